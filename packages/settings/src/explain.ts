@@ -1,0 +1,101 @@
+import { z } from 'zod';
+import { nearestName } from './nearest-name.js';
+import type { Problem } from './problem.js';
+import { anyOf, found, kindName, notAllowed, plainMessage, REQUIRED, UNWORDED_UNION } from './wording.js';
+
+export type Explained<Value> = { ok: true; value: Value } | { ok: false; problems: Problem[] };
+
+type Issue = z.core.$ZodIssue;
+type Path = Problem['path'];
+
+/** A problem, with what is needed to rank it against others. */
+interface Finding extends Problem {
+  /** For an unknown name that is a slip: the path that was meant. */
+  meant?: Path;
+  unknown?: true;
+}
+
+/** The names an object allows, by the `keys` list of the issue that it raised. Finished issues have no schema. */
+const validNames = new WeakMap<object, string[]>();
+
+function noteAndWord(issue: z.core.$ZodRawIssue): string | undefined {
+  if (issue.code === 'unrecognized_keys' && issue.inst instanceof z.ZodObject) {
+    validNames.set(issue.keys, Object.keys(issue.inst.shape));
+  }
+  return plainMessage(issue);
+}
+
+function unknownName(name: string, valid: string[], parent: Path): Finding {
+  const path = [...parent, name];
+  const near = nearestName(name, valid);
+  if (near === undefined) return { path, unknown: true, message: 'unknown setting' };
+  if (!near.close) {
+    return { path, unknown: true, message: `unknown setting; the nearest valid name is ${near.name}` };
+  }
+  const message = `unknown setting; did you mean ${near.name}?`;
+  return { path, unknown: true, message, meant: [...parent, near.name] };
+}
+
+/** What a union's form wanted, if the input is not that kind of value at all. */
+function otherKind([issue]: Issue[]): string[] | undefined {
+  if (issue === undefined || issue.path.length > 0) return undefined;
+  if (issue.code === 'invalid_type' && issue.expected !== 'int') return [kindName(issue.expected)];
+  return issue.code === 'invalid_value' ? issue.values.map(String) : undefined;
+}
+
+/** A name that is like none of a form's names is the best sign that another form was meant. */
+function unlikeliness(findings: Finding[]): number {
+  return findings.length + findings.filter(({ unknown, meant }) => unknown && !meant).length * 2;
+}
+
+/** Reports on the form that the writer most likely meant, or lists the forms. */
+function unionFindings(issue: z.core.$ZodIssueInvalidUnion, path: Path): Finding[] {
+  if (issue.errors.length === 0) {
+    const { discriminator, input } = issue;
+    const allowed = 'options' in issue ? issue.options : undefined;
+    if (discriminator === undefined || !Array.isArray(allowed)) return [{ path, message: issue.message }];
+    const written = allowed.filter((option) => option !== undefined);
+    return [{ path, message: notAllowed(Reflect.get(Object(input), discriminator), written) }];
+  }
+  const [likeliest] = issue.errors
+    .filter((form) => otherKind(form) === undefined)
+    .map((form) => findingsOf(form, path))
+    .sort((a, b) => unlikeliness(a) - unlikeliness(b));
+  if (likeliest) return likeliest;
+  if (issue.input === undefined) return [{ path, message: REQUIRED }];
+  if (issue.message !== UNWORDED_UNION) return [{ path, message: issue.message }];
+  const kinds = issue.errors.flatMap((form) => otherKind(form) ?? []);
+  return [{ path, message: `must be ${anyOf(kinds)}, not ${found(issue.input)}` }];
+}
+
+function findingsOf(issues: readonly Issue[], parent: Path): Finding[] {
+  const findings = issues.flatMap((issue): Finding[] => {
+    const path = [...parent, ...issue.path.map((step) => (typeof step === 'number' ? step : String(step)))];
+    switch (issue.code) {
+      case 'unrecognized_keys':
+        return issue.keys.map((name) => unknownName(name, validNames.get(issue.keys) ?? [], path));
+      case 'invalid_union':
+        return unionFindings(issue, path);
+      case 'invalid_key':
+        return findingsOf(issue.issues, path);
+      default:
+        return [{ path, message: issue.message }];
+    }
+  });
+  // A misspelt name is one mistake, not also a missing one. It goes first, since it often causes the rest.
+  const meant = new Set(findings.map((finding) => JSON.stringify(finding.meant)));
+  return findings
+    .filter(({ path, message }) => !(message.startsWith(REQUIRED) && meant.has(JSON.stringify(path))))
+    .sort((a, b) => Number(b.unknown ?? false) - Number(a.unknown ?? false));
+}
+
+/** Validates `input`, and says in plain words what is wrong with it. */
+export function explain<Schema extends z.ZodType>(
+  schema: Schema,
+  input: unknown,
+): Explained<z.output<Schema>> {
+  const result = schema.safeParse(input, { error: noteAndWord, reportInput: true });
+  if (result.success) return { ok: true, value: result.data };
+  const problems = findingsOf(result.error.issues, []).map(({ path, message }) => ({ path, message }));
+  return { ok: false, problems };
+}

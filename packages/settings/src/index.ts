@@ -1,0 +1,5 @@
+export { decodeText, EncodingError } from './decode-text.js';
+export { type Explained, explain } from './explain.js';
+export { nearestName } from './nearest-name.js';
+export { describeProblem, type Problem, quote } from './problem.js';
+export { bytes, duration, milliseconds, size } from './units.js';
