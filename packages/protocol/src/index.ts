@@ -1,0 +1,26 @@
+// Clauses in this package cite MQTT 5.0, unless they name 3.1.1 or 3.1.
+export { FilterTree } from './filter-tree.js';
+export { Message, type MessageFields } from './message.js';
+export type {
+  Ack,
+  AckType,
+  Auth,
+  ClientPacket,
+  Connect,
+  Disconnect,
+  Pingreq,
+  Publish,
+  QoS,
+  Subscribe,
+  Subscription,
+  Unsubscribe,
+  Version,
+  Will,
+} from './packets.js';
+export { PacketReader } from './reader.js';
+export { ProtocolError, Reason, type ReasonCode } from './reason.js';
+export type { Connack, ConnackProperties } from './replies.js';
+export { isPrintable } from './text.js';
+export { filterProblem, hasWildcard, matches, topicProblem } from './topics.js';
+export { encodeUserProperties, type UserProperties } from './user-properties.js';
+export { PacketWriter, type PublishOptions, type WriterOptions } from './writer.js';

@@ -1,0 +1,66 @@
+import type { Cursor } from './cursor.js';
+import { copyMessage } from './message.js';
+import type { Ack, AckType, Publish, QoS, Version } from './packets.js';
+import { Properties, Property } from './properties.js';
+import { forbidden, hex, isFailure, ProtocolError, Reason } from './reason.js';
+import { HeaderFlag } from './wire.js';
+
+// An alias belongs to one connection (§3.3.2.3.4), and the expiry counts down [MQTT-3.3.2-6].
+const NOT_FORWARDED = [Property.topicAlias, Property.messageExpiryInterval];
+
+/** §3.3. The flags have been checked. */
+export function readPublish(packet: Cursor, flags: number, version: Version): Publish {
+  const { bytes } = packet;
+  const qos = ((flags & HeaderFlag.qos) >> 1) as QoS;
+  const topic = { bytes, start: packet.skipTopic('topic'), end: packet.at };
+  const packetId = qos === 0 ? 0 : packet.packetId();
+  const properties = version === 5 ? Properties.read(packet, 'PUBLISH') : Properties.none;
+
+  const topicAlias = properties.number(Property.topicAlias);
+  // [MQTT-3.3.2-8], §3.3.4
+  if (topicAlias === 0) throw new ProtocolError(Reason.topicAliasInvalid, 'the topic alias is 0');
+  // §3.3.2.1, [MQTT-4.7.3-1]
+  if (topic.start === topic.end && topicAlias === undefined) {
+    throw forbidden('the topic is empty and there is no topic alias');
+  }
+  // [MQTT-3.3.4-6]
+  if (properties.number(Property.subscriptionIdentifier) !== undefined) {
+    throw forbidden('a client may not publish a subscription identifier');
+  }
+
+  const payload = { bytes, start: packet.skip(packet.end - packet.at, 'payload'), end: packet.end };
+  const retain = (flags & HeaderFlag.retain) !== 0;
+  const expirySeconds = properties.number(Property.messageExpiryInterval);
+  const message = copyMessage(
+    topic,
+    qos,
+    retain,
+    expirySeconds,
+    properties.bytesWithout(NOT_FORWARDED),
+    payload,
+  );
+  return { type: 'publish', message, packetId, dup: qos > 0 && (flags & HeaderFlag.dup) !== 0, topicAlias };
+}
+
+/** §3.4 to §3.7 */
+export function readAck(packet: Cursor, type: AckType, version: Version): Ack {
+  const packetId = packet.packetId();
+  // §3.4.2.1 The packet may end before the reason code, or before the properties.
+  if (version < 5 || packet.done)
+    return { type, packetId, reasonCode: Reason.success, reasonString: undefined };
+  const reasonCode = packet.byte('reason code');
+  if (!isAckReason(type, reasonCode)) {
+    throw forbidden(`${hex(reasonCode)} is not a reason code of ${type.toUpperCase()}`);
+  }
+  const properties = packet.done ? Properties.none : Properties.read(packet, 'an acknowledgement');
+  return { type, packetId, reasonCode, reasonString: properties.string(Property.reasonString) };
+}
+
+function isAckReason(type: AckType, code: number): boolean {
+  if (code === Reason.success) return true;
+  // [MQTT-3.6.2-1], [MQTT-3.7.2-1]
+  if (type === 'pubrel' || type === 'pubcomp') return code === Reason.packetIdentifierNotFound;
+  // [MQTT-3.4.2-1] and [MQTT-3.5.2-1] list seven failures. Any other is just as clearly a refusal (§2.4),
+  // and closing the connection for it would disturb the consumer's other keys.
+  return code === Reason.noMatchingSubscribers || isFailure(code);
+}

@@ -1,0 +1,246 @@
+import type { Packet } from 'mqtt-packet';
+import type { Message } from './message.js';
+import type { AckType, QoS, Version } from './packets.js';
+import { Property } from './properties.js';
+import { isFailure, Reason, type ReasonCode } from './reason.js';
+import { type Connack, connackPacket, type Diagnostics, encodeReply, groupByName } from './replies.js';
+import { type UserProperties, userPropertiesBytes, writeUserProperties } from './user-properties.js';
+import {
+  HeaderFlag,
+  MAX_PACKET_BYTES,
+  NO_BYTES,
+  PacketType,
+  varintBytes,
+  writeBytes,
+  writeUint16,
+  writeVarint,
+} from './wire.js';
+
+/** A turn's buffer starts at the size of the turn before, within these bounds. */
+const MIN_FIRST_BUFFER_BYTES = 64;
+const MAX_FIRST_BUFFER_BYTES = 64 * 1024;
+
+const ACK_FIRST_BYTES: Readonly<Record<AckType, number>> = {
+  puback: PacketType.puback << 4,
+  pubrec: PacketType.pubrec << 4,
+  // [MQTT-3.6.1-1]
+  pubrel: (PacketType.pubrel << 4) | HeaderFlag.qos1,
+  pubcomp: PacketType.pubcomp << 4,
+};
+
+/** §3.13 */
+const PINGRESP = Buffer.from([0xd0, 0x00]);
+
+/** What the client asked for in CONNECT. */
+export interface WriterOptions {
+  maximumPacketSize?: number;
+  problemInformation?: boolean;
+}
+
+/** Everything after `retain` is for MQTT 5, and is ignored below it. */
+export interface PublishOptions {
+  qos: QoS;
+  packetId: number;
+  dup: boolean;
+  retain: boolean;
+  /** The whole seconds that are left [MQTT-3.3.2-6]. By default, the message's own expiry. */
+  expirySeconds?: number;
+  /** Sent after the publisher's. Text with U+0000 or over 65,535 bytes is a RangeError. */
+  userProperties?: UserProperties;
+  subscriptionIdentifiers?: readonly number[];
+  topicAlias?: number;
+  /** Send the alias alone, because the client already knows it. */
+  omitTopic?: boolean;
+}
+
+/**
+ * Gathers what a server sends to one client, so that each turn of the event loop needs one write.
+ * A packet over the client's Maximum Packet Size is not written [MQTT-3.1.2-24], and its method returns false.
+ */
+export class PacketWriter {
+  readonly #version: Version;
+  readonly #maxPacketBytes: number;
+  readonly #problemInformation: boolean;
+  #buffer = NO_BYTES;
+  #length = 0;
+  #firstBufferBytes = MIN_FIRST_BUFFER_BYTES;
+
+  constructor(version: Version, options: WriterOptions = {}) {
+    this.#version = version;
+    this.#maxPacketBytes = Math.min(options.maximumPacketSize ?? MAX_PACKET_BYTES, MAX_PACKET_BYTES);
+    this.#problemInformation = options.problemInformation ?? true;
+  }
+
+  get pendingBytes(): number {
+    return this.#length;
+  }
+
+  /** Hands over all that was written. The writer keeps no buffer until it is written to again. */
+  take(): Buffer {
+    if (this.#length === 0) return NO_BYTES;
+    const bytes = this.#buffer.subarray(0, this.#length);
+    this.#firstBufferBytes = Math.min(Math.max(this.#length, MIN_FIRST_BUFFER_BYTES), MAX_FIRST_BUFFER_BYTES);
+    this.#buffer = NO_BYTES;
+    this.#length = 0;
+    return bytes;
+  }
+
+  /** §3.3 */
+  publish(message: Message, options: PublishOptions): boolean {
+    const { bytes, topicEnd, propertiesStart, payloadStart } = message;
+    const { qos } = options;
+    const hasProperties = this.#version === 5;
+    const omitTopic = hasProperties && options.omitTopic && options.topicAlias !== undefined;
+    const propertyBytes = hasProperties ? publishPropertyBytes(message, options) : 0;
+    let bodyBytes = (omitTopic ? 2 : topicEnd) + (qos > 0 ? 2 : 0) + bytes.length - payloadStart;
+    if (hasProperties) bodyBytes += varintBytes(propertyBytes) + propertyBytes;
+
+    let at = this.#reserve(1 + varintBytes(bodyBytes) + bodyBytes);
+    if (at === undefined) return false;
+    const target = this.#buffer;
+    // [MQTT-3.3.1-2]
+    const dup = options.dup && qos > 0 ? HeaderFlag.dup : 0;
+    target[at] = (PacketType.publish << 4) | dup | (qos << 1) | (options.retain ? HeaderFlag.retain : 0);
+    at = writeVarint(target, at + 1, bodyBytes);
+    at = omitTopic ? writeUint16(target, at, 0) : writeBytes(target, at, bytes, 0, topicEnd);
+    if (qos > 0) at = writeUint16(target, at, options.packetId);
+    if (hasProperties) {
+      at = writeVarint(target, at, propertyBytes);
+      at = writeBytes(target, at, bytes, propertiesStart, payloadStart);
+      at = writeAddedProperties(target, at, message, options);
+    }
+    writeBytes(target, at, bytes, payloadStart, bytes.length);
+    return true;
+  }
+
+  /** §3.4 to §3.7. Below MQTT 5 there is no reason code, so even a failure reads as success. */
+  ack(
+    type: AckType,
+    packetId: number,
+    reasonCode: ReasonCode = Reason.success,
+    reasonString?: string,
+  ): boolean {
+    if (this.#version === 5 && reasonString && this.#problemInformation) {
+      return this.#reply({ cmd: type, messageId: packetId, reasonCode }, { reasonString });
+    }
+    // §3.4.2.1 Success and an empty property list can be left out.
+    const hasReason = this.#version === 5 && reasonCode !== Reason.success;
+    const at = this.#reserve(hasReason ? 5 : 4);
+    if (at === undefined) return false;
+    const target = this.#buffer;
+    target[at] = ACK_FIRST_BYTES[type];
+    target[at + 1] = hasReason ? 3 : 2;
+    writeUint16(target, at + 2, packetId);
+    if (hasReason) target[at + 4] = reasonCode;
+    return true;
+  }
+
+  /** §3.2. Below MQTT 5 a malformed CONNECT has no return code, and nothing is written. */
+  connack(connack: Connack): boolean {
+    const packet = connackPacket(connack, this.#version);
+    const reasonString = connack.reasonString ?? connack.properties?.reasonString;
+    const userProperties = connack.properties?.userProperties;
+    return packet !== undefined && this.#reply(packet, { reasonString, userProperties });
+  }
+
+  /** §3.9. Below MQTT 5 every failure is 0x80. MQTT 3.1 does not define even that, so avoid it there. */
+  suback(
+    packetId: number,
+    codes: readonly number[],
+    { reasonString, userProperties = [] }: { reasonString?: string; userProperties?: UserProperties } = {},
+  ): boolean {
+    // 3.1.1 [MQTT-3.9.3-2]
+    const granted = codes.map((code) =>
+      this.#version < 5 && isFailure(code) ? Reason.unspecifiedError : code,
+    );
+    // [MQTT-3.1.2-29]
+    const diagnostics = this.#problemInformation
+      ? { reasonString, userProperties: groupByName(userProperties) }
+      : {};
+    return this.#reply({ cmd: 'suback', messageId: packetId, granted }, diagnostics);
+  }
+
+  /** §3.11. The codes are sent only in MQTT 5. */
+  unsuback(packetId: number, codes: readonly number[]): boolean {
+    return this.#reply({ cmd: 'unsuback', messageId: packetId, granted: [...codes] });
+  }
+
+  pingresp(): boolean {
+    return this.#append(PINGRESP);
+  }
+
+  /** §3.14. Below MQTT 5 a server just closes the connection, and nothing is written. */
+  disconnect(reasonCode: ReasonCode, reasonString?: string): boolean {
+    return this.#version === 5 && this.#reply({ cmd: 'disconnect', reasonCode }, { reasonString });
+  }
+
+  /** §3.15. Nothing is written below MQTT 5. */
+  auth(reasonCode: ReasonCode, method: string, data?: Buffer): boolean {
+    const properties = { authenticationMethod: method, authenticationData: data };
+    return this.#version === 5 && this.#reply({ cmd: 'auth', reasonCode, properties });
+  }
+
+  #reply(packet: Packet, diagnostics: Diagnostics = {}): boolean {
+    const bytes = encodeReply(packet, diagnostics, this.#version, this.#maxPacketBytes);
+    return bytes !== undefined && this.#append(bytes);
+  }
+
+  #append(bytes: Buffer): boolean {
+    const at = this.#reserve(bytes.length);
+    if (at !== undefined) this.#buffer.set(bytes, at);
+    return at !== undefined;
+  }
+
+  /** Makes room for one packet and returns its offset, unless it is too large for the client. */
+  #reserve(packetBytes: number): number | undefined {
+    if (packetBytes > this.#maxPacketBytes) return undefined;
+    const at = this.#length;
+    this.#length += packetBytes;
+    if (this.#length > this.#buffer.length) {
+      const grown = Buffer.allocUnsafe(
+        Math.max(this.#length, 2 * this.#buffer.length, this.#firstBufferBytes),
+      );
+      if (at > 0) this.#buffer.copy(grown, 0, 0, at);
+      this.#buffer = grown;
+    }
+    return at;
+  }
+}
+
+function publishPropertyBytes(message: Message, options: PublishOptions): number {
+  const { topicAlias, subscriptionIdentifiers, userProperties } = options;
+  let total = message.payloadStart - message.propertiesStart;
+  if ((options.expirySeconds ?? message.expirySeconds) !== undefined) total += 5;
+  if (topicAlias !== undefined) total += 3;
+  if (subscriptionIdentifiers)
+    for (const identifier of subscriptionIdentifiers) total += 1 + varintBytes(identifier);
+  return userProperties ? total + userPropertiesBytes(userProperties) : total;
+}
+
+/** The properties that belong to one delivery (§3.3.2.3). */
+function writeAddedProperties(
+  target: Buffer,
+  offset: number,
+  message: Message,
+  options: PublishOptions,
+): number {
+  const { topicAlias, subscriptionIdentifiers, userProperties } = options;
+  const expirySeconds = options.expirySeconds ?? message.expirySeconds;
+  let at = offset;
+  if (expirySeconds !== undefined) {
+    target[at] = Property.messageExpiryInterval;
+    // Clamped, because the room is already reserved and a throw would leave it unfilled.
+    at = target.writeUInt32BE(Math.min(Math.max(expirySeconds, 0), 0xffff_ffff), at + 1);
+  }
+  if (topicAlias !== undefined) {
+    target[at] = Property.topicAlias;
+    at = writeUint16(target, at + 1, topicAlias);
+  }
+  if (subscriptionIdentifiers) {
+    for (const identifier of subscriptionIdentifiers) {
+      target[at] = Property.subscriptionIdentifier;
+      at = writeVarint(target, at + 1, identifier);
+    }
+  }
+  return userProperties ? writeUserProperties(target, at, userProperties) : at;
+}
