@@ -1,0 +1,25 @@
+import { BadValue } from './fields.js';
+import { MAX_NUMBER_DIGITS } from './limits.js';
+
+const DECIMAL = /^([+-]?)(\d+)(?:\.(\d*))?(?:[eE]([+-]?\d+))?$/;
+
+/** The one plain way to write a number, with every digit: `042.50e1` is `425`. Undefined if it is not a number. */
+export function plainDecimal(text: string): string | undefined {
+  const [, sign, whole, fraction = '', exponent = '0'] = DECIMAL.exec(text) ?? [];
+  if (whole === undefined) return undefined;
+  const written = whole + fraction;
+  const first = written.search(/[1-9]/);
+  if (first < 0) return '0';
+  let end = written.length;
+  while (written[end - 1] === '0') end--;
+
+  const digits = written.slice(first, end);
+  const point = whole.length - first + Number(exponent);
+  if (Math.max(digits.length, Math.abs(point)) > MAX_NUMBER_DIGITS) {
+    throw new BadValue(`has more than ${MAX_NUMBER_DIGITS} digits`);
+  }
+  const minus = sign === '-' ? '-' : '';
+  if (point <= 0) return `${minus}0.${'0'.repeat(-point)}${digits}`;
+  if (point >= digits.length) return minus + digits.padEnd(point, '0');
+  return `${minus}${digits.slice(0, point)}.${digits.slice(point)}`;
+}

@@ -1,0 +1,28 @@
+/** The parts of a published message that a source can name. */
+export interface Fields {
+  topic: string;
+  payload: Buffer;
+  clientId: string;
+  userProperty(name: string): string | undefined;
+}
+
+/** What a source found. A number is exact and whole; any other number comes as its decimal text. */
+export type Value = string | number | boolean;
+
+/** Gives undefined for a value that is absent or null. */
+export type Reader = (fields: Fields) => Value | undefined;
+
+/** A publisher's mistake. The message is short and printable, so it can be sent back as a reason. */
+export class InvalidMessage extends Error {
+  override name = 'InvalidMessage';
+}
+
+/** Why a value is no use, worded to follow the field's name: `is missing`. */
+export class BadValue extends Error {
+  override name = 'BadValue';
+}
+
+/** A mistake in the text of a source, which is an operator's and not a publisher's. */
+export class BadSource extends Error {
+  override name = 'BadSource';
+}

@@ -1,0 +1,9 @@
+export const MAX_KEY_BYTES = 1024;
+
+/** Of JSON objects and arrays, or of XML elements. */
+export const MAX_NESTING_LEVELS = 100;
+
+export const MAX_SOURCE_CHARACTERS = 256;
+
+/** A number's plain decimal form can be far longer than what was sent: `1e999999999`. */
+export const MAX_NUMBER_DIGITS = MAX_KEY_BYTES;
