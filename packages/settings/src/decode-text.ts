@@ -10,7 +10,7 @@ export class EncodingError extends Error {
   /** `before` is the text up to the fault. */
   constructor(before: string, encoding: Encoding) {
     const line = before.split(/\r\n|\r|\n/).length;
-    super(`line ${line} is not valid ${encoding} text; save it as UTF-8`);
+    super(`line ${line} is not valid ${encoding} text; save the file as UTF-8`);
     this.line = line;
   }
 }

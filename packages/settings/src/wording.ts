@@ -37,7 +37,16 @@ export function notAllowed(input: unknown, allowed: readonly unknown[]): string 
   if (input === undefined) return `${REQUIRED}; use ${anyOf(allowed)}`;
   const rule = `must be ${anyOf(allowed)}`;
   if (typeof input !== 'string') return `${rule}, not ${found(input)}`;
-  return /^[\w -]*$/.test(input) ? `${rule}, not ${quote(input)}` : rule;
+  // Text with these signs may be a URL with a password.
+  return /[:@]/.test(input) ? rule : `${rule}, not ${quote(input)}`;
+}
+
+function wrongKind(expected: string, input: unknown): string {
+  const rule = `must be ${kindName(expected)}, not ${found(input)}`;
+  if (expected === 'number' && typeof input === 'string' && /^-?\d+$/.test(input))
+    return `${rule}; remove the quotes`;
+  if (expected === 'string' && typeof input !== 'object') return `${rule}; put it in quotes`;
+  return expected === 'array' && typeof input === 'string' ? `${rule}; put it in [brackets]` : rule;
 }
 
 function bound(origin: string, words: string, limit: number | bigint): string {
@@ -52,7 +61,7 @@ export function plainMessage(issue: z.core.$ZodRawIssue): string | undefined {
   switch (issue.code) {
     case 'invalid_type':
       if (issue.input === undefined) return REQUIRED;
-      return `must be ${kindName(issue.expected)}, not ${found(issue.input)}`;
+      return wrongKind(issue.expected, issue.input);
     case 'invalid_value':
       return notAllowed(issue.input, issue.values);
     case 'too_small':

@@ -89,6 +89,9 @@ describe('explain', () => {
     [{ mode: 'lifo' }, 'mode: must be fifo or standard, not "lifo"'],
     [{ sink: { type: 'ftp' } }, 'sink.type: must be http or queue, not "ftp"'],
     [{ topics: undefined }, 'topics: is required'],
+    [{ topics: 'a' }, 'topics: must be a list, not text; put it in [brackets]'],
+    [{ topics: [7] }, 'topics[0]: must be text, not 7; put it in quotes'],
+    [{ rules: [{ keep: '5' }] }, 'rules[0].keep: must be a number, not text; remove the quotes'],
     [{ topics: [] }, 'topics: must have at least 1 item'],
     [{ groups: { 'a\nb': {} } }, 'groups."a\\u{a}b": bad name'],
   ])('says what is wrong with %j', (change, line) => {
