@@ -1,0 +1,81 @@
+import { BlockList, isIP, isIPv6 } from 'node:net';
+import { destinationName, destinationSettings } from '@seriatim/sequencer';
+import { bytes, duration, milliseconds, size } from '@seriatim/settings';
+import { parseAddress, SetupError } from '@seriatim/store';
+import { z } from 'zod';
+
+const DEFAULT_MQTT_PORT = 1883;
+const MIN_NODE_TIMEOUT = '500ms';
+const LARGEST_PACKET = '256MB';
+const HOST_NAME = /^[\w-]+(\.[\w-]+)*\.?$/;
+
+const LOOPBACK = new BlockList();
+LOOPBACK.addSubnet('127.0.0.0', 8);
+LOOPBACK.addAddress('::1', 'ipv6');
+
+function isLoopback(host: string): boolean {
+  return host.toLowerCase() === 'localhost' || LOOPBACK.check(host, isIPv6(host) ? 'ipv6' : 'ipv4');
+}
+
+const path = z.string().min(1, 'is empty; give a path');
+const port = z.int('must be a port number from 0 to 65535').min(0).max(65_535);
+const redisUrl = z.string().superRefine((url, context) => {
+  try {
+    parseAddress(url);
+  } catch (error) {
+    if (!(error instanceof SetupError)) throw error;
+    context.addIssue({ code: 'custom', message: error.message });
+  }
+});
+const host = z.string().refine((text) => isIP(text) !== 0 || HOST_NAME.test(text), {
+  error: 'must be an IP address or a host name, without a port or brackets',
+  abort: true,
+});
+const nodeId = z
+  .string()
+  .regex(/^\w[\w.-]{0,63}$/, 'must be 1 to 64 letters, digits, dots, dashes or underscores, such as node-1');
+const nodeTimeout = duration.refine(
+  (text) => milliseconds(text) >= milliseconds(MIN_NODE_TIMEOUT),
+  `must be ${MIN_NODE_TIMEOUT} or more`,
+);
+const packetSize = size.refine(
+  (text) => bytes(text) > 0 && bytes(text) <= bytes(LARGEST_PACKET),
+  `must be above 0B and at most ${LARGEST_PACKET}, which is MQTT's limit`,
+);
+const logLevel = z.enum(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent']);
+const logFormat = z.enum(['auto', 'json', 'pretty']);
+
+/** Every setting of a node. One that holds a single value is also a flag and a variable. */
+export const nodeSettings = z
+  .strictObject({
+    config: path.optional().describe('a YAML or JSON file of these settings, and destinations'),
+    redis: redisUrl.optional().describe('the URL of Redis; without one, the node runs a private Redis'),
+    dataDir: path.default('./data').describe("the directory of the private Redis's files"),
+    host: host.default('127.0.0.1').describe('the address to listen on'),
+    port: port.default(DEFAULT_MQTT_PORT).describe('the port for MQTT over TCP; 0 picks a free one'),
+    httpPort: port.default(8080).describe('the port for HTTP; 0 picks a free one'),
+    nodeId: nodeId.optional().describe("this node's name; without one, a name is generated"),
+    nodeTimeout: nodeTimeout.default('5s').describe('how long a silent node keeps its clients and keys'),
+    allowAnonymous: z.boolean().default(false).describe('let anyone connect on a host that is not loopback'),
+    maxPacketSize: packetSize.default('1MB').describe('the largest MQTT packet that a client may send'),
+    logLevel: logLevel.default('info').describe('the least severe level that is logged'),
+    logFormat: logFormat.default('auto').describe('auto is pretty on a terminal, and json elsewhere'),
+    destinations: z
+      .record(destinationName, destinationSettings)
+      .default({})
+      .describe('created at start, if new'),
+  })
+  .refine((settings) => settings.allowAnonymous || isLoopback(settings.host), {
+    path: ['host'],
+    error:
+      'is not a loopback address, so anyone who can reach it could connect; use 127.0.0.1, or accept that with --allow-anonymous',
+  })
+  .superRefine(({ port, httpPort }, context) => {
+    if (port === 0 || port !== httpPort) return;
+    // The one to blame is the one that was set.
+    const [setting, other] = port === DEFAULT_MQTT_PORT ? ['httpPort', 'MQTT'] : ['port', 'HTTP'];
+    context.addIssue({ code: 'custom', path: [setting], message: `is also the ${other} port; use another` });
+  });
+
+/** Durations and sizes are text as written: convert them with `milliseconds` and `bytes`. */
+export type NodeSettings = z.output<typeof nodeSettings>;
