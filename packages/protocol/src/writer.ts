@@ -120,9 +120,9 @@ export class PacketWriter {
     reasonCode: ReasonCode = Reason.success,
     reasonString?: string,
   ): boolean {
-    if (this.#version === 5 && reasonString && this.#problemInformation) {
-      return this.#reply({ cmd: type, messageId: packetId, reasonCode }, { reasonString });
-    }
+    const explains = this.#version === 5 && reasonString && this.#problemInformation;
+    if (explains && this.#reply({ cmd: type, messageId: packetId, reasonCode }, { reasonString }))
+      return true;
     // §3.4.2.1 Success and an empty property list can be left out.
     const hasReason = this.#version === 5 && reasonCode !== Reason.success;
     const at = this.#reserve(hasReason ? 5 : 4);
