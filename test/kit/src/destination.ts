@@ -1,0 +1,84 @@
+import { uniqueName } from './names.js';
+import type { TestNode } from './node.js';
+
+export interface KeyState {
+  key: string;
+  state: string;
+  next?: number;
+  held: number;
+  groups: Record<string, { state: string; backlog: number }>;
+}
+
+export interface DeadLetter {
+  key?: string;
+  reason: string;
+  sequence?: number;
+  topic: string;
+  payload: string;
+}
+
+export type Stats = Record<
+  'accepted' | 'duplicates' | 'skipped' | 'deadLetters' | 'messages' | 'bytes',
+  number
+>;
+
+/** Creates a destination with a new name. Unless `settings` say otherwise, it captures `NAME/#`. */
+export async function createDestination(node: TestNode, settings: object = {}): Promise<TestDestination> {
+  const destination = new TestDestination(node, uniqueName('destination'));
+  const { status, body } = await node.api('PUT', destination.path, {
+    topics: [destination.topic('#')],
+    ...settings,
+  });
+  if (status !== 201) throw new Error(`Creating a destination gave ${status}: ${JSON.stringify(body)}`);
+  return destination;
+}
+
+/** A destination's names, and its state as one node reports it. */
+export class TestDestination {
+  constructor(
+    readonly node: TestNode,
+    readonly name: string,
+  ) {}
+
+  /** Its route in the API. */
+  get path(): string {
+    return `/destinations/${this.name}`;
+  }
+
+  topic(levels: string): string {
+    return `${this.name}/${levels}`;
+  }
+
+  /** What a consumer subscribes to. */
+  filter(group?: string): string {
+    return `$destination/${this.name}${group ? `/${group}` : ''}`;
+  }
+
+  /** The same destination, seen through another node. */
+  on(node: TestNode): TestDestination {
+    return new TestDestination(node, this.name);
+  }
+
+  key(key: string): Promise<KeyState> {
+    return this.#read(`keys/${encodeURIComponent(key)}`);
+  }
+
+  skip(key: string) {
+    return this.node.api('POST', `${this.path}/keys/${encodeURIComponent(key)}/skip`);
+  }
+
+  stats(): Promise<Stats> {
+    return this.#read('stats');
+  }
+
+  /** The first page. */
+  async deadLetters(): Promise<DeadLetter[]> {
+    return (await this.#read<{ items: DeadLetter[] }>('dead-letters')).items;
+  }
+
+  async #read<Body>(route: string): Promise<Body> {
+    const { status, body } = await this.node.api<Body>('GET', `${this.path}/${route}`);
+    if (status !== 200) throw new Error(`GET ${this.path}/${route} gave ${status}: ${JSON.stringify(body)}`);
+    return body;
+  }
+}

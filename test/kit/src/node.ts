@@ -1,0 +1,98 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { type HttpResponse, request } from './api.js';
+import { temporaryDirectory } from './directory.js';
+import { uniqueName } from './names.js';
+import { Program } from './program.js';
+import { releaseLater } from './scope.js';
+
+const LAUNCHER = fileURLToPath(new URL('../../../bin/seriatim.js', import.meta.url));
+
+export interface NodeOptions {
+  /** Without it the node runs a private Redis. */
+  redis?: { url: string };
+  id?: string;
+  /** `2s` unless given, so that tests of failover are short. */
+  nodeTimeout?: string;
+  /** Written to a file that is passed as `--config`. */
+  settings?: object;
+  /** More flags. They come last, so they override the kit's. */
+  args?: string[];
+  env?: NodeJS.ProcessEnv;
+}
+
+export type LogLine = { level: number | string; msg?: string } & Record<string, unknown>;
+
+/** Runs the built `seriatim` command in an empty directory, free of the caller's SERIATIM_ variables. */
+export function seriatim(args: string[], env: NodeJS.ProcessEnv = {}): Program {
+  const inherited = Object.keys(process.env).filter((name) => name.startsWith('SERIATIM_'));
+  return new Program(process.execPath, [LAUNCHER, ...args], {
+    cwd: temporaryDirectory(),
+    env: { ...Object.fromEntries(inherited.map((name) => [name, undefined])), ...env },
+  });
+}
+
+/** Starts a node without waiting for it, for tests of a start that fails. */
+export function spawnNode(options: NodeOptions = {}): Program {
+  const { redis, id = uniqueName('node'), nodeTimeout = '2s', settings, args = [], env } = options;
+  const flags = ['--port', '0', '--http-port', '0', '--log-format', 'json'];
+  flags.push('--node-id', id, '--node-timeout', nodeTimeout);
+  if (redis) flags.push('--redis', redis.url);
+  if (settings) {
+    const file = join(temporaryDirectory(), 'seriatim.json');
+    writeFileSync(file, JSON.stringify(settings, null, 2));
+    flags.push('--config', file);
+  }
+  return seriatim(['start', ...flags, ...args], env);
+}
+
+/** Starts a node as a real process and waits until it is ready. */
+export async function startNode(options: NodeOptions = {}): Promise<TestNode> {
+  const id = options.id ?? uniqueName('node');
+  const program = spawnNode({ ...options, id });
+  const ready: { port: number; httpPort: number } = JSON.parse(await program.line(/"msg":"ready"/));
+  program.mustKeepRunning();
+  const node = new TestNode(id, ready.port, ready.httpPort, program);
+  releaseLater(() => node.stop());
+  return node;
+}
+
+export class TestNode {
+  constructor(
+    readonly id: string,
+    readonly port: number,
+    readonly httpPort: number,
+    readonly program: Program,
+  ) {}
+
+  get pid(): number {
+    return this.program.pid;
+  }
+
+  get logs(): LogLine[] {
+    return this.program.stdout.filter((line) => line.startsWith('{')).map((line) => JSON.parse(line));
+  }
+
+  /** Calls a route under `/api/v1`. */
+  api<Body = unknown>(method: string, path: string, body?: unknown, headers?: Record<string, string>) {
+    return request<Body>(method, `http://127.0.0.1:${this.httpPort}/api/v1${path}`, body, headers);
+  }
+
+  /** Gets a path outside the API, such as `/healthz`. */
+  get(path: string): Promise<HttpResponse> {
+    return request('GET', `http://127.0.0.1:${this.httpPort}${path}`);
+  }
+
+  /** SIGTERM. Fails unless the node then ends cleanly. */
+  async stop(): Promise<void> {
+    if (!this.program.running) return;
+    const { code } = await this.program.end('SIGTERM');
+    if (code !== 0) throw new Error(`A node did not stop cleanly: ${this.program.describe()}`);
+  }
+
+  /** SIGKILL. */
+  async kill(): Promise<void> {
+    await this.program.end('SIGKILL');
+  }
+}
