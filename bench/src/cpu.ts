@@ -1,0 +1,18 @@
+import { readFileSync } from 'node:fs';
+
+// Linux reports CPU time in hundredths of a second, whatever the kernel's own tick.
+const MICROSECONDS_PER_TICK = 10_000;
+// utime, stime, cutime and cstime, counted from the field after the command's name. See proc(5).
+const FIRST_TIME_FIELD = 11;
+const TIME_FIELDS = 4;
+
+/** CPU used so far by the processes and their ended children, such as Redis's rewrites. NaN without /proc. */
+export function cpuMicroseconds(pids: readonly number[]): number {
+  if (process.platform !== 'linux') return Number.NaN;
+  const ticks = pids.flatMap((pid) => {
+    const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
+    const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+    return fields.slice(FIRST_TIME_FIELD, FIRST_TIME_FIELD + TIME_FIELDS).map(Number);
+  });
+  return ticks.reduce((sum, count) => sum + count, 0) * MICROSECONDS_PER_TICK;
+}
