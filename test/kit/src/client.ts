@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import mqtt, { type IClientOptions, type IClientPublishOptions, type MqttClient } from 'mqtt';
 import type { IConnackPacket, QoS } from 'mqtt-packet';
 import { Inbox } from './inbox.js';
-import { type Message, texts, toMessage } from './message.js';
+import { type Message, numbers, texts, toMessage } from './message.js';
 import { uniqueName } from './names.js';
 import { releaseLater } from './scope.js';
 import { within } from './waiting.js';
@@ -97,6 +97,11 @@ export class Client {
   /** The payloads of the next `count` messages. */
   async texts(count: number): Promise<string[]> {
     return texts(await this.inbox.take(count));
+  }
+
+  /** The `n` in the JSON payloads of the next `count` messages. */
+  async numbers(count: number): Promise<number[]> {
+    return numbers(await this.inbox.take(count));
   }
 
   /** The payloads that arrive before the payload `marker`. */

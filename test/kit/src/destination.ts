@@ -82,3 +82,11 @@ export class TestDestination {
     return body;
   }
 }
+
+/** Settings for a standard destination that is keyed by the topic's second level and numbered by `{"n": 1}`. */
+export const NUMBERED = { mode: 'standard', key: 'topic:1', sequence: 'json:n' } as const;
+
+/** Payloads for a `NUMBERED` destination. */
+export function numbered(...numbers: number[]): { n: number }[] {
+  return numbers.map((n) => ({ n }));
+}

@@ -1,10 +1,10 @@
 export type { HttpResponse } from './api.js';
 export { type Client, connect, type Listener, persistentSession, subscribe } from './client.js';
 export { type ClusterOptions, startCluster, type TestCluster } from './cluster.js';
-export { createDestination, TestDestination } from './destination.js';
+export { createDestination, NUMBERED, numbered, TestDestination } from './destination.js';
 export { temporaryDirectory } from './directory.js';
 export { Inbox } from './inbox.js';
-export { type Message, texts } from './message.js';
+export { type Message, numbers, texts } from './message.js';
 export { startMosquitto } from './mosquitto.js';
 export { uniqueName } from './names.js';
 export { type NodeOptions, seriatim, spawnNode, startNode, type TestNode } from './node.js';

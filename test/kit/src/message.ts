@@ -20,3 +20,8 @@ export function toMessage(packet: IPublishPacket): Message {
 export function texts(messages: readonly Message[]): string[] {
   return messages.map((message) => message.text);
 }
+
+/** The `n` of each JSON payload. */
+export function numbers(messages: readonly Message[]): number[] {
+  return messages.map((message) => JSON.parse(message.text).n);
+}
