@@ -1,0 +1,73 @@
+-- Message bodies: stored once, however many queues refer to them, and never looked into on the way.
+-- A body's id is a stamp, as Codec.digits.
+local Clock = require("store/clock")
+local Codec = require("store/codec")
+local Hash = require("store/hash")
+local Keys = require("store/keys")
+local State = require("store/state")
+
+local Bodies = {}
+
+local bodies = Hash.open(Keys.bodies)
+local references = Hash.open(Keys.references)
+
+-- The ids of the bodies that go out with the reply.
+Bodies.attached = {}
+
+function Bodies.add(body)
+  local id = Codec.digits(State.stamp())
+  bodies:add(id, body)
+  return id
+end
+
+function Bodies.get(id)
+  return bodies:get(id)
+end
+
+function Bodies.ageMs(id)
+  return math.max(0, Clock.now - math.floor(Codec.number(id) / 1000))
+end
+
+-- Makes a body outlive `count` releases. Its holders must remember that it is shared.
+function Bodies.share(id, count)
+  references:add(id, count)
+end
+
+function Bodies.willRelease(id)
+  references:want(id)
+end
+
+-- Returns true if that was the last reference, and the body is gone.
+function Bodies.release(id, shared)
+  if shared then
+    local left = references:get(id) - 1
+    if left > 0 then
+      references:set(id, left)
+      return false
+    end
+    references:delete(id)
+  end
+  bodies:delete(id)
+  return true
+end
+
+-- Sends a body with the reply. Returns its index there, from 0.
+function Bodies.attach(id)
+  local attached = Bodies.attached
+  attached[#attached + 1] = id
+  return #attached - 1
+end
+
+-- A body that is gone by the time a batch is repeated comes as false.
+function Bodies.pack(ids)
+  local found = {}
+  for index = 1, #ids do
+    bodies:want(ids[index])
+  end
+  for index = 1, #ids do
+    found[index] = bodies:get(ids[index])
+  end
+  return cmsgpack.pack(found)
+end
+
+return Bodies

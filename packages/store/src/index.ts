@@ -1,0 +1,16 @@
+export type { Logger } from 'pino';
+export { type Address, parseAddress, socketAddress } from './address.js';
+export { SetupError, StoreUnavailable } from './errors.js';
+export { type Bodies, type Lane, type Operation, type Request, SlotDropped } from './lane.js';
+export { Lanes } from './lanes.js';
+export { Lease } from './lease.js';
+export { type Packable, pack, unpack } from './pack.js';
+export {
+  findRedisServer,
+  type PrivateRedis,
+  type RedisServerCommand,
+  startPrivateRedis,
+} from './private/index.js';
+export { Script } from './script.js';
+export { Slot, spread } from './slot.js';
+export { Store } from './store.js';

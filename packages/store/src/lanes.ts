@@ -1,0 +1,72 @@
+import { StoreUnavailable } from './errors.js';
+import { Lane, type LaneOptions, SlotDropped } from './lane.js';
+import type { Lease } from './lease.js';
+import { limits } from './limits.js';
+import type { Store } from './store.js';
+
+/** All the lanes of one incarnation, and the doorbell that tells them of mail. */
+export class Lanes {
+  private readonly byTag = new Map<string, Lane<unknown>>();
+
+  constructor(
+    private readonly store: Store,
+    private readonly lease: Lease,
+  ) {
+    lease.onEnd(() => {
+      const reason = new StoreUnavailable('this node has lost its lease', { cause: lease.signal.reason });
+      for (const lane of this.byTag.values()) void lane.close(reason);
+    });
+  }
+
+  async start(): Promise<void> {
+    const { store, lease } = this;
+    const bell = {
+      onMessage: (tag: Buffer) => this.byTag.get(tag.toString())?.wake(),
+      onGap: () => lease.supervise(this.poll()),
+    };
+    await lease.persist(() => store.listen(`seriatim:bell:${lease.incarnation}`, bell, lease.signal));
+    lease.repeat(limits.mailPollMs, () => this.poll());
+  }
+
+  open<Event = never>(options: LaneOptions<Event>): Lane<Event> {
+    const { tag } = options.slot;
+    const lane = new Lane(this.store, this.lease, options, () => this.byTag.delete(tag));
+    this.byTag.set(tag, lane);
+    return lane;
+  }
+
+  /**
+   * Closes a lane and deletes its slot. Every node does this for itself, after its last batch, so that a
+   * node that learnt of the deletion late leaves nothing behind.
+   */
+  async drop<Event>(lane: Lane<Event>): Promise<void> {
+    const { slot } = lane.options;
+    await lane.close(new SlotDropped(slot));
+    await this.lease.persist(() => this.store.drop(slot));
+  }
+
+  /** Resolves once everything sent so far, on every lane, has been applied. */
+  flushed(): Promise<void> {
+    return this.onEach((lane) => lane.flushed());
+  }
+
+  /** Releases all that a departed incarnation held. The replies also hand this node its timers. */
+  reap(incarnation: string): Promise<void> {
+    return this.onEach((lane) => lane.reap(incarnation));
+  }
+
+  private async onEach(call: (lane: Lane<unknown>) => Promise<void>): Promise<void> {
+    const outcomes = await Promise.allSettled([...this.byTag.values()].map(call));
+    for (const outcome of outcomes) {
+      if (outcome.status === 'rejected' && !(outcome.reason instanceof SlotDropped)) throw outcome.reason;
+    }
+  }
+
+  private poll(): Promise<void> {
+    const { store, lease } = this;
+    return this.onEach(async (lane) => {
+      if (!lane.options.expectsMail?.()) return;
+      if (await lease.persist(() => store.hasMail(lane.options.slot, lease.incarnation))) lane.wake();
+    });
+  }
+}

@@ -1,0 +1,10 @@
+export const limits = {
+  /** Units of work in one batch. A unit is about one message. */
+  batchWork: 2048,
+  batchBytes: 4 * 1024 * 1024,
+  /** How often a lane looks for mail whose doorbell it may have missed. */
+  mailPollMs: 2000,
+  /** The pause before a call is tried again, or a connection is made again. */
+  retryMs: 50,
+  connectMs: 3000,
+} as const;

@@ -1,0 +1,167 @@
+// The part of MessagePack that Redis's cmsgpack speaks. That library predates the `bin` type, which
+// every JavaScript encoder uses for buffers, so here bytes travel as `str`.
+
+export type Packable = number | string | boolean | Buffer | readonly Packable[];
+
+const SCRATCH_BYTES = 256 * 1024;
+const scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
+
+class Packer {
+  buffer: Buffer = scratch;
+  at = 0;
+
+  value(value: Packable): void {
+    if (typeof value === 'number') this.number(value);
+    else if (typeof value === 'string') this.text(value);
+    else if (typeof value === 'boolean') this.reserve(1)[this.at++] = value ? 0xc3 : 0xc2;
+    else if (value instanceof Uint8Array) this.bytes(value);
+    else this.array(value);
+  }
+
+  private number(value: number): void {
+    const buffer = this.reserve(9);
+    if ((value & 0x7f) === value) {
+      buffer[this.at++] = value;
+    } else {
+      buffer[this.at] = 0xcb;
+      this.at = buffer.writeDoubleBE(value, this.at + 1);
+    }
+  }
+
+  private text(value: string): void {
+    const length = Buffer.byteLength(value);
+    this.stringHeader(length);
+    this.at += this.buffer.write(value, this.at);
+  }
+
+  private bytes(value: Buffer): void {
+    this.stringHeader(value.length);
+    this.buffer.set(value, this.at);
+    this.at += value.length;
+  }
+
+  private stringHeader(length: number): void {
+    const buffer = this.reserve(5 + length);
+    if (length < 32) {
+      buffer[this.at++] = 0xa0 | length;
+    } else {
+      buffer[this.at] = 0xdb;
+      this.at = buffer.writeUInt32BE(length, this.at + 1);
+    }
+  }
+
+  private array(values: readonly Packable[]): void {
+    const buffer = this.reserve(5);
+    if (values.length < 16) {
+      buffer[this.at++] = 0x90 | values.length;
+    } else {
+      buffer[this.at] = 0xdd;
+      this.at = buffer.writeUInt32BE(values.length, this.at + 1);
+    }
+    for (const value of values) this.value(value);
+  }
+
+  private reserve(bytes: number): Buffer {
+    if (this.at + bytes > this.buffer.length) {
+      const larger = Buffer.allocUnsafe(Math.max(this.buffer.length * 2, this.at + bytes + 1024));
+      this.buffer.copy(larger, 0, 0, this.at);
+      this.buffer = larger;
+    }
+    return this.buffer;
+  }
+}
+
+export function pack(value: Packable): Buffer {
+  const packer = new Packer();
+  packer.value(value);
+  const packed = packer.buffer.subarray(0, packer.at);
+  return packer.buffer === scratch ? Buffer.from(packed) : packed;
+}
+
+class Unpacker {
+  private at = 0;
+
+  constructor(
+    private readonly buffer: Buffer,
+    private readonly strings: 'text' | 'bytes',
+  ) {}
+
+  value(): unknown {
+    const type = this.unsigned(1);
+    if (type < 0x80) return type;
+    if (type < 0x90) return this.map(type & 0x0f);
+    if (type < 0xa0) return this.array(type & 0x0f);
+    if (type < 0xc0) return this.string(type & 0x1f);
+    if (type >= 0xe0) return type - 0x100;
+    switch (type) {
+      case 0xc2:
+        return false;
+      case 0xc3:
+        return true;
+      case 0xca:
+        return this.buffer.readFloatBE(this.skip(4));
+      case 0xcb:
+        return this.buffer.readDoubleBE(this.skip(8));
+      case 0xcc:
+      case 0xcd:
+      case 0xce:
+        return this.unsigned(1 << (type - 0xcc));
+      case 0xcf:
+        return this.unsigned(4) * 2 ** 32 + this.unsigned(4);
+      case 0xd0:
+      case 0xd1:
+      case 0xd2:
+        return this.signed(1 << (type - 0xd0));
+      case 0xd3:
+        return this.signed(4) * 2 ** 32 + this.unsigned(4);
+      case 0xd9:
+      case 0xda:
+      case 0xdb:
+        return this.string(this.unsigned(1 << (type - 0xd9)));
+      case 0xdc:
+      case 0xdd:
+        return this.array(this.unsigned(2 << (type - 0xdc)));
+      case 0xde:
+      case 0xdf:
+        return this.map(this.unsigned(2 << (type - 0xde)));
+      default:
+        throw new RangeError(`unexpected MessagePack type 0x${type.toString(16)}`);
+    }
+  }
+
+  private skip(bytes: number): number {
+    this.at += bytes;
+    return this.at - bytes;
+  }
+
+  private unsigned(bytes: number): number {
+    return this.buffer.readUIntBE(this.skip(bytes), bytes);
+  }
+
+  private signed(bytes: number): number {
+    return this.buffer.readIntBE(this.skip(bytes), bytes);
+  }
+
+  private string(length: number): string | Buffer {
+    const start = this.skip(length);
+    if (this.strings === 'text') return this.buffer.toString('utf8', start, this.at);
+    return this.buffer.subarray(start, this.at);
+  }
+
+  private array(length: number): unknown[] {
+    const values = new Array<unknown>(length);
+    for (let index = 0; index < length; index++) values[index] = this.value();
+    return values;
+  }
+
+  private map(size: number): Record<string, unknown> {
+    const entries: [string, unknown][] = [];
+    for (let index = 0; index < size; index++) entries.push([String(this.value()), this.value()]);
+    return Object.fromEntries(entries);
+  }
+}
+
+/** `T` is the shape that the packing side promises. Strings come back as text, or as views of `buffer`. */
+export function unpack<T>(buffer: Buffer, strings: 'text' | 'bytes' = 'text'): T {
+  return new Unpacker(buffer, strings).value() as T;
+}

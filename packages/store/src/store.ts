@@ -1,0 +1,150 @@
+import type { Logger } from 'pino';
+import type { Address } from './address.js';
+import { type Connection, connect } from './connection.js';
+import { ScriptError, SetupError, StoreUnavailable } from './errors.js';
+import type { Bodies, Operation } from './lane.js';
+import { limits } from './limits.js';
+import { pack, unpack } from './pack.js';
+import type { Script } from './script.js';
+import type { Slot } from './slot.js';
+
+/** The version of the layout of Seriatim's data in Redis. */
+const FORMAT = 1;
+const FORMAT_KEY = 'seriatim:format';
+
+/** Replies that describe the state of the server, and not a fault of the call. */
+const PASSING = /^(LOADING|BUSY|TRYAGAIN|CLUSTERDOWN|MASTERDOWN|READONLY|MISCONF|OOM|NOREPLICAS|MOVED|ASK)\b/;
+
+export interface Listener {
+  onMessage(message: Buffer): void;
+  /** The connection was away, so messages may have been missed. */
+  onGap?(): void;
+}
+
+export interface StoreOptions {
+  log: Logger;
+  /** A connection that owes a reply and is silent for this long is replaced. */
+  silenceMs: number;
+}
+
+function classify(error: Error, script?: Script): Error {
+  if (error.name === 'ReplyError' && !PASSING.test(error.message)) {
+    return new ScriptError(script?.locate(error.message) ?? error.message);
+  }
+  // ioredis hangs the failed command, payloads included, on its errors. Keep those out of the logs.
+  return new StoreUnavailable(`Redis is unavailable: ${error.message}`, { cause: new Error(error.message) });
+}
+
+/** A node's two connections to Redis: one for calls and one for pub/sub. Nothing here retries. */
+export class Store {
+  private readonly listeners = new Map<string, Listener>();
+  private readonly pinger: NodeJS.Timeout;
+
+  private constructor(
+    private readonly redis: Connection,
+    private readonly subscriber: Connection,
+    log: Logger,
+  ) {
+    subscriber.on('messageBuffer', (channel: Buffer, message: Buffer) => {
+      this.listeners.get(channel.toString())?.onMessage(message);
+    });
+    subscriber.on('ready', () => {
+      for (const listener of this.listeners.values()) listener.onGap?.();
+    });
+    // A subscriber only listens, so without a ping it would never notice a dead link.
+    this.pinger = setInterval(() => {
+      subscriber.ping().catch((error: Error) => log.debug({ cause: error.message }, 'no answer to a ping'));
+    }, limits.mailPollMs);
+  }
+
+  static async open(address: Address, { log, silenceMs }: StoreOptions): Promise<Store> {
+    const redis = await connect(address, silenceMs, log);
+    try {
+      await checkServer(redis, address);
+      return new Store(redis, await connect(address, silenceMs, log), log);
+    } catch (error) {
+      redis.disconnect();
+      if (error instanceof SetupError) throw error;
+      throw new SetupError(`Redis at ${address.label} refused a check: ${(error as Error).message}`);
+    }
+  }
+
+  get isConnected(): boolean {
+    return this.redis.status === 'ready';
+  }
+
+  /** Runs a script on a slot's keys, and returns Redis's reply with its strings as buffers. */
+  async run(script: Script, slot: Slot, args: (string | number | Buffer)[]): Promise<unknown> {
+    const rest = [slot.keys.length, ...slot.keys, ...args];
+    try {
+      return await this.redis.callBuffer('evalsha', [script.sha, ...rest]).catch((error: Error) => {
+        if (!error.message.startsWith('NOSCRIPT')) throw error;
+        return this.redis.callBuffer('eval', [script.source, ...rest]);
+      });
+    } catch (error) {
+      throw classify(error as Error, script);
+    }
+  }
+
+  /** Puts a question to a script outside any lane (see lua/questions.lua). */
+  async ask<Answer>(script: Script, slot: Slot, question: Operation): Promise<[Answer, Bodies]> {
+    const [answer, bodies] = (await this.run(script, slot, [pack(question)])) as [Buffer, Buffer];
+    return [unpack<Answer>(answer), unpack<Buffer[]>(bodies, 'bytes')];
+  }
+
+  async hasMail(slot: Slot, incarnation: string): Promise<boolean> {
+    return (await this.attempt(this.redis.hexists(slot.stateKey, `mail:${incarnation}`))) === 1;
+  }
+
+  /** Deletes everything in a slot. Redis frees the memory in the background. */
+  async drop(slot: Slot): Promise<void> {
+    await this.attempt(this.redis.unlink(...slot.keys));
+  }
+
+  async publish(channel: string, message: Buffer): Promise<void> {
+    await this.attempt(this.redis.publish(channel, message));
+  }
+
+  /** Listens on a channel until `signal` aborts. */
+  async listen(channel: string, listener: Listener, signal: AbortSignal): Promise<void> {
+    await this.attempt(this.subscriber.subscribe(channel));
+    const forget = () => this.listeners.delete(channel);
+    this.listeners.set(channel, listener);
+    if (signal.aborted) forget();
+    else signal.addEventListener('abort', forget);
+  }
+
+  close(): void {
+    clearInterval(this.pinger);
+    this.redis.disconnect();
+    this.subscriber.disconnect();
+  }
+
+  private attempt<T>(call: Promise<T>): Promise<T> {
+    return call.catch((error: Error) => Promise.reject(classify(error)));
+  }
+}
+
+async function checkServer(redis: Connection, { label }: Address): Promise<void> {
+  const info = await redis.info();
+  const field = (name: string) => new RegExp(`^${name}:(.*?)\r?$`, 'm').exec(info)?.[1] ?? '';
+  if (Number.parseInt(field('redis_version'), 10) < 7) {
+    throw new SetupError(
+      `Redis at ${label} is version ${field('redis_version')}. Upgrade it to 7.0 or later.`,
+    );
+  }
+  const policy = field('maxmemory_policy');
+  if (policy && policy !== 'noeviction') {
+    throw new SetupError(
+      `Redis at ${label} may evict messages (maxmemory-policy is ${policy}). Set maxmemory-policy to noeviction.`,
+    );
+  }
+  if ((await redis.exists(FORMAT_KEY)) === 0) await redis.set(FORMAT_KEY, FORMAT, 'NX');
+  const format = await redis.get(FORMAT_KEY);
+  if (Number(format) !== FORMAT) {
+    throw new SetupError(
+      `Redis at ${label} holds Seriatim data in format ${format}, and this version reads format ${FORMAT}. ` +
+        'Upgrade Seriatim.',
+    );
+  }
+}
