@@ -1,0 +1,89 @@
+-- Keeps the leases. Every action is safe to repeat.
+-- A node that falls silent is challenged, and declared dead only when its lease has run out and the
+-- challenge has stood for two of its renewal periods. Renewing answers a challenge.
+-- The dead stay listed until someone has released all that they held.
+-- Returns { when the caller's lease runs out, or false if it has none; the members }.
+local Clock = require("store/clock")
+local Keys = require("store/keys")
+local Questions = require("store/questions")
+
+local members = {}
+local stored = redis.call("HGETALL", Keys.leases)
+for index = 1, #stored, 2 do
+  members[stored[index]] = cmsgpack.unpack(stored[index + 1])
+end
+
+local function save(member)
+  members[member.incarnation] = member
+  redis.call("HSET", Keys.leases, member.incarnation, cmsgpack.pack(member))
+end
+
+local function judge(member)
+  local graceMs = 2 * member.periodMs
+  if not member.challengedAt then
+    -- Challenged ahead of time, so that the challenge does not add to the timeout.
+    if Clock.now >= member.expiresAt - graceMs then
+      member.challengedAt = Clock.now
+      save(member)
+    end
+  elseif Clock.now > member.expiresAt and Clock.now >= member.challengedAt + graceMs then
+    member.dead = true
+    save(member)
+  end
+end
+
+local function answer(expiresAt)
+  local list = {}
+  for _, member in pairs(members) do
+    list[#list + 1] = member
+  end
+  return { expiresAt, list }
+end
+
+local actions = {}
+
+function actions.renew(incarnation)
+  local own = members[incarnation]
+  if not own or own.dead then
+    return answer(false)
+  end
+  own.expiresAt = math.max(own.expiresAt, Clock.now + own.timeoutMs)
+  own.challengedAt = nil
+  save(own)
+  for _, member in pairs(members) do
+    if member ~= own and not member.dead then
+      judge(member)
+    end
+  end
+  return answer(own.expiresAt)
+end
+
+function actions.join(incarnation, id, timeoutMs, periodMs)
+  members[incarnation] = members[incarnation]
+    or {
+      incarnation = incarnation,
+      id = id,
+      timeoutMs = timeoutMs,
+      periodMs = periodMs,
+      joinedAt = Clock.now,
+      expiresAt = 0,
+    }
+  return actions.renew(incarnation)
+end
+
+function actions.leave(incarnation)
+  local own = members[incarnation]
+  if own then
+    own.dead = true
+    save(own)
+  end
+  return answer(false)
+end
+
+function actions.forget(incarnation)
+  members[incarnation] = nil
+  redis.call("HDEL", Keys.leases, incarnation)
+  return answer(false)
+end
+
+return Questions.answer(actions)

@@ -1,0 +1,67 @@
+import { Lanes, Lease, type Logger, type Store, StoreUnavailable } from '@seriatim/store';
+import { ChangeLog } from './change-log.js';
+import { Membership } from './membership.js';
+
+export interface ClusterOptions {
+  nodeId: string;
+  nodeTimeoutMs: number;
+  log: Logger;
+}
+
+/**
+ * One incarnation's place in the cluster. Build on it whatever follows the change log or opens lanes,
+ * then `join`. When its lease ends, all of that is thrown away.
+ */
+export class Cluster {
+  readonly log: Logger;
+  readonly lease: Lease;
+  readonly lanes: Lanes;
+  readonly changes: ChangeLog;
+  readonly membership: Membership;
+
+  constructor(
+    readonly store: Store,
+    private readonly options: ClusterOptions,
+  ) {
+    this.log = options.log;
+    this.lease = new Lease(options.nodeTimeoutMs);
+    this.lanes = new Lanes(store, this.lease);
+    this.changes = new ChangeLog(store, this.lease, this.lanes);
+    this.membership = new Membership(store, this.lease);
+  }
+
+  async join(): Promise<void> {
+    const { lease, lanes, changes, membership } = this;
+    await membership.join(this.options.nodeId);
+    await lanes.start();
+    await changes.load();
+    await this.reap();
+    await lanes.flushed();
+    lease.repeat(membership.periodMs, () => changes.catchUp());
+    lease.repeat(membership.periodMs / 5, () => this.reap());
+  }
+
+  /** A node that cannot reach Redis can acknowledge nothing, even while its lease lasts. */
+  assertReady(): void {
+    if (!this.lease.held || !this.store.isConnected) throw new StoreUnavailable('it cannot reach Redis');
+  }
+
+  /** Ends the incarnation in good order. Others take over its deadlines at once. */
+  async leave(): Promise<void> {
+    await this.lanes.flushed();
+    this.lease.end(new StoreUnavailable('this node is stopping'));
+    await this.membership.leave();
+  }
+
+  /** Every node that sees a dead one reaps it. That is safe to repeat, and survives the reaper's death. */
+  private async reap(): Promise<void> {
+    for (const { id, incarnation, dead } of this.membership.members) {
+      if (!dead) continue;
+      // It may have used slots that this node has not heard of yet.
+      await this.changes.catchUp();
+      await this.lanes.reap(incarnation);
+      await this.membership.forget(incarnation);
+      this.log.info({ departed: id, incarnation }, 'took over from a departed node');
+    }
+  }
+}

@@ -1,0 +1,3 @@
+export type { ChangeLog, Entry, OwnedChange, Owner } from './change-log.js';
+export { Cluster } from './cluster.js';
+export type { Member } from './membership.js';

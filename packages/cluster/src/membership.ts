@@ -1,0 +1,74 @@
+import {
+  type Lease,
+  type Operation,
+  type Packable,
+  Script,
+  Slot,
+  type Store,
+  StoreUnavailable,
+} from '@seriatim/store';
+
+const script = new Script(new URL('../lua/', import.meta.url), 'membership');
+const slot = new Slot('members', ['leases']);
+
+/** Others notice a death at their next renewal, so this also bounds how late they are. */
+const LONGEST_PERIOD_MS = 250;
+
+export interface Member {
+  id: string;
+  incarnation: string;
+  joinedAt: number;
+  expiresAt: number;
+  dead?: true;
+}
+
+type Answer = [expiresAt: number | false, members: Member[]];
+
+/** Keeps this incarnation's lease, and learns who else has one. */
+export class Membership {
+  readonly periodMs: number;
+  /** As of the last renewal. */
+  members: Member[] = [];
+
+  constructor(
+    private readonly store: Store,
+    private readonly lease: Lease,
+  ) {
+    this.periodMs = Math.min(Math.floor(lease.timeoutMs / 5), LONGEST_PERIOD_MS);
+  }
+
+  async join(nodeId: string): Promise<void> {
+    await this.extend('join', nodeId, this.lease.timeoutMs, this.periodMs);
+    this.lease.repeat(this.periodMs, () => this.extend('renew'));
+  }
+
+  /** Gives the lease up, so that others take over at once. One attempt: the lease runs out anyway. */
+  async leave(): Promise<void> {
+    await this.act(['leave', this.lease.incarnation]);
+  }
+
+  /** Takes a dead incarnation off the list, once all that it held has been released. */
+  async forget(incarnation: string): Promise<void> {
+    [, this.members] = await this.lease.persist(() => this.act(['forget', incarnation]));
+  }
+
+  private async extend(action: 'join' | 'renew', ...details: Packable[]): Promise<void> {
+    let sentAt = 0;
+    const [expiresAt, members] = await this.lease.persist(() => {
+      sentAt = performance.now();
+      return this.act([action, this.lease.incarnation, ...details]);
+    });
+    if (!expiresAt) {
+      throw new StoreUnavailable(
+        'Redis has no lease for this node: it was declared dead, or Redis lost data',
+      );
+    }
+    this.lease.extend(sentAt, expiresAt);
+    this.members = members;
+  }
+
+  private async act(action: Operation): Promise<Answer> {
+    const [answer] = await this.store.ask<Answer>(script, slot, action);
+    return answer;
+  }
+}
