@@ -1,0 +1,61 @@
+-- The groups that the partition dispatches to. Each is a table:
+--   name, settings
+--   prefix   starts every field and member that is the group's; a group added again gets a new one
+--   state    saved with the counters: { id, backlog, ready, firstPage, nextPage, waiting }
+local Alarm = require("store/alarm")
+local Clock = require("store/clock")
+local Settings = require("settings")
+local State = require("store/state")
+
+local Groups = { PREFIX_BYTES = 4 }
+
+State.counters.groups = State.counters.groups or {}
+
+local function build(name, state, settings)
+  return { name = name, state = state, settings = settings, prefix = struct.pack(">I4", state.id) }
+end
+
+-- Brings the groups into line with the settings. A removed group is queued to be swept away.
+function Groups.load()
+  local counters = State.counters
+  local states = counters.groups
+  Groups.list, Groups.byName, Groups.byPrefix = {}, {}, {}
+  for index, settings in ipairs(Settings.current.groups) do
+    local name = settings.name
+    if not states[name] then
+      State.count("lastGroupId", 1)
+      states[name] =
+        { id = counters.lastGroupId, backlog = 0, ready = 0, firstPage = 0, nextPage = 0, waiting = {} }
+    end
+    local group = build(name, states[name], settings)
+    Groups.list[index], Groups.byName[name], Groups.byPrefix[group.prefix] = group, group, group
+  end
+  for name, state in pairs(states) do
+    if not Groups.byName[name] then
+      states[name] = nil
+      counters.removedGroups = counters.removedGroups or {}
+      table.insert(counters.removedGroups, state)
+      Alarm.set(Clock.now)
+    end
+  end
+end
+
+-- The first group that was removed and not yet swept away, or nil.
+function Groups.firstRemoved()
+  local state = (State.counters.removedGroups or {})[1]
+  return state and build(nil, state, nil)
+end
+
+function Groups.forgetFirstRemoved()
+  table.remove(State.counters.removedGroups, 1)
+end
+
+-- The group, if it still exists, and the key of a field or member.
+function Groups.split(field)
+  return Groups.byPrefix[string.sub(field, 1, Groups.PREFIX_BYTES)],
+    string.sub(field, Groups.PREFIX_BYTES + 1)
+end
+
+Groups.load()
+
+return Groups

@@ -1,0 +1,74 @@
+-- A group's ready keys, longest waiting first. A key is here exactly when its queue is active and nobody
+-- has claimed it. The list is kept as pages of a hash, since a partition's Redis keys are fixed and its
+-- groups are not.
+local Codec = require("store/codec")
+local Hash = require("store/hash")
+local Keys = require("store/keys")
+
+local Ready = {}
+
+local PAGE_KEYS = 64
+
+local pages = Hash.open(Keys.ready, Codec.table)
+
+local function pageField(group, number)
+  return group.prefix .. struct.pack(">d", number)
+end
+
+local function grew(group, count)
+  group.state.ready = group.state.ready + count
+  group.hasNewWork = true
+end
+
+function Ready.push(group, key)
+  local state, page = group.state, group.lastPage
+  if not page and state.nextPage > state.firstPage then
+    local field = pageField(group, state.nextPage - 1)
+    page = pages:get(field)
+    pages:set(field, page)
+  end
+  if not page or #page >= PAGE_KEYS then
+    page = {}
+    pages:add(pageField(group, state.nextPage), page)
+    state.nextPage = state.nextPage + 1
+  end
+  group.lastPage = page
+  page[#page + 1] = key
+  grew(group, 1)
+end
+
+-- Puts keys back at the front, in the order given, since they have had their wait.
+function Ready.putBack(group, keys)
+  if #keys > 0 then
+    group.state.firstPage = group.state.firstPage - 1
+    pages:set(pageField(group, group.state.firstPage), keys)
+    grew(group, #keys)
+  end
+end
+
+function Ready.take(group, count)
+  local state, taken = group.state, {}
+  count = math.min(count, state.ready)
+  while #taken < count do
+    local field = pageField(group, state.firstPage)
+    local page, wanted, left = pages:get(field), count - #taken, {}
+    for index, key in ipairs(page) do
+      if index <= wanted then
+        taken[#taken + 1] = key
+      else
+        left[#left + 1] = key
+      end
+    end
+    if #left > 0 then
+      pages:set(field, left)
+    else
+      pages:delete(field)
+      state.firstPage = state.firstPage + 1
+    end
+  end
+  state.ready = state.ready - count
+  group.lastPage = nil
+  return taken
+end
+
+return Ready

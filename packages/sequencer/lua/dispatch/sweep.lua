@@ -1,0 +1,54 @@
+-- Clears away what a removed group left behind, a bounded step at a time.
+local Alarm = require("store/alarm")
+local Backlog = require("backlog")
+local Clock = require("store/clock")
+local Dispatcher = require("dispatch/dispatcher")
+local Groups = require("dispatch/groups")
+local Limits = require("limits")
+local Queue = require("dispatch/queue")
+local Ready = require("dispatch/ready")
+local Settle = require("dispatch/settle")
+
+local Sweep = {}
+
+-- Returns false if the budget ran out before the end of these fields.
+local function emptyQueues(group, fields)
+  local budget = Limits.sweepPerCall
+  for _, field in ipairs(fields) do
+    local queue = string.sub(field, 1, Groups.PREFIX_BYTES) == group.prefix and Queue.all:get(field)
+    if queue then
+      Dispatcher.claims:delete(field)
+      Settle.retrying:remove(field)
+      Settle.failed:remove(field)
+      repeat
+        if budget == 0 then
+          return false
+        end
+        budget = budget - 1
+        group.state.backlog = group.state.backlog - 1
+        Backlog.release(Queue.head(queue))
+      until not Queue.pop(field, queue)
+    end
+  end
+  return true
+end
+
+function Sweep.step()
+  local group = Groups.firstRemoved()
+  if not group then
+    return
+  end
+  Alarm.set(Clock.now)
+  local state = group.state
+  Ready.take(group, Limits.sweepPerCall)
+  if state.backlog > 0 then
+    local fields, cursor = Queue.all:scan(state.cursor or "0", Limits.sweepPerCall)
+    if emptyQueues(group, fields) then
+      state.cursor = cursor
+    end
+  elseif state.ready == 0 then
+    Groups.forgetFirstRemoved()
+  end
+end
+
+return Sweep

@@ -1,0 +1,14 @@
+return {
+  -- Held messages released in one call, times the groups that get them. The rest follows in later calls.
+  releasesPerCall = 2048,
+  -- Stored entries looked at by one step of a clean-up.
+  sweepPerCall = 512,
+  deliveredBytesPerCall = 4 * 1024 * 1024,
+  -- What a full destination still takes of messages that free others, as a share of its limit.
+  reserveShare = 0.1,
+  -- Ranges of skipped numbers remembered for one key. Anything older counts as late.
+  skippedRangesPerKey = 32,
+  longestBackoffMs = 5 * 60 * 1000,
+  -- How long ready keys are kept for a node that was told of them and has not come.
+  turnMs = 100,
+}

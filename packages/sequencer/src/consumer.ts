@@ -1,0 +1,91 @@
+import type { Delivery, Outcome } from './delivery.js';
+import type { Feed } from './feed.js';
+import { limits } from './limits.js';
+
+export interface ConsumerOptions {
+  /** Unsettled deliveries at once. Without it, the group's `prefetch`. */
+  window: number | undefined;
+  /** While this is true it is given nothing. Call `resume` when that ends. */
+  isCongested(): boolean;
+  deliver(delivery: Delivery): void;
+  /** Its oldest delivery has been unsettled for the group's `ackTimeout`. */
+  onTimeout(reason: string): void;
+}
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** One member of a group, on this node. */
+export class Consumer {
+  /** Oldest first. */
+  private readonly unsettled = new Set<Delivery>();
+  private oldest: Delivery | undefined;
+  private oldestSince = 0;
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly feed: Feed,
+    private readonly options: ConsumerOptions,
+  ) {
+    feed.add(this);
+  }
+
+  get room(): number {
+    if (this.options.isCongested()) return 0;
+    const window = Math.min(this.options.window ?? this.feed.prefetch, limits.unsettledPerConsumer);
+    return Math.max(0, window - this.unsettled.size);
+  }
+
+  get isIdle(): boolean {
+    return this.unsettled.size === 0;
+  }
+
+  take(delivery: Delivery): void {
+    this.unsettled.add(delivery);
+    if (!this.oldest) this.watch(delivery);
+    this.options.deliver(delivery);
+  }
+
+  /** Only the first outcome of a delivery counts. */
+  finish(delivery: Delivery, outcome: Outcome, reason = ''): void {
+    if (!this.unsettled.delete(delivery)) return;
+    this.feed.report(delivery, outcome, reason);
+    if (delivery === this.oldest) this.watch(this.unsettled.values().next().value);
+  }
+
+  resume(): void {
+    this.feed.fill();
+  }
+
+  /** Takes no more deliveries. Those that it has may still be finished. */
+  stop(): void {
+    this.feed.remove(this);
+  }
+
+  /**
+   * Hands back all that is unsettled. `fault` says why, if the consumer broke. Only its oldest delivery is
+   * then blamed, so that a poison message does not use up its neighbours' attempts.
+   */
+  leave(fault?: string): void {
+    this.stop();
+    const { oldest } = this;
+    if (fault !== undefined && oldest?.sent) this.finish(oldest, 'abandoned', fault);
+    for (const delivery of this.unsettled) this.finish(delivery, delivery.sent ? 'returned' : 'unsent');
+    clearTimeout(this.timer);
+  }
+
+  /** The timer is not moved for each delivery. It checks when it fires, and is set again. */
+  private watch(oldest: Delivery | undefined): void {
+    this.oldest = oldest;
+    this.oldestSince = performance.now();
+    if (oldest && !this.timer) this.checkTimeout();
+  }
+
+  private checkTimeout(): void {
+    this.timer = undefined;
+    if (!this.oldest) return;
+    const { ackTimeoutMs } = this.feed;
+    const leftMs = this.oldestSince + ackTimeoutMs - performance.now();
+    if (leftMs <= 0) this.options.onTimeout(`not acknowledged within ${ackTimeoutMs} ms`);
+    else this.timer = setTimeout(() => this.checkTimeout(), Math.min(leftMs, LONGEST_TIMER_MS)).unref();
+  }
+}

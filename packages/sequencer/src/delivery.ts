@@ -1,0 +1,48 @@
+import type { Message } from '@seriatim/protocol';
+import type { Consumer } from './consumer.js';
+import type { Partition } from './partition.js';
+
+/**
+ * - `settled`: done; the key goes on.
+ * - `discarded`: given up and counted; the key goes on.
+ * - `refused`: uses an attempt, and is tried again after the backoff.
+ * - `abandoned`: its consumer broke or timed out. Uses an attempt, and is tried again at once.
+ * - `returned`: goes to another consumer, and uses no attempt.
+ * - `unsent`: the same, but no consumer saw it, so the next delivery is not a redelivery.
+ */
+export type Outcome = 'settled' | 'discarded' | 'refused' | 'abandoned' | 'returned' | 'unsent';
+
+/** A key's first unsettled message, claimed by this node for one consumer. */
+export interface Delivery {
+  readonly partition: Partition;
+  readonly consumer: Consumer;
+  readonly message: Message;
+  readonly key: string;
+  readonly position: number;
+  /** From 1. */
+  readonly attempt: number;
+  readonly sequence: string | undefined;
+  readonly late: boolean;
+  readonly missing: string | undefined;
+  /** Set by whoever hands it to the consumer. */
+  sent: boolean;
+}
+
+const OWN_PROPERTIES = new Set(
+  ['key', 'sequence', 'position', 'attempt', 'missing', 'late', 'token'].map((name) => `seriatim-${name}`),
+);
+
+/** Whether a property is one that only the sequencer may set on a delivery. */
+export function isDeliveryProperty(name: string): boolean {
+  return OWN_PROPERTIES.has(name);
+}
+
+export function deliveryProperties(delivery: Delivery): [string, string][] {
+  const properties: [string, string][] = [['seriatim-key', delivery.key]];
+  if (delivery.sequence !== undefined) properties.push(['seriatim-sequence', delivery.sequence]);
+  properties.push(['seriatim-position', String(delivery.position)]);
+  if (delivery.attempt > 1) properties.push(['seriatim-attempt', String(delivery.attempt)]);
+  if (delivery.missing !== undefined) properties.push(['seriatim-missing', delivery.missing]);
+  if (delivery.late) properties.push(['seriatim-late', 'true']);
+  return properties;
+}

@@ -1,0 +1,12 @@
+export { Catalog, type Precondition } from './catalog.js';
+export { Consumer } from './consumer.js';
+export { type DeadLetter, listDeadLetters } from './dead-letters.js';
+export { type Delivery, deliveryProperties, isDeliveryProperty } from './delivery.js';
+export type { Destination } from './destination.js';
+export type { Feed } from './feed.js';
+export { Intake, type Offer, type Publisher } from './intake.js';
+export { describeKey, skipGap } from './keys.js';
+export { Refusal } from './refusal.js';
+export { Sequencer } from './sequencer.js';
+export { type DestinationSettings, destinationName, destinationSettings } from './settings.js';
+export { readStats } from './stats.js';
