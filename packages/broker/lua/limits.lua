@@ -1,0 +1,15 @@
+return {
+  deliveriesPerCall = 2048,
+  deliveredBytesPerCall = 4 * 1024 * 1024,
+  -- Sent to one session and not yet acknowledged. One message may overshoot.
+  unacknowledgedBytes = 1024 * 1024,
+  -- A queued message's packet id comes from its number, so those in flight must lie this close together.
+  -- The same number is in src/limits.ts.
+  queuePacketIds = 32767,
+  -- Entries or sessions that one step of a clean-up deals with.
+  sweepPerCall = 1024,
+  -- A node that is given a task and has not reported back by then is taken to have failed.
+  taskMs = 5000,
+  retainedPerPage = 256,
+  retainedSeeksPerPage = 512,
+}

@@ -1,0 +1,15 @@
+-- One batch of changes to the retained messages. Numbered, fenced and safe to repeat (see store/batch).
+local Batch = require("store/batch")
+local Values = require("retained/values")
+
+local retained = { operations = { set = Values.set, clear = Values.clear } }
+
+function retained.begin(operations)
+  for _, operation in ipairs(operations) do
+    if operation[1] == "set" or operation[1] == "clear" then
+      Values.all:want(operation[2])
+    end
+  end
+end
+
+return Batch.run(retained)

@@ -1,0 +1,63 @@
+-- Stores published messages for the sessions that they matched.
+local Bodies = require("store/bodies")
+local Codec = require("store/codec")
+local Lifecycle = require("sessions/lifecycle")
+local Queue = require("sessions/queue")
+local Records = require("sessions/records")
+local State = require("store/state")
+
+local Enqueue = {}
+
+local sessions = Records.all
+
+-- A message is { body, session id, marks, session id, marks, ... }. This turns each id into its field.
+function Enqueue.prepare(messages)
+  local fields = {}
+  for _, message in ipairs(messages) do
+    for index = 2, #message, 2 do
+      local id = message[index]
+      if not fields[id] then
+        fields[id] = Codec.digits(id)
+        sessions:want(fields[id])
+      end
+      message[index] = fields[id]
+    end
+  end
+end
+
+local function admits(field, size, maxMessages, maxBytes)
+  local session = sessions:get(field)
+  if not session then
+    Lifecycle.clearAway(field)
+    return false
+  elseif session.ended then
+    return false
+  elseif session.queued >= maxMessages or session.queued > 0 and session.queuedBytes + size > maxBytes then
+    State.count("dropped", 1)
+    return false
+  end
+  return true
+end
+
+function Enqueue.enqueue(messages, maxMessages, maxBytes)
+  local takers = {}
+  for _, message in ipairs(messages) do
+    local body, count = message[1], 0
+    for index = 2, #message, 2 do
+      if admits(message[index], #body, maxMessages, maxBytes) then
+        count = count + 1
+        takers[count] = index
+      end
+    end
+    local id = count > 0 and Bodies.add(body)
+    if count > 1 then
+      Bodies.share(id, count)
+    end
+    for taker = 1, count do
+      local field, marks = message[takers[taker]], message[takers[taker] + 1]
+      Queue.push(field, sessions:get(field), id, #body, count > 1, marks)
+    end
+  end
+end
+
+return Enqueue

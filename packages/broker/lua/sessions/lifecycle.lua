@@ -1,0 +1,164 @@
+-- A session is attached to a connection, detached until it expires, or ended and being cleared away.
+local Alarm = require("store/alarm")
+local Clock = require("store/clock")
+local Codec = require("store/codec")
+local Hash = require("store/hash")
+local Keys = require("store/keys")
+local Limits = require("limits")
+local Mail = require("store/mail")
+local Queue = require("sessions/queue")
+local Records = require("sessions/records")
+local Sorted = require("store/sorted")
+local State = require("store/state")
+
+local Lifecycle = {}
+
+local NEVER = 0xffffffff
+
+local sessions = Records.all
+-- The field of each client id's session.
+local clients = Hash.open(Keys.clients)
+-- An index of node, NUL and session.
+local attached = Sorted.open(Keys.attached)
+local expiring = Sorted.open(Keys.expiring)
+local ended = Sorted.open(Keys.ended)
+
+-- Has a session's queue and subscriptions removed. Also for a session that is long gone, if something
+-- still refers to it.
+function Lifecycle.clearAway(field)
+  Alarm.schedule(ended, field, Clock.now)
+end
+
+local function finish(field, session)
+  session.ended = true
+  sessions:set(field, session)
+  clients:delete(session.clientId)
+  expiring:remove(field)
+  State.count("sessions", -1)
+  Lifecycle.clearAway(field)
+end
+
+local function detach(field, session)
+  attached:remove(session.node .. "\0" .. field)
+  session.node = false
+  sessions:set(field, session)
+  if session.expirySeconds == 0 then
+    finish(field, session)
+  elseif session.expirySeconds ~= NEVER then
+    session.expiresAt = Clock.now + session.expirySeconds * 1000
+    Alarm.schedule(expiring, field, session.expiresAt)
+  end
+end
+
+-- An id is never used twice, and its remainder names its shard.
+local function create(clientId, shard, shards)
+  local counters = State.counters
+  counters.lastId = math.max((counters.lastId or 0) + shards, Clock.micros - Clock.micros % shards + shard)
+  local field = Codec.digits(counters.lastId)
+  clients:set(clientId, field)
+  State.count("sessions", 1)
+  return field, { clientId = clientId, epoch = 0, head = 0, sent = 0, tail = 0, queued = 0, queuedBytes = 0 }
+end
+
+function Lifecycle.willAttach(clientId)
+  clients:want(clientId)
+end
+
+-- Gives a client id's session to a new connection. Returns { id, epoch, whether it was there before }.
+-- If another connection has it, that one's node is asked to close it, and the answer is false: its last
+-- acknowledgements and its DISCONNECT may still be on their way. `force` does not wait for that.
+function Lifecycle.attach(clientId, shard, shards, cleanStart, expirySeconds, force)
+  local field = clients:get(clientId)
+  local session = field and sessions:get(field)
+  if session and session.node then
+    Mail.send(session.node, { "evict", Codec.number(field), session.epoch })
+    if not force then
+      return false
+    end
+    detach(field, session)
+  end
+  if
+    session
+    and not session.ended
+    and (cleanStart or session.expiresAt and session.expiresAt <= Clock.now)
+  then
+    finish(field, session)
+  end
+
+  local present = session and not session.ended
+  if present then
+    expiring:remove(field)
+  else
+    field, session = create(clientId, shard, shards)
+  end
+  session.node, session.epoch = Mail.caller, session.epoch + 1
+  session.expirySeconds, session.expiresAt = expirySeconds, false
+  session.cursor, session.window, session.unacknowledged, session.unacknowledgedBytes = session.head, 0, 0, 0
+  session.told = false
+  sessions:set(field, session)
+  attached:add(session.node .. "\0" .. field)
+  return { Codec.number(field), session.epoch, present }
+end
+
+-- The connection is ready for up to `window` unacknowledged messages.
+function Lifecycle.open(id, epoch, window)
+  local session, field = Records.held(id, epoch)
+  if session then
+    session.window = window
+    Queue.stir(field)
+  end
+end
+
+function Lifecycle.detach(id, epoch, expirySeconds)
+  local session, field = Records.held(id, epoch)
+  if session then
+    session.expirySeconds = expirySeconds
+    detach(field, session)
+  elseif not sessions:get(Codec.digits(id)) then
+    -- It was cleared away while this connection could still subscribe.
+    Lifecycle.clearAway(Codec.digits(id))
+  end
+end
+
+-- The caller has removed an ended session's subscriptions.
+function Lifecycle.forget(id)
+  ended:remove(Codec.digits(id))
+  sessions:delete(Codec.digits(id))
+end
+
+-- Detaches some of a departed node's sessions. Returns a cursor if there may be more.
+function Lifecycle.reap(node)
+  local members = attached:withPrefix(node .. "\0", Limits.sweepPerCall)
+  for _, member in ipairs(members) do
+    sessions:want(string.sub(member, #node + 2))
+  end
+  for _, member in ipairs(members) do
+    local field = string.sub(member, #node + 2)
+    local session = sessions:get(field)
+    if session and session.node == node then
+      detach(field, session)
+    end
+  end
+  return #members == Limits.sweepPerCall and "more"
+end
+
+function Lifecycle.onAlarm()
+  Alarm.fireDue(expiring, 0, function(field)
+    finish(field, sessions:get(field))
+  end)
+
+  local budget = Limits.sweepPerCall
+  Alarm.fireDue(ended, 0, function(field)
+    local session = sessions:get(field)
+    if session then
+      budget = budget - Queue.purge(field, session, budget)
+    end
+    if not session or session.head == session.tail then
+      -- Subscriptions are in the change log's slot, so a node must remove them.
+      Mail.send(Mail.caller, { "ended", Codec.number(field) })
+      Alarm.schedule(ended, field, Clock.now + Limits.taskMs)
+    end
+  end)
+end
+
+return Lifecycle

@@ -1,0 +1,52 @@
+-- One batch for one shard of the sessions: connections come and go, messages are queued, and what the
+-- calling node's clients have room for is delivered. Numbered, fenced and safe to repeat (see store/batch).
+local Batch = require("store/batch")
+local Codec = require("store/codec")
+local Enqueue = require("sessions/enqueue")
+local Lifecycle = require("sessions/lifecycle")
+local Queue = require("sessions/queue")
+local Records = require("sessions/records")
+
+local shard = {
+  operations = {
+    attach = Lifecycle.attach,
+    open = Lifecycle.open,
+    detach = Lifecycle.detach,
+    forget = Lifecycle.forget,
+    enqueue = Enqueue.enqueue,
+    queueEnd = Queue.endOf,
+    acknowledge = Queue.acknowledge,
+  },
+  onAlarm = Lifecycle.onAlarm,
+  reap = Lifecycle.reap,
+  finish = Queue.flush,
+}
+
+function shard.operations.stir(id)
+  Queue.stir(Codec.digits(id))
+end
+
+function shard.onMail(event)
+  if event[1] == "stir" then
+    shard.operations.stir(event[2])
+    return true
+  end
+end
+
+function shard.begin(operations)
+  for _, operation in ipairs(operations) do
+    if operation[1] == "enqueue" then
+      Enqueue.prepare(operation[2])
+    elseif operation[1] == "attach" then
+      Lifecycle.willAttach(operation[2])
+    elseif operation[1] == "acknowledge" then
+      local field = Codec.digits(operation[2])
+      Records.all:want(field)
+      for _, number in ipairs(operation[4]) do
+        Queue.willRemove(field, number)
+      end
+    end
+  end
+end
+
+return Batch.run(shard)

@@ -1,0 +1,34 @@
+import type { Lease } from '@seriatim/store';
+import type { Client } from './client.js';
+import type { Connection, Ending } from './connection.js';
+
+/** The connections of this incarnation. */
+export class Clients {
+  /** Those that have not yet completed CONNECT. */
+  readonly connecting = new Set<Connection>();
+  readonly connected = new Set<Client>();
+  private readonly unfinished = new Set<Promise<unknown>>();
+
+  constructor(private readonly lease: Lease) {}
+
+  remove(client: Client, detaching: Promise<void>): void {
+    this.connected.delete(client);
+    this.waitFor(detaching);
+  }
+
+  /** Notes work in Redis that outlasts its connection. */
+  waitFor(work: Promise<unknown>): void {
+    this.unfinished.add(work);
+    this.lease.supervise(work.then(() => this.unfinished.delete(work)));
+  }
+
+  closeAll(ending: Ending): void {
+    for (const connection of this.connecting) connection.close(ending);
+    for (const { connection } of this.connected) connection.close(ending);
+  }
+
+  /** Resolves when Redis knows of every connection that has closed. */
+  async finished(): Promise<void> {
+    await Promise.all(this.unfinished);
+  }
+}

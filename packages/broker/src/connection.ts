@@ -1,0 +1,217 @@
+import type { Duplex } from 'node:stream';
+import {
+  type ClientPacket,
+  PacketReader,
+  PacketWriter,
+  ProtocolError,
+  Reason,
+  type ReasonCode,
+} from '@seriatim/protocol';
+import { StoreUnavailable } from '@seriatim/store';
+import type { Services } from './broker.js';
+import { limits } from './limits.js';
+
+/** How a connection ended. */
+export interface Ending {
+  reason: string;
+  /** The client failed, as opposed to leaving or being sent away through no fault of its own. */
+  isFault: boolean;
+  /** What to tell the client, if it is still there. */
+  code?: ReasonCode;
+}
+
+export interface Peer {
+  /** No further packet is read until a returned promise has resolved. */
+  onPacket(packet: ClientPacket): Promise<void> | undefined;
+  /** The connection has stopped being congested. */
+  onDrain(): void;
+  onClose(ending: Ending): void;
+}
+
+/** Packets over any duplex stream: reads them one at a time, and writes once a turn. */
+export class Connection {
+  /** Set by `accept`. Until then, a refusal is a CONNACK. */
+  isAccepted = false;
+  ending: Ending | undefined;
+  private readonly reader: PacketReader;
+  private writer: PacketWriter | undefined;
+  private holds = 0;
+  private isReading = false;
+  private isMarked = false;
+  private isBackedUp = false;
+  private wasCongested = false;
+  /** The stream has no more bytes to give, but packets that it gave may still wait. */
+  private lost: string | undefined;
+  private silence: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly stream: Duplex,
+    private readonly services: Services,
+    public peer: Peer,
+  ) {
+    const { maxPacketBytes, connectTimeoutMs } = services.settings;
+    this.reader = new PacketReader(maxPacketBytes);
+    this.silence = setTimeout(() => {
+      this.close({ reason: `no CONNECT was completed within ${connectTimeoutMs} ms`, isFault: true });
+    }, connectTimeoutMs);
+    stream.on('data', (chunk: Buffer) => this.receive(chunk));
+    stream.on('drain', () => this.checkDrained());
+    stream.on('error', (error) => this.lose(`the connection broke: ${error.message}`));
+    stream.on('end', () => this.lose('the connection closed without DISCONNECT'));
+    stream.on('close', () => this.lose('the connection closed without DISCONNECT'));
+  }
+
+  /** What is written here leaves at the end of the turn. */
+  get output(): PacketWriter {
+    if (!this.isMarked) {
+      this.isMarked = true;
+      this.services.flusher.mark(this);
+    }
+    this.writer ??= new PacketWriter(this.reader.version ?? 4);
+    return this.writer;
+  }
+
+  set output(writer: PacketWriter) {
+    this.writer = writer;
+  }
+
+  get unsentBytes(): number {
+    return this.stream.writableLength + (this.writer?.pendingBytes ?? 0);
+  }
+
+  /** If it is, the peer's `onDrain` is called when that ends. */
+  get isCongested(): boolean {
+    const isCongested = this.unsentBytes > limits.congestedBytes;
+    this.wasCongested ||= isCongested;
+    return isCongested;
+  }
+
+  /** CONNACK has been written. From now on the client must be heard from in time [MQTT-3.1.2-22]. */
+  accept(keepAliveSeconds: number): void {
+    this.isAccepted = true;
+    clearTimeout(this.silence);
+    this.silence =
+      keepAliveSeconds > 0 ? setTimeout(() => this.onSilence(), keepAliveSeconds * 1500) : undefined;
+  }
+
+  /** Stops reading packets until `release`. Holds nest. */
+  hold(): void {
+    this.holds++;
+  }
+
+  release(): void {
+    if (--this.holds === 0) this.read();
+  }
+
+  close(ending: Ending): void {
+    if (this.ending) return;
+    this.ending = ending;
+    clearTimeout(this.silence);
+    const { code, reason } = ending;
+    if (code !== undefined && this.isAccepted) this.output.disconnect(code, reason);
+    else if (code !== undefined)
+      this.output.connack({ sessionPresent: false, reasonCode: code, reasonString: reason });
+    this.flush();
+    this.endStream();
+    this.peer.onClose(ending);
+  }
+
+  /** Closes the connection over an error, or stops the node if the error is neither the client's nor an outage. */
+  fail(error: unknown): void {
+    if (error instanceof ProtocolError) {
+      this.close({ code: error.reasonCode, reason: error.message, isFault: true });
+    } else {
+      if (!(error instanceof StoreUnavailable)) this.services.lease.end(error as Error);
+      this.close({ code: Reason.serverUnavailable, reason: 'this node is unavailable', isFault: false });
+    }
+  }
+
+  flush(): void {
+    this.isMarked = false;
+    const bytes = this.writer?.take();
+    // Without its lease a node must not speak: others may have been given what it was about to send.
+    if (!bytes?.length || !this.stream.writable || !this.services.lease.held) return;
+    this.stream.write(bytes);
+    if (!this.isBackedUp && this.stream.writableLength > this.services.settings.maxBufferedBytes) {
+      // A client that does not read is not read either, or the answers to it would pile up.
+      this.isBackedUp = true;
+      this.hold();
+    }
+    this.checkDrained();
+  }
+
+  private receive(chunk: Buffer): void {
+    if (this.ending) return;
+    if (this.isAccepted) this.silence?.refresh();
+    this.reader.push(chunk);
+    this.read();
+  }
+
+  private read(): void {
+    if (this.isReading) return;
+    this.isReading = true;
+    try {
+      while (this.holds === 0 && !this.ending) {
+        const packet = this.reader.next();
+        if (!packet) break;
+        const handling = this.peer.onPacket(packet);
+        if (handling) this.await(handling);
+      }
+    } catch (error) {
+      this.fail(error);
+    }
+    this.isReading = false;
+    if (this.ending) return;
+    if (this.holds > 0) this.stream.pause();
+    else if (this.lost) this.close({ reason: this.lost, isFault: true });
+    else if (this.stream.isPaused()) this.stream.resume();
+  }
+
+  private await(handling: Promise<void>): void {
+    this.hold();
+    handling.then(
+      () => this.release(),
+      (error) => this.fail(error),
+    );
+  }
+
+  private lose(reason: string): void {
+    this.lost ??= reason;
+    if (this.stream.destroyed) this.stopBackingUp();
+    this.read();
+  }
+
+  private onSilence(): void {
+    // A client that this node has stopped reading, for reasons of its own, cannot be heard.
+    if (this.holds > Number(this.isBackedUp)) this.silence?.refresh();
+    else this.close({ code: Reason.keepAliveTimeout, reason: 'the keep-alive ran out', isFault: true });
+  }
+
+  private checkDrained(): void {
+    if (this.ending || this.unsentBytes > limits.congestedBytes) return;
+    if (this.stream.writableLength === 0) this.stopBackingUp();
+    if (!this.wasCongested) return;
+    this.wasCongested = false;
+    this.peer.onDrain();
+  }
+
+  private stopBackingUp(): void {
+    if (!this.isBackedUp) return;
+    this.isBackedUp = false;
+    this.release();
+  }
+
+  /** Reading on matters: closing a socket that has unread bytes resets it, and the client may miss the reason. */
+  private endStream(): void {
+    const { stream } = this;
+    if (stream.destroyed) return;
+    if (!this.services.lease.held) {
+      stream.destroy();
+      return;
+    }
+    const timer = setTimeout(() => stream.destroy(), limits.lingerMs);
+    stream.once('close', () => clearTimeout(timer));
+    stream.end();
+    stream.resume();
+  }
+}

@@ -1,0 +1,18 @@
+import { type Disconnect, ProtocolError, Reason } from '@seriatim/protocol';
+import type { Client } from '../client.js';
+
+export function handleDisconnect(
+  client: Client,
+  { reasonCode, sessionExpirySeconds }: Disconnect,
+): undefined {
+  // §3.14.2.2.2
+  if (client.expirySeconds === 0 && sessionExpirySeconds) {
+    throw new ProtocolError(Reason.protocolError, 'DISCONNECT cannot keep a session that CONNECT did not');
+  }
+  client.expirySeconds = sessionExpirySeconds ?? client.expirySeconds;
+  const isFault = reasonCode >= Reason.unspecifiedError;
+  const reason = isFault
+    ? `the client disconnected with reason code ${reasonCode}`
+    : 'the client disconnected';
+  client.connection.close({ reason, isFault });
+}

@@ -1,0 +1,42 @@
+/** The limits that are not settings. Those of the scripts are in lua/limits.lua. */
+export const limits = {
+  /** Stored data depends on this. */
+  sessionShards: 16,
+  /** Ids up to this belong to the session's queue, and the rest to deliveries that end with the connection. */
+  queuePacketIds: 32_767,
+  /** Queued messages that a client has unacknowledged, unless its Receive Maximum is lower. */
+  sessionWindow: 1024,
+  /** The same for a client that states no Receive Maximum. */
+  defaultSessionWindow: 128,
+  /** How long a new connection waits for the old one of its client id to finish. */
+  takeoverMs: 1000,
+  /** One client's messages that are on their way to Redis. Beyond either, its socket is not read. */
+  pendingPerClient: 1024,
+  pendingBytesPerClient: 2 * 1024 * 1024,
+  /** The same for the whole node. */
+  pendingBytesPerNode: 32 * 1024 * 1024,
+  /** What a message is taken to cost in memory, beyond its bytes. */
+  overheadBytesPerMessage: 400,
+  /** What one stage of the pipeline takes on at once. */
+  waveMessages: 2048,
+  waveBytes: 4 * 1024 * 1024,
+  /** Entries that one call adds to sessions' queues. */
+  enqueuesPerCall: 2048,
+  /** Unsent bytes above which a connection gets no more deliveries from groups. */
+  congestedBytes: 512 * 1024,
+  /** A refused publisher is read until it has been silent this long, but no longer than the second. */
+  lookAheadQuietMs: 100,
+  lookAheadMs: 1000,
+  /** How long a closed connection may take to accept its last bytes. */
+  lingerMs: 1000,
+} as const;
+
+/** The limits that an operator sets. */
+export interface BrokerSettings {
+  maxPacketBytes: number;
+  connectTimeoutMs: number;
+  maxSubscriptions: number;
+  maxQueuedMessages: number;
+  maxQueuedBytes: number;
+  maxBufferedBytes: number;
+}

@@ -1,0 +1,59 @@
+import type { Ack, Message, PublishOptions, QoS } from '@seriatim/protocol';
+import { type Delivery, deliveryProperties, isDeliveryProperty } from '@seriatim/sequencer';
+import type { Client } from '../client.js';
+import type { Route } from '../routing/routes.js';
+import type { Outgoing } from './outbox.js';
+
+/** A delivery from a destination's group or a shared subscription. It ends with the connection. */
+class GroupDelivery implements Outgoing {
+  readonly message: Message;
+  readonly options: PublishOptions;
+  private readonly isShare: boolean;
+
+  constructor(
+    private readonly delivery: Delivery,
+    route: Route,
+    hasProperties: boolean,
+  ) {
+    const { message, consumer } = delivery;
+    const isShare = consumer.feed.destination.isShare;
+    const isDescribed = hasProperties && !isShare;
+    this.isShare = isShare;
+    this.message = isDescribed ? message.withoutUserProperties(isDeliveryProperty) : message;
+    this.options = {
+      qos: Math.min(isShare ? message.qos : 1, route.qos, 1) as QoS,
+      packetId: 0,
+      dup: false,
+      retain: message.retain && route.retainAsPublished === true,
+      userProperties: isDescribed ? deliveryProperties(delivery) : undefined,
+      subscriptionIdentifiers: route.identifier === undefined ? undefined : [route.identifier],
+    };
+  }
+
+  willSend(): boolean {
+    this.delivery.sent = true;
+    return true;
+  }
+
+  onTooLarge(): void {
+    this.refuse("it is larger than the consumer's Maximum Packet Size");
+  }
+
+  onAck({ reasonCode, reasonString }: Pick<Ack, 'reasonCode' | 'reasonString'>): void {
+    if (reasonCode < 0x80) this.delivery.consumer.finish(this.delivery, 'settled');
+    else this.refuse(reasonString ?? `refused with reason code 0x${reasonCode.toString(16).toUpperCase()}`);
+  }
+
+  /** A standard shared subscription must not send it to another member [MQTT-4.8.2-6]. */
+  private refuse(reason: string): void {
+    this.delivery.consumer.finish(this.delivery, this.isShare ? 'discarded' : 'refused', reason);
+  }
+}
+
+export function sendGroupDelivery(client: Client, route: Route, delivery: Delivery): void {
+  const outgoing = new GroupDelivery(delivery, route, client.version === 5);
+  if (outgoing.options.qos > 0) client.outbox.send(outgoing);
+  else if (client.connection.output.publish(outgoing.message, outgoing.options))
+    delivery.consumer.finish(delivery, 'settled');
+  else outgoing.onTooLarge();
+}

@@ -1,0 +1,47 @@
+import { Intake } from '@seriatim/sequencer';
+import type { Services } from '../broker.js';
+import { Enqueuing } from '../sessions/enqueuing.js';
+import type { Publication } from './publication.js';
+import type { Audience, Route } from './routes.js';
+
+const wants = (route: Route, { publisher }: Publication) =>
+  !route.noLocal || route.session !== publisher.session;
+
+/** A session with overlapping subscriptions gets one copy, at their highest QoS [MQTT-3.3.4-2]. */
+function bestRoutes(audiences: Audience[], publication: Publication): Iterable<Route> {
+  const [only] = audiences;
+  if (only && audiences.length === 1) return only.sessions.values();
+  const best = new Map<number, Route>();
+  for (const { sessions } of audiences) {
+    for (const route of sessions.values()) {
+      if (wants(route, publication) && route.qos > (best.get(route.session)?.qos ?? -1))
+        best.set(route.session, route);
+    }
+  }
+  return best.values();
+}
+
+/** Hands messages to ordinary and shared subscriptions. Resolves when Redis holds all that must be stored. */
+export async function fanOut(services: Services, wave: readonly Publication[]): Promise<void> {
+  const { routes, sequencer, live } = services;
+  const queues = new Enqueuing(services.sessions, services.settings);
+  const shares = new Intake();
+  for (const publication of wave) {
+    const { message } = publication;
+    const audiences = routes.match(message.topic);
+    if (audiences.length === 0) continue;
+    for (const route of bestRoutes(audiences, publication)) {
+      if (!wants(route, publication)) continue;
+      const qos = Math.min(message.qos, route.qos);
+      if (qos === 0) live.add(message, route);
+      else queues.add(message, route.session, qos);
+    }
+    for (const audience of audiences) {
+      for (const name of audience.shares?.keys() ?? []) {
+        const share = sequencer.share(name);
+        if (share && !sequencer.standIn(name)) shares.add(share, publication);
+      }
+    }
+  }
+  await Promise.all([queues.commit(), shares.commit(), live.commit()]);
+}

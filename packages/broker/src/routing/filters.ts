@@ -1,0 +1,35 @@
+import { filterProblem, hasWildcard } from '@seriatim/protocol';
+
+/** What a subscription's filter asks for. */
+export type Target =
+  | { kind: 'topics'; filter: string }
+  /** `share` is `GROUP/FILTER`. */
+  | { kind: 'share'; share: string; filter: string }
+  | { kind: 'group'; destination: string; group: string }
+  | { kind: 'invalid'; problem: string };
+
+const SHARE = '$share/';
+
+export function parseFilter(text: string): Target {
+  const problem = filterProblem(text);
+  if (problem) return { kind: 'invalid', problem: `the filter ${problem}` };
+  if (text.startsWith(SHARE)) {
+    const share = text.slice(SHARE.length);
+    const divide = share.indexOf('/');
+    const filter = share.slice(divide + 1);
+    // [MQTT-4.8.2-1], [MQTT-4.8.2-2]
+    return divide < 1 || filter === '' || hasWildcard(share.slice(0, divide))
+      ? { kind: 'invalid', problem: 'a shared subscription is $share/GROUP/FILTER' }
+      : { kind: 'share', share, filter };
+  }
+  const [first, destination, group = 'default', ...rest] = text.split('/');
+  if (first !== '$destination') return { kind: 'topics', filter: text };
+  return destination === undefined || rest.length > 0 || hasWildcard(text)
+    ? { kind: 'invalid', problem: 'a group is $destination/DESTINATION or $destination/DESTINATION/GROUP' }
+    : { kind: 'group', destination, group };
+}
+
+/** Whether a topic belongs to the broker, so that no client may publish on it. */
+export function isReserved(topic: string): boolean {
+  return topic.startsWith('$') && /^\$(SYS|share|destination)(\/|$)/.test(topic);
+}

@@ -1,0 +1,30 @@
+import type { Cluster } from '@seriatim/cluster';
+import { spread } from '@seriatim/store';
+import { limits } from '../limits.js';
+import type { Session, SessionHolder } from './session.js';
+import { type Attachment, Shard } from './shard.js';
+
+/** All sessions. A client id's hash picks its shard, and a session's id names that shard again. */
+export class Sessions {
+  private readonly shards: readonly Shard[];
+
+  constructor(cluster: Cluster) {
+    this.shards = Array.from({ length: limits.sessionShards }, (_, index) => new Shard(cluster, index));
+  }
+
+  attach<Holder extends SessionHolder>(
+    attachment: Attachment,
+    hold: (session: Session) => Holder,
+  ): Promise<Holder> {
+    return this.shardOf(spread(attachment.clientId, limits.sessionShards)).attach(attachment, hold);
+  }
+
+  /** Whoever has the session, if it is connected to this node. */
+  connected(id: number): SessionHolder | undefined {
+    return this.shardOf(id).connected.get(id);
+  }
+
+  shardOf(id: number): Shard {
+    return this.shards[id % limits.sessionShards] as Shard;
+  }
+}

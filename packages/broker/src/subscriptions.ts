@@ -1,0 +1,78 @@
+import {
+  type Message,
+  matches,
+  ProtocolError,
+  type PublishOptions,
+  type QoS,
+  Reason,
+} from '@seriatim/protocol';
+import type { Client } from './client.js';
+import { parseFilter } from './routing/filters.js';
+import { type Route, SUBSCRIPTION } from './routing/routes.js';
+
+const takenOver = () =>
+  new ProtocolError(Reason.sessionTakenOver, 'another connection has taken the session');
+
+/** A session's subscriptions. The change log has the truth, and this is its connection's copy. */
+export class Subscriptions {
+  private readonly byFilter = new Map<string, Route>();
+  /** The few that change how a message is sent. */
+  private withOptions: Route[] | undefined;
+
+  constructor(private readonly client: Client) {}
+
+  get size(): number {
+    return this.byFilter.size;
+  }
+
+  has(filter: string): boolean {
+    return this.byFilter.has(filter);
+  }
+
+  all(): Iterable<Route> {
+    return this.byFilter.values();
+  }
+
+  /** Loads those of a resumed session, and points them at this node. */
+  async resume(): Promise<void> {
+    const { services, session } = this.client;
+    const routes = await services.changes.takeOver<Route>(session.owner);
+    if (!routes) throw takenOver();
+    await Promise.all(routes.map((route) => this.set({ ...route, node: services.lease.incarnation })));
+    await services.changes.catchUp();
+  }
+
+  /** Resolves once every node will honour it. */
+  set(route: Route): Promise<void> {
+    this.byFilter.set(route.filter, route);
+    return this.commit(route.filter, route);
+  }
+
+  remove(filter: string): Promise<void> {
+    this.byFilter.delete(filter);
+    return this.commit(filter, undefined);
+  }
+
+  /** How to send a message that ordinary subscriptions matched [MQTT-3.3.1-12], [MQTT-3.3.4-4]. */
+  optionsFor(message: Message, qos: QoS, isReplay: boolean): PublishOptions {
+    const options: PublishOptions = { qos, packetId: 0, dup: false, retain: isReplay };
+    this.withOptions ??= [...this.all()].filter((route) => route.retainAsPublished || route.identifier);
+    for (const { filter, retainAsPublished, identifier } of this.withOptions) {
+      if (!matches(filter, message.topic)) continue;
+      if (retainAsPublished) options.retain ||= message.retain;
+      if (identifier)
+        options.subscriptionIdentifiers = [...(options.subscriptionIdentifiers ?? []), identifier];
+    }
+    return options;
+  }
+
+  private async commit(filter: string, value: Route | undefined): Promise<void> {
+    const { services, session } = this.client;
+    const { changes, sequencer, settings } = services;
+    this.withOptions = undefined;
+    const target = parseFilter(filter);
+    const parent = target.kind === 'share' ? sequencer.shareEntry(target.share, settings) : undefined;
+    const change = { kind: SUBSCRIPTION, name: `${session.id} ${filter}`, value, parent };
+    if (!(await changes.setOwned(session.owner, change))) throw takenOver();
+  }
+}
