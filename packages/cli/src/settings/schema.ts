@@ -18,6 +18,7 @@ function isLoopback(host: string): boolean {
 }
 
 const path = z.string().min(1, 'is empty; give a path');
+const count = z.int().min(1);
 const port = z.int('must be a port number from 0 to 65535').min(0).max(65_535);
 const redisUrl = z.string().superRefine((url, context) => {
   try {
@@ -58,6 +59,15 @@ export const nodeSettings = z
     nodeTimeout: nodeTimeout.default('5s').describe('how long a silent node keeps its clients and keys'),
     allowAnonymous: z.boolean().default(false).describe('let anyone connect on a host that is not loopback'),
     maxPacketSize: packetSize.default('1MB').describe('the largest MQTT packet that a client may send'),
+    connectTimeout: duration.default('10s').describe('how long a new connection has to complete CONNECT'),
+    maxSubscriptions: count.default(1000).describe('subscriptions of one session'),
+    maxQueuedMessages: count
+      .default(100_000)
+      .describe('messages waiting for one session or shared subscription'),
+    maxQueuedBytes: size.default('256MB').describe('the same, in bytes'),
+    maxBufferedBytes: size
+      .default('8MB')
+      .describe('unsent bytes of one connection, above which it misses QoS 0'),
     logLevel: logLevel.default('info').describe('the least severe level that is logged'),
     logFormat: logFormat.default('auto').describe('auto is pretty on a terminal, and json elsewhere'),
     destinations: z

@@ -1,0 +1,37 @@
+import { STATUS_CODES } from 'node:http';
+import { Refusal } from '@seriatim/sequencer';
+import { describeProblem, explain } from '@seriatim/settings';
+import { SlotDropped, StoreUnavailable } from '@seriatim/store';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { z } from 'zod';
+
+const STATUS = { invalid: 400, 'not-found': 404, conflict: 409, stale: 412 } as const;
+
+/** Checks a part of a request, or refuses it with every problem named. */
+export function parse<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {
+  const result = explain(schema, input);
+  if (result.ok) return result.value;
+  throw new Refusal('invalid', result.problems.map(describeProblem).join('\n'));
+}
+
+/** RFC 9457. */
+export function sendProblem(reply: FastifyReply, status: number, detail: string): FastifyReply {
+  return reply
+    .code(status)
+    .type('application/problem+json')
+    .send({ type: 'about:blank', title: STATUS_CODES[status], status, detail });
+}
+
+export function handleError(
+  error: Error & { statusCode?: number },
+  request: FastifyRequest,
+  reply: FastifyReply,
+): FastifyReply {
+  if (error instanceof Refusal) return sendProblem(reply, STATUS[error.kind], error.message);
+  if (error instanceof SlotDropped) return sendProblem(reply, 404, 'The destination was deleted meanwhile.');
+  if (error instanceof StoreUnavailable)
+    return sendProblem(reply.header('retry-after', 1), 503, `This node is not ready: ${error.message}.`);
+  if (error.statusCode && error.statusCode < 500) return sendProblem(reply, error.statusCode, error.message);
+  request.log.error({ err: error }, 'a request failed');
+  return sendProblem(reply, 500, "The request failed. The node's log has the cause.");
+}

@@ -1,0 +1,158 @@
+import { randomBytes } from 'node:crypto';
+import { createServer } from 'node:net';
+import { createAdminServer } from '@seriatim/admin';
+import { milliseconds } from '@seriatim/settings';
+import {
+  type Address,
+  type Logger,
+  parseAddress,
+  SetupError,
+  Store,
+  StoreUnavailable,
+  socketAddress,
+  startPrivateRedis,
+} from '@seriatim/store';
+import { Incarnation } from './incarnation.js';
+import { listen } from './listen.js';
+import type { NodeSettings } from './settings/index.js';
+
+const SHORTEST_SILENCE_MS = 1000;
+
+/** One running node: its listeners, its connections to Redis, and one incarnation after another. */
+export class Node {
+  readonly id: string;
+  port = 0;
+  httpPort = 0;
+  /** Resolves when the node has stopped, with the error that stopped it if nobody asked it to. */
+  readonly closed: Promise<Error | undefined>;
+  private readonly log: Logger;
+  /** The incarnation that serves clients. There is none while the node joins, rejoins or stops. */
+  private current: Incarnation | undefined;
+  private joining: Incarnation | undefined;
+  /** Run in reverse. */
+  private readonly cleanUps: (() => unknown)[] = [];
+  private closing: Promise<void> | undefined;
+  private onClosed: (error: Error | undefined) => void = () => {};
+
+  private constructor(
+    private readonly settings: NodeSettings,
+    log: Logger,
+  ) {
+    this.id = settings.nodeId ?? `node-${randomBytes(3).toString('hex')}`;
+    this.log = log.child({ node: this.id });
+    this.closed = new Promise((resolve) => {
+      this.onClosed = resolve;
+    });
+  }
+
+  /** Resolves when the node is ready. If it cannot start, it leaves nothing running. */
+  static async start(settings: NodeSettings, log: Logger): Promise<Node> {
+    const node = new Node(settings, log);
+    try {
+      await node.start();
+    } catch (error) {
+      await node.close();
+      throw error;
+    }
+    return node;
+  }
+
+  /** Safe to repeat. */
+  close(failure?: Error): Promise<void> {
+    this.closing ??= this.shutDown().then(() => this.onClosed(failure));
+    return this.closing;
+  }
+
+  private async start(): Promise<void> {
+    const { settings, log } = this;
+    await this.listen();
+    const silenceMs = Math.max(milliseconds(settings.nodeTimeout) / 2, SHORTEST_SILENCE_MS);
+    const store = await Store.open(await this.findRedis(), { log, silenceMs });
+    this.cleanUps.push(() => store.close());
+
+    const first = await this.join(store);
+    for (const [name, destination] of Object.entries(settings.destinations))
+      await first.catalog.seed(name, destination);
+    this.current = first;
+    log.info({ host: settings.host, port: this.port, httpPort: this.httpPort }, 'ready');
+    this.rejoinWhenLost(store, first).catch((error: Error) => this.close(error));
+  }
+
+  /** The ports are taken first, so that a mistake in them shows at once. Until it is ready, the node turns clients away. */
+  private async listen(): Promise<void> {
+    const { host, port, httpPort } = this.settings;
+    const mqtt = createServer({ noDelay: true }, (socket) => {
+      if (this.current) this.current.broker.accept(socket);
+      else socket.destroy();
+    });
+    this.port = await listen(mqtt, host, port, '--port');
+    mqtt.on('error', (error) => this.log.error({ err: error }, 'cannot accept a connection'));
+    this.cleanUps.push(() => mqtt.close());
+
+    const http = createAdminServer(() => this.backend(), this.log);
+    await http.ready();
+    this.httpPort = await listen(http.server, host, httpPort, '--http-port');
+    this.cleanUps.push(() => {
+      http.server.close();
+      http.server.closeAllConnections();
+    });
+  }
+
+  private backend(): Incarnation {
+    if (this.current) return this.current;
+    throw new StoreUnavailable(this.closing ? 'it is stopping' : 'it is waiting to join the cluster');
+  }
+
+  private async findRedis(): Promise<Address> {
+    const { redis: url, dataDir } = this.settings;
+    if (url !== undefined) return parseAddress(url);
+    const redis = await startPrivateRedis({ dataDir, log: this.log });
+    this.cleanUps.push(() => redis.stop());
+    void redis.exited.then(() => {
+      const error = new SetupError('The private Redis has ended. The log says why. Start the node again.');
+      this.joining?.cluster.lease.end(error);
+      return this.close(error);
+    });
+    return socketAddress(redis.socketPath);
+  }
+
+  /** Tries until an incarnation has started, through any outage. */
+  private async join(store: Store): Promise<Incarnation> {
+    for (;;) {
+      const incarnation = new Incarnation(store, this.id, this.settings, this.log);
+      this.joining = incarnation;
+      try {
+        await incarnation.start();
+        return incarnation;
+      } catch (error) {
+        incarnation.cluster.lease.end(error as Error);
+        const cause = await incarnation.ended;
+        if (this.closing || !(cause instanceof StoreUnavailable)) throw cause;
+        this.log.warn({ cause: cause.message }, 'could not join the cluster; trying again');
+      }
+    }
+  }
+
+  private async rejoinWhenLost(store: Store, first: Incarnation): Promise<void> {
+    for (let incarnation = first; !this.closing; ) {
+      this.current = incarnation;
+      const cause = await incarnation.ended;
+      this.current = undefined;
+      if (this.closing) return;
+      if (!(cause instanceof StoreUnavailable)) throw cause;
+      this.log.warn({ cause: cause.message }, 'lost the lease and closed all clients; joining again');
+      incarnation = await this.join(store);
+      this.log.info('ready again');
+    }
+  }
+
+  private async shutDown(): Promise<void> {
+    const { current, joining, log } = this;
+    this.current = undefined;
+    await current?.stop().catch((error: Error) => {
+      log.warn({ cause: error.message }, 'could not hand over; other nodes take over after the node timeout');
+    });
+    joining?.cluster.lease.end(new StoreUnavailable('this node is stopping'));
+    for (const cleanUp of this.cleanUps.reverse()) await cleanUp();
+  }
+}

@@ -1,0 +1,33 @@
+import { isIPv6 } from 'node:net';
+import type { Node } from './node.js';
+import type { NodeSettings } from './settings/index.js';
+
+/** Whether the settings have the example's destination, whose messages this knows how to write. */
+function hasExample({ destinations: { orders } }: NodeSettings): boolean {
+  return (
+    orders?.key === 'json:orderId' && orders.sequence === 'json:version' && orders.topics.includes('orders/#')
+  );
+}
+
+/** Where the node listens, and how to try it. */
+export function welcome(node: Node, settings: NodeSettings): string {
+  const host = isIPv6(settings.host) ? `[${settings.host}]` : settings.host;
+  const api = `http://${host}:${node.httpPort}/api/v1`;
+  const client = `-h ${settings.host} -p ${node.port} -q 1`;
+  const lines = [
+    '',
+    'Seriatim is ready. Ctrl-C stops it.',
+    `  MQTT  mqtt://${host}:${node.port}`,
+    `  API   ${api}/destinations`,
+  ];
+  if (hasExample(settings)) {
+    lines.push(
+      '',
+      'Try it with any MQTT client. Send versions 3, 1 and 2 of an order:',
+      `  for n in 3 1 2; do mosquitto_pub ${client} -t orders/new -m "{\\"orderId\\":\\"A\\",\\"version\\":$n}"; done`,
+      'A worker gets them as 1, 2, 3:',
+      `  mosquitto_sub ${client} -t '$destination/orders'`,
+    );
+  }
+  return `${lines.join('\n')}\n\n`;
+}
