@@ -35,6 +35,11 @@ async function refusal(inputs) {
 describe('node settings', () => {
   it('have defaults', async () => {
     expect(await load()).toEqual({
+      connectTimeout: '10s',
+      maxBufferedBytes: '8MB',
+      maxQueuedBytes: '256MB',
+      maxQueuedMessages: 100_000,
+      maxSubscriptions: 1000,
       dataDir: './data',
       host: '127.0.0.1',
       port: 1883,

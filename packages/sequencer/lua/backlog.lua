@@ -1,5 +1,5 @@
 -- The messages that the partition has accepted and that are not yet settled by every group.
--- A message is a table: { id, size, sequence, late, shared, noted }. `sequence` is false without one.
+-- A message is its body's id, its size, its sequence number or false, and the sum of its flags.
 local Bodies = require("store/bodies")
 local Hash = require("store/hash")
 local Keys = require("store/keys")
@@ -7,7 +7,9 @@ local Limits = require("limits")
 local Settings = require("settings")
 local State = require("store/state")
 
-local Backlog = {}
+local Backlog = { LATE = 1, SHARED = 2, NOTED = 4 }
+
+local SHARED, NOTED, band = Backlog.SHARED, Backlog.NOTED, bit.band
 
 local counters = State.counters
 counters.messages = counters.messages or 0
@@ -34,29 +36,30 @@ function Backlog.hasReserve()
   return counters.messages <= 1 or counters.bytes < settings.maxBytes * scale
 end
 
-function Backlog.add(body, sequence)
+-- Returns the body's id.
+function Backlog.add(body)
   counters.messages = counters.messages + 1
   counters.bytes = counters.bytes + #body
   counters.accepted = (counters.accepted or 0) + 1
-  return { id = Bodies.add(body), size = #body, sequence = sequence }
+  return Bodies.add(body)
 end
 
-function Backlog.noteMissing(message, first, last)
-  message.noted = true
-  notes:add(message.id, first == last and string.format("%d", first) or string.format("%d-%d", first, last))
+-- The message must carry the flag NOTED from then on.
+function Backlog.noteMissing(id, first, last)
+  notes:add(id, first == last and string.format("%d", first) or string.format("%d-%d", first, last))
 end
 
-function Backlog.missingBefore(message)
-  return message.noted and notes:get(message.id)
+function Backlog.missingBefore(id, flags)
+  return flags > 0 and band(flags, NOTED) > 0 and notes:get(id)
 end
 
 -- One holder is done with the message. It leaves the backlog with the last.
-function Backlog.release(message)
-  if Bodies.release(message.id, message.shared) then
+function Backlog.release(id, size, flags)
+  if Bodies.release(id, flags > 0 and band(flags, SHARED) > 0) then
     counters.messages = counters.messages - 1
-    counters.bytes = counters.bytes - message.size
-    if message.noted then
-      notes:delete(message.id)
+    counters.bytes = counters.bytes - size
+    if flags > 0 and band(flags, NOTED) > 0 then
+      notes:delete(id)
     end
   end
 end

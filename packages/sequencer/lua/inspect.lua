@@ -12,20 +12,19 @@ local resequencer = require("resequence/modes")
 
 local questions = {}
 
-local STATES = { [Queue.ACTIVE] = "ready", [Queue.RETRYING] = "retrying", [Queue.FAILED] = "failed" }
-
 local function describeQueue(group, key)
   local field = group.prefix .. key
   local queue = Queue.all:get(field)
   if not queue then
     return { name = group.name, state = "idle", backlog = 0, attempts = 0 }
   end
+  local trouble = Queue.trouble(field, queue) or { failures = 0 }
   return {
     name = group.name,
-    state = Dispatcher.claims:get(field) and "processing" or STATES[queue.state],
+    state = Dispatcher.claims:get(field) and "processing" or trouble.state or "ready",
     backlog = Queue.length(queue),
-    attempts = queue.failures,
-    lastError = queue.lastError ~= "" and queue.lastError or nil,
+    attempts = trouble.failures,
+    lastError = trouble.lastError or nil,
   }
 end
 

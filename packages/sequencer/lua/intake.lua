@@ -7,10 +7,13 @@ local resequencer = require("resequence/modes")
 
 local Intake = {}
 
+-- Offers are a flat list of body, publisher, key, sequence and problem.
+local FIELDS = 5
+
 function Intake.willOffer(offers)
   local mode = resequencer()
-  for index = 1, #offers do
-    local key = offers[index][3]
+  for index = 1, #offers, FIELDS do
+    local key = offers[index + 2]
     if key then
       mode.willOffer(key)
       Dispatcher.willRelease(key)
@@ -30,19 +33,19 @@ local function setAside(offer, problem, isBehindRefusal)
   return problem
 end
 
--- An offer is { body, publisher, key, sequence, problem }. `publisher` is a number for one that will resend
--- what is not acknowledged, and false for a message that is dropped if it does not fit.
+-- `publisher` is a number for one that will resend what is not acknowledged, and false for a message that
+-- is dropped if it does not fit.
 -- Once a publisher has been refused, here or in `refused`, its later messages get in only through the
 -- reserve, or else they would overtake the one that it must resend.
--- Returns, for each offer, true if it is dealt with, false if there is no room, or why it is invalid.
+-- Returns { place from 0, why it is invalid or false if there is no room } for each offer that was not taken.
 function Intake.offer(offers, refused)
   local mode, results, isRefused, offer = resequencer(), {}, {}, {}
   for _, publisher in ipairs(refused) do
     isRefused[publisher] = true
   end
-  for index = 1, #offers do
-    local body, publisher, key, sequence, problem = unpack(offers[index])
-    offer.body, offer.key, offer.sequence = body, key, sequence
+  for index = 1, #offers, FIELDS do
+    local body, publisher, problem = offers[index], offers[index + 1], offers[index + 4]
+    offer.body, offer.key, offer.sequence = body, offers[index + 2], offers[index + 3]
     offer.fits = not isRefused[publisher] and Backlog.hasRoom(#body)
     local result = problem or mode.offer(offer)
     if result and result ~= true then
@@ -52,7 +55,9 @@ function Intake.offer(offers, refused)
       State.count(publisher and "refused" or "dropped", 1)
       isRefused[publisher] = publisher
     end
-    results[index] = result
+    if result ~= true then
+      results[#results + 1] = { (index - 1) / FIELDS, result }
+    end
   end
   return results
 end

@@ -1,19 +1,23 @@
 import { Message } from '@seriatim/protocol';
-import type { Bodies, Request } from '@seriatim/store';
+import type { Bodies, Packable, Request } from '@seriatim/store';
 import type { Consumer } from './consumer.js';
 import type { Delivery, Outcome } from './delivery.js';
 import type { Destination } from './destination.js';
 import { limits } from './limits.js';
 import type { Partition } from './partition.js';
 
-type Report = [key: string, position: number, outcome: Outcome, ...reason: string[]];
+/** Reports and claims travel as flat lists (see lua/dispatch). */
+const REPORT_FIELDS = 5;
+const CLAIM_FIELDS = 7;
+const LATE = 1;
+
 type Claim = [
   key: string,
   position: number,
-  returns: number,
+  attempt: number,
   body: number,
   sequence: number | false,
-  late: boolean,
+  flags: number,
   missing: string | false,
 ];
 
@@ -26,7 +30,7 @@ export class Feed {
   ackTimeoutMs = 0;
   private readonly consumers: Consumer[] = [];
   private turn = 0;
-  private readonly reports = new Map<Partition, Report[]>();
+  private readonly reports = new Map<Partition, Packable[]>();
   /** Room that claims under way may fill. */
   private reserved = 0;
   /** Partitions that may have ready keys, longest waiting first. The others ring when they get some. */
@@ -57,20 +61,17 @@ export class Feed {
   }
 
   report(
-    { partition, key, position }: Pick<Delivery, 'partition' | 'key' | 'position'>,
+    { partition, key, position, attempt }: Pick<Delivery, 'partition' | 'key' | 'position' | 'attempt'>,
     outcome: Outcome,
     reason = '',
   ): void {
-    const report: Report = [key, position, outcome];
-    if (outcome === 'refused' || outcome === 'abandoned')
-      report.push(reason.slice(0, limits.reasonCharacters));
-    const reports = this.reports.get(partition);
-    if (reports) {
-      reports.push(report);
-    } else {
-      this.reports.set(partition, [report]);
+    let reports = this.reports.get(partition);
+    if (!reports) {
+      reports = [];
+      this.reports.set(partition, reports);
       partition.lane.wake();
     }
+    reports.push(key, position, attempt, outcome, reason !== '' && reason.slice(0, limits.reasonCharacters));
   }
 
   /** Asks as many partitions as there is room to ask. */
@@ -86,7 +87,9 @@ export class Feed {
   gather(partition: Partition, requests: Request[]): void {
     const reports = this.reports.get(partition);
     if (reports) {
-      requests.push({ operation: ['report', this.group, reports.splice(0, limits.reportsPerBatch)] });
+      requests.push({
+        operation: ['report', this.group, reports.splice(0, limits.reportsPerBatch * REPORT_FIELDS)],
+      });
       if (reports.length > 0) partition.lane.wake();
       else this.reports.delete(partition);
     }
@@ -95,9 +98,10 @@ export class Feed {
     this.reserved += room;
     requests.push({
       operation: ['claim', this.group, room],
-      onResult: ([claims, willRing]: [Claim[], boolean], bodies) => {
-        this.reserved -= room;
-        for (const claim of claims) this.deliver(partition, claim, bodies);
+      onResult: ([claims, willRing]: [unknown[], boolean], bodies) => {
+        const claimed = claims.length / CLAIM_FIELDS;
+        this.reserved -= room - claimed;
+        if (claimed > 0) partition.lane.defer(() => this.deliverAll(partition, claims, bodies));
         if (willRing) this.ringing.add(partition);
         else this.ringing.delete(partition);
         if (!willRing) this.unasked.add(partition);
@@ -122,12 +126,19 @@ export class Feed {
     return room;
   }
 
+  private deliverAll(partition: Partition, claims: unknown[], bodies: Bodies): void {
+    for (let at = 0; at < claims.length; at += CLAIM_FIELDS) {
+      this.reserved--;
+      this.deliver(partition, claims.slice(at, at + CLAIM_FIELDS) as Claim, bodies);
+    }
+  }
+
   private deliver(partition: Partition, claim: Claim, bodies: Bodies): void {
-    const [key, position, returns, index, sequence, late, missing] = claim;
+    const [key, position, attempt, index, sequence, flags, missing] = claim;
     const consumer = this.nextWithRoom();
     const body = bodies[index];
     if (!consumer || !body) {
-      this.report({ partition, key, position }, 'unsent');
+      this.report({ partition, key, position, attempt }, 'unsent');
       return;
     }
     consumer.take({
@@ -136,9 +147,9 @@ export class Feed {
       message: Message.read(body),
       key,
       position,
-      attempt: returns + 1,
+      attempt,
       sequence: sequence === false ? undefined : this.destination.formatSequence(sequence),
-      late,
+      late: (flags & LATE) !== 0,
       missing: missing || undefined,
       sent: false,
     });

@@ -1,5 +1,5 @@
 import type { Message } from '@seriatim/protocol';
-import { SlotDropped } from '@seriatim/store';
+import { type Packable, SlotDropped } from '@seriatim/store';
 import type { Destination } from './destination.js';
 import { limits } from './limits.js';
 import type { Partition } from './partition.js';
@@ -28,7 +28,7 @@ type Packed = [
   publisher: number | false,
   key: string | false,
   sequence: number | false,
-  ...problem: string[],
+  problem: string | false,
 ];
 
 interface Load {
@@ -62,7 +62,7 @@ class MessageFields implements Fields {
 function place(destination: Destination, { message, publisher }: Offer): Packed {
   // Nobody resends a QoS 0 message, and a shared subscription must not hold a publisher up.
   const resender = message.qos > 0 && !destination.isShare && publisher.number;
-  const packed: Packed = [message.bytes, resender, false, false];
+  const packed: Packed = [message.bytes, resender, false, false, false];
   if (destination.isShare && message.userProperty('seriatim-key') === undefined) return packed;
   try {
     const fields = new MessageFields(message, publisher.clientId);
@@ -71,7 +71,7 @@ function place(destination: Destination, { message, publisher }: Offer): Packed 
   } catch (error) {
     if (!(error instanceof InvalidMessage)) throw error;
     // In a shared subscription, a message with a bad key is one without a key.
-    if (!destination.isShare) packed.push(error.message);
+    if (!destination.isShare) packed[4] = error.message;
   }
   return packed;
 }
@@ -115,11 +115,14 @@ async function commit(partition: Partition, { destination, offers, packed }: Loa
         cost.bytes += message.bytes.length;
         count++;
       }
-      const operation = ['offer', packed.splice(0, count), [...refused]] as const;
-      const results = await partition.lane.call<(boolean | string)[]>(operation, cost);
-      offers.splice(0, count).forEach((offer, index) => {
-        record(destination, offer, results[index]);
-      });
+      const flat: Packable[] = [];
+      for (const fields of packed.splice(0, count)) flat.push(...fields);
+      const untaken = await partition.lane.call<[number, string | false][]>(
+        ['offer', flat, [...refused]],
+        cost,
+      );
+      const sent = offers.splice(0, count);
+      for (const [index, problem] of untaken) record(destination, sent[index] as Offer, problem);
     }
   } catch (error) {
     // It was deleted meanwhile, which is as if these had arrived just before that.
@@ -127,10 +130,10 @@ async function commit(partition: Partition, { destination, offers, packed }: Loa
   }
 }
 
-function record(destination: Destination, offer: Offer, result: boolean | string | undefined): void {
-  if (typeof result === 'string') {
-    offer.invalid ??= `${destination.name}: ${result}`;
-  } else if (!result && offer.message.qos > 0 && !destination.isShare) {
+function record(destination: Destination, offer: Offer, problem: string | false): void {
+  if (problem) {
+    offer.invalid ??= `${destination.name}: ${problem}`;
+  } else if (offer.message.qos > 0 && !destination.isShare) {
     offer.refused = true;
     offer.publisher.refusal ??= `the destination ${destination.name} is full`;
   }

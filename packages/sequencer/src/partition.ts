@@ -8,7 +8,7 @@ const inspectScript = new Script(lua, 'inspect');
 const KEYS = [
   ...['bodies', 'references', 'notes', 'letters'],
   ...['keys', 'held', 'waiting', 'timedOut', 'unfinished'],
-  ...['queues', 'pages', 'ready', 'claims', 'retrying', 'failed'],
+  ...['queues', 'pages', 'troubles', 'ready', 'claims', 'retrying', 'failed'],
 ];
 
 export interface PartitionHooks {

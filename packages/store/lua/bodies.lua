@@ -8,14 +8,16 @@ local State = require("store/state")
 
 local Bodies = {}
 
+local pack, stamp = struct.pack, State.stamp
 local bodies = Hash.open(Keys.bodies)
 local references = Hash.open(Keys.references)
 
 -- The ids of the bodies that go out with the reply.
 Bodies.attached = {}
+local attachedCount = 0
 
 function Bodies.add(body)
-  local id = Codec.digits(State.stamp())
+  local id = pack(">I7", stamp())
   bodies:add(id, body)
   return id
 end
@@ -31,10 +33,6 @@ end
 -- Makes a body outlive `count` releases. Its holders must remember that it is shared.
 function Bodies.share(id, count)
   references:add(id, count)
-end
-
-function Bodies.willRelease(id)
-  references:want(id)
 end
 
 -- Returns true if that was the last reference, and the body is gone.
@@ -53,9 +51,9 @@ end
 
 -- Sends a body with the reply. Returns its index there, from 0.
 function Bodies.attach(id)
-  local attached = Bodies.attached
-  attached[#attached + 1] = id
-  return #attached - 1
+  attachedCount = attachedCount + 1
+  Bodies.attached[attachedCount] = id
+  return attachedCount - 1
 end
 
 -- A body that is gone by the time a batch is repeated comes as false.

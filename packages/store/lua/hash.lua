@@ -5,65 +5,69 @@ local Writes = require("store/writes")
 local Hash = {}
 Hash.__index = Hash
 
+-- In `values`: false for a field that is known to be absent, and this for one that is yet to be fetched.
+local WANTED = {}
+
+-- In `marks`: Redis does not have the field; it has changed; both.
+local ABSENT, CHANGED, NEW = 1, 2, 3
+local AFTER_CHANGE = { [ABSENT] = NEW, [CHANGED] = CHANGED, [NEW] = NEW }
+
 function Hash.open(key, codec)
-  -- `values` holds false for a field known to be absent. `absent` marks those that Redis does not have.
-  local hash = { key = key, codec = codec, values = {}, absent = {}, changed = {}, wanted = {} }
+  local hash = { key = key, codec = codec, values = {}, marks = {}, wanted = {}, wantedCount = 0 }
   return Writes.register(setmetatable(hash, Hash))
 end
 
 -- Notes that a field will be needed. The next read that goes to Redis fetches it too.
 function Hash:want(field)
-  local wanted = self.wanted
-  if self.values[field] == nil and not wanted[field] then
-    wanted[field] = true
-    wanted[#wanted + 1] = field
+  if self.values[field] == nil then
+    local count = self.wantedCount + 1
+    self.values[field], self.wanted[count], self.wantedCount = WANTED, field, count
   end
 end
 
 local function fetch(self)
-  local wanted, values, decode = self.wanted, self.values, self.codec and self.codec.decode
-  self.wanted = {}
-  for first = 1, #wanted, Writes.MAX_ARGUMENTS do
-    local last = math.min(first + Writes.MAX_ARGUMENTS - 1, #wanted)
+  local wanted, values, marks, decode = self.wanted, self.values, self.marks, self.codec and self.codec.decode
+  for first = 1, self.wantedCount, Writes.MAX_ARGUMENTS do
+    local last = math.min(first + Writes.MAX_ARGUMENTS - 1, self.wantedCount)
     local found = redis.call("HMGET", self.key, unpack(wanted, first, last))
     for index = first, last do
       local field, value = wanted[index], found[index - first + 1]
-      if not value then
-        self.absent[field] = true
-      end
-      if values[field] == nil then
+      if values[field] == WANTED then
         values[field] = value and decode and decode(value) or value
+        if not value then
+          marks[field] = ABSENT
+        end
       end
     end
   end
+  self.wantedCount = 0
 end
 
 -- Returns false if there is no such field.
 function Hash:get(field)
-  if self.values[field] == nil then
+  local value = self.values[field]
+  if value == nil or value == WANTED then
     self:want(field)
     fetch(self)
+    return self.values[field]
   end
-  return self.values[field]
+  return value
 end
 
 function Hash:set(field, value)
   self.values[field] = value
-  self.changed[field] = true
+  self.marks[field] = AFTER_CHANGE[self.marks[field]] or CHANGED
 end
 
 -- Sets a field that is known to be new. If the same call deletes it, Redis never hears of it.
 function Hash:add(field, value)
-  if self.values[field] == nil then
-    self.absent[field] = true
-  end
   self.values[field] = value
-  self.changed[field] = true
+  self.marks[field] = AFTER_CHANGE[self.marks[field]] or NEW
 end
 
 function Hash:delete(field)
   self.values[field] = false
-  self.changed[field] = true
+  self.marks[field] = AFTER_CHANGE[self.marks[field]] or CHANGED
 end
 
 -- One step through the stored fields. Returns them, and the next cursor or false after the last step.
@@ -78,16 +82,17 @@ function Hash:scan(cursor, count)
 end
 
 function Hash:save()
-  local values, absent, encode = self.values, self.absent, self.codec and self.codec.encode
-  local written, count, deleted = {}, 0, {}
-  for field in pairs(self.changed) do
+  local values, encode = self.values, self.codec and self.codec.encode
+  local written, writtenCount, deleted, deletedCount = {}, 0, {}, 0
+  for field, mark in pairs(self.marks) do
     local value = values[field]
     if value then
-      written[count + 1] = field
-      written[count + 2] = encode and encode(value) or value
-      count = count + 2
-    elseif not absent[field] then
-      deleted[#deleted + 1] = field
+      written[writtenCount + 1] = field
+      written[writtenCount + 2] = encode and encode(value) or value
+      writtenCount = writtenCount + 2
+    elseif mark == CHANGED then
+      deletedCount = deletedCount + 1
+      deleted[deletedCount] = field
     end
   end
   Writes.bulk("HDEL", self.key, deleted)

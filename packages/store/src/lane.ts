@@ -49,6 +49,7 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
  */
 export class Lane<Event = never> {
   private waiting: Request[] = [];
+  private readonly deferred: (() => void)[] = [];
   private number = 0;
   private wanted = false;
   private running: Promise<void> | undefined;
@@ -95,6 +96,11 @@ export class Lane<Event = never> {
     this.running ??= this.run().catch((error: Error) => this.lease.end(error));
   }
 
+  /** For `onResult`: does slow work on a reply just after the next batch has left, so that Redis is not kept idle. */
+  defer(task: () => void): void {
+    this.deferred.push(task);
+  }
+
   /** Fails what waits, and resolves when no batch is under way. */
   async close(reason: Error): Promise<void> {
     if (!this.closedBy) {
@@ -107,22 +113,27 @@ export class Lane<Event = never> {
   }
 
   private async run(): Promise<void> {
-    while (this.wanted) {
+    while (this.wanted || this.deferred.length > 0) {
       await new Promise(setImmediate);
+      const exchange = this.wanted && !this.closedBy && this.exchange(this.takeBatch());
+      for (const task of this.deferred.splice(0)) task();
+      await exchange;
       if (this.closedBy) break;
-      const batch = this.takeBatch();
-      let reply: Reply;
-      try {
-        reply = await this.deliver(batch);
-      } catch (error) {
-        void this.close(error as Error);
-        for (const request of batch) request.onFailure?.(error as Error);
-        if (error instanceof SlotDropped) break;
-        throw error;
-      }
-      this.dispatch(batch, reply);
     }
     this.running = undefined;
+  }
+
+  private async exchange(batch: Request[]): Promise<void> {
+    let reply: Reply;
+    try {
+      reply = await this.deliver(batch);
+    } catch (error) {
+      void this.close(error as Error);
+      for (const request of batch) request.onFailure?.(error as Error);
+      if (error instanceof SlotDropped) return;
+      throw error;
+    }
+    this.dispatch(batch, reply);
   }
 
   private takeBatch(): Request[] {

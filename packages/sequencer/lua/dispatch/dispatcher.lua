@@ -14,7 +14,7 @@ local Turns = require("dispatch/turns")
 
 local Dispatcher = {}
 
--- The node that has claimed a queue's head, by the queue's field.
+-- The node that has claimed a queue's head, by the queue's field. Only reapers and operators read it.
 Dispatcher.claims = Hash.open(Keys.claims)
 
 local claims, queues = Dispatcher.claims, Queue.all
@@ -28,13 +28,13 @@ function Dispatcher.willRelease(key)
 end
 
 -- Gives the message its position, and queues it for every group.
-function Dispatcher.release(key, message)
+function Dispatcher.release(key, id, size, sequence, flags)
   local groups = Groups.list
   if #groups > 1 then
-    message.shared = true
-    Bodies.share(message.id, #groups)
+    flags = flags + Backlog.SHARED
+    Bodies.share(id, #groups)
   end
-  local entry = Queue.entry(message, State.stamp())
+  local entry = Queue.entry(id, size, flags, sequence, State.stamp())
   for index = 1, #groups do
     local group = groups[index]
     group.state.backlog = group.state.backlog + 1
@@ -44,16 +44,20 @@ function Dispatcher.release(key, message)
   end
 end
 
-local function delivery(key, queue, message)
-  return {
-    key,
-    message.position,
-    queue.returns,
-    Bodies.attach(message.id),
-    message.sequence,
-    message.late,
-    Backlog.missingBefore(message),
-  }
+-- Deliveries are one flat list, because a table for each would cost a fifth of a batch's time.
+-- Returns how long the list is now.
+local function addDelivery(list, length, key, field)
+  local queue = queues:get(field)
+  local id, size, flags, sequence, position = Queue.head(queue)
+  deliveredBytes = deliveredBytes + size
+  list[length + 1] = key
+  list[length + 2] = position
+  list[length + 3] = Queue.attempt(field, queue)
+  list[length + 4] = Bodies.attach(id)
+  list[length + 5] = sequence
+  list[length + 6] = flags
+  list[length + 7] = Backlog.missingBefore(id, flags)
+  return length + 7
 end
 
 -- Claims up to `room` ready keys for the calling node. Returns { the deliveries, whether the node will be
@@ -68,21 +72,18 @@ function Dispatcher.claim(name, room)
     fields[index] = group.prefix .. keys[index]
     queues:want(fields[index])
   end
-  local deliveries, left = {}, {}
+  local deliveries, length, left = {}, 0, {}
   for index = 1, #keys do
     if deliveredBytes < Limits.deliveredBytesPerCall then
-      local queue = queues:get(fields[index])
-      local message = Queue.head(queue)
-      deliveredBytes = deliveredBytes + message.size
-      claims:set(fields[index], Mail.caller)
-      deliveries[index] = delivery(keys[index], queue, message)
+      claims:add(fields[index], Mail.caller)
+      length = addDelivery(deliveries, length, keys[index], fields[index])
     else
       left[#left + 1] = keys[index]
     end
   end
   Ready.putBack(group, left)
-  local roomLeft = #left == 0 and room - #deliveries or 0
-  Turns.served(group, #deliveries, roomLeft)
+  local roomLeft = #left == 0 and room - #keys or 0
+  Turns.served(group, #keys - #left, roomLeft)
   return { deliveries, roomLeft > 0 }
 end
 

@@ -1,128 +1,127 @@
 -- One group's released messages of one key, in order. An empty queue is not stored.
--- Both ends are kept in one hash field, so that adding or taking a message reads and writes only that.
--- What lies between them is kept in full pages.
+-- A queue is a string, so that the usual one is never parsed: a byte of flags, then its entries.
+-- A long queue keeps its middle in pages, and has a header after the flags that says where.
 local Codec = require("store/codec")
 local Hash = require("store/hash")
 local Keys = require("store/keys")
 
-local Queue = { ACTIVE = 0, RETRYING = 1, FAILED = 2 }
+local Queue = {}
 
--- An entry: the body's id, position, size, flags, sequence number (-1 for none).
-local ENTRY = ">c7I7I4Bd"
+local byte, sub, pack, unpack = string.byte, string.sub, struct.pack, struct.unpack
+
+local PAGED, TROUBLED = 1, 2
+
+-- The body's id, its size, its flags, its sequence number or -1, its position.
+local ENTRY = ">c7I4BdI7"
 local ENTRY_BYTES = 27
+
+-- The first page, the page after the last, the bytes in the pages, the bytes that come before them.
+local HEADER = ">I5I5I6I2"
+local HEADER_BYTES = 18
 local PAGE_BYTES = 8 * ENTRY_BYTES
-local LATE, SHARED, NOTED = 1, 2, 4
 
--- `failures` are the attempts that the head has used, `returns` the times it has been handed back.
-local HEADER = ">BI4I4I5I5I2c0I2c0I2c0"
-local codec = {}
-
-function codec.encode(queue)
-  local front, back, lastError = queue.front, queue.back, queue.lastError
-  return struct.pack(
-    HEADER,
-    queue.state,
-    queue.failures,
-    queue.returns,
-    queue.firstPage,
-    queue.nextPage,
-    #front,
-    front,
-    #back,
-    back,
-    #lastError,
-    lastError
-  )
-end
-
-function codec.decode(bytes)
-  local state, failures, returns, firstPage, nextPage, front, back, lastError = struct.unpack(HEADER, bytes)
-  return {
-    state = state,
-    failures = failures,
-    returns = returns,
-    firstPage = firstPage,
-    nextPage = nextPage,
-    front = front,
-    back = back,
-    lastError = lastError,
-  }
-end
-
--- By the group's prefix and the key.
-Queue.all = Hash.open(Keys.queues, codec)
+-- All three are by the group's prefix and the key.
+Queue.all = Hash.open(Keys.queues)
 local queues = Queue.all
 local pages = Hash.open(Keys.pages)
+-- What has gone wrong with a queue's head: "retrying", "failed" or false; the attempts that it has used;
+-- the times that it has been handed back; the last reason.
+local troubles = Hash.open(Keys.troubles, Codec.record({ "state", "failures", "returns", "lastError" }))
 
-function Queue.entry(message, position)
-  local flags = (message.late and LATE or 0)
-    + (message.shared and SHARED or 0)
-    + (message.noted and NOTED or 0)
-  return struct.pack(ENTRY, message.id, position, message.size, flags, message.sequence or -1)
+-- Returns the first page, the page after the last, the bytes in the pages, and the entries on either side.
+local function parse(queue)
+  if byte(queue) % 2 ~= PAGED then
+    return 0, 0, 0, sub(queue, 2, 1 + PAGE_BYTES), sub(queue, 2 + PAGE_BYTES)
+  end
+  local firstPage, nextPage, pagedBytes, frontBytes, at = unpack(HEADER, queue, 2)
+  return firstPage, nextPage, pagedBytes, sub(queue, at, at + frontBytes - 1), sub(queue, at + frontBytes)
+end
+
+local function compose(flags, firstPage, nextPage, pagedBytes, front, back)
+  if firstPage == nextPage then
+    return string.char(flags) .. front .. back
+  end
+  return string.char(flags + PAGED) .. pack(HEADER, firstPage, nextPage, pagedBytes, #front) .. front .. back
+end
+
+local function spill(field, queue)
+  local firstPage, nextPage, pagedBytes, front, back = parse(queue)
+  pages:add(field .. Codec.digits(nextPage), sub(back, 1, PAGE_BYTES))
+  local flags = byte(queue) >= TROUBLED and TROUBLED or 0
+  return compose(flags, firstPage, nextPage + 1, pagedBytes + PAGE_BYTES, front, sub(back, PAGE_BYTES + 1))
+end
+
+function Queue.entry(id, size, flags, sequence, position)
+  return pack(ENTRY, id, size, flags, sequence or -1, position)
 end
 
 -- Returns true if the queue was empty.
 function Queue.push(field, entry)
   local queue = queues:get(field)
   if not queue then
-    queues:set(field, {
-      state = Queue.ACTIVE,
-      failures = 0,
-      returns = 0,
-      firstPage = 0,
-      nextPage = 0,
-      front = entry,
-      back = "",
-      lastError = "",
-    })
+    queues:set(field, "\0" .. entry)
     return true
   end
-  queue.back = queue.back .. entry
-  if #queue.back == PAGE_BYTES then
-    pages:add(field .. Codec.digits(queue.nextPage), queue.back)
-    queue.nextPage = queue.nextPage + 1
-    queue.back = ""
-  end
-  queues:set(field, queue)
+  queue = queue .. entry
+  queues:set(field, #queue > HEADER_BYTES + 2 * PAGE_BYTES and spill(field, queue) or queue)
   return false
 end
 
--- The first message, with its `position`.
+-- The first message's id, size, flags, sequence number and position.
 function Queue.head(queue)
-  local id, position, size, flags, sequence = struct.unpack(ENTRY, queue.front)
-  return {
-    id = id,
-    position = position,
-    size = size,
-    sequence = sequence >= 0 and sequence,
-    late = flags % 2 == 1,
-    shared = flags % 4 >= SHARED,
-    noted = flags >= NOTED,
-  }
+  local id, size, flags, sequence, position = unpack(ENTRY, queue, byte(queue) % 2 * HEADER_BYTES + 2)
+  return id, size, flags, sequence >= 0 and sequence, position
 end
 
 -- Takes the first message off. Returns true if another follows.
 function Queue.pop(field, queue)
-  if #queue.front > ENTRY_BYTES then
-    queue.front = string.sub(queue.front, ENTRY_BYTES + 1)
-  elseif queue.firstPage < queue.nextPage then
-    local page = field .. Codec.digits(queue.firstPage)
-    queue.front = pages:get(page)
-    pages:delete(page)
-    queue.firstPage = queue.firstPage + 1
-  elseif queue.back ~= "" then
-    queue.front, queue.back = queue.back, ""
+  local flags = byte(queue)
+  if flags >= TROUBLED then
+    troubles:delete(field)
+  end
+  if flags % 2 == PAGED then
+    local firstPage, nextPage, pagedBytes, front, back = parse(queue)
+    front = sub(front, ENTRY_BYTES + 1)
+    if front == "" then
+      local page = field .. Codec.digits(firstPage)
+      front, firstPage, pagedBytes = pages:get(page), firstPage + 1, pagedBytes - PAGE_BYTES
+      pages:delete(page)
+    end
+    queues:set(field, compose(0, firstPage, nextPage, pagedBytes, front, back))
+  elseif #queue > 1 + ENTRY_BYTES then
+    queues:set(field, "\0" .. sub(queue, 2 + ENTRY_BYTES))
   else
     queues:delete(field)
     return false
   end
-  queue.state, queue.failures, queue.returns, queue.lastError = Queue.ACTIVE, 0, 0, ""
-  queues:set(field, queue)
   return true
 end
 
 function Queue.length(queue)
-  return (#queue.front + #queue.back + (queue.nextPage - queue.firstPage) * PAGE_BYTES) / ENTRY_BYTES
+  local _, _, pagedBytes, front, back = parse(queue)
+  return (#front + pagedBytes + #back) / ENTRY_BYTES
+end
+
+-- The head's trouble, or false.
+function Queue.trouble(field, queue)
+  return byte(queue) >= TROUBLED and troubles:get(field)
+end
+
+-- Which delivery of the head the next or current one is, from 1.
+function Queue.attempt(field, queue)
+  return byte(queue) >= TROUBLED and troubles:get(field).returns + 1 or 1
+end
+
+-- The head's trouble, which is begun if there is none, and saved with whatever the caller changes.
+function Queue.troubled(field)
+  local queue = queues:get(field)
+  local trouble = Queue.trouble(field, queue)
+  if not trouble then
+    trouble = { failures = 0, returns = 0 }
+    queues:set(field, string.char(byte(queue) + TROUBLED) .. sub(queue, 2))
+  end
+  troubles:set(field, trouble)
+  return trouble
 end
 
 return Queue

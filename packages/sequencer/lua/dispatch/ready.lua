@@ -15,11 +15,6 @@ local function pageField(group, number)
   return group.prefix .. struct.pack(">d", number)
 end
 
-local function grew(group, count)
-  group.state.ready = group.state.ready + count
-  group.hasNewWork = true
-end
-
 function Ready.push(group, key)
   local state, page = group.state, group.lastPage
   if not page and state.nextPage > state.firstPage then
@@ -32,9 +27,8 @@ function Ready.push(group, key)
     pages:add(pageField(group, state.nextPage), page)
     state.nextPage = state.nextPage + 1
   end
-  group.lastPage = page
   page[#page + 1] = key
-  grew(group, 1)
+  state.ready, group.lastPage, group.hasNewWork = state.ready + 1, page, true
 end
 
 -- Puts keys back at the front, in the order given, since they have had their wait.
@@ -42,21 +36,23 @@ function Ready.putBack(group, keys)
   if #keys > 0 then
     group.state.firstPage = group.state.firstPage - 1
     pages:set(pageField(group, group.state.firstPage), keys)
-    grew(group, #keys)
+    group.state.ready, group.hasNewWork = group.state.ready + #keys, true
   end
 end
 
 function Ready.take(group, count)
   local state, taken = group.state, {}
   count = math.min(count, state.ready)
-  while #taken < count do
+  local length = 0
+  while length < count do
     local field = pageField(group, state.firstPage)
-    local page, wanted, left = pages:get(field), count - #taken, {}
-    for index, key in ipairs(page) do
-      if index <= wanted then
-        taken[#taken + 1] = key
+    local page, left = pages:get(field), {}
+    for index = 1, #page do
+      if length < count then
+        length = length + 1
+        taken[length] = page[index]
       else
-        left[#left + 1] = key
+        left[#left + 1] = page[index]
       end
     end
     if #left > 0 then

@@ -8,7 +8,6 @@ local Dispatcher = require("dispatch/dispatcher")
 local Groups = require("dispatch/groups")
 local Keys = require("store/keys")
 local Limits = require("limits")
-local Mail = require("store/mail")
 local Queue = require("dispatch/queue")
 local Ready = require("dispatch/ready")
 local Sorted = require("store/sorted")
@@ -23,26 +22,32 @@ local claims, queues = Dispatcher.claims, Queue.all
 Settle.retrying = Sorted.open(Keys.retrying)
 Settle.failed = Sorted.open(Keys.failed)
 
-local function advance(group, key, field, queue, message)
-  Backlog.release(message)
+local function takeOff(group, key, field, queue, id, size, flags)
+  Backlog.release(id, size, flags)
   group.state.backlog = group.state.backlog - 1
   if Queue.pop(field, queue) then
     Ready.push(group, key)
   end
 end
 
-local function setAside(group, key, field, queue, reason)
-  local message = Queue.head(queue)
-  DeadLetters.add(
-    Bodies.get(message.id),
-    { reason = reason, key = key, sequence = message.sequence, group = group.name, detail = queue.lastError }
-  )
-  advance(group, key, field, queue, message)
+local function advance(group, key, field)
+  local queue = queues:get(field)
+  takeOff(group, key, field, queue, Queue.head(queue))
 end
 
-local function handBack(field, queue)
-  queue.returns = queue.returns + 1
-  queues:set(field, queue)
+local function setAside(group, key, field, reason, detail)
+  local id, _, _, sequence = Queue.head(queues:get(field))
+  DeadLetters.add(
+    Bodies.get(id),
+    { reason = reason, key = key, sequence = sequence, group = group.name, detail = detail }
+  )
+  advance(group, key, field)
+end
+
+local function handBack(field)
+  local trouble = Queue.troubled(field)
+  trouble.returns = trouble.returns + 1
+  return trouble
 end
 
 local function backoffMs(settings, failures)
@@ -50,50 +55,45 @@ local function backoffMs(settings, failures)
   return math.min(settings.backoffMs * 2 ^ math.min(failures - 1, 32), cap)
 end
 
--- Uses one attempt. Returns true if there are more.
-local function fail(group, key, field, queue, reason)
-  handBack(field, queue)
-  queue.failures = queue.failures + 1
-  queue.lastError = reason
-  if queue.failures < group.settings.maxAttempts then
-    return true
+-- Uses one attempt. Returns the head's trouble if there are more.
+local function fail(group, key, field, reason)
+  local trouble = handBack(field)
+  trouble.failures, trouble.lastError = trouble.failures + 1, reason
+  if trouble.failures < group.settings.maxAttempts then
+    return trouble
   elseif group.settings.onFailure == "dead-letter" and DeadLetters.hasRoom() then
-    setAside(group, key, field, queue, "failed")
+    setAside(group, key, field, "failed", reason)
   else
-    queue.state = Queue.FAILED
+    trouble.state = "failed"
     Settle.failed:add(field, Clock.now)
   end
-  return false
 end
 
--- By outcome (see src/delivery.ts). Each returns true if the key goes back to the front of the ready keys.
+-- The outcomes other than "settled" (see src/delivery.ts).
+-- Each returns true if the key goes back to the front of the ready keys.
 local outcomes = {}
 
-function outcomes.settled(group, key, field, queue, message)
-  State.count("settled", 1)
-  advance(group, key, field, queue, message)
-end
-
-function outcomes.discarded(group, key, field, queue, message)
+function outcomes.discarded(group, key, field)
   State.count("discarded", 1)
-  advance(group, key, field, queue, message)
+  advance(group, key, field)
 end
 
-function outcomes.refused(group, key, field, queue, _, reason)
-  if fail(group, key, field, queue, reason) then
-    queue.state = Queue.RETRYING
-    Alarm.schedule(Settle.retrying, field, Clock.now + backoffMs(group.settings, queue.failures))
+function outcomes.refused(group, key, field, reason)
+  local trouble = fail(group, key, field, reason)
+  if trouble then
+    trouble.state = "retrying"
+    Alarm.schedule(Settle.retrying, field, Clock.now + backoffMs(group.settings, trouble.failures))
   end
 end
 
-function outcomes.abandoned(group, key, field, queue, _, reason)
-  if fail(group, key, field, queue, reason) then
+function outcomes.abandoned(group, key, field, reason)
+  if fail(group, key, field, reason) then
     Ready.push(group, key)
   end
 end
 
-function outcomes.returned(_, _, field, queue)
-  handBack(field, queue)
+function outcomes.returned(_, _, field)
+  handBack(field)
   return true
 end
 
@@ -101,34 +101,41 @@ function outcomes.unsent()
   return true
 end
 
+-- Reports are a flat list of key, position, attempt, outcome and reason.
+local FIELDS = 5
+
 function Settle.willReport(name, reports)
   local group = Groups.byName[name]
-  for index = 1, group and #reports or 0 do
-    local field = group.prefix .. reports[index][1]
-    claims:want(field)
-    queues:want(field)
+  for index = 1, group and #reports or 0, FIELDS do
+    queues:want(group.prefix .. reports[index])
   end
 end
 
--- Applies { key, position, outcome, reason } to each claim. A claim that is no longer the caller's is
--- ignored, so a consumer that was given up on cannot settle its successor's work.
+-- A position and an attempt name one delivery. A report on any but the current one is ignored, so a
+-- consumer that was given up on cannot settle its successor's work.
 function Settle.report(name, reports)
-  local group, returned = Groups.byName[name], {}
+  local group, returned, settled = Groups.byName[name], {}, 0
   if not group then
     return
   end
-  for index = 1, #reports do
-    local key, position, outcome, reason = unpack(reports[index])
+  for index = 1, #reports, FIELDS do
+    local key, outcome = reports[index], reports[index + 3]
     local field = group.prefix .. key
-    local queue = claims:get(field) == Mail.caller and queues:get(field)
-    local message = queue and Queue.head(queue)
-    if message and message.position == position then
-      claims:delete(field)
-      if outcomes[outcome](group, key, field, queue, message, reason) then
-        returned[#returned + 1] = key
+    local queue = queues:get(field)
+    if queue then
+      local id, size, flags, _, position = Queue.head(queue)
+      if position == reports[index + 1] and Queue.attempt(field, queue) == reports[index + 2] then
+        claims:delete(field)
+        if outcome == "settled" then
+          settled = settled + 1
+          takeOff(group, key, field, queue, id, size, flags)
+        elseif outcomes[outcome](group, key, field, reports[index + 4]) then
+          returned[#returned + 1] = key
+        end
       end
     end
   end
+  State.count("settled", settled)
   Ready.putBack(group, returned)
 end
 
@@ -136,9 +143,7 @@ function Settle.endBackoff(field)
   Settle.retrying:remove(field)
   local group, key = Groups.split(field)
   if group then
-    local queue = queues:get(field)
-    queue.state = Queue.ACTIVE
-    queues:set(field, queue)
+    Queue.troubled(field).state = false
     Ready.push(group, key)
   end
 end
@@ -150,7 +155,7 @@ function Settle.reap(node, cursor)
     local group, key = Groups.split(field)
     if group and claims:get(field) == node then
       claims:delete(field)
-      handBack(field, queues:get(field))
+      handBack(field)
       Ready.push(group, key)
     end
   end

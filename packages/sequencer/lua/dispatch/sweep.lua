@@ -26,6 +26,7 @@ local function emptyQueues(group, fields)
         end
         budget = budget - 1
         group.state.backlog = group.state.backlog - 1
+        queue = Queue.all:get(field)
         Backlog.release(Queue.head(queue))
       until not Queue.pop(field, queue)
     end

@@ -1,6 +1,5 @@
 -- The resequencer that sorts what arrives within a window.
 local Alarm = require("store/alarm")
-local Backlog = require("backlog")
 local Clock = require("store/clock")
 local Codec = require("store/codec")
 local Dispatcher = require("dispatch/dispatcher")
@@ -42,7 +41,7 @@ local function advance(key, state)
   while window and Clock.now >= window.openedAt + lengthMs() and Pace.allows(key) do
     local message = Held.of(key, state.held):pop()
     state.last, state.held, window.count = message.sequence, state.held - 1, window.count - 1
-    Dispatcher.release(key, message)
+    Dispatcher.release(key, message.id, message.size, message.sequence, 0)
     states:set(key, state)
     if window.count == 0 then
       table.remove(state.windows, 1)
@@ -80,9 +79,7 @@ function BestEffort.offer(offer)
   elseif not offer.fits then
     return false
   end
-  local message = Backlog.add(offer.body, sequence)
-  message.since = Clock.now
-  Held.of(key, state.held):add(message)
+  Held.of(key, state.held):add(offer, Clock.now)
   local window = windowFor(key, state, sequence)
   state.held, window.count, window.highest =
     state.held + 1, window.count + 1, math.max(window.highest, sequence)

@@ -11,9 +11,9 @@ function Fifo.offer(offer)
   if not offer.fits then
     return false
   end
-  local message = Backlog.add(offer.body, false)
+  local id = Backlog.add(offer.body)
   -- A shared subscription's message without a key is ordered with no other. No real key has a control character.
-  Dispatcher.release(offer.key or string.format("\1%d", Codec.number(message.id)), message)
+  Dispatcher.release(offer.key or string.format("\1%d", Codec.number(id)), id, #offer.body, false, 0)
   return true
 end
 

@@ -1,5 +1,6 @@
 -- A key's held messages, by sequence number and then by arrival. They leave from the low end only.
--- A held message also has `since`: when the longest wait began among it and those behind it.
+-- A held message is { id, size, sequence, since }. `since` is when the longest wait began among it and those behind it.
+local Backlog = require("backlog")
 local Codec = require("store/codec")
 local Keys = require("store/keys")
 local Sorted = require("store/sorted")
@@ -96,7 +97,9 @@ function Held:from(sequence)
   return lower(storedFrom(self, sequence), self.added[addedAbove(self, sequence - 1)])
 end
 
-function Held:add(message)
+function Held:add(offer, since)
+  local message =
+    { id = Backlog.add(offer.body), size = #offer.body, sequence = offer.sequence, since = since }
   table.insert(self.added, addedAbove(self, message.sequence) + 1, message)
 end
 

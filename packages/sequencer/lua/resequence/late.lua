@@ -14,9 +14,7 @@ function Late.offer(offer)
     if not offer.fits then
       return false
     end
-    local message = Backlog.add(offer.body, offer.sequence)
-    message.late = true
-    Dispatcher.release(offer.key, message)
+    Dispatcher.release(offer.key, Backlog.add(offer.body), #offer.body, offer.sequence, Backlog.LATE)
   elseif onLate == "dead-letter" then
     if not DeadLetters.hasRoom() then
       return false

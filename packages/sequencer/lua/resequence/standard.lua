@@ -44,21 +44,17 @@ local function markGap(key, state, since, hasTimedOut)
   state.since, state.timedOut = since, hasTimedOut
 end
 
-local function release(key, state, message)
-  state.next = message.sequence + Settings.current.increment
-  Dispatcher.release(key, message)
-end
-
 local function releaseLowest(key, state, held)
-  local message, increment = held:pop(), Settings.current.increment
+  local message, increment, flags = held:pop(), Settings.current.increment, 0
   if message.sequence > state.next then
     local first, last = state.next, math.max(state.next, message.sequence - increment)
     Skipped.add(state, first, last)
-    Backlog.noteMissing(message, first, last)
+    Backlog.noteMissing(message.id, first, last)
     State.count("skipped", 1)
+    flags = Backlog.NOTED
   end
-  state.held = state.held - 1
-  release(key, state, message)
+  state.held, state.next = state.held - 1, message.sequence + increment
+  Dispatcher.release(key, message.id, message.size, message.sequence, flags)
 end
 
 -- Releases all that can be, and marks the gap at which that stops.
@@ -98,10 +94,8 @@ local function offerPassed(offer, state)
 end
 
 local function hold(offer, state, behind)
-  local message = Backlog.add(offer.body, offer.sequence)
   -- Rounded up, so that a gap never times out early.
-  message.since = behind and behind.since or Clock.now + 1
-  Held.of(offer.key, state.held):add(message)
+  Held.of(offer.key, state.held):add(offer, behind and behind.since or Clock.now + 1)
   state.highest = behind and state.highest or offer.sequence
   state.held = state.held + 1
 end
@@ -138,7 +132,8 @@ function Standard.offer(offer)
   elseif not (offer.fits or behind and sequence == state.next and Backlog.hasReserve()) then
     return false
   elseif sequence == state.next then
-    release(key, state, Backlog.add(offer.body, sequence))
+    state.next = sequence + settings.increment
+    Dispatcher.release(key, Backlog.add(offer.body), #offer.body, sequence, 0)
   else
     hold(offer, state, behind)
   end
