@@ -13,6 +13,7 @@ export { findCommand, Program, run } from './program.js';
 export { Random, range, seededRandom } from './random.js';
 export { connectRaw, openRaw, type RawClient, subscribeRaw } from './raw-client.js';
 export { startRedis, type TestRedis } from './redis.js';
+export { type Relay, startRelay } from './relay.js';
 export { type Publication, publishWithFailover } from './resending-publisher.js';
 export { releaseLater, scoped } from './scope.js';
 export { eventually, within } from './waiting.js';

@@ -1,0 +1,82 @@
+import { once } from 'node:events';
+import { type AddressInfo, createConnection, createServer, type Socket } from 'node:net';
+import { releaseLater } from './scope.js';
+import { within } from './waiting.js';
+
+export interface Relay {
+  readonly port: number;
+  /** The relay as a Redis URL. */
+  readonly url: string;
+  /**
+   * Passes on the next chunk from a client that matches `request`, and breaks that connection as soon as
+   * the server sends anything on it. Resolves then. With pipelining, that may be an earlier call's reply.
+   */
+  dropReply(request: RegExp): Promise<void>;
+  /** Breaks every connection, and each new one, until `restore`. */
+  cut(): void;
+  /** Keeps connections open but holds their bytes back, until `restore`. */
+  freeze(): void;
+  restore(): void;
+}
+
+/** Starts a TCP relay to a port on loopback, for a test to break. */
+export async function startRelay(target: { port: number }): Promise<Relay> {
+  const sockets = new Set<Socket>();
+  const traps: { request: RegExp; sprung(): void }[] = [];
+  let state: 'open' | 'cut' | 'frozen' = 'open';
+
+  function track(socket: Socket, peer: Socket): void {
+    sockets.add(socket);
+    socket.on('error', () => peer.destroy());
+    socket.on('close', () => {
+      sockets.delete(socket);
+      peer.destroySoon();
+    });
+    if (state === 'frozen') socket.pause();
+  }
+
+  function join(client: Socket): void {
+    const server = createConnection({ port: target.port, host: '127.0.0.1', noDelay: true });
+    let trap: (typeof traps)[number] | undefined;
+    client.on('data', (chunk: Buffer) => {
+      const index = trap ? -1 : traps.findIndex(({ request }) => request.test(chunk.toString('latin1')));
+      if (index >= 0) [trap] = traps.splice(index, 1);
+      server.write(chunk);
+    });
+    server.on('data', (chunk: Buffer) => {
+      if (!trap) return void client.write(chunk);
+      client.destroy();
+      server.destroy();
+      trap.sprung();
+    });
+    track(client, server);
+    track(server, client);
+  }
+
+  function enter(next: typeof state, change: (socket: Socket) => void): void {
+    state = next;
+    for (const socket of sockets) change(socket);
+  }
+
+  const listener = createServer({ noDelay: true }, (client) => {
+    if (state === 'cut') client.destroy();
+    else join(client);
+  });
+  await once(listener.listen(0, '127.0.0.1'), 'listening');
+  const { port } = listener.address() as AddressInfo;
+  const cut = () => enter('cut', (socket) => socket.destroy());
+  releaseLater(async () => {
+    cut();
+    if (listener.listening) await once(listener.close(), 'close');
+  });
+
+  return {
+    port,
+    url: `redis://127.0.0.1:${port}`,
+    dropReply: (request) =>
+      within(new Promise<void>((sprung) => traps.push({ request, sprung })), () => `a reply to ${request}`),
+    cut,
+    freeze: () => enter('frozen', (socket) => socket.pause()),
+    restore: () => enter('open', (socket) => socket.resume()),
+  };
+}
