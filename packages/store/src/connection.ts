@@ -9,11 +9,12 @@ export type Connection = Redis | Cluster;
 
 function create(address: Address, silenceMs: number): Connection {
   // ioredis neither queues nor resends: a failed call returns to its caller, who knows whether and in
-  // which order it may be repeated.
+  // which order it may be repeated. The store subscribes again by itself, to know when that is done.
   const options = {
     lazyConnect: true,
     enableOfflineQueue: false,
     autoResendUnfulfilledCommands: false,
+    autoResubscribe: false,
     maxRetriesPerRequest: 0,
     protocol: 2,
     connectTimeout: limits.connectMs,
@@ -60,7 +61,9 @@ export async function connect(address: Address, silenceMs: number, log: Logger):
   const connection = create(address, silenceMs);
   let failure: Error | undefined;
   let established = false;
-  connection.on('error', (error: Error) => {
+  connection.on('error', (error: Error & { command?: { name: string } }) => {
+    // ioredis would go on, in database 0.
+    if (error.command?.name === 'select') connection.disconnect(true);
     if (established && !failure) log.warn({ cause: error.message }, 'lost a connection to Redis');
     failure ??= error;
   });

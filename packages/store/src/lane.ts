@@ -113,14 +113,23 @@ export class Lane<Event = never> {
   }
 
   private async run(): Promise<void> {
-    while (this.wanted || this.deferred.length > 0) {
+    while ((this.wanted && !this.closedBy) || this.deferred.length > 0) {
       await new Promise(setImmediate);
       const exchange = this.wanted && !this.closedBy && this.exchange(this.takeBatch());
-      for (const task of this.deferred.splice(0)) task();
+      this.doDeferred();
       await exchange;
-      if (this.closedBy) break;
     }
     this.running = undefined;
+  }
+
+  /** Never throws, because the batch that has just left must still be awaited. */
+  private doDeferred(): void {
+    const tasks = this.deferred.splice(0);
+    try {
+      if (this.lease.held) for (const task of tasks) task();
+    } catch (error) {
+      this.lease.end(error as Error);
+    }
   }
 
   private async exchange(batch: Request[]): Promise<void> {

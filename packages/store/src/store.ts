@@ -35,24 +35,24 @@ function classify(error: Error, script?: Script): Error {
   return new StoreUnavailable(`Redis is unavailable: ${error.message}`, { cause: new Error(error.message) });
 }
 
-/** A node's two connections to Redis: one for calls and one for pub/sub. Nothing here retries. */
+/** A node's two connections to Redis: one for calls and one for pub/sub. No call is retried here. */
 export class Store {
   private readonly listeners = new Map<string, Listener>();
   private readonly pinger: NodeJS.Timeout;
+  private subscribed = true;
 
   private constructor(
     private readonly redis: Connection,
     private readonly subscriber: Connection,
-    log: Logger,
+    private readonly log: Logger,
   ) {
     subscriber.on('messageBuffer', (channel: Buffer, message: Buffer) => {
       this.listeners.get(channel.toString())?.onMessage(message);
     });
-    subscriber.on('ready', () => {
-      for (const listener of this.listeners.values()) listener.onGap?.();
-    });
+    subscriber.on('ready', () => this.subscribeAgain());
     // A subscriber only listens, so without a ping it would never notice a dead link.
     this.pinger = setInterval(() => {
+      if (!this.subscribed) this.subscribeAgain();
       subscriber.ping().catch((error: Error) => log.debug({ cause: error.message }, 'no answer to a ping'));
     }, limits.mailPollMs);
   }
@@ -107,9 +107,22 @@ export class Store {
 
   /** Listens on a channel until `signal` aborts. */
   async listen(channel: string, listener: Listener, signal: AbortSignal): Promise<void> {
-    await this.attempt(this.subscriber.subscribe(channel));
-    const forget = () => this.listeners.delete(channel);
+    const forget = () => {
+      if (this.listeners.get(channel) !== listener) return;
+      this.listeners.delete(channel);
+      // A connection that is away has lost the subscription anyway.
+      this.subscriber.unsubscribe(channel).catch((error: Error) => {
+        this.log.debug({ cause: error.message }, 'could not unsubscribe');
+      });
+    };
+    // Set first, since a message may come in the same chunk as the confirmation.
     this.listeners.set(channel, listener);
+    try {
+      await this.attempt(this.subscriber.subscribe(channel));
+    } catch (error) {
+      forget();
+      throw error;
+    }
     if (signal.aborted) forget();
     else signal.addEventListener('abort', forget);
   }
@@ -118,6 +131,19 @@ export class Store {
     clearInterval(this.pinger);
     this.redis.disconnect();
     this.subscriber.disconnect();
+  }
+
+  /** Listeners hear of the gap only once it has closed, so that what they then fetch covers all of it. */
+  private subscribeAgain(): void {
+    this.subscribed = this.listeners.size === 0;
+    if (this.subscribed) return;
+    this.subscriber.subscribe(...this.listeners.keys()).then(
+      () => {
+        this.subscribed = true;
+        for (const listener of this.listeners.values()) listener.onGap?.();
+      },
+      (error: Error) => this.log.debug({ cause: error.message }, 'could not subscribe again yet'),
+    );
   }
 
   private attempt<T>(call: Promise<T>): Promise<T> {

@@ -1,0 +1,114 @@
+import { SlotDropped, StoreUnavailable } from '@seriatim/store';
+import { eventually, startRedis, startRelay } from '@seriatim/testkit/vitest';
+import { expect, test } from 'vitest';
+import { keyOf, openProbe } from './probe.js';
+
+const redis = await startRedis();
+const written = ({ slot }, server = redis) => server.client.lrange(keyOf(slot, 'list'), 0, -1);
+const texts = (count) => Array.from({ length: count }, (_, index) => `m${index}`);
+
+const faults = {
+  'no fault': () => {},
+  'a dropped reply': ({ relay }) => relay.dropReply(/evalsha/i),
+  'SCRIPT FLUSH': ({ server }) => server.client.script('FLUSH'),
+  'a restart of Redis': ({ server }) => server.kill().then(() => server.restart()),
+  'a link that falls silent': async ({ relay, store }) => {
+    relay.freeze();
+    await eventually(() => !store.isConnected);
+    relay.restore();
+  },
+};
+
+test.for(Object.keys(faults))(
+  'batches apply in order and once, with their bodies, through %s',
+  async (name) => {
+    const server = await startRedis();
+    const relay = await startRelay(server);
+    const probe = await openProbe(relay, { silenceMs: 500 });
+    await probe.append('first');
+    const sent = texts(5000);
+    const [, bodies] = await Promise.all([
+      faults[name]({ server, relay, ...probe }),
+      Promise.all(sent.map(probe.append)),
+    ]);
+    expect(bodies).toEqual(sent);
+    expect(await written(probe, server)).toEqual(['first', ...sent]);
+  },
+);
+
+test('a reaped incarnation writes nothing', async () => {
+  const reaped = await openProbe(redis);
+  await reaped.append('before');
+  await (await openProbe(redis, { slot: reaped.slot })).lanes.reap(reaped.lease.incarnation);
+  await expect(reaped.append('after')).rejects.toThrow(/declared dead/);
+  expect(await written(reaped)).toEqual(['before']);
+});
+
+test("an incarnation whose lease has run out by Redis's clock writes nothing", async () => {
+  const probe = await openProbe(redis);
+  probe.lease.extend(performance.now() - probe.lease.timeoutMs + 300, Date.now() - 1);
+  await expect(probe.append('late')).rejects.toThrow(StoreUnavailable);
+  expect(await written(probe)).toEqual([]);
+});
+
+test('work deferred by the last reply is done when the slot is dropped', async () => {
+  const { lane, lanes } = await openProbe(redis);
+  const done = [];
+  await new Promise((resolve) => {
+    const onResult = () => {
+      lane.defer(() => done.push('deferred'));
+      resolve(lanes.drop(lane));
+    };
+    lane.send({ operation: ['flush'], onResult });
+  });
+  expect(done).toEqual(['deferred']);
+  await expect(lane.flushed()).rejects.toThrow(SlotDropped);
+});
+
+test('deferred work that fails ends the lease with its own error', async () => {
+  const { lane, lease } = await openProbe(redis);
+  const broken = new Error('broken');
+  await lane.flushed();
+  lane.defer(() => {
+    throw broken;
+  });
+  await expect(lane.call(['fail'])).rejects.toThrow('on purpose');
+  expect(lease.signal.reason).toBe(broken);
+});
+
+async function mailbox(server, options, senderServer = redis) {
+  const events = [];
+  const receiver = await openProbe(server, { onEvent: (event) => events.push(event), ...options });
+  await receiver.lane.flushed();
+  const { lane } = await openProbe(senderServer, { slot: receiver.slot });
+  return { events, receiver, send: (event) => lane.call(['mail', receiver.lease.incarnation, event]) };
+}
+
+test('the doorbell brings mail, in order and once, even if the reply that carries it is dropped', async () => {
+  const relay = await startRelay(redis);
+  const { events, receiver, send } = await mailbox(relay);
+  await Promise.all([relay.dropReply(/evalsha/i), ...texts(3).map(send)]);
+  await receiver.lane.flushed();
+  expect(events).toEqual(texts(3));
+});
+
+test('mail arrives when its doorbell is missed', async () => {
+  const { events, receiver, send } = await mailbox(redis, { expectsMail: () => true });
+  const deaf = new AbortController();
+  await receiver.store.listen(`seriatim:bell:${receiver.lease.incarnation}`, { onMessage() {} }, deaf.signal);
+  await send('unannounced');
+  await eventually(() => expect(events).toEqual(['unannounced']));
+});
+
+test('lanes and the doorbell work on Redis Cluster, also after the subscriber is cut off', async () => {
+  const server = await startRedis({ 'cluster-enabled': 'yes', 'cluster-announce-ip': '127.0.0.1' });
+  await server.client.call('CLUSTER', 'ADDSLOTSRANGE', 0, 16_383);
+  await eventually(async () => (await server.client.cluster('INFO')).includes('cluster_state:ok'));
+  const cluster = { url: `redis+cluster://127.0.0.1:${server.port}` };
+  const { events, receiver, send } = await mailbox(cluster, {}, cluster);
+  await server.client.client('KILL', 'TYPE', 'pubsub');
+  const bell = `seriatim:bell:${receiver.lease.incarnation}`;
+  await eventually(async () => (await server.client.pubsub('NUMSUB', bell))[1] === 1, 6000);
+  await send('rung');
+  await eventually(() => expect(events).toEqual(['rung']));
+});

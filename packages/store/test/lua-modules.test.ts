@@ -1,0 +1,91 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { pathToFileURL } from 'node:url';
+import { pack, Script, unpack } from '@seriatim/store';
+import { startRedis, temporaryDirectory } from '@seriatim/testkit/vitest';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { keyOf, openProbe, script } from './probe.js';
+
+const redis = await startRedis({ appendonly: 'no' });
+const throughRedis = (value) =>
+  redis.client.callBuffer('eval', 'return cmsgpack.pack(cmsgpack.unpack(ARGV[1]))', 0, pack(value));
+
+test("values survive Redis's cmsgpack", async () => {
+  const number = fc.oneof(
+    fc.integer({ min: -300, max: 70_000 }),
+    fc.maxSafeInteger(),
+    fc.double({ noNaN: true }),
+  );
+  const leaf = fc.oneof(
+    number.map((n) => n + 0),
+    fc.boolean(),
+    fc.string({ unit: 'binary', maxLength: 80 }),
+  );
+  const values = fc.array(fc.oneof(leaf, fc.array(leaf, { maxLength: 20 })), { maxLength: 20, size: 'max' });
+  const survives = async (value) => {
+    expect(unpack(await throughRedis(value))).toEqual(value);
+  };
+  await fc.assert(fc.asyncProperty(values, survives), { seed: 2, numRuns: 200 });
+});
+
+test.for([0, 15, 16, 31, 32, 255, 256, 65_535, 65_536, 300_000])(
+  'a length of %i survives it',
+  async (length) => {
+    const bytes = Buffer.alloc(length, '00c1ff', 'hex');
+    const list = Array.from({ length }, (_, index) => index);
+    const [sameBytes, sameList] = unpack(await throughRedis([bytes, list]), 'bytes');
+    expect(sameBytes.equals(bytes)).toBe(true);
+    expect(sameList.join()).toBe(list.join());
+  },
+);
+
+test('a bundle holds each module once, and refuses a cycle', () => {
+  expect(script.source.split('modules["store/writes"] =')).toHaveLength(2);
+  const folder = temporaryDirectory();
+  writeFileSync(`${folder}/a.lua`, 'require("b")');
+  writeFileSync(`${folder}/b.lua`, 'require("a")');
+  expect(() => new Script(pathToFileURL(`${folder}/`), 'a')).toThrow(/require each other/);
+});
+
+test('a failing script names its file and line, writes nothing and ends the lease', async () => {
+  const { lane, lease, slot, append } = await openProbe(redis);
+  const lines = readFileSync(new URL('lua/probe.lua', import.meta.url), 'utf8').split('\n');
+  const line = lines.findIndex((text) => text.includes('on purpose')) + 1;
+  await expect(Promise.all([append('a'), lane.call(['fail'])])).rejects.toThrow(
+    `probe.lua:${line}: on purpose`,
+  );
+  await expect.poll(() => lease.signal.reason?.name).toBe('ScriptError');
+  expect(await redis.client.exists(...slot.keys)).toBe(0);
+});
+
+async function agreesWithMap({ lane, slot }, calls) {
+  const model = new Map();
+  await redis.client.del(keyOf(slot, 'hash'));
+  for (const call of calls) {
+    const steps = [];
+    const expected = call.map(([action, field, value]) => {
+      steps.push([action === 'add' && model.has(field) ? 'set' : action, field, value]);
+      if (action === 'set' || action === 'add') model.set(field, value);
+      if (action === 'delete') model.delete(field);
+      return action === 'get' && (model.get(field) ?? false);
+    });
+    expect(await lane.call(['hash', steps])).toEqual(expected);
+    expect(await redis.client.hgetall(keyOf(slot, 'hash'))).toEqual(Object.fromEntries(model));
+  }
+}
+
+test('a Hash behaves as a Map', async () => {
+  const probe = await openProbe(redis);
+  const action = fc.constantFrom('get', 'want', 'set', 'add', 'delete');
+  const step = fc.tuple(action, fc.constantFrom('a', 'b', 'c'), fc.string());
+  const calls = fc.array(fc.array(step, { maxLength: 12 }), { maxLength: 5 });
+  await fc.assert(
+    fc.asyncProperty(calls, (value) => agreesWithMap(probe, value)),
+    { seed: 2, numRuns: 150 },
+  );
+});
+
+test('a Hash takes more fields than Lua can unpack', async () => {
+  const all = (action) => Array.from({ length: 8001 }, (_, index) => [action, `f${index}`, `v${index}`]);
+  await agreesWithMap(await openProbe(redis), [all('set'), [...all('want'), ...all('get')], all('delete')]);
+});

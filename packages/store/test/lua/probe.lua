@@ -1,0 +1,33 @@
+-- A slot that lets tests drive the store's modules through a lane.
+local Batch = require("store/batch")
+local Bodies = require("store/bodies")
+local Hash = require("store/hash")
+local Keys = require("store/keys")
+local Mail = require("store/mail")
+local Writes = require("store/writes")
+
+local hash = Hash.open(Keys.hash)
+local operations = { mail = Mail.send }
+
+function operations.echo(value)
+  return value
+end
+
+function operations.append(text)
+  Writes.later("RPUSH", Keys.list, text)
+  return Bodies.attach(Bodies.add(text))
+end
+
+function operations.hash(steps)
+  local found = {}
+  for index, step in ipairs(steps) do
+    found[index] = hash[step[1]](hash, step[2], step[3]) or false
+  end
+  return found
+end
+
+function operations.fail()
+  error("on purpose")
+end
+
+return Batch.run({ operations = operations })
