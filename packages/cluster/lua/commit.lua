@@ -28,25 +28,41 @@ local function append(id, value)
   return revision
 end
 
+local erase
+
+-- `entry` has been replaced or removed, and so no longer counts among its parent's children.
+local function leaveParent(entry)
+  local parent = entry and entry.parent
+  if not parent then
+    return
+  end
+  local left = children:get(parent) - 1
+  if left > 0 then
+    children:set(parent, left)
+  else
+    children:delete(parent)
+    erase(parent)
+  end
+end
+
+-- `parent` must have adopted the entry already.
 local function write(id, value, parent)
+  local previous = entries:get(id)
   local revision = append(id, value)
   entries:set(id, { revision = revision, value = value, parent = parent })
+  leaveParent(previous)
   return revision
 end
 
-local function erase(id)
-  local parent = entries:get(id).parent
+-- Returns 0 if there is no such entry.
+function erase(id)
+  local entry = entries:get(id)
+  if not entry then
+    return 0
+  end
   local revision = append(id, false)
   entries:delete(id)
-  if parent then
-    local left = children:get(parent) - 1
-    if left > 0 then
-      children:set(parent, left)
-    else
-      children:delete(parent)
-      erase(parent)
-    end
-  end
+  leaveParent(entry)
   return revision
 end
 
@@ -96,8 +112,9 @@ function operations.swap(id, value, expected)
   elseif value then
     removed:delete(id)
     return write(id, value, false)
+  elseif entry then
+    removed:set(id, "")
   end
-  removed:set(id, "")
   return erase(id)
 end
 
@@ -109,17 +126,19 @@ function operations.setOwned(owner, epoch, id, value, parent, parentValue)
   local entry = entries:get(id)
   if not value then
     owned:remove(owner .. "\0" .. id)
-    return not entry or erase(id)
+    return erase(id)
+  elseif entry and entry.value == value and entry.parent == parent then
+    return true
   end
   if not entry then
     owned:add(owner .. "\0" .. id)
     addedTo[owner] = addedTo[owner] or {}
     addedTo[owner][id] = true
-    if parent then
-      adopt(parent, parentValue)
-    end
   end
-  return (entry and entry.value == value) or write(id, value, parent)
+  if parent then
+    adopt(parent, parentValue)
+  end
+  return write(id, value, parent)
 end
 
 -- Fences out the owner's earlier epochs. Returns the values of its entries, or false if it is fenced itself.
@@ -141,9 +160,7 @@ function operations.disown(owner)
   for id in pairs(ownedBy(owner, OWNED_PER_STEP)) do
     count = count + 1
     owned:remove(owner .. "\0" .. id)
-    if entries:get(id) then
-      erase(id)
-    end
+    erase(id)
   end
   epochs:delete(owner)
   return count < OWNED_PER_STEP
