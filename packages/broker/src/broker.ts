@@ -12,6 +12,7 @@ import { Live } from './routing/live.js';
 import { Pipeline } from './routing/pipeline.js';
 import { Routes } from './routing/routes.js';
 import { Sessions } from './sessions/sessions.js';
+import type { Transport } from './transport.js';
 
 /** The parts of the broker that all its connections share. */
 export class Services {
@@ -61,7 +62,7 @@ export class Broker {
   }
 
   /** Takes over any stream that speaks MQTT. */
-  accept(stream: Duplex): void {
+  accept(stream: Duplex, _origin: Transport = {}): void {
     new Handshake(this.services, stream);
   }
 

@@ -1,2 +1,3 @@
 export { Broker } from './broker.js';
 export type { BrokerSettings } from './limits.js';
+export * from './listeners/index.js';

@@ -34,9 +34,17 @@ export const limits = {
 /** The limits that an operator sets. */
 export interface BrokerSettings {
   maxPacketBytes: number;
-  connectTimeoutMs: number;
+  maxTopicLevels: number;
   maxSubscriptions: number;
+  maxConnections: number;
+  connectTimeoutMs: number;
+  maxPublishRate: number | undefined;
+  receiveMaximum: number;
+  maxKeepAliveSeconds: number | undefined;
+  maxSessionExpirySeconds: number | undefined;
   maxQueuedMessages: number;
   maxQueuedBytes: number;
   maxBufferedBytes: number;
+  maxRetainedMessages: number;
+  sysIntervalMs: number;
 }

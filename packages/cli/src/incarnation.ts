@@ -1,21 +1,11 @@
 import type { Backend } from '@seriatim/admin';
-import { Broker, type BrokerSettings } from '@seriatim/broker';
+import { Broker } from '@seriatim/broker';
 import { Cluster } from '@seriatim/cluster';
 import { Catalog, Sequencer } from '@seriatim/sequencer';
-import { bytes, milliseconds } from '@seriatim/settings';
+import { milliseconds } from '@seriatim/settings';
 import type { Logger, Store } from '@seriatim/store';
 import type { NodeSettings } from './settings/index.js';
-
-function brokerSettings(settings: NodeSettings): BrokerSettings {
-  return {
-    maxPacketBytes: bytes(settings.maxPacketSize),
-    connectTimeoutMs: milliseconds(settings.connectTimeout),
-    maxSubscriptions: settings.maxSubscriptions,
-    maxQueuedMessages: settings.maxQueuedMessages,
-    maxQueuedBytes: bytes(settings.maxQueuedBytes),
-    maxBufferedBytes: bytes(settings.maxBufferedBytes),
-  };
-}
+import { brokerSettings } from './settings/limits.js';
 
 /** All that a node knows under one lease. When the lease ends, the node makes another from nothing. */
 export class Incarnation implements Backend {

@@ -1,12 +1,14 @@
 import { BlockList, isIP, isIPv6 } from 'node:net';
 import { destinationName, destinationSettings } from '@seriatim/sequencer';
-import { bytes, duration, milliseconds, size } from '@seriatim/settings';
+import { duration, milliseconds } from '@seriatim/settings';
 import { parseAddress, SetupError } from '@seriatim/store';
 import { z } from 'zod';
+import { accessSettings } from './access.js';
+import { limitSettings } from './limits.js';
+import { listenerSettings } from './listeners.js';
 
 const DEFAULT_MQTT_PORT = 1883;
 const MIN_NODE_TIMEOUT = '500ms';
-const LARGEST_PACKET = '256MB';
 const HOST_NAME = /^[\w-]+(\.[\w-]+)*\.?$/;
 
 const LOOPBACK = new BlockList();
@@ -18,7 +20,6 @@ function isLoopback(host: string): boolean {
 }
 
 const path = z.string().min(1, 'is empty; give a path');
-const count = z.int().min(1);
 const port = z.int('must be a port number from 0 to 65535').min(0).max(65_535);
 const redisUrl = z.string().superRefine((url, context) => {
   try {
@@ -39,10 +40,6 @@ const nodeTimeout = duration.refine(
   (text) => milliseconds(text) >= milliseconds(MIN_NODE_TIMEOUT),
   `must be ${MIN_NODE_TIMEOUT} or more`,
 );
-const packetSize = size.refine(
-  (text) => bytes(text) > 0 && bytes(text) <= bytes(LARGEST_PACKET),
-  `must be above 0B and at most ${LARGEST_PACKET}, which is MQTT's limit`,
-);
 const logLevel = z.enum(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent']);
 const logFormat = z.enum(['auto', 'json', 'pretty']);
 
@@ -58,16 +55,9 @@ export const nodeSettings = z
     nodeId: nodeId.optional().describe("this node's name; without one, a name is generated"),
     nodeTimeout: nodeTimeout.default('5s').describe('how long a silent node keeps its clients and keys'),
     allowAnonymous: z.boolean().default(false).describe('let anyone connect on a host that is not loopback'),
-    maxPacketSize: packetSize.default('1MB').describe('the largest MQTT packet that a client may send'),
-    connectTimeout: duration.default('10s').describe('how long a new connection has to complete CONNECT'),
-    maxSubscriptions: count.default(1000).describe('subscriptions of one session'),
-    maxQueuedMessages: count
-      .default(100_000)
-      .describe('messages waiting for one session or shared subscription'),
-    maxQueuedBytes: size.default('256MB').describe('the same, in bytes'),
-    maxBufferedBytes: size
-      .default('8MB')
-      .describe('unsent bytes of one connection, above which it misses QoS 0'),
+    ...listenerSettings,
+    ...accessSettings,
+    ...limitSettings,
     logLevel: logLevel.default('info').describe('the least severe level that is logged'),
     logFormat: logFormat.default('auto').describe('auto is pretty on a terminal, and json elsewhere'),
     destinations: z
