@@ -22,6 +22,13 @@ export interface NodeOptions {
   env?: NodeJS.ProcessEnv;
 }
 
+interface Ports {
+  port: number;
+  httpPort: number;
+  tlsPort?: number;
+  httpsPort?: number;
+}
+
 export type LogLine = { level: number | string; msg?: string } & Record<string, unknown>;
 
 /** Runs the built `seriatim` command in an empty directory, free of the caller's SERIATIM_ variables. */
@@ -51,20 +58,30 @@ export function spawnNode(options: NodeOptions = {}): Program {
 export async function startNode(options: NodeOptions = {}): Promise<TestNode> {
   const id = options.id ?? uniqueName('node');
   const program = spawnNode({ ...options, id });
-  const ready: { port: number; httpPort: number } = JSON.parse(await program.line(/"msg":"ready"/));
+  const ready: Ports = JSON.parse(await program.line(/"msg":"ready"/));
   program.mustKeepRunning();
-  const node = new TestNode(id, ready.port, ready.httpPort, program);
+  const node = new TestNode(id, ready, program);
   releaseLater(() => node.stop());
   return node;
 }
 
 export class TestNode {
+  readonly port: number;
+  readonly httpPort: number;
+  /** These two are open only if the settings ask for them. */
+  readonly tlsPort: number | undefined;
+  readonly httpsPort: number | undefined;
+
   constructor(
     readonly id: string,
-    readonly port: number,
-    readonly httpPort: number,
+    ports: Ports,
     readonly program: Program,
-  ) {}
+  ) {
+    this.port = ports.port;
+    this.httpPort = ports.httpPort;
+    this.tlsPort = ports.tlsPort;
+    this.httpsPort = ports.httpsPort;
+  }
 
   get pid(): number {
     return this.program.pid;

@@ -1,1 +1,4 @@
-export {};
+export { Certificates, type ClientCertificates } from './certificates.js';
+export { httpService } from './http.js';
+export { Listener, type Service } from './listener.js';
+export { type CurrentBroker, mqttService } from './mqtt.js';
