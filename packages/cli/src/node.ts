@@ -1,6 +1,4 @@
 import { randomBytes } from 'node:crypto';
-import { createServer } from 'node:net';
-import { createAdminServer } from '@seriatim/admin';
 import { milliseconds } from '@seriatim/settings';
 import {
   type Address,
@@ -13,7 +11,7 @@ import {
   startPrivateRedis,
 } from '@seriatim/store';
 import { Incarnation } from './incarnation.js';
-import { listen } from './listen.js';
+import { Listeners, type Ports } from './listeners.js';
 import type { NodeSettings } from './settings/index.js';
 
 const SHORTEST_SILENCE_MS = 1000;
@@ -21,8 +19,7 @@ const SHORTEST_SILENCE_MS = 1000;
 /** One running node: its listeners, its connections to Redis, and one incarnation after another. */
 export class Node {
   readonly id: string;
-  port = 0;
-  httpPort = 0;
+  ports: Ports = {};
   /** Resolves when the node has stopped, with the error that stopped it if nobody asked it to. */
   readonly closed: Promise<Error | undefined>;
   private readonly log: Logger;
@@ -74,28 +71,17 @@ export class Node {
     for (const [name, destination] of Object.entries(settings.destinations))
       await first.catalog.seed(name, destination);
     this.current = first;
-    log.info({ host: settings.host, port: this.port, httpPort: this.httpPort }, 'ready');
+    log.info({ host: settings.host, ...this.ports }, 'ready');
     this.rejoinWhenLost(store, first).catch((error: Error) => this.close(error));
   }
 
   /** The ports are taken first, so that a mistake in them shows at once. Until it is ready, the node turns clients away. */
   private async listen(): Promise<void> {
-    const { host, port, httpPort } = this.settings;
-    const mqtt = createServer({ noDelay: true }, (socket) => {
-      if (this.current) this.current.broker.accept(socket);
-      else socket.destroy();
-    });
-    this.port = await listen(mqtt, host, port, '--port');
-    mqtt.on('error', (error) => this.log.error({ err: error }, 'cannot accept a connection'));
-    this.cleanUps.push(() => mqtt.close());
-
-    const http = createAdminServer(() => this.backend(), this.log);
-    await http.ready();
-    this.httpPort = await listen(http.server, host, httpPort, '--http-port');
-    this.cleanUps.push(() => {
-      http.server.close();
-      http.server.closeAllConnections();
-    });
+    const current = { broker: () => this.current?.broker, backend: () => this.backend() };
+    const listeners = new Listeners(this.settings, current, this.log);
+    this.cleanUps.push(() => listeners.close());
+    await listeners.open();
+    this.ports = listeners.ports;
   }
 
   private backend(): Incarnation {

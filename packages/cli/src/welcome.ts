@@ -12,13 +12,19 @@ function hasExample({ destinations: { orders } }: NodeSettings): boolean {
 /** Where the node listens, and how to try it. */
 export function welcome(node: Node, settings: NodeSettings): string {
   const host = isIPv6(settings.host) ? `[${settings.host}]` : settings.host;
-  const api = `http://${host}:${node.httpPort}/api/v1`;
-  const client = `-h ${settings.host} -p ${node.port} -q 1`;
+  const { port, tlsPort, httpPort, httpsPort } = node.ports;
+  const line = (label: string, scheme: string, number: number | undefined, path = '') =>
+    number === undefined ? [] : [`  ${label.padEnd(4)}  ${scheme}://${host}:${number}${path}`];
+  const client = `-h ${settings.host} -p ${port} -q 1`;
   const lines = [
     '',
     'Seriatim is ready. Ctrl-C stops it.',
-    `  MQTT  mqtt://${host}:${node.port}`,
-    `  API   ${api}/destinations`,
+    ...line('MQTT', 'mqtt', port),
+    ...line('', 'mqtts', tlsPort),
+    ...line('', 'ws', httpPort, '/mqtt'),
+    ...line('', 'wss', httpsPort, '/mqtt'),
+    ...line('API', 'http', httpPort, '/api/v1/destinations'),
+    ...line('', 'https', httpsPort, '/api/v1/destinations'),
   ];
   if (hasExample(settings)) {
     lines.push(
