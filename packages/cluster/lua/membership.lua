@@ -42,13 +42,14 @@ end
 
 local actions = {}
 
-function actions.renew(incarnation)
+-- `report` is JSON in which the node tells the others how it is doing.
+function actions.renew(incarnation, report)
   local own = members[incarnation]
   if not own or own.dead then
     return answer(false)
   end
   own.expiresAt = math.max(own.expiresAt, Clock.now + own.timeoutMs)
-  own.challengedAt = nil
+  own.challengedAt, own.report = nil, report
   save(own)
   for _, member in pairs(members) do
     if member ~= own and not member.dead then
@@ -58,7 +59,7 @@ function actions.renew(incarnation)
   return answer(own.expiresAt)
 end
 
-function actions.join(incarnation, id, timeoutMs, periodMs)
+function actions.join(incarnation, report, id, timeoutMs, periodMs)
   members[incarnation] = members[incarnation]
     or {
       incarnation = incarnation,
@@ -68,7 +69,7 @@ function actions.join(incarnation, id, timeoutMs, periodMs)
       joinedAt = Clock.now,
       expiresAt = 0,
     }
-  return actions.renew(incarnation)
+  return actions.renew(incarnation, report)
 end
 
 function actions.leave(incarnation)

@@ -1,3 +1,3 @@
 export type { ChangeLog, Entry, OwnedChange, Owner } from './change-log.js';
 export { Cluster } from './cluster.js';
-export type { Member } from './membership.js';
+export { type Member, reportOf } from './membership.js';

@@ -20,15 +20,24 @@ export interface Member {
   joinedAt: number;
   expiresAt: number;
   dead?: true;
+  /** JSON: see `reportOf`. */
+  report: string;
 }
 
 type Answer = [expiresAt: number | false, members: Member[]];
+
+/** The figures that a member gave with its last renewal. */
+export function reportOf(member: Member): Partial<Record<string, number>> {
+  return JSON.parse(member.report);
+}
 
 /** Keeps this incarnation's lease, and learns who else has one. */
 export class Membership {
   readonly periodMs: number;
   /** As of the last renewal. */
   members: Member[] = [];
+  /** Gives the figures that go with each renewal. */
+  report: () => Record<string, number> = () => ({});
 
   constructor(
     private readonly store: Store,
@@ -56,7 +65,7 @@ export class Membership {
     let sentAt = 0;
     const [expiresAt, members] = await this.lease.persist(() => {
       sentAt = performance.now();
-      return this.act([action, this.lease.incarnation, ...details]);
+      return this.act([action, this.lease.incarnation, JSON.stringify(this.report()), ...details]);
     });
     if (!expiresAt) {
       throw new StoreUnavailable(

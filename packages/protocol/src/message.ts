@@ -103,6 +103,14 @@ export class Message {
     return this.#flags & HAS_EXPIRY ? this.bytes.readUInt32BE(this.topicEnd + 1) : undefined;
   }
 
+  /** What is left of its lifetime at that age, rounded up: 0 once it has expired [MQTT-3.3.2-5]. */
+  secondsLeft(ageMs: number): number | undefined {
+    const lifetime = this.expirySeconds;
+    if (lifetime === undefined) return undefined;
+    // A lifetime of 0 is taken to mean "only to those who are there now".
+    return Math.max(0, Math.max(lifetime, 1) - Math.floor(ageMs / 1000));
+  }
+
   /** The value of the first user property of that name. */
   userProperty(name: string): string | undefined {
     if (!(this.#flags & HAS_PROPERTIES)) return undefined;

@@ -1,3 +1,4 @@
+export { checked } from './checked.js';
 export { decodeText, EncodingError } from './decode-text.js';
 export { type Explained, explain } from './explain.js';
 export { nearestName } from './nearest-name.js';

@@ -18,6 +18,15 @@ function Sorted:remove(member)
   self.changes[member] = false
 end
 
+-- The member's score, counting unsaved changes, or false.
+function Sorted:score(member)
+  local score = self.changes[member]
+  if score == nil then
+    score = redis.call("ZSCORE", self.key, member)
+  end
+  return score and tonumber(score)
+end
+
 -- Up to `count` members with a score of at most `highest`, lowest first.
 function Sorted:upTo(highest, count)
   local members = {}

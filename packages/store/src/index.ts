@@ -4,6 +4,7 @@ export { SetupError, StoreUnavailable } from './errors.js';
 export { type Bodies, type Lane, type Operation, type Request, SlotDropped } from './lane.js';
 export { Lanes } from './lanes.js';
 export { Lease } from './lease.js';
+export { Once } from './once.js';
 export { type Packable, pack, unpack } from './pack.js';
 export {
   findRedisServer,

@@ -6,5 +6,7 @@ export const limits = {
   mailPollMs: 2000,
   /** The pause before a call is tried again, or a connection is made again. */
   retryMs: 50,
+  /** How long the marks of a write that was cut short are kept, in case it is repeated. */
+  onceMs: 7 * 24 * 60 * 60 * 1000,
   connectMs: 3000,
 } as const;

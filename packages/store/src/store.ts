@@ -92,6 +92,12 @@ export class Store {
     return [unpack<Answer>(answer), unpack<Buffer[]>(bodies, 'bytes')];
   }
 
+  /** A slot's counters, as its last batch left them (see lua/state.lua). */
+  async counters(slot: Slot): Promise<Partial<Record<string, number>>> {
+    const packed = await this.attempt(this.redis.hgetBuffer(slot.stateKey, 'counters'));
+    return packed ? unpack(packed) : {};
+  }
+
   async hasMail(slot: Slot, incarnation: string): Promise<boolean> {
     return (await this.attempt(this.redis.hexists(slot.stateKey, `mail:${incarnation}`))) === 1;
   }
