@@ -2,13 +2,14 @@
 local Backlog = require("backlog")
 local DeadLetters = require("dead-letters")
 local Dispatcher = require("dispatch/dispatcher")
+local Once = require("store/once")
 local State = require("store/state")
 local resequencer = require("resequence/modes")
 
 local Intake = {}
 
--- Offers are a flat list of body, publisher, key, sequence and problem.
-local FIELDS = 5
+-- Offers are a flat list of body, publisher, key, sequence, problem and once, which is false or { id, ms }.
+local FIELDS = 6
 
 function Intake.willOffer(offers)
   local mode = resequencer()
@@ -47,13 +48,16 @@ function Intake.offer(offers, refused)
     local body, publisher, problem = offers[index], offers[index + 1], offers[index + 4]
     offer.body, offer.key, offer.sequence = body, offers[index + 2], offers[index + 3]
     offer.fits = not isRefused[publisher] and Backlog.hasRoom(#body)
-    local result = problem or mode.offer(offer)
+    local once = offers[index + 5]
+    local result = once and Once.isMarked(once[1]) or problem or mode.offer(offer)
     if result and result ~= true then
       result = setAside(offer, result, isRefused[publisher])
     end
     if not result then
       State.count(publisher and "refused" or "dropped", 1)
       isRefused[publisher] = publisher
+    elseif once then
+      Once.mark(once[1], once[2])
     end
     if result ~= true then
       results[#results + 1] = { (index - 1) / FIELDS, result }

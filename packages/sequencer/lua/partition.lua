@@ -6,6 +6,7 @@ local Clock = require("store/clock")
 local Dispatcher = require("dispatch/dispatcher")
 local Groups = require("dispatch/groups")
 local Intake = require("intake")
+local Once = require("store/once")
 local Settings = require("settings")
 local Settle = require("dispatch/settle")
 local Sweep = require("dispatch/sweep")
@@ -13,7 +14,13 @@ local Turns = require("dispatch/turns")
 local resequencer = require("resequence/modes")
 
 local partition = {
-  operations = { offer = Intake.offer, report = Settle.report, claim = Dispatcher.claim },
+  operations = {
+    offer = Intake.offer,
+    report = Settle.report,
+    claim = Dispatcher.claim,
+    keep = Settle.keep,
+    unmark = Once.unmark,
+  },
   reap = Settle.reap,
 }
 
@@ -31,6 +38,7 @@ function partition.operations.skip(key)
 end
 
 function partition.onAlarm()
+  Once.onAlarm()
   Sweep.step()
   Alarm.fireDue(Settle.retrying, 0, Settle.endBackoff)
   resequencer().onAlarm()

@@ -21,6 +21,8 @@ export class Consumer {
   private oldest: Delivery | undefined;
   private oldestSince = 0;
   private timer: NodeJS.Timeout | undefined;
+  /** Runs while it has a suspect, and nothing else. */
+  private trial: NodeJS.Timeout | undefined;
 
   constructor(
     readonly feed: Feed,
@@ -30,7 +32,7 @@ export class Consumer {
   }
 
   get room(): number {
-    if (this.options.isCongested()) return 0;
+    if (this.trial || this.options.isCongested()) return 0;
     const window = Math.min(this.options.window ?? this.feed.prefetch, limits.unsettledPerConsumer);
     return Math.max(0, window - this.unsettled.size);
   }
@@ -41,15 +43,26 @@ export class Consumer {
 
   take(delivery: Delivery): void {
     this.unsettled.add(delivery);
-    if (!this.oldest) this.watch(delivery);
+    if (!this.oldest) {
+      this.watch(delivery);
+      // A consumer that works on many at once may be broken by any of them. A suspect goes alone for a
+      // moment, so that an innocent one gets through, and a poison one takes the blame itself.
+      if (delivery.isSuspect) this.trial = setTimeout(() => this.endTrial(), limits.trialMs).unref();
+    }
     this.options.deliver(delivery);
   }
 
   /** Only the first outcome of a delivery counts. */
   finish(delivery: Delivery, outcome: Outcome, reason = ''): void {
-    if (!this.unsettled.delete(delivery)) return;
-    this.feed.report(delivery, outcome, reason);
+    if (this.letGo(delivery)) this.feed.report(delivery, outcome, reason);
+  }
+
+  /** Frees a delivery's room without reporting an outcome. Returns false if it has had one. */
+  letGo(delivery: Delivery): boolean {
+    if (!this.unsettled.delete(delivery)) return false;
     if (delivery === this.oldest) this.watch(this.unsettled.values().next().value);
+    if (this.trial) this.endTrial();
+    return true;
   }
 
   resume(): void {
@@ -71,6 +84,12 @@ export class Consumer {
     if (fault !== undefined && oldest?.sent) this.finish(oldest, 'abandoned', fault);
     for (const delivery of this.unsettled) this.finish(delivery, delivery.sent ? 'returned' : 'unsent');
     clearTimeout(this.timer);
+  }
+
+  private endTrial(): void {
+    clearTimeout(this.trial);
+    this.trial = undefined;
+    this.resume();
   }
 
   /** The timer is not moved for each delivery. It checks when it fires, and is set again. */

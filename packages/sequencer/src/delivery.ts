@@ -5,12 +5,13 @@ import type { Partition } from './partition.js';
 /**
  * - `settled`: done; the key goes on.
  * - `discarded`: given up and counted; the key goes on.
+ * - `expired`: its time ran out. It becomes a dead letter, and the key goes on.
  * - `refused`: uses an attempt, and is tried again after the backoff.
  * - `abandoned`: its consumer broke or timed out. Uses an attempt, and is tried again at once.
  * - `returned`: goes to another consumer, and uses no attempt.
  * - `unsent`: the same, but no consumer saw it, so the next delivery is not a redelivery.
  */
-export type Outcome = 'settled' | 'discarded' | 'refused' | 'abandoned' | 'returned' | 'unsent';
+export type Outcome = 'settled' | 'discarded' | 'expired' | 'refused' | 'abandoned' | 'returned' | 'unsent';
 
 /** A key's first unsettled message, claimed by this node for one consumer. */
 export interface Delivery {
@@ -24,6 +25,10 @@ export interface Delivery {
   readonly sequence: string | undefined;
   readonly late: boolean;
   readonly missing: string | undefined;
+  /** Since it was accepted. */
+  readonly ageMs: number;
+  /** Its last consumer broke while this was its oldest delivery. */
+  readonly isSuspect: boolean;
   /** Set by whoever hands it to the consumer. */
   sent: boolean;
 }

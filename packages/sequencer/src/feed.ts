@@ -8,8 +8,9 @@ import type { Partition } from './partition.js';
 
 /** Reports and claims travel as flat lists (see lua/dispatch). */
 const REPORT_FIELDS = 5;
-const CLAIM_FIELDS = 7;
+const CLAIM_FIELDS = 8;
 const LATE = 1;
+const SUSPECT = 128;
 
 type Claim = [
   key: string,
@@ -19,6 +20,7 @@ type Claim = [
   sequence: number | false,
   flags: number,
   missing: string | false,
+  ageMs: number,
 ];
 
 /**
@@ -134,23 +136,30 @@ export class Feed {
   }
 
   private deliver(partition: Partition, claim: Claim, bodies: Bodies): void {
-    const [key, position, attempt, index, sequence, flags, missing] = claim;
-    const consumer = this.nextWithRoom();
+    const [key, position, attempt, index, sequence, flags, missing, ageMs] = claim;
     const body = bodies[index];
-    if (!consumer || !body) {
+    const message = body ? Message.read(body) : undefined;
+    if (message?.secondsLeft(ageMs) === 0) {
+      this.report({ partition, key, position, attempt }, this.destination.isShare ? 'discarded' : 'expired');
+      return;
+    }
+    const consumer = this.nextWithRoom();
+    if (!consumer || !message) {
       this.report({ partition, key, position, attempt }, 'unsent');
       return;
     }
     consumer.take({
       partition,
       consumer,
-      message: Message.read(body),
+      message,
       key,
       position,
       attempt,
       sequence: sequence === false ? undefined : this.destination.formatSequence(sequence),
       late: (flags & LATE) !== 0,
       missing: missing || undefined,
+      ageMs,
+      isSuspect: (flags & SUSPECT) !== 0,
       sent: false,
     });
   }

@@ -6,6 +6,7 @@ export type { Destination } from './destination.js';
 export type { Feed } from './feed.js';
 export { Intake, type Offer, type Publisher } from './intake.js';
 export { describeKey, skipGap } from './keys.js';
+export { Link } from './link.js';
 export { Refusal } from './refusal.js';
 export { Sequencer } from './sequencer.js';
 export { type DestinationSettings, destinationName, destinationSettings } from './settings.js';

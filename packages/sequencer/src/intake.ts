@@ -1,5 +1,5 @@
 import type { Message } from '@seriatim/protocol';
-import { type Packable, SlotDropped } from '@seriatim/store';
+import { type Once, type Packable, SlotDropped } from '@seriatim/store';
 import type { Destination } from './destination.js';
 import { limits } from './limits.js';
 import type { Partition } from './partition.js';
@@ -17,6 +17,8 @@ export interface Publisher {
 export interface Offer {
   readonly message: Message;
   readonly publisher: Publisher;
+  /** Set if the same message may be offered again, and must not be taken twice. */
+  readonly once: Once | undefined;
   /** A destination had no room. The publisher must send it again. */
   refused: boolean;
   /** Why it became an `invalid` dead letter. */
@@ -29,6 +31,7 @@ type Packed = [
   key: string | false,
   sequence: number | false,
   problem: string | false,
+  once: Packable,
 ];
 
 interface Load {
@@ -62,7 +65,7 @@ class MessageFields implements Fields {
 function place(destination: Destination, { message, publisher }: Offer): Packed {
   // Nobody resends a QoS 0 message, and a shared subscription must not hold a publisher up.
   const resender = message.qos > 0 && !destination.isShare && publisher.number;
-  const packed: Packed = [message.bytes, resender, false, false, false];
+  const packed: Packed = [message.bytes, resender, false, false, false, false];
   if (destination.isShare && message.userProperty('seriatim-key') === undefined) return packed;
   try {
     const fields = new MessageFields(message, publisher.clientId);
@@ -86,6 +89,7 @@ export class Intake {
   add(destination: Destination, offer: Offer): void {
     const packed = place(destination, offer);
     const partition = destination.partitionOf(packed[2] || '');
+    if (offer.once) packed[5] = offer.once.in(partition.lane);
     let load = this.loads.get(partition);
     if (!load) {
       load = { destination, offers: [], packed: [] };

@@ -11,6 +11,8 @@ export const limits = {
   /** Messages times groups in one call that offers messages to a partition. */
   offersPerCall: 2048,
   offerBytesPerCall: 4 * 1024 * 1024,
+  /** How long a consumer is given nothing else beside a message that may have broken the last one. */
+  trialMs: 1000,
   /** Of a consumer's reason for a refusal. */
   reasonCharacters: 500,
 } as const;

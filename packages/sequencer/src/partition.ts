@@ -6,7 +6,7 @@ const partitionScript = new Script(lua, 'partition');
 const inspectScript = new Script(lua, 'inspect');
 
 const KEYS = [
-  ...['bodies', 'references', 'notes', 'letters'],
+  ...['bodies', 'references', 'notes', 'letters', 'once'],
   ...['keys', 'held', 'waiting', 'timedOut', 'unfinished'],
   ...['queues', 'pages', 'troubles', 'ready', 'claims', 'retrying', 'failed'],
 ];

@@ -1,15 +1,8 @@
 import { filterProblem } from '@seriatim/protocol';
-import { duration, milliseconds, size } from '@seriatim/settings';
+import { checked, duration, milliseconds, size } from '@seriatim/settings';
 import { z } from 'zod';
 import { limits } from './limits.js';
 import { sourceProblem } from './sources/index.js';
-
-/** Text that `problemWith` finds nothing wrong with. */
-const checked = (problemWith: (text: string) => string | undefined) =>
-  z.string().superRefine((text, context) => {
-    const message = problemWith(text);
-    if (message) context.addIssue({ code: 'custom', message });
-  });
 
 /** Names go into topics, URLs and Redis keys as they are. */
 export const destinationName = z

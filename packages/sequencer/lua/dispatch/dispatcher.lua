@@ -20,6 +20,9 @@ Dispatcher.claims = Hash.open(Keys.claims)
 local claims, queues = Dispatcher.claims, Queue.all
 local deliveredBytes = 0
 
+-- Added to the flags of a delivery.
+local SUSPECT = 128
+
 function Dispatcher.willRelease(key)
   local groups = Groups.list
   for index = 1, #groups do
@@ -49,15 +52,17 @@ end
 local function addDelivery(list, length, key, field)
   local queue = queues:get(field)
   local id, size, flags, sequence, position = Queue.head(queue)
+  local trouble = Queue.trouble(field, queue)
   deliveredBytes = deliveredBytes + size
   list[length + 1] = key
   list[length + 2] = position
-  list[length + 3] = Queue.attempt(field, queue)
+  list[length + 3] = trouble and trouble.returns + 1 or 1
   list[length + 4] = Bodies.attach(id)
   list[length + 5] = sequence
-  list[length + 6] = flags
+  list[length + 6] = trouble and trouble.suspect and flags + SUSPECT or flags
   list[length + 7] = Backlog.missingBefore(id, flags)
-  return length + 7
+  list[length + 8] = Bodies.ageMs(id)
+  return length + 8
 end
 
 -- Claims up to `room` ready keys for the calling node. Returns { the deliveries, whether the node will be

@@ -24,9 +24,10 @@ local PAGE_BYTES = 8 * ENTRY_BYTES
 Queue.all = Hash.open(Keys.queues)
 local queues = Queue.all
 local pages = Hash.open(Keys.pages)
--- What has gone wrong with a queue's head: "retrying", "failed" or false; the attempts that it has used;
--- the times that it has been handed back; the last reason.
-local troubles = Hash.open(Keys.troubles, Codec.record({ "state", "failures", "returns", "lastError" }))
+-- What has gone wrong with a queue's head: "retrying", "failed", "kept" or false; the attempts that it has
+-- used; the times that it has been handed back; the last reason; whether it may have broken its consumer.
+local troubles =
+  Hash.open(Keys.troubles, Codec.record({ "state", "failures", "returns", "lastError", "suspect" }))
 
 -- Returns the first page, the page after the last, the bytes in the pages, and the entries on either side.
 local function parse(queue)

@@ -55,17 +55,22 @@ local function backoffMs(settings, failures)
   return math.min(settings.backoffMs * 2 ^ math.min(failures - 1, 32), cap)
 end
 
+local function halt(field, reason)
+  local trouble = Queue.troubled(field)
+  trouble.state, trouble.lastError = "failed", reason
+  Settle.failed:add(field, Clock.now)
+end
+
 -- Uses one attempt. Returns the head's trouble if there are more.
 local function fail(group, key, field, reason)
   local trouble = handBack(field)
-  trouble.failures, trouble.lastError = trouble.failures + 1, reason
+  trouble.failures, trouble.lastError, trouble.suspect = trouble.failures + 1, reason, false
   if trouble.failures < group.settings.maxAttempts then
     return trouble
   elseif group.settings.onFailure == "dead-letter" and DeadLetters.hasRoom() then
     setAside(group, key, field, "failed", reason)
   else
-    trouble.state = "failed"
-    Settle.failed:add(field, Clock.now)
+    halt(field, reason)
   end
 end
 
@@ -86,15 +91,39 @@ function outcomes.refused(group, key, field, reason)
   end
 end
 
+function outcomes.expired(group, key, field)
+  if DeadLetters.hasRoom() then
+    setAside(group, key, field, "expired")
+  else
+    handBack(field)
+    halt(field, "it has expired, and the dead letters are full")
+  end
+end
+
+local function isKept(field)
+  local trouble = Queue.trouble(field, queues:get(field))
+  return trouble and trouble.state == "kept"
+end
+
+-- The session that had it has ended. One that was never kept was never sent, and goes to another member.
+function outcomes.orphaned(group, key, field)
+  if isKept(field) then
+    outcomes.discarded(group, key, field)
+  else
+    return handBack(field)
+  end
+end
+
 function outcomes.abandoned(group, key, field, reason)
-  if fail(group, key, field, reason) then
-    Ready.push(group, key)
+  local trouble = not isKept(field) and fail(group, key, field, reason)
+  if trouble then
+    trouble.suspect = true
+    return true
   end
 end
 
 function outcomes.returned(_, _, field)
-  handBack(field)
-  return true
+  return not isKept(field) and handBack(field)
 end
 
 function outcomes.unsent()
@@ -137,6 +166,23 @@ function Settle.report(name, reports)
   end
   State.count("settled", settled)
   Ready.putBack(group, returned)
+end
+
+local function isCurrent(field, position, attempt)
+  local queue = queues:get(field)
+  return queue and select(5, Queue.head(queue)) == position and Queue.attempt(field, queue) == attempt
+end
+
+-- Makes a delivery its consumer's for good, as QoS 2 needs: it outlasts the connection and the node, and
+-- ends only when it is settled or discarded. Returns false if it has been handed back already.
+function Settle.keep(name, key, position, attempt)
+  local field = Groups.byName[name].prefix .. key
+  if not isCurrent(field, position, attempt) then
+    return false
+  end
+  claims:delete(field)
+  Queue.troubled(field).state = "kept"
+  return true
 end
 
 function Settle.endBackoff(field)
