@@ -1,8 +1,14 @@
 -- One batch of changes to the retained messages. Numbered, fenced and safe to repeat (see store/batch).
 local Batch = require("store/batch")
+local Once = require("store/once")
 local Values = require("retained/values")
 
-local retained = { operations = { set = Values.set, clear = Values.clear } }
+local retained = { operations = { set = Values.set, clear = Values.clear, unmark = Once.unmark } }
+
+function retained.onAlarm()
+  Values.onAlarm()
+  Once.onAlarm()
+end
 
 function retained.begin(operations)
   for _, operation in ipairs(operations) do

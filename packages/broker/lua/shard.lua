@@ -4,8 +4,11 @@ local Batch = require("store/batch")
 local Codec = require("store/codec")
 local Enqueue = require("sessions/enqueue")
 local Lifecycle = require("sessions/lifecycle")
+local Once = require("store/once")
 local Queue = require("sessions/queue")
+local Received = require("sessions/received")
 local Records = require("sessions/records")
+local Wills = require("sessions/wills")
 
 local shard = {
   operations = {
@@ -14,16 +17,27 @@ local shard = {
     detach = Lifecycle.detach,
     forget = Lifecycle.forget,
     enqueue = Enqueue.enqueue,
-    queueEnd = Queue.endOf,
+    tail = Queue.tail,
+    adopt = Queue.adopt,
+    received = Queue.received,
+    note = Received.note,
+    notes = Received.list,
+    willPublished = Wills.published,
+    unmark = Once.unmark,
     acknowledge = Queue.acknowledge,
   },
-  onAlarm = Lifecycle.onAlarm,
   reap = Lifecycle.reap,
   finish = Queue.flush,
 }
 
 function shard.operations.stir(id)
   Queue.stir(Codec.digits(id))
+end
+
+function shard.onAlarm()
+  Lifecycle.onAlarm()
+  Wills.onAlarm()
+  Once.onAlarm()
 end
 
 function shard.onMail(event)

@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import type { Access } from '@seriatim/access';
 import type { ChangeLog, Cluster } from '@seriatim/cluster';
 import { Reason } from '@seriatim/protocol';
 import type { Sequencer } from '@seriatim/sequencer';
@@ -6,12 +7,15 @@ import type { Lease, Logger } from '@seriatim/store';
 import { Clients } from './clients.js';
 import { Flusher } from './flusher.js';
 import { Handshake } from './handlers/connect.js';
-import type { BrokerSettings } from './limits.js';
+import { type BrokerSettings, limits } from './limits.js';
+import type { HistoryRules } from './retained/history-rules.js';
 import { Retained } from './retained/retained.js';
 import { Live } from './routing/live.js';
 import { Pipeline } from './routing/pipeline.js';
 import { Routes } from './routing/routes.js';
+import { Chores } from './sessions/chores.js';
 import { Sessions } from './sessions/sessions.js';
+import { Statistics, Traffic } from './statistics.js';
 import type { Transport } from './transport.js';
 
 /** The parts of the broker that all its connections share. */
@@ -20,6 +24,8 @@ export class Services {
   readonly lease: Lease;
   readonly changes: ChangeLog;
   readonly flusher = new Flusher();
+  readonly traffic = new Traffic();
+  readonly statistics: Statistics;
   readonly clients: Clients;
   readonly sessions: Sessions;
   readonly routes: Routes;
@@ -30,16 +36,18 @@ export class Services {
   constructor(
     cluster: Cluster,
     readonly sequencer: Sequencer,
+    readonly access: Access,
     readonly settings: BrokerSettings,
   ) {
     this.log = cluster.log;
     this.lease = cluster.lease;
     this.changes = cluster.changes;
     this.clients = new Clients(cluster.lease);
-    this.sessions = new Sessions(cluster);
+    this.sessions = new Sessions(cluster, new Chores(this));
     this.routes = new Routes(cluster.changes);
     this.live = new Live(cluster, this.sessions);
-    this.retained = new Retained(cluster);
+    this.retained = new Retained(cluster, settings);
+    this.statistics = new Statistics(cluster, this);
     this.pipeline = new Pipeline(this);
   }
 }
@@ -48,22 +56,31 @@ export class Services {
 export class Broker {
   private readonly services: Services;
 
-  constructor(cluster: Cluster, sequencer: Sequencer, settings: BrokerSettings) {
-    this.services = new Services(cluster, sequencer, settings);
+  private isReviewDue = false;
+
+  constructor(cluster: Cluster, sequencer: Sequencer, access: Access, settings: BrokerSettings) {
+    this.services = new Services(cluster, sequencer, access, settings);
     const { clients } = this.services;
-    sequencer.onChange(() => {
-      for (const client of clients.connected) client.memberships.refresh();
-    });
+    sequencer.onChange(() => this.reviewClients());
+    access.onChange(() => this.reviewClients());
     cluster.lease.onEnd(() => clients.closeAll({ reason: 'this node has lost its lease', isFault: false }));
   }
 
-  start(): Promise<void> {
-    return this.services.live.start();
+  get historyRules(): HistoryRules {
+    return this.services.retained.historyRules;
+  }
+
+  async start(): Promise<void> {
+    await this.services.live.start();
+    this.services.statistics.start();
   }
 
   /** Takes over any stream that speaks MQTT. */
-  accept(stream: Duplex, _origin: Transport = {}): void {
-    new Handshake(this.services, stream);
+  accept(stream: Duplex, transport: Transport = {}): void {
+    const { clients, settings } = this.services;
+    const count = clients.connected.size + clients.connecting.size;
+    if (count >= settings.maxConnections + limits.spareConnections) stream.destroy();
+    else new Handshake(this.services, stream, transport);
   }
 
   /** Sends every client away, and resolves when Redis knows. */
@@ -71,5 +88,15 @@ export class Broker {
     const { clients } = this.services;
     clients.closeAll({ code: Reason.serverShuttingDown, reason: 'this node is stopping', isFault: false });
     await clients.finished();
+  }
+
+  /** Once for all the changes that one reading of the log brought, and before anything is routed by them. */
+  private reviewClients(): void {
+    if (this.isReviewDue) return;
+    this.isReviewDue = true;
+    queueMicrotask(() => {
+      this.isReviewDue = false;
+      for (const client of this.services.clients.connected) client.review();
+    });
   }
 }

@@ -1,3 +1,4 @@
+import type { Identity } from '@seriatim/access';
 import {
   type ClientPacket,
   type Connect,
@@ -8,44 +9,68 @@ import {
 } from '@seriatim/protocol';
 import type { Services } from './broker.js';
 import type { Connection, Ending, Peer } from './connection.js';
+import { type Challenge, handleAuth } from './handlers/auth.js';
 import { handleDisconnect } from './handlers/disconnect.js';
 import { handlePublish } from './handlers/publish.js';
 import { handleSubscribe, handleUnsubscribe } from './handlers/subscribe.js';
-import { Inflow } from './inflow.js';
+import { Gate } from './inbound/gate.js';
+import { Inflow } from './inbound/inflow.js';
 import { limits } from './limits.js';
 import { Memberships } from './outbound/memberships.js';
 import { Outbox } from './outbound/outbox.js';
+import { QueuedDelivery } from './outbound/queued-delivery.js';
 import { Replay } from './retained/replay.js';
 import type { Queued, Session, SessionHolder } from './sessions/session.js';
-import { Subscriptions } from './subscriptions.js';
+import { Subscriptions, takenOver } from './subscriptions.js';
+import type { Transport } from './transport.js';
+
+interface Admission {
+  packet: Connect;
+  identity: Identity;
+  transport: Transport;
+  expirySeconds: number;
+}
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** A connection that has a session. */
 export class Client implements Peer, SessionHolder {
   readonly id: string;
   readonly version: Version;
+  readonly transport: Transport;
   readonly receiveMaximum: number | undefined;
+  readonly authenticationMethod: string | undefined;
+  identity: Identity;
+  /** A re-authentication that is under way. */
+  challenge: Challenge | undefined;
+  expirySeconds: number;
+  keepsWill = true;
   readonly subscriptions = new Subscriptions(this);
   readonly memberships = new Memberships(this);
   readonly inflow = new Inflow(this);
   readonly replay = new Replay(this);
+  readonly gate: Gate;
   readonly outbox: Outbox;
   /** The packet that is being handled, where that takes a call to Redis. */
   private handling: Promise<void> | undefined;
+  private loginTimer: NodeJS.Timeout | undefined;
 
   constructor(
     readonly services: Services,
     readonly connection: Connection,
     readonly session: Session,
-    connect: Connect,
-    public expirySeconds: number,
+    { packet, identity, transport, expirySeconds }: Admission,
   ) {
-    this.id = connect.clientId;
-    this.version = connect.version;
-    this.receiveMaximum = connect.receiveMaximum;
-    this.outbox = new Outbox(
-      this,
-      Math.min(connect.receiveMaximum ?? Number.POSITIVE_INFINITY, limits.queuePacketIds),
-    );
+    this.id = packet.clientId;
+    this.version = packet.version;
+    this.transport = transport;
+    this.receiveMaximum = packet.receiveMaximum;
+    this.authenticationMethod = packet.authenticationMethod;
+    this.identity = identity;
+    this.expirySeconds = expirySeconds;
+    this.gate = new Gate(services.settings);
+    const quota = Math.min(packet.receiveMaximum ?? limits.queuePacketIds, limits.queuePacketIds);
+    this.outbox = new Outbox(this, quota, Math.min(packet.topicAliasMaximum ?? 0, limits.topicAliases));
   }
 
   onPacket(packet: ClientPacket): Promise<void> | undefined {
@@ -53,7 +78,12 @@ export class Client implements Peer, SessionHolder {
       case 'publish':
         return handlePublish(this, packet);
       case 'puback':
+      case 'pubrec':
+      case 'pubcomp':
         this.outbox.acknowledge(packet);
+        return;
+      case 'pubrel':
+        this.inflow.exactlyOnce.release(packet.packetId);
         return;
       case 'pingreq':
         this.connection.output.pingresp();
@@ -62,20 +92,24 @@ export class Client implements Peer, SessionHolder {
         return this.track(handleSubscribe(this, packet));
       case 'unsubscribe':
         return this.track(handleUnsubscribe(this, packet));
+      case 'auth':
+        return handleAuth(this, packet);
       case 'disconnect':
         return handleDisconnect(this, packet);
-      default:
-        throw new ProtocolError(Reason.protocolError, `${packet.type.toUpperCase()} was not expected`);
+      case 'connect':
+        throw new ProtocolError(Reason.protocolError, 'CONNECT came a second time');
     }
   }
 
   onDrain(): void {
     this.memberships.resume();
-    this.outbox.notify();
+    this.outbox.pump();
   }
 
-  onQueued(queued: Queued): void {
-    this.outbox.sendQueued(queued);
+  onQueued(entries: Queued[], cursor: number): void {
+    if (this.connection.ending) return;
+    for (const queued of entries) this.outbox.send(new QueuedDelivery(this, queued));
+    this.outbox.reach(cursor);
   }
 
   onLive(message: Message): void {
@@ -83,19 +117,41 @@ export class Client implements Peer, SessionHolder {
   }
 
   onEvict(): void {
+    this.connection.fail(takenOver());
+  }
+
+  /** Being disconnected is the only way in which a client can learn that it has missed something. */
+  onOverflow(): void {
+    this.services.log.warn({ clientId: this.id }, "a client's queue is full, so it misses messages");
     this.connection.close({
-      code: Reason.sessionTakenOver,
-      reason: 'another connection has taken the session',
-      isFault: true,
+      code: Reason.quotaExceeded,
+      reason: "the session's queue is full",
+      isFault: false,
     });
   }
 
   onClose({ reason, isFault }: Ending): void {
     const { log, clients } = this.services;
     log.debug({ clientId: this.id, reason }, 'a client left');
+    clearTimeout(this.loginTimer);
     this.memberships.leave(isFault ? reason : undefined);
-    this.outbox.notify();
+    this.outbox.pump();
     clients.remove(this, this.detach());
+  }
+
+  /** Applies the users, rules and destinations as they are now. */
+  review(): void {
+    const { isRevoked, expiresAt = Number.POSITIVE_INFINITY } = this.identity;
+    const leftMs = expiresAt - Date.now();
+    if (isRevoked || leftMs <= 0) {
+      const reason = isRevoked ? 'the login was revoked' : 'the token has expired';
+      this.connection.close({ code: Reason.notAuthorized, reason, isFault: false });
+      return;
+    }
+    clearTimeout(this.loginTimer);
+    if (Number.isFinite(leftMs))
+      this.loginTimer = setTimeout(() => this.review(), Math.min(leftMs, LONGEST_TIMER_MS));
+    this.memberships.refresh();
   }
 
   /** Notes work that must be over before the session goes to another connection. */
@@ -104,11 +160,12 @@ export class Client implements Peer, SessionHolder {
     return handling;
   }
 
-  /** What this connection published lands before anything that the next one does. */
+  /** What this connection published lands before its will, and before anything that the next one does. */
   private async detach(): Promise<void> {
     // The connection has dealt with any failure of it.
     await Promise.allSettled([this.handling]);
     await this.inflow.idle();
-    await this.session.detach(this.expirySeconds);
+    // A will is owed only once CONNECT has been accepted [MQTT-3.1.2-7].
+    await this.session.detach(this.expirySeconds, this.keepsWill && this.connection.isAccepted);
   }
 }

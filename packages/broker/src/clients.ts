@@ -6,6 +6,8 @@ import type { Connection, Ending } from './connection.js';
 export class Clients {
   /** Those that have not yet completed CONNECT. */
   readonly connecting = new Set<Connection>();
+  /** How many of those are being given a session. */
+  attaching = 0;
   readonly connected = new Set<Client>();
   private readonly unfinished = new Set<Promise<unknown>>();
 
@@ -29,6 +31,6 @@ export class Clients {
 
   /** Resolves when Redis knows of every connection that has closed. */
   async finished(): Promise<void> {
-    await Promise.all(this.unfinished);
+    while (this.unfinished.size > 0) await Promise.all(this.unfinished);
   }
 }

@@ -61,12 +61,13 @@ export class Connection {
     stream.on('close', () => this.lose('the connection closed without DISCONNECT'));
   }
 
-  /** What is written here leaves at the end of the turn. */
+  /** For one packet, which leaves at the end of the turn. */
   get output(): PacketWriter {
     if (!this.isMarked) {
       this.isMarked = true;
       this.services.flusher.mark(this);
     }
+    this.services.traffic.packetsSent++;
     this.writer ??= new PacketWriter(this.reader.version ?? 4);
     return this.writer;
   }
@@ -132,6 +133,7 @@ export class Connection {
     // Without its lease a node must not speak: others may have been given what it was about to send.
     if (!bytes?.length || !this.stream.writable || !this.services.lease.held) return;
     this.stream.write(bytes);
+    this.services.traffic.bytesSent += bytes.length;
     if (!this.isBackedUp && this.stream.writableLength > this.services.settings.maxBufferedBytes) {
       // A client that does not read is not read either, or the answers to it would pile up.
       this.isBackedUp = true;
@@ -143,6 +145,7 @@ export class Connection {
   private receive(chunk: Buffer): void {
     if (this.ending) return;
     if (this.isAccepted) this.silence?.refresh();
+    this.services.traffic.bytesReceived += chunk.length;
     this.reader.push(chunk);
     this.read();
   }
@@ -154,6 +157,7 @@ export class Connection {
       while (this.holds === 0 && !this.ending) {
         const packet = this.reader.next();
         if (!packet) break;
+        this.services.traffic.packetsReceived++;
         const handling = this.peer.onPacket(packet);
         if (handling) this.await(handling);
       }
@@ -165,6 +169,11 @@ export class Connection {
     if (this.holds > 0) this.stream.pause();
     else if (this.lost) this.close({ reason: this.lost, isFault: true });
     else if (this.stream.isPaused()) this.stream.resume();
+  }
+
+  /** Sees to the failure of work that is done for this connection and does not hold it up. */
+  supervise(work: Promise<unknown>): void {
+    work.catch((error) => this.fail(error));
   }
 
   private await(handling: Promise<void>): void {

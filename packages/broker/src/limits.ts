@@ -8,6 +8,14 @@ export const limits = {
   sessionWindow: 1024,
   /** The same for a client that states no Receive Maximum. */
   defaultSessionWindow: 128,
+  /** Topic aliases of one connection, in each direction. */
+  topicAliases: 64,
+  /** Connections beyond `maxConnections` that are kept long enough to be told so. */
+  spareConnections: 1024,
+  /** Retained messages that a history keeps of one topic. */
+  longestHistory: 10_000,
+  historyRules: 100,
+  filtersPerHistoryRule: 64,
   /** How long a new connection waits for the old one of its client id to finish. */
   takeoverMs: 1000,
   /** One client's messages that are on their way to Redis. Beyond either, its socket is not read. */

@@ -10,7 +10,7 @@ import type { Client } from './client.js';
 import { parseFilter } from './routing/filters.js';
 import { type Route, SUBSCRIPTION } from './routing/routes.js';
 
-const takenOver = () =>
+export const takenOver = () =>
   new ProtocolError(Reason.sessionTakenOver, 'another connection has taken the session');
 
 /** A session's subscriptions. The change log has the truth, and this is its connection's copy. */
@@ -64,6 +64,19 @@ export class Subscriptions {
         options.subscriptionIdentifiers = [...(options.subscriptionIdentifiers ?? []), identifier];
     }
     return options;
+  }
+
+  /** How to send a message that one particular subscription brought. */
+  optionsOf(filter: string, message: Message, qos: QoS): PublishOptions {
+    const { retainAsPublished = false, identifier } = this.byFilter.get(filter) ?? {};
+    const subscriptionIdentifiers = identifier === undefined ? undefined : [identifier];
+    return {
+      qos,
+      packetId: 0,
+      dup: false,
+      retain: message.retain && retainAsPublished,
+      subscriptionIdentifiers,
+    };
   }
 
   private async commit(filter: string, value: Route | undefined): Promise<void> {

@@ -96,6 +96,14 @@ function Topics.search(filterText, from)
   return found, from
 end
 
+-- Gives a function that says whether a topic matches the filter.
+function Topics.matcher(filterText)
+  local filter = split(filterText, "/")
+  return function(topic)
+    return (judge(filter, (string.gsub(topic, "/", "\0"))))
+  end
+end
+
 -- The bound that comes just after a topic.
 function Topics.after(topic)
   return "(" .. string.gsub(topic, "/", "\0")

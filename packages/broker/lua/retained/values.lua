@@ -1,35 +1,77 @@
 -- Each topic's retained message.
+local Alarm = require("store/alarm")
 local Bodies = require("store/bodies")
+local Clock = require("store/clock")
 local Codec = require("store/codec")
 local Hash = require("store/hash")
+local History = require("retained/history")
 local Keys = require("store/keys")
+local Once = require("store/once")
+local Sorted = require("store/sorted")
 local State = require("store/state")
 local Topics = require("retained/topics")
 
 local Values = {}
 
-Values.all = Hash.open(Keys.values, Codec.record({ "id", "size" }))
+-- `index` is false unless the message is also in the topic's history, to which the last four belong.
+Values.all = Hash.open(
+  Keys.values,
+  Codec.record({ "id", "size", "expires", "index", "first", "next", "last", "trimmed" })
+)
 local values = Values.all
+local expiring = Sorted.open(Keys.expiring)
 
-function Values.clear(topic)
-  local value = values:get(topic)
+local function release(topic, value)
+  Bodies.release(value.id, false)
+  if value.expires then
+    expiring:remove(topic)
+  end
+end
+
+-- Clears the topic's history too.
+function Values.clear(topic, once)
+  local value = Once.claim(once) and values:get(topic)
   if value then
-    Bodies.release(value.id, false)
+    release(topic, value)
+    History.trim(topic, value, 0)
     values:delete(topic)
     Topics.remove(topic)
     State.count("topics", -1)
   end
+  return true
 end
 
-function Values.set(topic, body)
+-- `keep` is the length of the topic's history. Returns the message's index there, true if it has none,
+-- or false if the topic is new and there are `maxTopics` already.
+function Values.set(topic, once, body, lifetimeMs, keep, maxTopics)
   local value = values:get(topic)
-  if value then
-    Bodies.release(value.id, false)
+  if not value and (State.counters.topics or 0) >= maxTopics then
+    State.count("dropped", 1)
+    return false
+  elseif not Once.claim(once) then
+    return value and value.index or true
+  elseif value then
+    release(topic, value)
   else
+    value = {}
     Topics.add(topic)
     State.count("topics", 1)
   end
-  values:set(topic, { id = Bodies.add(body), size = #body })
+  if keep > 0 then
+    History.add(topic, value, body)
+  end
+  History.trim(topic, value, keep)
+  value.id, value.size, value.index = Bodies.add(body), #body, keep > 0 and value.last
+  value.expires = lifetimeMs and true
+  values:set(topic, value)
+  if lifetimeMs then
+    Alarm.schedule(expiring, topic, Clock.now + lifetimeMs)
+  end
+  return value.index or true
+end
+
+function Values.onAlarm()
+  Alarm.fireDue(expiring, 0, Values.clear)
 end
 
 return Values

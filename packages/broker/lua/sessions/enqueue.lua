@@ -2,6 +2,8 @@
 local Bodies = require("store/bodies")
 local Codec = require("store/codec")
 local Lifecycle = require("sessions/lifecycle")
+local Mail = require("store/mail")
+local Once = require("store/once")
 local Queue = require("sessions/queue")
 local Records = require("sessions/records")
 local State = require("store/state")
@@ -10,11 +12,11 @@ local Enqueue = {}
 
 local sessions = Records.all
 
--- A message is { body, session id, marks, session id, marks, ... }. This turns each id into its field.
+-- A message is { body, once, session id, marks, session id, marks, ... }. This turns each id into its field.
 function Enqueue.prepare(messages)
   local fields = {}
   for _, message in ipairs(messages) do
-    for index = 2, #message, 2 do
+    for index = 3, #message, 2 do
       local id = message[index]
       if not fields[id] then
         fields[id] = Codec.digits(id)
@@ -34,28 +36,40 @@ local function admits(field, size, maxMessages, maxBytes)
     return false
   elseif session.queued >= maxMessages or session.queued > 0 and session.queuedBytes + size > maxBytes then
     State.count("dropped", 1)
+    if session.node and not session.dropped then
+      Mail.send(session.node, { "overflow", Codec.number(field), session.epoch })
+    end
+    session.dropped = (session.dropped or 0) + 1
+    sessions:set(field, session)
     return false
   end
   return true
 end
 
+local takers = {}
+
+local function enqueue(message, maxMessages, maxBytes)
+  local body, count = message[1], 0
+  for index = 3, #message, 2 do
+    if admits(message[index], #body, maxMessages, maxBytes) then
+      count = count + 1
+      takers[count] = index
+    end
+  end
+  local id = count > 0 and Bodies.add(body)
+  if count > 1 then
+    Bodies.share(id, count)
+  end
+  for taker = 1, count do
+    local field, marks = message[takers[taker]], message[takers[taker] + 1]
+    Queue.push(field, sessions:get(field), id, #body, count > 1, marks)
+  end
+end
+
 function Enqueue.enqueue(messages, maxMessages, maxBytes)
-  local takers = {}
   for _, message in ipairs(messages) do
-    local body, count = message[1], 0
-    for index = 2, #message, 2 do
-      if admits(message[index], #body, maxMessages, maxBytes) then
-        count = count + 1
-        takers[count] = index
-      end
-    end
-    local id = count > 0 and Bodies.add(body)
-    if count > 1 then
-      Bodies.share(id, count)
-    end
-    for taker = 1, count do
-      local field, marks = message[takers[taker]], message[takers[taker] + 1]
-      Queue.push(field, sessions:get(field), id, #body, count > 1, marks)
+    if Once.claim(message[2]) then
+      enqueue(message, maxMessages, maxBytes)
     end
   end
 end

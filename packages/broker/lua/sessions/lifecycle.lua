@@ -7,9 +7,11 @@ local Keys = require("store/keys")
 local Limits = require("limits")
 local Mail = require("store/mail")
 local Queue = require("sessions/queue")
+local Received = require("sessions/received")
 local Records = require("sessions/records")
 local Sorted = require("store/sorted")
 local State = require("store/state")
+local Wills = require("sessions/wills")
 
 local Lifecycle = {}
 
@@ -31,6 +33,7 @@ end
 
 local function finish(field, session)
   session.ended = true
+  Wills.schedule(session, 0)
   sessions:set(field, session)
   clients:delete(session.clientId)
   expiring:remove(field)
@@ -41,6 +44,7 @@ end
 local function detach(field, session)
   attached:remove(session.node .. "\0" .. field)
   session.node = false
+  Wills.schedule(session, (session.willDelay or 0) * 1000)
   sessions:set(field, session)
   if session.expirySeconds == 0 then
     finish(field, session)
@@ -64,12 +68,18 @@ function Lifecycle.willAttach(clientId)
   clients:want(clientId)
 end
 
--- Gives a client id's session to a new connection. Returns { id, epoch, whether it was there before }.
+-- Gives a client id's session to a new connection. Returns { id, epoch, whether it was there before, the
+-- end of its queue, how many notes it has, how many messages it missed }, or "foreign" if it is another user's.
 -- If another connection has it, that one's node is asked to close it, and the answer is false: its last
 -- acknowledgements and its DISCONNECT may still be on their way. `force` does not wait for that.
-function Lifecycle.attach(clientId, shard, shards, cleanStart, expirySeconds, force)
+function Lifecycle.attach(clientId, shard, shards, user, cleanStart, expirySeconds, will, force)
   local field = clients:get(clientId)
   local session = field and sessions:get(field)
+  if session and session.expiresAt and session.expiresAt <= Clock.now then
+    finish(field, session)
+  elseif session and session.user and session.user ~= user then
+    return "foreign"
+  end
   if session and session.node then
     Mail.send(session.node, { "evict", Codec.number(field), session.epoch })
     if not force then
@@ -77,27 +87,28 @@ function Lifecycle.attach(clientId, shard, shards, cleanStart, expirySeconds, fo
     end
     detach(field, session)
   end
-  if
-    session
-    and not session.ended
-    and (cleanStart or session.expiresAt and session.expiresAt <= Clock.now)
-  then
+  if session and not session.ended and cleanStart then
     finish(field, session)
   end
 
   local present = session and not session.ended
   if present then
     expiring:remove(field)
+    Wills.cancel(session)
   else
     field, session = create(clientId, shard, shards)
   end
   session.node, session.epoch = Mail.caller, session.epoch + 1
   session.expirySeconds, session.expiresAt = expirySeconds, false
   session.cursor, session.window, session.unacknowledged, session.unacknowledgedBytes = session.head, 0, 0, 0
-  session.told = false
+  local dropped = session.dropped or 0
+  session.told, session.user, session.dropped = false, user, false
+  if will then
+    Wills.store(session, will)
+  end
   sessions:set(field, session)
   attached:add(session.node .. "\0" .. field)
-  return { Codec.number(field), session.epoch, present }
+  return { Codec.number(field), session.epoch, present, session.tail, session.notes or 0, dropped }
 end
 
 -- The connection is ready for up to `window` unacknowledged messages.
@@ -109,10 +120,13 @@ function Lifecycle.open(id, epoch, window)
   end
 end
 
-function Lifecycle.detach(id, epoch, expirySeconds)
+function Lifecycle.detach(id, epoch, expirySeconds, keepsWill)
   local session, field = Records.held(id, epoch)
   if session then
     session.expirySeconds = expirySeconds
+    if not keepsWill then
+      Wills.cancel(session)
+    end
     detach(field, session)
   elseif not sessions:get(Codec.digits(id)) then
     -- It was cleared away while this connection could still subscribe.
@@ -152,10 +166,11 @@ function Lifecycle.onAlarm()
     local session = sessions:get(field)
     if session then
       budget = budget - Queue.purge(field, session, budget)
+      budget = budget - Received.purge(field, session, budget)
     end
-    if not session or session.head == session.tail then
-      -- Subscriptions are in the change log's slot, so a node must remove them.
-      Mail.send(Mail.caller, { "ended", Codec.number(field) })
+    if not session or session.head == session.tail and session.notes == 0 then
+      -- Its subscriptions and links are in other slots, so a node must see to them.
+      Mail.send(Mail.caller, { "ended", Codec.number(field), session and session.links or {} })
       Alarm.schedule(ended, field, Clock.now + Limits.taskMs)
     end
   end)

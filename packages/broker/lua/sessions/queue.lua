@@ -1,4 +1,4 @@
--- Each session's QoS 1 messages, from when they are accepted until its client has acknowledged them.
+-- Each session's QoS 1 and 2 messages, from when they are accepted until its client has acknowledged them.
 local Bodies = require("store/bodies")
 local Codec = require("store/codec")
 local Hash = require("store/hash")
@@ -10,8 +10,11 @@ local Records = require("sessions/records")
 local Queue = {}
 
 -- By the session's field and the entry's number: the body's id, its size, whether it is shared, and the
--- marks that the node gave it.
+-- marks that the node gave it. A QoS 2 delivery of a shared subscription is followed by its link.
 local ENTRY = ">c7I4BB"
+local MARKS_AT = 13
+-- A mark: its client has sent PUBREC, so what is left to send is PUBREL.
+local RECEIVED = 8
 local entries = Hash.open(Keys.queues)
 local sessions = Records.all
 
@@ -22,8 +25,9 @@ function Queue.stir(field)
   stirred[field] = true
 end
 
-function Queue.push(field, session, id, size, shared, marks)
-  entries:add(field .. Codec.digits(session.tail), struct.pack(ENTRY, id, size, shared and 1 or 0, marks))
+function Queue.push(field, session, id, size, shared, marks, link)
+  local entry = struct.pack(ENTRY, id, size, shared and 1 or 0, marks)
+  entries:add(field .. Codec.digits(session.tail), link and entry .. link or entry)
   session.tail = session.tail + 1
   session.queued, session.queuedBytes = session.queued + 1, session.queuedBytes + size
   sessions:set(field, session)
@@ -74,10 +78,33 @@ function Queue.acknowledge(id, epoch, numbers)
   stirred[field] = true
 end
 
--- The number after the last entry, or 0 if none is left to send or to acknowledge.
-function Queue.endOf(id)
+-- Notes a PUBREC. Returns false if the connection has lost the session.
+function Queue.received(id, epoch, number)
+  local session, field = Records.held(id, epoch)
+  local name = session and field .. Codec.digits(number)
+  local entry = name and entries:get(name)
+  if entry then
+    local marks = bit.bor(string.byte(entry, MARKS_AT), RECEIVED)
+    entries:set(
+      name,
+      string.sub(entry, 1, MARKS_AT - 1) .. string.char(marks) .. string.sub(entry, MARKS_AT + 1)
+    )
+  end
+  return session ~= nil
+end
+
+-- Queues a QoS 2 delivery of a shared subscription. The member's window bounds these, not the queue's limit.
+function Queue.adopt(id, epoch, body, link)
+  local session, field = Records.held(id, epoch)
+  if session then
+    Queue.push(field, session, Bodies.add(body), #body, false, 2, link)
+  end
+end
+
+-- The number that the next entry will have.
+function Queue.tail(id)
   local session = sessions:get(Codec.digits(id))
-  return session and session.queued > 0 and session.tail or 0
+  return session and session.tail or 0
 end
 
 -- Drops up to `count` entries of an ended session. Returns how many numbers that covered.
@@ -87,6 +114,11 @@ function Queue.purge(field, session, count)
     Queue.willRemove(field, number)
   end
   for number = first, last do
+    local entry = entries:get(field .. Codec.digits(number))
+    if entry and #entry > MARKS_AT then
+      session.links = session.links or {}
+      table.insert(session.links, string.sub(entry, MARKS_AT + 1))
+    end
     remove(field, session, number)
   end
   session.head = last + 1
@@ -109,7 +141,7 @@ local function mayDeliver()
   return delivered < Limits.deliveriesPerCall and deliveredBytes < Limits.deliveredBytesPerCall
 end
 
--- Sends the caller { "deliver", session id, epoch, deliveries, whether it should ask again at once }.
+-- Sends the caller { "deliver", session id, epoch, deliveries, the cursor, whether it should ask again at once }.
 local function deliver(field, session)
   local deliveries, names = {}, {}
   for index = 1, math.min(room(session), Limits.deliveriesPerCall - delivered) do
@@ -124,8 +156,14 @@ local function deliver(field, session)
     local entry = entries:get(name)
     if entry then
       local id, size, _, marks = struct.unpack(ENTRY, entry)
-      deliveries[#deliveries + 1] =
-        { session.cursor, marks, session.cursor < session.sent, Bodies.attach(id) }
+      deliveries[#deliveries + 1] = {
+        session.cursor,
+        marks,
+        session.cursor < session.sent,
+        Bodies.attach(id),
+        Bodies.ageMs(id),
+        #entry > MARKS_AT and string.sub(entry, MARKS_AT + 1),
+      }
       session.unacknowledged = session.unacknowledged + 1
       session.unacknowledgedBytes = session.unacknowledgedBytes + size
       deliveredBytes = deliveredBytes + size
@@ -134,7 +172,10 @@ local function deliver(field, session)
   end
   session.sent = math.max(session.sent, session.cursor)
   moveHead(field, session)
-  Mail.send(Mail.caller, { "deliver", Codec.number(field), session.epoch, deliveries, room(session) > 0 })
+  Mail.send(
+    Mail.caller,
+    { "deliver", Codec.number(field), session.epoch, deliveries, session.cursor, room(session) > 0 }
+  )
 end
 
 -- At the end of a call: delivers to the caller's connections, and tells other nodes of work for theirs.

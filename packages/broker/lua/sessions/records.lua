@@ -29,6 +29,18 @@ Records.all = Hash.open(
     "unacknowledgedBytes",
     -- Its node has mail about new entries.
     "told",
+    -- Whose it is, or false if anonymous.
+    "user",
+    -- See sessions/wills.
+    "will",
+    "willDelay",
+    "willAt",
+    -- How many sessions/received has.
+    "notes",
+    -- Messages that found the queue full, since its client was last told.
+    "dropped",
+    -- Of an ended session: the links of the entries that it never finished.
+    "links",
   })
 )
 

@@ -1,85 +1,196 @@
 import { randomUUID } from 'node:crypto';
 import type { Duplex } from 'node:stream';
-import { type ClientPacket, type Connect, PacketWriter, ProtocolError, Reason } from '@seriatim/protocol';
+import type { Identity, Login } from '@seriatim/access';
+import {
+  type ClientPacket,
+  type ConnackProperties,
+  type Connect,
+  PacketWriter,
+  ProtocolError,
+  Reason,
+} from '@seriatim/protocol';
 import type { Services } from '../broker.js';
 import { Client } from '../client.js';
 import { Connection, type Ending, type Peer } from '../connection.js';
 import { limits } from '../limits.js';
+import { hasMoreLevels, isReserved } from '../routing/filters.js';
+import type { Transport } from '../transport.js';
+import { Challenge } from './auth.js';
 
 /** The session expiry of MQTT 5 that means never. */
 const FOR_EVER = 0xffff_ffff;
 
 /** A connection from its first byte until it has a session. */
 export class Handshake implements Peer {
-  readonly connection: Connection;
+  private readonly connection: Connection;
+  private challenged: { packet: Connect; challenge: Challenge } | undefined;
+  /** What CONNACK will say. Each step adds what it has decided. */
+  private readonly properties: ConnackProperties = {};
 
   constructor(
     private readonly services: Services,
     stream: Duplex,
+    private readonly transport: Transport,
   ) {
     this.connection = new Connection(stream, services, this);
     services.clients.connecting.add(this.connection);
   }
 
   onPacket(packet: ClientPacket): Promise<void> {
-    if (packet.type !== 'connect')
-      throw new ProtocolError(Reason.protocolError, 'the first packet must be CONNECT');
-    return this.connect(packet);
+    if (packet.type === 'connect') return this.begin(packet);
+    // [MQTT-3.1.2-30]
+    if (packet.type !== 'auth' || !this.challenged || packet.reasonCode !== Reason.continueAuthentication) {
+      throw new ProtocolError(Reason.protocolError, `${packet.type.toUpperCase()} came before CONNACK`);
+    }
+    return this.answer(this.challenged.packet, this.challenged.challenge, packet);
   }
 
   onDrain(): void {}
 
-  onClose({ reason }: Ending): void {
-    this.services.clients.connecting.delete(this.connection);
-    this.services.log.debug({ reason }, 'a connection ended before it had a session');
+  onClose({ reason, code }: Ending): void {
+    const { clients, log } = this.services;
+    clients.connecting.delete(this.connection);
+    log[code === undefined ? 'debug' : 'info'](
+      { address: this.transport.address, reason },
+      'turned a connection away',
+    );
   }
 
-  private async connect(packet: Connect): Promise<void> {
-    const { services, connection } = this;
-    connection.output = new PacketWriter(packet.version, {
-      maximumPacketSize: packet.maximumPacketSize,
-      problemInformation: packet.requestProblemInformation,
+  private async begin(asked: Connect): Promise<void> {
+    const { access, changes } = this.services;
+    this.connection.output = new PacketWriter(asked.version, {
+      maximumPacketSize: asked.maximumPacketSize,
+      problemInformation: asked.requestProblemInformation,
     });
-    refuseUnsupported(packet);
-    const assignedId = packet.clientId === '' ? `auto-${randomUUID()}` : undefined;
-    const client = await this.attach({ ...packet, clientId: assignedId ?? packet.clientId });
-    if (client.session.wasPresent) await client.track(client.subscriptions.resume());
-    if (connection.ending) return;
-
-    connection.output.connack({
-      sessionPresent: client.session.wasPresent,
-      reasonCode: Reason.success,
-      properties: {
-        assignedClientIdentifier: assignedId,
-        maximumPacketSize: services.settings.maxPacketBytes,
-        maximumQoS: 1,
-      },
-    });
-    connection.accept(packet.keepAliveSeconds);
-    client.session.open(Math.min(packet.receiveMaximum ?? limits.defaultSessionWindow, limits.sessionWindow));
-    client.memberships.refresh();
-    services.log.debug({ clientId: client.id, version: packet.version }, 'a client connected');
+    this.checkRoom();
+    const packet = this.withClientId(asked);
+    // A user that was just created or revoked on another node counts.
+    await changes.catchUp();
+    if (packet.authenticationMethod === undefined)
+      return this.admit(packet, await access.authenticate(this.login(packet)));
+    const challenge = new Challenge(access, packet.authenticationMethod, this.login(packet));
+    this.challenged = { packet, challenge };
+    return this.answer(packet, challenge, packet);
   }
 
-  private attach(packet: Connect): Promise<Client> {
-    const { services, connection } = this;
-    const { clientId, cleanStart, version, sessionExpirySeconds = 0 } = packet;
+  private async answer(
+    packet: Connect,
+    challenge: Challenge,
+    answer: Pick<Connect, 'authenticationMethod' | 'authenticationData'>,
+  ): Promise<void> {
+    const passed = await challenge.step(this.connection, answer);
+    if (!passed) return;
+    this.properties.authenticationMethod = challenge.method;
+    this.properties.authenticationData = passed.reply;
+    return this.admit(packet, passed.identity);
+  }
+
+  private async admit(packet: Connect, identity: Identity): Promise<void> {
+    this.checkWill(packet, identity);
+    if (this.connection.ending) return;
+    const client = await this.attach(packet, identity);
+    if (client.session.wasPresent) await client.track(resume(client));
+    if (!this.connection.ending) this.accept(packet, client);
+  }
+
+  private checkRoom(): void {
+    const { clients, settings } = this.services;
+    if (clients.connected.size + clients.attaching >= settings.maxConnections) {
+      throw new ProtocolError(
+        Reason.quotaExceeded,
+        `this node has its ${settings.maxConnections} connections`,
+      );
+    }
+  }
+
+  private withClientId(packet: Connect): Connect {
+    if (packet.clientId !== '') return packet;
+    this.properties.assignedClientIdentifier = `auto-${randomUUID()}`;
+    return { ...packet, clientId: this.properties.assignedClientIdentifier };
+  }
+
+  private login({ clientId, username, password }: Connect): Login {
+    return { clientId, username, password, certificateName: this.transport.certificateName };
+  }
+
+  private checkWill({ will }: Connect, identity: Identity): void {
+    if (!will) return;
+    const { topic } = will.message;
+    const { maxTopicLevels } = this.services.settings;
+    if (hasMoreLevels(topic, maxTopicLevels)) {
+      throw new ProtocolError(Reason.topicNameInvalid, `a topic has at most ${maxTopicLevels} levels`);
+    }
+    if (isReserved(topic) || !identity.mayPublish(topic)) {
+      throw new ProtocolError(Reason.notAuthorized, "publishing on the will's topic is not allowed");
+    }
+  }
+
+  private expiryOf({ version, cleanStart, sessionExpirySeconds = 0 }: Connect): number {
     // Before MQTT 5 one flag says both whether to start clean and whether to keep the session.
-    const expirySeconds = version === 5 ? sessionExpirySeconds : cleanStart ? 0 : FOR_EVER;
-    return services.sessions.attach({ clientId, cleanStart, expirySeconds }, (session) => {
-      const client = new Client(services, connection, session, packet, expirySeconds);
-      services.clients.connecting.delete(connection);
-      services.clients.connected.add(client);
-      connection.peer = client;
-      if (connection.ending) client.onClose(connection.ending);
-      return client;
-    });
+    const asked = version === 5 ? sessionExpirySeconds : cleanStart ? 0 : FOR_EVER;
+    const granted = Math.min(asked, this.services.settings.maxSessionExpirySeconds ?? FOR_EVER);
+    if (granted !== asked) this.properties.sessionExpiryInterval = granted;
+    return granted;
+  }
+
+  private async attach(packet: Connect, identity: Identity): Promise<Client> {
+    const { services, connection, transport } = this;
+    const { clients, sessions } = services;
+    const { clientId, cleanStart, will } = packet;
+    const expirySeconds = this.expiryOf(packet);
+    this.checkRoom();
+    clients.attaching++;
+    const attaching = sessions.attach(
+      { clientId, user: identity.user, cleanStart, expirySeconds, will },
+      (session) => {
+        const client = new Client(services, connection, session, {
+          packet,
+          identity,
+          transport,
+          expirySeconds,
+        });
+        clients.connecting.delete(connection);
+        clients.connected.add(client);
+        connection.peer = client;
+        if (connection.ending) client.onClose(connection.ending);
+        return client;
+      },
+    );
+    clients.waitFor(Promise.allSettled([attaching]));
+    return attaching.finally(() => clients.attaching--);
+  }
+
+  /** Only an MQTT 5 client can be told to keep another (§3.2.2.3.14). */
+  private keepAliveOf({ version, keepAliveSeconds }: Connect): number {
+    const most = this.services.settings.maxKeepAliveSeconds;
+    if (version < 5 || most === undefined || (keepAliveSeconds > 0 && keepAliveSeconds <= most))
+      return keepAliveSeconds;
+    this.properties.serverKeepAlive = most;
+    return most;
+  }
+
+  private accept(packet: Connect, client: Client): void {
+    const { connection, properties } = this;
+    const { settings, log } = this.services;
+    const { session } = client;
+    const keepAliveSeconds = this.keepAliveOf(packet);
+    properties.maximumPacketSize = settings.maxPacketBytes;
+    properties.receiveMaximum = settings.receiveMaximum;
+    properties.topicAliasMaximum = limits.topicAliases;
+    if (session.dropped > 0) properties.userProperties = { 'seriatim-dropped': String(session.dropped) };
+    connection.output.connack({ sessionPresent: session.wasPresent, reasonCode: Reason.success, properties });
+    connection.accept(keepAliveSeconds);
+    session.open(Math.min(packet.receiveMaximum ?? limits.defaultSessionWindow, limits.sessionWindow));
+    client.review();
+    client.outbox.pump();
+    log.debug(
+      { clientId: client.id, user: client.identity.user, address: this.transport.address },
+      'a client connected',
+    );
   }
 }
 
-function refuseUnsupported({ authenticationMethod, will }: Connect): void {
-  if (authenticationMethod !== undefined) {
-    throw new ProtocolError(Reason.badAuthenticationMethod, 'extended authentication is not supported');
-  }
-  if (will) throw new ProtocolError(Reason.implementationSpecificError, 'wills are not supported');
+async function resume({ session, subscriptions, inflow }: Client): Promise<void> {
+  const [notes] = await Promise.all([session.notes(), subscriptions.resume()]);
+  if (notes.length > 0) inflow.exactlyOnce.restore(notes);
 }

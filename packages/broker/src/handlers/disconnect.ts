@@ -9,7 +9,10 @@ export function handleDisconnect(
   if (client.expirySeconds === 0 && sessionExpirySeconds) {
     throw new ProtocolError(Reason.protocolError, 'DISCONNECT cannot keep a session that CONNECT did not');
   }
-  client.expirySeconds = sessionExpirySeconds ?? client.expirySeconds;
+  const { maxSessionExpirySeconds = Number.POSITIVE_INFINITY } = client.services.settings;
+  client.expirySeconds = Math.min(sessionExpirySeconds ?? client.expirySeconds, maxSessionExpirySeconds);
+  // [MQTT-3.14.4-3]
+  client.keepsWill = reasonCode !== Reason.normalDisconnection;
   const isFault = reasonCode >= Reason.unspecifiedError;
   const reason = isFault
     ? `the client disconnected with reason code ${reasonCode}`

@@ -1,12 +1,17 @@
-import { ProtocolError, type Publish, Reason } from '@seriatim/protocol';
+import { ProtocolError, type Publish } from '@seriatim/protocol';
 import type { Client } from '../client.js';
-import { isReserved } from '../routing/filters.js';
 
-export function handlePublish(client: Client, { message, packetId, topicAlias }: Publish): undefined {
-  if (message.qos === 2) throw new ProtocolError(Reason.qosNotSupported, 'QoS 2 is not supported');
-  if (topicAlias !== undefined)
-    throw new ProtocolError(Reason.topicAliasInvalid, 'topic aliases are not supported');
-  if (isReserved(message.topic))
-    throw new ProtocolError(Reason.topicNameInvalid, 'that topic belongs to the broker');
-  client.inflow.submit(message, packetId);
+export function handlePublish(
+  { gate, inflow, services }: Client,
+  packet: Publish,
+): Promise<void> | undefined {
+  services.traffic.publishesReceived++;
+  try {
+    inflow.submit(gate.pass(packet), packet.packetId);
+    return undefined;
+  } catch (error) {
+    if (!(error instanceof ProtocolError)) throw error;
+    // What came before it is acknowledged first, or the client would send that again.
+    return inflow.idle().then(() => Promise.reject(error));
+  }
 }

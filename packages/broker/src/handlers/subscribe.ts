@@ -1,25 +1,42 @@
 import {
   ProtocolError,
-  type QoS,
   Reason,
-  type ReasonCode,
   type Subscribe,
   type Subscription,
   type Unsubscribe,
 } from '@seriatim/protocol';
 import type { Client } from '../client.js';
-import { feedsOf } from '../outbound/memberships.js';
-import { parseFilter, type Target } from '../routing/filters.js';
+import { feedsOf, mayConsume } from '../outbound/memberships.js';
+import { TRIMMED } from '../retained/history.js';
+import { hasMoreLevels, parseFilter, type Target } from '../routing/filters.js';
+import type { Failure } from '../routing/publication.js';
 import type { Route } from '../routing/routes.js';
 
-interface Refusal {
-  code: ReasonCode;
-  reason: string;
+const NOT_ALLOWED: Failure = {
+  code: Reason.notAuthorized,
+  reason: 'subscribing to that filter is not allowed',
+};
+
+/** The rules come before the question whether a group exists, so that a stranger cannot learn the names. */
+function isAllowed({ identity, services }: Client, target: Exclude<Target, { kind: 'invalid' }>): boolean {
+  if (target.kind === 'topics') return identity.maySubscribe(target.filter);
+  const [feed] = feedsOf(services.sequencer, target);
+  if (feed) return mayConsume(identity, target, feed);
+  if (target.kind === 'share') return identity.mayConsume(undefined, [target.filter]);
+  return identity.mayConsume(`$destination/${target.destination}/${target.group}`, ['#']);
 }
 
-function refusalOf({ services, subscriptions }: Client, filter: string, target: Target): Refusal | undefined {
-  const { sequencer, settings } = services;
+function refusalOf(client: Client, filter: string, target: Target): Failure | undefined {
+  const { subscriptions } = client;
+  const { sequencer, settings } = client.services;
   if (target.kind === 'invalid') return { code: Reason.topicFilterInvalid, reason: target.problem };
+  if (target.kind !== 'group' && hasMoreLevels(target.filter, settings.maxTopicLevels)) {
+    return {
+      code: Reason.topicFilterInvalid,
+      reason: `a filter has at most ${settings.maxTopicLevels} levels`,
+    };
+  }
+  if (!isAllowed(client, target)) return NOT_ALLOWED;
   if (target.kind === 'group' && feedsOf(sequencer, target).length === 0) {
     const reason = sequencer.destinations.has(target.destination)
       ? `the destination ${target.destination} has no group named ${target.group}`
@@ -35,13 +52,31 @@ function refusalOf({ services, subscriptions }: Client, filter: string, target: 
   return undefined;
 }
 
-function routeFor(client: Client, subscription: Subscription, identifier: number | undefined): Route {
+/** The index after which the client wants the retained history, if it wants any. */
+function sinceOf({ userProperties }: Subscribe): number | Failure | undefined {
+  const text = userProperties.find(([name]) => name === 'seriatim-since')?.[1];
+  if (text === undefined) return undefined;
+  if (/^\d{1,15}$/.test(text)) return Number(text);
+  return {
+    code: Reason.implementationSpecificError,
+    reason: 'seriatim-since must be an index, or 0 for all',
+  };
+}
+
+function routeFor(
+  client: Client,
+  subscription: Subscription,
+  target: Target,
+  identifier: number | undefined,
+): Route {
+  const { sequencer, lease } = client.services;
+  const isGroup = target.kind === 'group' || (target.kind === 'share' && sequencer.standIn(target.share));
   return {
     session: client.session.id,
     clientId: client.id,
-    node: client.services.lease.incarnation,
+    node: lease.incarnation,
     filter: subscription.filter,
-    qos: Math.min(subscription.qos, 1) as QoS,
+    qos: isGroup && subscription.qos === 2 ? 1 : subscription.qos,
     noLocal: subscription.noLocal || undefined,
     retainAsPublished: subscription.retainAsPublished || undefined,
     identifier,
@@ -49,37 +84,54 @@ function routeFor(client: Client, subscription: Subscription, identifier: number
 }
 
 export async function handleSubscribe(client: Client, packet: Subscribe): Promise<void> {
-  const { subscriptions, services } = client;
-  // It sees its own earlier publishes, and a destination that was just created on another node.
+  const { subscriptions, services, replay, outbox } = client;
+  // It sees its own earlier publishes, and a destination or rule that was just made on another node.
   await Promise.all([client.inflow.idle(), services.changes.catchUp()]);
 
+  const since = sinceOf(packet);
   const commits: Promise<void>[] = [];
   const replays: Route[] = [];
-  const reasons: string[] = [];
+  const reasons = new Set<string>();
   const codes = packet.subscriptions.map((subscription) => {
     const { filter, retainHandling } = subscription;
     const target = parseFilter(filter);
-    const refusal = refusalOf(client, filter, target);
+    const refusal = typeof since === 'object' ? since : refusalOf(client, filter, target);
     if (refusal) {
-      reasons.push(refusal.reason);
+      reasons.add(refusal.reason);
       return refusal.code;
     }
-    const route = routeFor(client, subscription, packet.identifier);
+    const route = routeFor(client, subscription, target, packet.identifier);
     // [MQTT-3.3.1-9] to [MQTT-3.3.1-11]
     const wantsRetained = retainHandling === 0 || (retainHandling === 1 && !subscriptions.has(filter));
-    if (wantsRetained && target.kind === 'topics') replays.push(route);
+    if (target.kind === 'topics' && (wantsRetained || since !== undefined)) {
+      replays.push(route);
+      if (since !== undefined) outbox.pause();
+    }
     commits.push(subscriptions.set(route));
     return route.qos;
   });
   await Promise.all(commits);
   await services.changes.catchUp();
+  const trimmed =
+    typeof since === 'number'
+      ? await Promise.all(replays.map(({ filter }) => services.retained.wasTrimmed(filter, since)))
+      : [];
 
-  const reasonString = reasons.length > 0 ? reasons.join('; ') : undefined;
-  // MQTT 3.1 has no way to refuse a subscription, and granting it would be a lie.
-  if (reasonString && client.version === 3) throw new ProtocolError(Reason.topicFilterInvalid, reasonString);
-  client.connection.output.suback(packet.packetId, codes, { reasonString });
+  const reasonString = reasons.size > 0 ? [...reasons].join('; ') : undefined;
+  // MQTT 3.1 has no way to refuse a subscription. One that the rules forbid is granted and brings nothing.
+  if (client.version === 3 && codes.some((code) => code > 2 && code !== Reason.notAuthorized)) {
+    throw new ProtocolError(Reason.topicFilterInvalid, reasonString ?? '');
+  }
+  const granted = client.version === 3 ? codes.map((code) => (code > 2 ? 0 : code)) : codes;
+  client.connection.output.suback(packet.packetId, granted, {
+    reasonString,
+    userProperties: trimmed.includes(true) ? TRIMMED : [],
+  });
   client.memberships.refresh();
-  for (const route of replays) client.replay.start(route);
+  for (const route of replays) {
+    if (typeof since === 'number') replay.startHistory(route, since);
+    else replay.start(route);
+  }
 }
 
 export async function handleUnsubscribe(client: Client, { packetId, filters }: Unsubscribe): Promise<void> {
@@ -88,6 +140,7 @@ export async function handleUnsubscribe(client: Client, { packetId, filters }: U
   const commits: Promise<void>[] = [];
   const codes = filters.map((filter) => {
     if (!subscriptions.has(filter)) return Reason.noSubscriptionExisted;
+    client.replay.forget(filter);
     commits.push(subscriptions.remove(filter));
     return Reason.success;
   });

@@ -2,10 +2,12 @@ import type { Ack, Message, PublishOptions, QoS } from '@seriatim/protocol';
 import { type Delivery, deliveryProperties, isDeliveryProperty } from '@seriatim/sequencer';
 import type { Client } from '../client.js';
 import type { Route } from '../routing/routes.js';
-import type { Outgoing } from './outbox.js';
+import { type Outgoing, unexpected } from './outbox.js';
 
 /** A delivery from a destination's group or a shared subscription. It ends with the connection. */
 class GroupDelivery implements Outgoing {
+  readonly isWaiting = false;
+  readonly isReceived = false;
   readonly message: Message;
   readonly options: PublishOptions;
   private readonly isShare: boolean;
@@ -25,6 +27,7 @@ class GroupDelivery implements Outgoing {
       packetId: 0,
       dup: false,
       retain: message.retain && route.retainAsPublished === true,
+      expirySeconds: message.secondsLeft(delivery.ageMs),
       userProperties: isDescribed ? deliveryProperties(delivery) : undefined,
       subscriptionIdentifiers: route.identifier === undefined ? undefined : [route.identifier],
     };
@@ -39,9 +42,11 @@ class GroupDelivery implements Outgoing {
     this.refuse("it is larger than the consumer's Maximum Packet Size");
   }
 
-  onAck({ reasonCode, reasonString }: Pick<Ack, 'reasonCode' | 'reasonString'>): void {
+  onAck({ type, reasonCode, reasonString }: Ack): boolean {
+    if (type !== 'puback') throw unexpected(type);
     if (reasonCode < 0x80) this.delivery.consumer.finish(this.delivery, 'settled');
     else this.refuse(reasonString ?? `refused with reason code 0x${reasonCode.toString(16).toUpperCase()}`);
+    return true;
   }
 
   /** A standard shared subscription must not send it to another member [MQTT-4.8.2-6]. */
@@ -53,7 +58,7 @@ class GroupDelivery implements Outgoing {
 export function sendGroupDelivery(client: Client, route: Route, delivery: Delivery): void {
   const outgoing = new GroupDelivery(delivery, route, client.version === 5);
   if (outgoing.options.qos > 0) client.outbox.send(outgoing);
-  else if (client.connection.output.publish(outgoing.message, outgoing.options))
+  else if (client.outbox.publish(outgoing.message, outgoing.options))
     delivery.consumer.finish(delivery, 'settled');
   else outgoing.onTooLarge();
 }

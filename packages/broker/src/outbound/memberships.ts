@@ -1,5 +1,6 @@
+import type { Identity } from '@seriatim/access';
 import { Reason } from '@seriatim/protocol';
-import { Consumer, type Feed, type Sequencer } from '@seriatim/sequencer';
+import { Consumer, type Delivery, type Feed, Link, type Sequencer } from '@seriatim/sequencer';
 import type { Client } from '../client.js';
 import { parseFilter, type Target } from '../routing/filters.js';
 import type { Route } from '../routing/routes.js';
@@ -17,6 +18,12 @@ export function feedsOf(sequencer: Sequencer, target: Target): Feed[] {
   return feeds.filter((feed) => feed !== undefined);
 }
 
+/** A group is judged by its own name and topics, however the subscription spells it. */
+export function mayConsume(identity: Identity, target: Target, { destination, group }: Feed): boolean {
+  if (destination.isShare) return target.kind === 'share' && identity.mayConsume(undefined, [target.filter]);
+  return identity.mayConsume(`$destination/${destination.name}/${group}`, destination.settings.topics);
+}
+
 /** A client's places in groups: one consumer for each group that its subscriptions name. */
 export class Memberships {
   private routes = new Map<Feed, Route>();
@@ -24,16 +31,22 @@ export class Memberships {
   /** Unsubscribed, with deliveries that the client may yet acknowledge. */
   private stopped: Consumer[] = [];
 
+  /** QoS 2 deliveries that have gone into the session's queue, by their links. */
+  private adopted: Map<string, Delivery> | undefined;
+
   constructor(private readonly client: Client) {}
 
-  /** Call when the client's subscriptions, or the destinations, have changed. */
+  /** Call when the client's subscriptions, the destinations or the access rules have changed. */
   refresh(): void {
     const { subscriptions, services, connection } = this.client;
     if (connection.ending || !connection.isAccepted) return;
     this.routes = new Map();
     for (const route of subscriptions.all()) {
       if (!route.filter.startsWith('$')) continue;
-      for (const feed of feedsOf(services.sequencer, parseFilter(route.filter))) this.routes.set(feed, route);
+      const target = parseFilter(route.filter);
+      for (const feed of feedsOf(services.sequencer, target)) {
+        if (mayConsume(this.client.identity, target, feed)) this.routes.set(feed, route);
+      }
     }
     for (const [feed, consumer] of this.consumers) {
       if (this.routes.has(feed)) continue;
@@ -54,12 +67,34 @@ export class Memberships {
     for (const consumer of [...this.consumers.values(), ...this.stopped]) consumer.leave(fault);
   }
 
+  /** A delivery that went through the session's queue is over, and has been reported. */
+  letGo(link: string): void {
+    const delivery = this.adopted?.get(link);
+    this.adopted?.delete(link);
+    delivery?.consumer.letGo(delivery);
+    delivery?.consumer.resume();
+  }
+
+  private deliver(route: Route, delivery: Delivery): void {
+    const { client } = this;
+    const { message, consumer, ageMs } = delivery;
+    if (!consumer.feed.destination.isShare || message.qos < 2 || route.qos < 2) {
+      sendGroupDelivery(client, route, delivery);
+      return;
+    }
+    const link = Link.to(delivery);
+    delivery.sent = true;
+    this.adopted ??= new Map();
+    this.adopted.set(link, delivery);
+    client.session.adopt(message.with({ expirySeconds: message.secondsLeft(ageMs) }), link);
+  }
+
   private join(feed: Feed): Consumer {
     const { client } = this;
     return new Consumer(feed, {
       window: client.receiveMaximum,
       isCongested: () => client.connection.isCongested,
-      deliver: (delivery) => sendGroupDelivery(client, this.routes.get(feed) as Route, delivery),
+      deliver: (delivery) => this.deliver(this.routes.get(feed) as Route, delivery),
       onTimeout: (reason) => {
         client.connection.close({
           code: Reason.administrativeAction,

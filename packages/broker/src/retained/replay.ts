@@ -1,50 +1,79 @@
-import type { Message } from '@seriatim/protocol';
+import { type Message, matches } from '@seriatim/protocol';
 import type { Client } from '../client.js';
 import type { Route } from '../routing/routes.js';
 import { Enqueuing } from '../sessions/enqueuing.js';
 import { REPLAY } from '../sessions/shard.js';
+import { sendHistory } from './history.js';
+import { INDEX } from './retained.js';
 
 /** Sends a client the retained messages of its new subscriptions, no faster than it takes them. */
 export class Replay {
   private running = 0;
-  private chain: Promise<void> = Promise.resolve();
+  private chain: Promise<void> | undefined;
+  private historyChain: Promise<void> | undefined;
   /** Topics on which a newer retained message has reached the client since a replay began. */
   private overtaken: Set<string> | undefined;
+  /** By filter: the index up to which the client has its history. */
+  private caughtUp: Map<string, number> | undefined;
 
   constructor(private readonly client: Client) {}
 
+  /** Sends the current message of each topic. */
   start(route: Route): void {
     this.running++;
     this.overtaken ??= new Set();
-    this.chain = this.chain
-      .then(() => this.replay(route))
-      .catch((error) => this.client.connection.fail(error))
-      .finally(() => {
-        if (--this.running === 0) this.overtaken = undefined;
-      });
+    this.chain = this.after(this.chain, () => this.replay(route)).finally(() => {
+      if (--this.running === 0) this.overtaken = undefined;
+    });
   }
 
-  /** Says whether a message is to be sent. A replayed one is not, if it would hide a newer value. */
+  /** Sends the history after an index. The outbox must be paused from before the route exists; this resumes it. */
+  startHistory(route: Route, since: number): void {
+    this.historyChain = this.after(this.historyChain, async () => {
+      const last = await sendHistory(this.client, route, since);
+      this.caughtUp ??= new Map();
+      this.caughtUp.set(route.filter, last);
+      this.client.outbox.resume();
+    });
+  }
+
+  forget(filter: string): void {
+    this.caughtUp?.delete(filter);
+  }
+
+  /** Says whether a message is to be sent. It is not, if it would hide a newer value or repeat the history. */
   admits(message: Message, isReplay: boolean): boolean {
-    if (!this.overtaken) return true;
-    if (isReplay) return !this.overtaken.has(message.topic);
-    if (message.retain) this.overtaken.add(message.topic);
-    return true;
+    if (!message.retain) return true;
+    if (isReplay) return !this.overtaken?.has(message.topic);
+    this.overtaken?.add(message.topic);
+    if (!this.caughtUp) return true;
+    const index = Number(message.userProperty(INDEX));
+    return ![...this.caughtUp].some(([filter, last]) => index <= last && matches(filter, message.topic));
+  }
+
+  private async after(chain: Promise<void> | undefined, work: () => Promise<void>): Promise<void> {
+    await chain;
+    await work().catch((error) => this.client.connection.fail(error));
   }
 
   private async replay(route: Route): Promise<void> {
     const { services, session, outbox, subscriptions, connection } = this.client;
+    if (route.filter.startsWith('$SYS')) {
+      for (const message of await services.statistics.matching(route.filter)) outbox.sendLive(message, true);
+    }
     for await (const page of services.retained.matching(route.filter)) {
       if (connection.ending || !subscriptions.has(route.filter)) return;
       const queue = new Enqueuing(services.sessions, services.settings);
-      for (const message of page) {
+      let hasQueued = false;
+      for (const { message } of page.filter(({ hasExpired }) => !hasExpired)) {
         const qos = Math.min(message.qos, route.qos);
+        hasQueued ||= qos > 0;
         if (qos === 0) outbox.sendLive(message, true);
         else queue.add(message, session.id, qos | REPLAY);
       }
       await queue.commit();
-      const hasQueued = route.qos > 0 && page.some((message) => message.qos > 0);
-      await outbox.caughtUp(hasQueued ? await session.queueEnd() : 0);
+      const end = hasQueued ? await session.tail() : 0;
+      await outbox.until(() => outbox.hasSent(end));
     }
   }
 }

@@ -1,48 +1,129 @@
 import type { Cluster } from '@seriatim/cluster';
-import { Message } from '@seriatim/protocol';
-import { type Bodies, type Lane, Script, Slot } from '@seriatim/store';
+import { encodeUserProperties, Message, Reason } from '@seriatim/protocol';
+import { type Bodies, type Lane, type Operation, Script, Slot } from '@seriatim/store';
+import type { BrokerSettings } from '../limits.js';
+import type { Publication } from '../routing/publication.js';
+import { HistoryRules } from './history-rules.js';
 
 const lua = new URL('../../lua/', import.meta.url);
 const write = new Script(lua, 'retain');
 const read = new Script(lua, 'read-retained');
-const slot = new Slot('retained', ['bodies', 'values', 'topics']);
+const slot = new Slot('retained', ['bodies', 'once', 'values', 'topics', 'expiring', 'history', 'journal']);
 
-type Cursor = string | false;
+export const INDEX = 'seriatim-index';
+
+type Cursor = string | number | false;
+type Entry = [body: number, ageMs: number, index: number | false, previous: number];
+
+export interface Remembered {
+  /** With its index, and with what is left of its lifetime. */
+  message: Message;
+  /** In a history: its index, and that of its topic's message before it, or 0. */
+  index: number;
+  previous: number;
+  hasExpired: boolean;
+}
 
 /** [MQTT-3.3.1-6] */
 export function clearsRetained(message: Message): boolean {
   return message.retain && message.payloadStart === message.bytes.length;
 }
 
+const withoutIndex = (message: Message) => message.withoutUserProperties((name) => name === INDEX);
+
+function withIndex(message: Message, index: number): Message {
+  return message.with({
+    properties: Buffer.concat([message.properties, encodeUserProperties([[INDEX, String(index)]])]),
+  });
+}
+
+function remember([body, ageMs, index, previous]: Entry, bodies: Bodies): Remembered {
+  let message = Message.read(bodies[body] as Buffer);
+  const expirySeconds = message.secondsLeft(ageMs);
+  if (expirySeconds !== undefined) message = message.with({ expirySeconds });
+  if (index) message = withIndex(message, index);
+  return { message, index: index || 0, previous, hasExpired: expirySeconds === 0 };
+}
+
 /** The cluster's retained messages. Nodes keep no copy. */
 export class Retained {
-  private readonly lane: Lane;
+  readonly lane: Lane;
+  readonly historyRules: HistoryRules;
 
-  constructor(private readonly cluster: Cluster) {
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly settings: BrokerSettings,
+  ) {
     this.lane = cluster.lanes.open({ slot, script: write });
+    this.historyRules = new HistoryRules(cluster);
   }
 
-  store(messages: readonly Message[]): Promise<void> {
-    for (const message of messages) {
-      const { topic, bytes } = message;
-      const operation = clearsRetained(message)
-        ? (['clear', topic] as const)
-        : (['set', topic, bytes] as const);
-      this.lane.send({ operation, cost: { work: 2, bytes: bytes.length } });
+  /** A message that joins a history gets its index, which its live subscribers are sent too. */
+  store(publications: readonly Publication[]): Promise<void> {
+    const { maxRetainedMessages } = this.settings;
+    for (const publication of publications) {
+      const message = withoutIndex(publication.message);
+      publication.message = message;
+      this.lane.send({
+        operation: this.operationFor(message, publication),
+        cost: { work: 4, bytes: message.bytes.length },
+        onResult: (index: number | boolean) => {
+          if (typeof index === 'number') publication.message = withIndex(message, index);
+          if (index !== false) return;
+          const reason = `it was delivered but not retained: ${maxRetainedMessages} topics have a retained message`;
+          publication.problem = { code: Reason.quotaExceeded, reason };
+        },
+      });
     }
     return this.lane.flushed();
   }
 
-  /** The messages whose topics match a filter, a page at a time. */
-  async *matching(filter: string): AsyncGenerator<Message[]> {
-    const { store, lease } = this.cluster;
-    const page = (from: Cursor) =>
-      lease.persist(() => store.ask<Cursor>(read, slot, ['matching', filter, from]));
-    let cursor: Cursor = false;
+  /** The current messages of the topics that match, a page at a time. */
+  matching(filter: string): AsyncGenerator<Remembered[]> {
+    return this.pages('matching', filter, false);
+  }
+
+  /** The history of the topics that match, after an index and in order, a page at a time. */
+  history(filter: string, since: number): AsyncGenerator<Remembered[]> {
+    return this.pages('history', filter, since);
+  }
+
+  /** Whether a topic that matches has lost a message after that index. */
+  async wasTrimmed(filter: string, since: number): Promise<boolean> {
+    let [isTrimmed, cursor]: [boolean, Cursor] = [false, false];
+    do [[isTrimmed, cursor]] = await this.ask<[boolean, Cursor]>(['trimmed', filter, since, cursor]);
+    while (cursor);
+    return isTrimmed;
+  }
+
+  private operationFor(message: Message, { once }: Publication): Operation {
+    const { topic, bytes } = message;
+    const mark = once?.in(this.lane) ?? false;
+    if (clearsRetained(message)) return ['clear', topic, mark];
+    const lifetime = message.secondsLeft(0);
+    const lifetimeMs = lifetime !== undefined && lifetime * 1000;
+    return [
+      'set',
+      topic,
+      mark,
+      bytes,
+      lifetimeMs,
+      this.historyRules.keep(topic),
+      this.settings.maxRetainedMessages,
+    ];
+  }
+
+  private async *pages(question: string, filter: string, start: Cursor): AsyncGenerator<Remembered[]> {
+    let cursor = start;
     do {
-      const [next, bodies]: [Cursor, Bodies] = await page(cursor);
+      const [[entries, next], bodies] = await this.ask<[Entry[], Cursor]>([question, filter, cursor]);
       cursor = next;
-      if (bodies.length > 0) yield bodies.map((body) => Message.read(body));
+      if (entries.length > 0) yield entries.map((entry) => remember(entry, bodies));
     } while (cursor);
+  }
+
+  private ask<Answer>(question: Operation): Promise<[Answer, Bodies]> {
+    const { store, lease } = this.cluster;
+    return lease.persist(() => store.ask<Answer>(read, slot, question));
   }
 }

@@ -33,8 +33,8 @@ export async function fanOut(services: Services, wave: readonly Publication[]): 
     for (const route of bestRoutes(audiences, publication)) {
       if (!wants(route, publication)) continue;
       const qos = Math.min(message.qos, route.qos);
-      if (qos === 0) live.add(message, route);
-      else queues.add(message, route.session, qos);
+      if (qos === 0 && !publication.isRepeat) live.add(message, route);
+      else if (qos > 0) queues.add(message, route.session, qos, publication.once);
     }
     for (const audience of audiences) {
       for (const name of audience.shares?.keys() ?? []) {

@@ -29,6 +29,10 @@ export function parseFilter(text: string): Target {
     : { kind: 'group', destination, group };
 }
 
+export function hasMoreLevels(topic: string, most: number): boolean {
+  return topic.length >= most && topic.split('/', most + 1).length > most;
+}
+
 /** Whether a topic belongs to the broker, so that no client may publish on it. */
 export function isReserved(topic: string): boolean {
   return topic.startsWith('$') && /^\$(SYS|share|destination)(\/|$)/.test(topic);

@@ -24,8 +24,11 @@ export class Pipeline {
     });
     this.first = new Stage<Publication>(lease, async (wave) => {
       // Whatever was subscribed or configured before these were published now applies to them.
-      await changes.catchUp();
-      for (const publication of wave) second.push(publication);
+      await Promise.all([changes.catchUp(), ...wave.filter(({ noted }) => noted).map(({ noted }) => noted)]);
+      for (const publication of wave) {
+        publication.publisher.admit(publication);
+        second.push(publication);
+      }
     });
   }
 
@@ -34,7 +37,7 @@ export class Pipeline {
   }
 
   submit(publication: Publication): void {
-    this.pendingBytes += publication.message.bytes.length + limits.overheadBytesPerMessage;
+    this.pendingBytes += publication.bytes + limits.overheadBytesPerMessage;
     this.first.push(publication);
   }
 
@@ -47,7 +50,7 @@ export class Pipeline {
     const intake = new Intake();
     for (const publication of wave) {
       const { message } = publication;
-      if (clearsRetained(message)) continue;
+      if (!publication.isRouted || clearsRetained(message)) continue;
       for (const destination of this.services.sequencer.match(message.topic))
         intake.add(destination, publication);
     }
@@ -59,14 +62,14 @@ export class Pipeline {
     const accepted = wave.filter(isAccepted);
     const retaining = accepted.filter(({ message }) => message.retain);
     if (retaining.length > 0) {
-      await retained.store(retaining.map(({ message }) => message));
+      await retained.store(retaining);
       // A new subscriber has now either been routed here, or has yet to read the retained messages.
       await changes.catchUp();
     }
     await fanOut(this.services, accepted);
 
     for (const publication of wave) {
-      this.pendingBytes -= publication.message.bytes.length + limits.overheadBytesPerMessage;
+      this.pendingBytes -= publication.bytes + limits.overheadBytesPerMessage;
       publication.publisher.onStored(publication);
     }
     if (this.isFull || this.waitingForRoom.length === 0) return;
@@ -81,5 +84,5 @@ function isAccepted(publication: Publication): boolean {
   const { publisher, message } = publication;
   publisher.isCutOff ||= publication.refused;
   publication.refused = publisher.isCutOff && message.qos > 0;
-  return !publication.refused;
+  return publication.isRouted && !publication.refused;
 }

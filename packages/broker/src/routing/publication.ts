@@ -1,16 +1,67 @@
+import type { Identity } from '@seriatim/access';
+import { type Message, Reason, type ReasonCode } from '@seriatim/protocol';
 import type { Offer, Publisher } from '@seriatim/sequencer';
+import type { Once } from '@seriatim/store';
+import { isReserved } from './filters.js';
 
 export interface Origin extends Publisher {
   /** Its session, for No Local. */
   readonly session: number | undefined;
   /** One of its messages was refused, so it will resend all that came after that one. */
   isCutOff: boolean;
+  /** Called when the rules are up to date, and before the message is routed. It may turn it down. */
+  admit(publication: Publication): void;
   /** Redis holds the message for everyone, unless `refused` is set. Called in the order of publishing. */
   onStored(publication: Publication): void;
 }
 
+export interface Failure {
+  code: ReasonCode;
+  reason: string;
+}
+
 /** A message between its publisher and Redis. */
-export interface Publication extends Offer {
-  readonly publisher: Origin;
-  readonly packetId: number;
+export class Publication implements Offer {
+  readonly bytes: number;
+  /** False for one that only takes its turn to be answered. */
+  isRouted = true;
+  refused = false;
+  invalid: string | undefined;
+  /** Why it was turned down, wholly or in part. */
+  problem: Failure | undefined;
+  once: Once | undefined;
+  /** It may have been routed in part before. What is never stored is then not sent again. */
+  isRepeat = false;
+  /** It is not routed before this has resolved. */
+  noted: Promise<void> | undefined;
+
+  constructor(
+    public message: Message,
+    readonly publisher: Origin,
+    readonly packetId = 0,
+  ) {
+    this.bytes = message.bytes.length;
+  }
+
+  /** What to tell the publisher, if not success. */
+  get failure(): Failure | undefined {
+    return this.invalid === undefined
+      ? this.problem
+      : { code: Reason.payloadFormatInvalid, reason: this.invalid };
+  }
+
+  /** Turns it down unless the identity may publish it. Returns whether it may. */
+  authorize(identity: Identity): boolean {
+    const { topic } = this.message;
+    if (!isReserved(topic) && !identity.isRevoked && identity.mayPublish(topic)) return true;
+    this.isRouted = false;
+    this.problem = { code: Reason.notAuthorized, reason: 'publishing on that topic is not allowed' };
+    return false;
+  }
+}
+
+let lastPublisher = 0;
+
+export function nextPublisherNumber(): number {
+  return ++lastPublisher;
 }

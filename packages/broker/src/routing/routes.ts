@@ -26,6 +26,7 @@ export interface Audience {
 
 /** Every subscription in the cluster, by filter. */
 export class Routes {
+  size = 0;
   private readonly audiences = new FilterTree<Audience>();
 
   constructor(changes: ChangeLog) {
@@ -40,6 +41,7 @@ export class Routes {
   }
 
   private count(route: Route, change: 1 | -1): void {
+    this.size += change;
     const target = parseFilter(route.filter);
     if (target.kind !== 'topics' && target.kind !== 'share') return;
     const audience = this.audiences.get(target.filter) ?? { sessions: new Map(), shares: undefined };

@@ -1,10 +1,11 @@
 import type { Message } from '@seriatim/protocol';
+import type { Once, Packable } from '@seriatim/store';
 import { type BrokerSettings, limits } from '../limits.js';
 import type { Sessions } from './sessions.js';
 import type { Shard } from './shard.js';
 
-/** A body, then the id and the marks of each session that gets it. */
-type Row = [body: Buffer, ...targets: number[]];
+/** A body, its mark if it has one, then the id and the marks of each session that gets it. */
+type Row = [body: Buffer, once: Packable, ...targets: number[]];
 
 interface Load {
   rows: Row[];
@@ -22,21 +23,22 @@ export class Enqueuing {
     private readonly settings: BrokerSettings,
   ) {}
 
-  add({ bytes: body }: Message, session: number, marks: number): void {
+  add({ bytes: body }: Message, session: number, marks: number, once?: Once): void {
     const shard = this.sessions.shardOf(session);
     let load = this.loads.get(shard);
-    if (!load) {
-      load = { rows: [], work: 0, bytes: 0 };
-      this.loads.set(shard, load);
-    }
-    const row = load.rows.at(-1);
-    if (row?.[0] === body) {
+    const row = load?.rows.at(-1);
+    if (load && row?.[0] === body) {
       row.push(session, marks);
-    } else {
-      load.rows.push([body, session, marks]);
-      load.bytes += body.length;
+      load.work++;
+      return;
     }
-    if (++load.work >= limits.enqueuesPerCall) this.send(shard, load);
+    // A call ends only between messages, since one mark stands for all of a message's sessions in the shard.
+    if (load && load.work >= limits.enqueuesPerCall) this.send(shard, load);
+    load = this.loads.get(shard) ?? { rows: [], work: 0, bytes: 0 };
+    this.loads.set(shard, load);
+    load.rows.push([body, once?.in(shard.lane) ?? false, session, marks]);
+    load.work++;
+    load.bytes += body.length;
   }
 
   /** Resolves when Redis has them all. */

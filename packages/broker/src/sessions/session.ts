@@ -7,29 +7,55 @@ export interface Queued {
   number: number;
   message: Message;
   qos: QoS;
+  ageMs: number;
   /** It is a retained message, sent because of a new subscription. */
   isReplay: boolean;
   /** An earlier connection may have had it. */
   dup: boolean;
+  /** An earlier connection has answered it with PUBREC. */
+  isReceived: boolean;
+  /** It is a QoS 2 delivery of a shared subscription. */
+  link: string | undefined;
 }
 
 export interface SessionHolder {
   readonly session: Session;
-  onQueued(queued: Queued): void;
+  /** Entries of the queue, which has now been handed over up to the number `cursor`. */
+  onQueued(entries: Queued[], cursor: number): void;
   /** A QoS 0 delivery, which is never stored. */
   onLive(message: Message): void;
   /** Another connection wants the session. */
   onEvict(): void;
+  /** A message found the queue full. */
+  onOverflow(): void;
 }
+
+export type Attached = [
+  id: number,
+  epoch: number,
+  present: boolean,
+  tail: number,
+  notes: number,
+  dropped: number,
+];
 
 /** A stored session, for as long as one connection on this node has it. */
 export class Session {
+  readonly id: number;
+  readonly epoch: number;
+  readonly wasPresent: boolean;
+  /** Where its queue ended when this connection got it. */
+  readonly backlogEnd: number;
+  /** Messages that found its queue full before that. */
+  readonly dropped: number;
+  private readonly noteCount: number;
+
   constructor(
     private readonly shard: Shard,
-    readonly id: number,
-    readonly epoch: number,
-    readonly wasPresent: boolean,
-  ) {}
+    attached: Attached,
+  ) {
+    [this.id, this.epoch, this.wasPresent, this.backlogEnd, this.noteCount, this.dropped] = attached;
+  }
 
   /** It owns its subscriptions in the change log. */
   get owner(): Owner {
@@ -45,12 +71,33 @@ export class Session {
     this.shard.acknowledge(this, number);
   }
 
-  /** The number after the last entry that is still to be acknowledged, or 0. */
-  queueEnd(): Promise<number> {
-    return this.shard.lane.call(['queueEnd', this.id]);
+  /** Notes a PUBREC. Like `note`, it resolves with false if another connection has the session by now. */
+  received(number: number): Promise<boolean> {
+    return this.shard.lane.call(['received', this.id, this.epoch, number]);
   }
 
-  detach(expirySeconds: number): Promise<void> {
-    return this.shard.detach(this, expirySeconds);
+  /** Replaces one note on a QoS 2 publish with another (see lua/sessions/received.lua). */
+  note(old: string | false, text: string | false): Promise<boolean> {
+    return this.shard.lane.call(['note', this.id, this.epoch, old, text]);
+  }
+
+  async notes(): Promise<string[]> {
+    return this.noteCount > 0 ? this.shard.lane.call(['notes', this.id]) : [];
+  }
+
+  adopt({ bytes }: Message, link: string): void {
+    this.shard.lane.send({
+      operation: ['adopt', this.id, this.epoch, bytes, link],
+      cost: { work: 1, bytes: bytes.length },
+    });
+  }
+
+  /** The number that the next entry of its queue will have. */
+  tail(): Promise<number> {
+    return this.shard.lane.call(['tail', this.id]);
+  }
+
+  detach(expirySeconds: number, keepsWill: boolean): Promise<void> {
+    return this.shard.detach(this, ['detach', this.id, this.epoch, expirySeconds, keepsWill]);
   }
 }

@@ -1,15 +1,19 @@
 import type { Cluster } from '@seriatim/cluster';
 import { spread } from '@seriatim/store';
 import { limits } from '../limits.js';
+import type { Chores } from './chores.js';
 import type { Session, SessionHolder } from './session.js';
 import { type Attachment, Shard } from './shard.js';
 
 /** All sessions. A client id's hash picks its shard, and a session's id names that shard again. */
 export class Sessions {
-  private readonly shards: readonly Shard[];
+  readonly shards: readonly Shard[];
 
-  constructor(cluster: Cluster) {
-    this.shards = Array.from({ length: limits.sessionShards }, (_, index) => new Shard(cluster, index));
+  constructor(cluster: Cluster, chores: Chores) {
+    this.shards = Array.from(
+      { length: limits.sessionShards },
+      (_, index) => new Shard(cluster, index, chores),
+    );
   }
 
   attach<Holder extends SessionHolder>(

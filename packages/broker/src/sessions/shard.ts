@@ -1,27 +1,47 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Cluster } from '@seriatim/cluster';
-import { Message, type QoS } from '@seriatim/protocol';
-import { type Bodies, type Lane, type Request, Script, Slot } from '@seriatim/store';
+import { Message, ProtocolError, type QoS, Reason, type Will } from '@seriatim/protocol';
+import { type Bodies, type Lane, type Operation, type Request, Script, Slot } from '@seriatim/store';
 import { limits } from '../limits.js';
-import { Session, type SessionHolder } from './session.js';
+import type { Chores } from './chores.js';
+import { type Attached, type Queued, Session, type SessionHolder } from './session.js';
 
 const script = new Script(new URL('../../lua/', import.meta.url), 'shard');
-const KEYS = ['bodies', 'references', 'sessions', 'clients', 'attached', 'expiring', 'ended', 'queues'];
+const KEYS = [
+  ...['bodies', 'references', 'once', 'queues', 'received', 'wills', 'dueWills'],
+  ...['sessions', 'clients', 'attached', 'expiring', 'ended'],
+];
 
-/** An entry's marks are its QoS, and this. */
+/** An entry's marks are its QoS, and these. */
 export const REPLAY = 4;
+const RECEIVED = 8;
 
-type Delivery = [number: number, marks: number, dup: boolean, body: number];
+type Entry = [number: number, marks: number, dup: boolean, body: number, ageMs: number, link: string | false];
 type Event =
-  | [type: 'deliver', id: number, epoch: number, deliveries: Delivery[], more: boolean]
-  | [type: 'evict', id: number, epoch: number]
-  | [type: 'ended', id: number];
-type Attached = [id: number, epoch: number, present: boolean] | false;
+  | [type: 'deliver', id: number, epoch: number, entries: Entry[], cursor: number, more: boolean]
+  | [type: 'evict' | 'overflow', id: number, epoch: number]
+  | [type: 'ended', id: number, links: string[]]
+  | [type: 'will', id: number, body: number, clientId: string, user: string | false, isRepeat: boolean];
 
 export interface Attachment {
   clientId: string;
+  user: string | undefined;
   cleanStart: boolean;
   expirySeconds: number;
+  will: Will | undefined;
+}
+
+function toQueued([number, marks, dup, , ageMs, link]: Entry, body: Buffer): Queued {
+  return {
+    number,
+    message: Message.read(body),
+    qos: (marks & 3) as QoS,
+    ageMs,
+    isReplay: (marks & REPLAY) !== 0,
+    dup,
+    isReceived: (marks & RECEIVED) !== 0,
+    link: link || undefined,
+  };
 }
 
 /** One shard of the sessions: this node's lane into it, and those of its sessions that are connected here. */
@@ -32,7 +52,8 @@ export class Shard {
 
   constructor(
     private readonly cluster: Cluster,
-    private readonly index: number,
+    readonly index: number,
+    private readonly chores: Chores,
   ) {
     this.lane = cluster.lanes.open<Event>({
       slot: new Slot(`sessions:${index}`, KEYS),
@@ -66,12 +87,12 @@ export class Shard {
     }
   }
 
-  async detach(session: Session, expirySeconds: number): Promise<void> {
+  async detach(session: Session, operation: Operation): Promise<void> {
     if (this.connected.get(session.id)?.session === session) this.connected.delete(session.id);
     // Its last acknowledgements must get there while it still holds the session, and bring no more deliveries.
     session.open(0);
     if (this.acknowledged.has(session)) this.lane.send(this.takeAcknowledged(session));
-    await this.lane.call(['detach', session.id, session.epoch, expirySeconds]);
+    await this.lane.call(operation);
   }
 
   /** The session is noted as the result comes, so that the events of the same reply find it. */
@@ -80,15 +101,31 @@ export class Shard {
     hold: (session: Session) => Holder,
     force: boolean,
   ): Promise<Holder | undefined> {
-    const { clientId, cleanStart, expirySeconds } = attachment;
+    const { clientId, user = false, cleanStart, expirySeconds, will } = attachment;
+    const stored = will ? [will.message.bytes, will.delaySeconds] : false;
     return new Promise((resolve, onFailure) => {
       this.lane.send({
-        operation: ['attach', clientId, this.index, limits.sessionShards, cleanStart, expirySeconds, force],
-        cost: { work: 4, bytes: clientId.length },
+        operation: [
+          'attach',
+          clientId,
+          this.index,
+          limits.sessionShards,
+          user,
+          cleanStart,
+          expirySeconds,
+          stored,
+          force,
+        ],
+        cost: { work: 4, bytes: clientId.length + (will?.message.bytes.length ?? 0) },
         onFailure,
-        onResult: (attached: Attached) => {
+        onResult: (attached: Attached | 'foreign' | false) => {
           if (!attached) return resolve(undefined);
-          const session = new Session(this, ...attached);
+          if (attached === 'foreign') {
+            return onFailure(
+              new ProtocolError(Reason.notAuthorized, "that client id has another user's session"),
+            );
+          }
+          const session = new Session(this, attached);
           this.connected.get(session.id)?.onEvict();
           const holder = hold(session);
           this.connected.set(session.id, holder);
@@ -122,28 +159,36 @@ export class Shard {
   }
 
   private onEvent(event: Event, bodies: Bodies): void {
+    const { lease } = this.cluster;
     if (event[0] === 'ended') {
-      this.cluster.lease.supervise(this.clearAway(event[1]));
-      return;
-    }
-    const holder = this.connected.get(event[1]);
-    if (holder?.session.epoch !== event[2]) return;
-    if (event[0] === 'evict') {
-      holder.onEvict();
-      return;
-    }
-    for (const [number, marks, dup, index] of event[3]) {
+      lease.supervise(this.chores.clearAway(this, event[1], event[2]));
+    } else if (event[0] === 'will') {
+      const [, id, index, clientId, user, isRepeat] = event;
       const body = bodies[index];
-      // Only a repeated batch lacks a body, and only if the session has since moved to another connection.
-      if (!body) return;
-      const message = Message.read(body);
-      holder.onQueued({ number, message, qos: (marks & 3) as QoS, isReplay: (marks & REPLAY) !== 0, dup });
+      const will = body && { id, message: Message.read(body), clientId, user: user || undefined, isRepeat };
+      if (will) lease.supervise(this.chores.publishWill(this, will));
+    } else {
+      const holder = this.connected.get(event[1]);
+      if (holder?.session.epoch !== event[2]) return;
+      if (event[0] === 'deliver') this.deliver(holder, event[3], event[4], event[5], bodies);
+      else if (event[0] === 'evict') holder.onEvict();
+      else holder.onOverflow();
     }
-    if (event[4]) this.lane.send({ operation: ['stir', event[1]] });
   }
 
-  private async clearAway(id: number): Promise<void> {
-    await this.cluster.changes.disown(String(id));
-    await this.lane.call(['forget', id]);
+  private deliver(
+    holder: SessionHolder,
+    entries: Entry[],
+    cursor: number,
+    more: boolean,
+    bodies: Bodies,
+  ): void {
+    // Only a repeated batch lacks a body, and only if the session has since moved to another connection.
+    if (entries.some((entry) => !bodies[entry[3]])) return;
+    holder.onQueued(
+      entries.map((entry) => toQueued(entry, bodies[entry[3]] as Buffer)),
+      cursor,
+    );
+    if (more) this.lane.send({ operation: ['stir', holder.session.id] });
   }
 }

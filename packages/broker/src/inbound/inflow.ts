@@ -1,15 +1,17 @@
-import { type Message, Reason } from '@seriatim/protocol';
-import type { Client } from './client.js';
-import { limits } from './limits.js';
-import type { Origin, Publication } from './routing/publication.js';
-
-let lastNumber = 0;
+import { type Message, ProtocolError, Reason } from '@seriatim/protocol';
+import type { Client } from '../client.js';
+import { limits } from '../limits.js';
+import { nextPublisherNumber, type Origin, Publication } from '../routing/publication.js';
+import { ExactlyOnce } from './exactly-once.js';
 
 /** What one client publishes: into the pipeline no faster than Redis takes it, and acknowledged in order. */
 export class Inflow implements Origin {
-  readonly number = ++lastNumber;
+  readonly number = nextPublisherNumber();
   refusal: string | undefined;
   isCutOff = false;
+  private isDenied = false;
+  private qos2: ExactlyOnce | undefined;
+  private awaitingPuback = 0;
   private pending = 0;
   private pendingBytes = 0;
   private isHolding = false;
@@ -26,10 +28,25 @@ export class Inflow implements Origin {
     return this.client.session.id;
   }
 
+  get exactlyOnce(): ExactlyOnce {
+    this.qos2 ??= new ExactlyOnce(this.client);
+    return this.qos2;
+  }
+
   submit(message: Message, packetId: number): void {
-    const { connection, services } = this.client;
-    const { pipeline } = services;
-    pipeline.submit({ message, packetId, publisher: this, refused: false, invalid: undefined });
+    const { connection, services, version } = this.client;
+    const { pipeline, settings } = services;
+    const publication = new Publication(message, this, packetId);
+    if (message.qos === 2) this.exactlyOnce.begin(publication);
+    else if (message.qos === 1) this.awaitingPuback++;
+    // §3.3.4
+    if (version === 5 && this.awaitingPuback + (this.qos2?.open ?? 0) > settings.receiveMaximum) {
+      throw new ProtocolError(
+        Reason.receiveMaximumExceeded,
+        `more than ${settings.receiveMaximum} publishes are unacknowledged`,
+      );
+    }
+    pipeline.submit(publication);
     this.pending++;
     this.pendingBytes += message.bytes.length;
     if (!this.isHolding && !this.isWithin(1)) {
@@ -42,18 +59,25 @@ export class Inflow implements Origin {
     }
   }
 
-  onStored({ message, packetId, refused, invalid }: Publication): void {
+  admit(publication: Publication): void {
+    const { identity, version, services } = this.client;
+    if (this.isDenied) {
+      publication.isRouted = false;
+    } else if (!publication.authorize(identity)) {
+      services.traffic.denied++;
+      // Before MQTT 5 an acknowledgement cannot say no, so the connection is closed instead.
+      this.isDenied = version < 5 && publication.message.qos > 0;
+    }
+    if (this.isDenied)
+      publication.problem = { code: Reason.notAuthorized, reason: 'publishing is not allowed' };
+  }
+
+  onStored(publication: Publication): void {
     const { connection } = this.client;
     this.pending--;
-    this.pendingBytes -= message.bytes.length;
-    if (refused) this.disconnectSoon();
-    else if (message.qos > 0)
-      connection.output.ack(
-        'puback',
-        packetId,
-        invalid ? Reason.payloadFormatInvalid : Reason.success,
-        invalid,
-      );
+    this.pendingBytes -= publication.bytes;
+    if (publication.refused) this.disconnectSoon();
+    else if (publication.message.qos > 0) this.acknowledge(publication);
 
     if (this.pending === 0 && this.onIdle) {
       for (const resolve of this.onIdle) resolve();
@@ -71,6 +95,19 @@ export class Inflow implements Origin {
     await new Promise<void>((resolve) => {
       this.onIdle = [...(this.onIdle ?? []), resolve];
     });
+  }
+
+  private acknowledge(publication: Publication): void {
+    const { connection } = this.client;
+    const { message, packetId, failure } = publication;
+    if (this.isDenied && failure?.code === Reason.notAuthorized) {
+      connection.close({ ...failure, isFault: false });
+    } else if (message.qos === 2) {
+      this.exactlyOnce.stored(publication);
+    } else {
+      this.awaitingPuback--;
+      connection.output.ack('puback', packetId, failure?.code, failure?.reason);
+    }
   }
 
   private isWithin(share: number): boolean {

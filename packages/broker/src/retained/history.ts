@@ -1,0 +1,52 @@
+import type { Client } from '../client.js';
+import { unexpected } from '../outbound/outbox.js';
+import type { Route } from '../routing/routes.js';
+
+/** On SUBACK, and on each message that follows some that its topic's history no longer has. */
+export const TRIMMED: [string, string][] = [['seriatim-trimmed', 'true']];
+
+/**
+ * Sends a subscription's history after `since`, ahead of all that waits, and resolves with the last index.
+ * These deliveries end with the connection: a client that is cut off asks again from the last index it had.
+ */
+export async function sendHistory(client: Client, route: Route, since: number): Promise<number> {
+  const { services, outbox, subscriptions, connection } = client;
+  const lastOfTopic = new Map<string, number>();
+  let last = 0;
+  for await (const page of services.retained.history(route.filter, since)) {
+    for (const { message, index, previous, hasExpired } of page) {
+      const followsHole = previous > (lastOfTopic.get(message.topic) ?? since);
+      lastOfTopic.set(message.topic, index);
+      last = index;
+      if (!outbox.hasRoom) await outbox.until(() => outbox.hasRoom);
+      if (connection.ending || !subscriptions.has(route.filter)) return last;
+      if (hasExpired || !client.identity.mayReceive(message.topic)) continue;
+
+      const options = subscriptions.optionsOf(
+        route.filter,
+        message,
+        message.qos > 0 && route.qos > 0 ? 1 : 0,
+      );
+      options.retain = true;
+      options.userProperties = followsHole ? TRIMMED : undefined;
+      const onTooLarge = () => void services.traffic.dropped++;
+      if (options.qos === 0) {
+        if (!outbox.publish(message, options)) onTooLarge();
+        continue;
+      }
+      outbox.sendNow({
+        message,
+        options,
+        isWaiting: false,
+        isReceived: false,
+        willSend: () => true,
+        onTooLarge,
+        onAck: ({ type }) => {
+          if (type !== 'puback') throw unexpected(type);
+          return true;
+        },
+      });
+    }
+  }
+  return last;
+}
