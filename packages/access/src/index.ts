@@ -1,1 +1,6 @@
-export {};
+export { Access, type AccessSettings, type Exchange, type Login } from './access.js';
+export type { Identity } from './identity.js';
+export { JwtCheck } from './jwt.js';
+export { FileMistake, readAclFile, readPasswordFile } from './mosquitto.js';
+export { hashPassword, type Verifier } from './passwords.js';
+export { type Rule, ruleSettings, userName } from './rules.js';

@@ -1,0 +1,141 @@
+import type { Cluster } from '@seriatim/cluster';
+import { ProtocolError, Reason } from '@seriatim/protocol';
+import { Identity } from './identity.js';
+import { type JwtCheck, looksLikeJwt } from './jwt.js';
+import { decoyFor, isPassword, type Verifier } from './passwords.js';
+import { Registry } from './registry.js';
+import { userName } from './rules.js';
+import { badLogin, SCRAM, Scram } from './scram.js';
+
+export interface AccessSettings {
+  allowAnonymous: boolean;
+  /** Only this machine can reach the node, so it lets everyone in until some way to log in exists. */
+  isLoopback: boolean;
+  jwt: JwtCheck | undefined;
+  /** A verified client certificate's common name is the user. */
+  certificateIdentity: boolean;
+}
+
+export interface Login {
+  clientId: string;
+  username?: string;
+  password?: Buffer;
+  certificateName?: string;
+}
+
+/** Enhanced authentication. The last step gives an identity. */
+export interface Exchange {
+  step(data: Buffer | undefined): Promise<{ reply: Buffer; identity?: Identity }>;
+}
+
+/** Lets clients in. Its callers read the change log first. A refusal is a ProtocolError. */
+export class Access {
+  readonly registry: Registry;
+  private readonly listeners: (() => void)[] = [];
+
+  constructor(
+    cluster: Cluster,
+    private readonly settings: AccessSettings,
+  ) {
+    this.registry = new Registry(cluster, () => {
+      for (const listener of this.listeners) listener();
+    });
+  }
+
+  /** Calls `listener` after each change to a user or to the rules. */
+  onChange(listener: () => void): void {
+    this.listeners.push(listener);
+  }
+
+  async authenticate(login: Login): Promise<Identity> {
+    const identity = await this.prove(login);
+    if (!identity.isRevoked) return identity;
+    throw identity.user === undefined
+      ? new ProtocolError(Reason.notAuthorized, 'a login is required')
+      : badLogin();
+  }
+
+  challenge(method: string, { clientId }: Login): Exchange {
+    if (method !== SCRAM)
+      throw new ProtocolError(Reason.badAuthenticationMethod, `the only authentication method is ${SCRAM}`);
+    let scram: Scram | undefined;
+    let verifier: Verifier | undefined;
+    return {
+      step: async (data = Buffer.alloc(0)) => {
+        if (!scram) {
+          scram = new Scram(data.toString(), (user) => {
+            verifier = this.verifierOf(user);
+            return verifier.form === 'scram-sha-256' ? verifier : this.decoyFor(user);
+          });
+          return { reply: Buffer.from(scram.challenge) };
+        }
+        const reply = Buffer.from(scram.finish(data.toString()));
+        const identity = this.withPassword(scram.user, clientId, verifier);
+        if (identity.isRevoked) throw badLogin();
+        return { reply, identity };
+      },
+    };
+  }
+
+  /** For a will, whose client is gone. A name that no entry has may be a token's or a certificate's. */
+  identify(user: string | undefined, clientId: string): Identity {
+    if (user === undefined) return this.anonymous(clientId);
+    const { jwt, certificateIdentity } = this.settings;
+    return new Identity(
+      this.registry,
+      user,
+      clientId,
+      () => certificateIdentity || jwt !== undefined || this.registry.users.has(user),
+    );
+  }
+
+  private get hasLogins(): boolean {
+    const { jwt, certificateIdentity } = this.settings;
+    return certificateIdentity || jwt !== undefined || this.registry.loginSecret !== undefined;
+  }
+
+  private async prove({ clientId, username, password, certificateName }: Login): Promise<Identity> {
+    const { registry, settings } = this;
+    if (settings.certificateIdentity && certificateName !== undefined) {
+      if (!userName.safeParse(certificateName).success) throw badLogin();
+      return new Identity(registry, certificateName, clientId, () => true);
+    }
+    if (settings.jwt && password && looksLikeJwt(password)) {
+      const { user, expiresAt } = await settings.jwt.verify(password);
+      return new Identity(registry, user, clientId, () => true, expiresAt);
+    }
+    // Where nothing could check a name, it is ignored, and earns no rule and no session.
+    if (!username || !this.hasLogins) return this.anonymous(clientId);
+    const verifier = this.verifierOf(username);
+    if (!(await isPassword(verifier, password ?? Buffer.alloc(0)))) throw badLogin();
+    return this.withPassword(username, clientId, verifier);
+  }
+
+  private anonymous(clientId: string): Identity {
+    const { allowAnonymous, isLoopback } = this.settings;
+    return new Identity(
+      this.registry,
+      undefined,
+      clientId,
+      () => allowAnonymous || (isLoopback && !this.hasLogins),
+    );
+  }
+
+  private withPassword(user: string, clientId: string, verifier: Verifier | undefined): Identity {
+    const { registry } = this;
+    return new Identity(
+      registry,
+      user,
+      clientId,
+      () => verifier !== undefined && registry.users.get(user)?.value.verifier?.hash === verifier.hash,
+    );
+  }
+
+  private verifierOf(user: string): Verifier {
+    return this.registry.users.get(user)?.value.verifier ?? this.decoyFor(user);
+  }
+
+  private decoyFor(user: string): ReturnType<typeof decoyFor> {
+    return decoyFor(user, this.registry.loginSecret ?? '');
+  }
+}

@@ -1,0 +1,48 @@
+import { Permissions } from './permissions.js';
+import type { Registry } from './registry.js';
+
+/** Who a client is. It always answers by the rules of the moment. */
+export class Identity {
+  private cached: Permissions | undefined;
+
+  constructor(
+    private readonly registry: Registry,
+    readonly user: string | undefined,
+    private readonly clientId: string,
+    /** Whether what it logged in with would still let it in. */
+    private readonly isStillValid: () => boolean,
+    /** When its token ends, in milliseconds since 1970. */
+    readonly expiresAt?: number,
+  ) {}
+
+  get isRevoked(): boolean {
+    return (
+      !this.isStillValid() ||
+      (this.user !== undefined && this.registry.users.get(this.user)?.value.disabled === true)
+    );
+  }
+
+  mayPublish(topic: string): boolean {
+    return this.permissions?.allows('write', topic) ?? true;
+  }
+
+  mayReceive(topic: string): boolean {
+    return this.permissions?.allows('read', topic) ?? true;
+  }
+
+  /** False only if nothing that the filter matches could be received. */
+  maySubscribe(filter: string): boolean {
+    return this.permissions?.allowsFilter(filter) ?? true;
+  }
+
+  /** For a shared subscription, which has no name here, or a group: `$destination/DESTINATION/GROUP`. */
+  mayConsume(name: string | undefined, filters: readonly string[]): boolean {
+    return this.permissions?.allowsGroup(name, filters) ?? true;
+  }
+
+  private get permissions(): Permissions | undefined {
+    const { book } = this.registry;
+    if (this.cached?.book !== book) this.cached = book && new Permissions(book, this.user, this.clientId);
+    return this.cached;
+  }
+}

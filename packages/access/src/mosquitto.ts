@@ -1,0 +1,88 @@
+// Mosquitto's password and ACL files.
+import { filterProblem } from '@seriatim/protocol';
+import { limits } from './limits.js';
+import type { Verifier } from './passwords.js';
+import { type Rule, userName } from './rules.js';
+
+/** It never quotes the line, which may hold a password. */
+export class FileMistake extends Error {
+  override readonly name = 'FileMistake';
+
+  constructor(
+    readonly line: number,
+    cause: string,
+  ) {
+    super(cause);
+  }
+}
+
+function linesOf(text: string): [number, string][] {
+  const lines = text.split(/\r\n|\r|\n/).map((line, index): [number, string] => [index + 1, line.trim()]);
+  return lines.filter(([, line]) => line !== '' && !line.startsWith('#'));
+}
+
+function checkName(line: number, name: string): string {
+  const checked = userName.safeParse(name);
+  if (!checked.success) throw new FileMistake(line, checked.error.issues[0]?.message ?? 'bad user name');
+  return name;
+}
+
+const HASH = /^\$(?:6|7\$(\d{1,8}))\$([A-Za-z0-9+/=]+)\$([A-Za-z0-9+/]{86}==)$/;
+
+export function readPasswordFile(text: string): Map<string, Verifier> {
+  const users = new Map<string, Verifier>();
+  for (const [line, written] of linesOf(text)) {
+    const divide = written.indexOf(':');
+    const [, rounds, salt, hash] = HASH.exec(written.slice(divide + 1).trim()) ?? [];
+    const iterations = Number(rounds ?? 1);
+    if (
+      divide < 0 ||
+      salt === undefined ||
+      hash === undefined ||
+      iterations < 1 ||
+      iterations > limits.mostIterations
+    ) {
+      throw new FileMistake(
+        line,
+        'expected a name, a colon and a $6$ or $7$ hash; mosquitto_passwd -U hashes plain passwords',
+      );
+    }
+    const name = checkName(line, written.slice(0, divide).trim());
+    // Mosquitto keeps the first of two.
+    if (!users.has(name))
+      users.set(
+        name,
+        rounds ? { form: 'pbkdf2-sha512', salt, iterations, hash } : { form: 'sha512', salt, hash },
+      );
+  }
+  return users;
+}
+
+const ACL_LINE = /^(user|topic|pattern)\s+(?:(read|write|readwrite|deny)\s+)?(.+)$/;
+
+export function readAclFile(text: string): Rule[] {
+  const rules: Rule[] = [];
+  let owner: Pick<Rule, 'user' | 'anonymous'> = { anonymous: true };
+  for (const [line, written] of linesOf(text)) {
+    const [, word, access, topic] = ACL_LINE.exec(written) ?? [];
+    if (topic === undefined)
+      throw new FileMistake(line, 'expected user NAME, topic [ACCESS] FILTER or pattern [ACCESS] FILTER');
+    if (word === 'user') {
+      owner = { user: checkName(line, written.slice(word.length).trim()) };
+      continue;
+    }
+    // A misspelt "deny" must not pass as a topic with a space in it.
+    if (access === undefined && /\s/.test(topic))
+      throw new FileMistake(line, 'the access must be read, write, readwrite or deny');
+    const problem = filterProblem(topic);
+    if (problem) throw new FileMistake(line, `the filter ${problem}`);
+    if (rules.length >= limits.rules)
+      throw new FileMistake(line, `there may be at most ${limits.rules} rules`);
+    rules.push({
+      ...(word === 'topic' ? owner : {}),
+      topic,
+      access: (access ?? 'readwrite') as Rule['access'],
+    });
+  }
+  return rules;
+}

@@ -1,0 +1,107 @@
+import { randomBytes } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import type { Cluster, Entry } from '@seriatim/cluster';
+import type { Verifier } from './passwords.js';
+import { type Rule, RuleBook } from './rules.js';
+
+const USER = 'user';
+const RULES = { kind: 'rules', name: 'all' };
+/** Made with the first user, and never removed: deleting the last user must not open the door to everyone. */
+const LOGINS = { kind: 'logins', name: 'required' };
+
+export interface User {
+  verifier?: Verifier;
+  /** Nobody gets in under this name, with a token or a certificate either. */
+  disabled?: true;
+}
+
+/** The users and rules, as the change log has them. */
+export class Registry {
+  readonly users = new Map<string, Entry<User>>();
+  /** Undefined where there are no rules, and everything is allowed. */
+  book: RuleBook | undefined;
+  /** Set once the cluster has had a user. It is the same on every node, and secret. */
+  loginSecret: string | undefined;
+  private rulesRevision = 0;
+
+  constructor(
+    private readonly cluster: Cluster,
+    onChange: () => void,
+  ) {
+    const { changes } = cluster;
+    changes.follow<User>(USER, (entry, previous) => {
+      if (previous) this.users.delete(previous.name);
+      if (entry) this.users.set(entry.name, entry);
+      onChange();
+    });
+    changes.follow<Rule[]>(RULES.kind, (entry) => {
+      this.book = entry && new RuleBook(entry.value);
+      this.rulesRevision = entry?.revision ?? 0;
+      onChange();
+    });
+    changes.follow<string>(LOGINS.kind, (entry) => {
+      this.loginSecret = entry?.value;
+      onChange();
+    });
+  }
+
+  /** Changes a user, or deletes it if `change` gives undefined. Resolves with what it was. */
+  async update(
+    name: string,
+    change: (user: User | undefined) => User | undefined,
+    by: string,
+  ): Promise<User | undefined> {
+    const { changes } = this.cluster;
+    await changes.catchUp();
+    for (;;) {
+      const current = this.users.get(name);
+      const next = change(current?.value);
+      if (JSON.stringify(next) === JSON.stringify(current?.value)) return current?.value;
+      if (next?.verifier) await this.requireLogins();
+      if (await changes.swap({ kind: USER, name }, next, current?.revision ?? 0, { by }))
+        return current?.value;
+    }
+  }
+
+  async setRules(rules: Rule[] | undefined, by: string): Promise<void> {
+    const { changes } = this.cluster;
+    await changes.catchUp();
+    while (!isDeepStrictEqual(this.book?.rules, rules)) {
+      if (
+        await changes.swap(RULES, rules, this.rulesRevision, { by, detail: { rules: rules?.length ?? null } })
+      )
+        return;
+    }
+  }
+
+  /** Takes from a node's files what the cluster has never had, so that a stale file undoes no change. */
+  async seed(users: Map<string, Verifier> | undefined, rules: Rule[] | undefined, by: string): Promise<void> {
+    const { changes, log } = this.cluster;
+    if (rules && !this.book)
+      await changes.swap(RULES, rules, 'never', { by, detail: { rules: rules.length } });
+    if (rules && !isDeepStrictEqual(this.book?.rules, rules)) {
+      log.warn(
+        "this node's rules differ from the cluster's, which stand; use seriatim users import or seriatim apply",
+      );
+    }
+    if (!users) return;
+    await this.requireLogins();
+    const unknown = [...users].filter(([name]) => !this.users.has(name));
+    await Promise.all(
+      unknown.map(([name, verifier]) => changes.swap({ kind: USER, name }, { verifier }, 'never', { by })),
+    );
+    const differing = [...users].filter(
+      ([name, { hash }]) => this.users.get(name)?.value.verifier?.hash !== hash,
+    ).length;
+    if (differing > 0)
+      log.warn(
+        { differing },
+        "users in the password file differ from the cluster's, which stand; use seriatim users import",
+      );
+  }
+
+  private async requireLogins(): Promise<void> {
+    if (this.loginSecret === undefined)
+      await this.cluster.changes.swap(LOGINS, randomBytes(24).toString('base64'), 'never');
+  }
+}
