@@ -1,7 +1,8 @@
 -- Commits changes. Each gets the next revision, is appended to the log, and updates the snapshot.
 -- An entry's id is its kind, a NUL and its name. Its value is JSON, which is not looked into here.
 -- An entry may have an owner, whose epoch fences writes from an earlier epoch, and a parent, which
--- exists for exactly as long as it has children.
+-- exists for exactly as long as it has children. Each lies on a shelf: "" is the one that every node
+-- holds, and a node reads any other only when it needs it.
 local Batch = require("store/batch")
 local Clock = require("store/clock")
 local Codec = require("store/codec")
@@ -11,21 +12,47 @@ local Sorted = require("store/sorted")
 local State = require("store/state")
 local Writes = require("store/writes")
 
-local RECORDS_KEPT = 100000
+-- The master compacts the log long before this. It holds only if that fails.
+local MOST_RECORDS = 1000000
+local HISTORY_KEPT = 10000
+local TRIMMED_PER_STEP = 10000
 local OWNED_PER_STEP = 1000
 
-local entries = Hash.open(Keys.entries, Codec.record({ "revision", "value", "parent" }))
+local entries = Hash.open(Keys.entries, Codec.record({ "revision", "value", "parent", "shelf" }))
 local children = Hash.open(Keys.children)
 local removed = Hash.open(Keys.removed)
 local epochs = Hash.open(Keys.epochs)
+-- Indexes of owner or shelf, NUL and id.
 local owned = Sorted.open(Keys.owned)
+local shelves = Sorted.open(Keys.shelves)
 
-local function append(id, value)
+local function addTo(stream, most, revision, record)
+  Writes.later(
+    "XADD",
+    stream,
+    "MAXLEN",
+    "~",
+    most,
+    string.format("%d", revision),
+    "change",
+    cmsgpack.pack(record)
+  )
+end
+
+local function append(id, value, shelf)
   State.count("revision", 1)
   local revision = State.counters.revision
-  local record = cmsgpack.pack({ revision, id, value, Clock.now })
-  Writes.later("XADD", Keys.log, "MAXLEN", "~", RECORDS_KEPT, string.format("%d", revision), "change", record)
+  addTo(Keys.log, MOST_RECORDS, revision, { revision, id, value, shelf })
   return revision
+end
+
+local function shelve(id, shelf, change)
+  if change > 0 then
+    shelves:add(shelf .. "\0" .. id)
+  else
+    shelves:remove(shelf .. "\0" .. id)
+  end
+  State.count("shelved", shelf ~= "" and change or 0)
 end
 
 local erase
@@ -45,11 +72,15 @@ local function leaveParent(entry)
   end
 end
 
--- `parent` must have adopted the entry already.
-local function write(id, value, parent)
+-- `parent` must have adopted the entry already. An entry stays on the shelf where it was first put.
+local function write(id, value, parent, shelf)
   local previous = entries:get(id)
-  local revision = append(id, value)
-  entries:set(id, { revision = revision, value = value, parent = parent })
+  shelf = previous and previous.shelf or shelf or ""
+  local revision = append(id, value, shelf)
+  entries:set(id, { revision = revision, value = value, parent = parent, shelf = shelf })
+  if not previous then
+    shelve(id, shelf, 1)
+  end
   leaveParent(previous)
   return revision
 end
@@ -60,8 +91,9 @@ function erase(id)
   if not entry then
     return 0
   end
-  local revision = append(id, false)
+  local revision = append(id, false, entry.shelf)
   entries:delete(id)
+  shelve(id, entry.shelf, -1)
   leaveParent(entry)
   return revision
 end
@@ -98,11 +130,18 @@ local function ownedBy(owner, count)
   return ids
 end
 
+local function disown(owner, id)
+  owned:remove(owner .. "\0" .. id)
+  State.count("owned", entries:get(id) and -1 or 0)
+  return erase(id)
+end
+
 local operations = {}
 
 -- Sets or, with no value, removes an entry, if its revision is `expected`: 0 means that there is none,
 -- and "never" that there has never been one. Returns the new revision, or false.
-function operations.swap(id, value, expected)
+-- `audit` is JSON for the history, which outlasts compaction, or false for a change that is no news.
+function operations.swap(id, value, expected, audit)
   local entry = entries:get(id)
   if expected == "never" and not removed:get(id) then
     expected = 0
@@ -111,34 +150,38 @@ function operations.swap(id, value, expected)
     return false
   elseif value then
     removed:delete(id)
-    return write(id, value, false)
   elseif entry then
     removed:set(id, "")
   end
-  return erase(id)
+  local revision = value and write(id, value, false) or erase(id)
+  if audit and revision > 0 then
+    local action = not value and "deleted" or entry and "changed" or "created"
+    addTo(Keys.history, HISTORY_KEPT, revision, { revision, id, action, Clock.now, audit })
+  end
+  return revision
 end
 
 -- Sets or removes an owner's entry. Returns false if the owner has moved on to a later epoch.
-function operations.setOwned(owner, epoch, id, value, parent, parentValue)
+function operations.setOwned(owner, epoch, id, value, parent, parentValue, shelf)
   if not enter(owner, epoch) then
     return false
   end
   local entry = entries:get(id)
   if not value then
-    owned:remove(owner .. "\0" .. id)
-    return erase(id)
+    return disown(owner, id)
   elseif entry and entry.value == value and entry.parent == parent then
     return true
   end
   if not entry then
     owned:add(owner .. "\0" .. id)
+    State.count("owned", 1)
     addedTo[owner] = addedTo[owner] or {}
     addedTo[owner][id] = true
   end
   if parent then
     adopt(parent, parentValue)
   end
-  return write(id, value, parent)
+  return write(id, value, parent, shelf)
 end
 
 -- Fences out the owner's earlier epochs. Returns the values of its entries, or false if it is fenced itself.
@@ -159,11 +202,18 @@ function operations.disown(owner)
   local count = 0
   for id in pairs(ownedBy(owner, OWNED_PER_STEP)) do
     count = count + 1
-    owned:remove(owner .. "\0" .. id)
-    erase(id)
+    disown(owner, id)
   end
   epochs:delete(owner)
   return count < OWNED_PER_STEP
+end
+
+-- Drops the oldest records, a bounded step, down to the last `keep`. The entries are always a whole snapshot,
+-- so a node that needed those records reads that instead. Returns true when it is done.
+function operations.compact(keep)
+  local length = redis.call("XLEN", Keys.log)
+  Writes.later("XTRIM", Keys.log, "MAXLEN", math.max(keep, length - TRIMMED_PER_STEP))
+  return length - TRIMMED_PER_STEP <= keep
 end
 
 -- Makes sure that the log has a first record, so that its keys exist from the start.

@@ -72,10 +72,14 @@ function actions.join(incarnation, report, id, timeoutMs, periodMs)
   return actions.renew(incarnation, report)
 end
 
+function actions.list()
+  return answer(false)
+end
+
 function actions.leave(incarnation)
   local own = members[incarnation]
   if own then
-    own.dead = true
+    own.dead, own.hasLeft = true, true
     save(own)
   end
   return answer(false)

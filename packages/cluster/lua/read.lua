@@ -1,6 +1,7 @@
 -- Reads the change log, and writes nothing.
 local Keys = require("store/keys")
 local Questions = require("store/questions")
+local Sorted = require("store/sorted")
 local State = require("store/state")
 
 local RECORDS_PER_CALL = 1000
@@ -9,27 +10,51 @@ local head = State.counters.revision or 0
 
 local questions = {}
 
--- Returns { head, the records after `revision` }.
-function questions.since(revision)
+local function after(stream, revision, count)
   local records = {}
-  if head > revision then
-    local first = string.format("%d", revision + 1)
-    for index, item in ipairs(redis.call("XRANGE", Keys.log, first, "+", "COUNT", RECORDS_PER_CALL)) do
-      records[index] = cmsgpack.unpack(item[2][2])
-    end
+  for index, item in
+    ipairs(redis.call("XRANGE", stream, string.format("%d", revision + 1), "+", "COUNT", count))
+  do
+    records[index] = cmsgpack.unpack(item[2][2])
   end
-  return { head, records }
+  return records
 end
 
--- Returns { head, one step through the snapshot as records, the next cursor or false }.
-function questions.snapshot(cursor)
-  local step = redis.call("HSCAN", Keys.entries, cursor, "COUNT", RECORDS_PER_CALL)
-  local records = {}
-  for index = 1, #step[2], 2 do
-    local revision, value = unpack(cmsgpack.unpack(step[2][index + 1]))
-    records[#records + 1] = { revision, step[2][index], value }
+-- Returns { head, the records after `revision`, how many entries lie on shelves other than "" }.
+function questions.since(revision)
+  return {
+    head,
+    head > revision and after(Keys.log, revision, RECORDS_PER_CALL) or {},
+    State.counters.shelved or 0,
+  }
+end
+
+-- Reads shelves in turn, the first from after the id `cursor`, until the call has read enough.
+-- Returns { head, their entries as records, how many shelves it finished, the cursor into the next }.
+function questions.shelves(names, cursor)
+  local records, index = {}, Sorted.open(Keys.shelves)
+  for finished, name in ipairs(names) do
+    local prefix, room, ids = name .. "\0", RECORDS_PER_CALL - #records, {}
+    for place, member in ipairs(index:withPrefix(prefix, room, finished == 1 and cursor and prefix .. cursor)) do
+      ids[place] = string.sub(member, #prefix + 1)
+    end
+    for place, entry in ipairs(#ids > 0 and redis.call("HMGET", Keys.entries, unpack(ids)) or {}) do
+      local revision, value = unpack(cmsgpack.unpack(entry))
+      records[#records + 1] = { revision, ids[place], value, name }
+    end
+    if #ids == room then
+      return { head, records, finished - 1, ids[room] }
+    end
   end
-  return { head, records, step[1] ~= "0" and step[1] }
+  return { head, records, #names, false }
+end
+
+function questions.history(revision, count)
+  return after(Keys.history, revision, count)
+end
+
+function questions.size()
+  return { records = redis.call("XLEN", Keys.log), owned = State.counters.owned or 0 }
 end
 
 return Questions.answer(questions)

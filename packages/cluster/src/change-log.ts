@@ -2,31 +2,30 @@ import {
   type Lane,
   type Lanes,
   type Lease,
+  type Operation,
   Script,
   Slot,
   type Store,
   StoreUnavailable,
 } from '@seriatim/store';
+import { type Follower, Replica, splitId } from './replica.js';
 
 const lua = new URL('../lua/', import.meta.url);
 const commit = new Script(lua, 'commit');
 const read = new Script(lua, 'read');
-const slot = new Slot('changes', ['log', 'entries', 'children', 'removed', 'epochs', 'owned']);
+const slot = new Slot('changes', [
+  'log',
+  'entries',
+  'children',
+  'removed',
+  'epochs',
+  'owned',
+  'shelves',
+  'history',
+]);
 
 /** An owner has a handful of entries as a rule. */
 const OWNER_COST = { work: 16, bytes: 0 };
-
-type LogRecord = [revision: number, id: string, json: string | false];
-
-export interface Entry<Value> {
-  name: string;
-  value: Value;
-  /** The change that last wrote this entry. */
-  revision: number;
-}
-
-/** Told of each change to one kind of entry, in order. `entry` is undefined when it was removed. */
-export type Follower<Value> = (entry: Entry<Value> | undefined, previous: Entry<Value> | undefined) => void;
 
 /** Entries that belong to something that moves between nodes. A write from an earlier epoch is refused. */
 export interface Owner {
@@ -44,7 +43,23 @@ export interface OwnedChange extends Reference {
   value?: unknown;
   /** An entry that exists for exactly as long as some entry names it as its parent. */
   parent?: Reference & { value: unknown };
+  /** Nodes hold the entry only while they use this shelf. Without one, every node holds it. */
+  shelf?: string;
 }
+
+/** Who made a change, and whatever else the history should say of it. It must hold no secret. */
+export interface Audit {
+  by: string;
+  detail?: Record<string, unknown>;
+}
+
+export interface Change extends Reference, Audit {
+  revision: number;
+  action: 'created' | 'changed' | 'deleted';
+  at: string;
+}
+
+type HistoryRecord = [revision: number, id: string, action: Change['action'], at: number, audit: string];
 
 const idOf = ({ kind, name }: Reference) => `${kind}\0${name}`;
 const jsonOf = (value: unknown) => value !== undefined && JSON.stringify(value);
@@ -54,10 +69,7 @@ const jsonOf = (value: unknown) => value !== undefined && JSON.stringify(value);
  * on each node, the author too, only when that node reads it from the log.
  */
 export class ChangeLog {
-  /** The last change applied on this node. */
-  revision = 0;
-  private readonly entries = new Map<string, Entry<never>>();
-  private readonly followers = new Map<string, Follower<never>>();
+  readonly replica: Replica;
   private readonly lane: Lane;
   private reading: Promise<void> | undefined;
   private nextReading: Promise<void> | undefined;
@@ -68,16 +80,22 @@ export class ChangeLog {
     lanes: Lanes,
   ) {
     this.lane = lanes.open({ slot, script: commit });
+    this.replica = new Replica((question) => this.ask(question));
+  }
+
+  /** The last change applied on this node. */
+  get revision(): number {
+    return this.replica.revision;
   }
 
   /** Call before `load`. */
   follow<Value>(kind: string, follower: Follower<Value>): void {
-    this.followers.set(kind, follower);
+    this.replica.followers.set(kind, follower);
   }
 
   async load(): Promise<void> {
     await this.lane.call(['open']);
-    await this.loadSnapshot();
+    await this.replica.loadSnapshot();
     await this.catchUp();
   }
 
@@ -91,7 +109,7 @@ export class ChangeLog {
       });
       return this.nextReading;
     }
-    this.reading = this.readToHead().finally(() => {
+    this.reading = this.replica.readToHead().finally(() => {
       this.reading = undefined;
     });
     this.lease.supervise(this.reading);
@@ -102,8 +120,14 @@ export class ChangeLog {
    * Sets an entry, or removes it if `value` is undefined, provided that its revision is `expected`:
    * 0 for no entry, 'never' for a name that has never been used. Resolves with whether it was.
    */
-  async swap(entry: Reference, value: unknown, expected: number | 'never'): Promise<boolean> {
-    const revision = await this.lane.call<number | false>(['swap', idOf(entry), jsonOf(value), expected]);
+  async swap(entry: Reference, value: unknown, expected: number | 'never', audit?: Audit): Promise<boolean> {
+    const revision = await this.lane.call<number | false>([
+      'swap',
+      idOf(entry),
+      jsonOf(value),
+      expected,
+      jsonOf(audit),
+    ]);
     await this.catchUp();
     return revision !== false;
   }
@@ -121,6 +145,7 @@ export class ChangeLog {
         json,
         parent ? idOf(parent) : false,
         jsonOf(parent?.value),
+        change.shelf ?? false,
       ],
       { work: 4, bytes: json ? json.length * 3 : 0 },
     );
@@ -139,60 +164,35 @@ export class ChangeLog {
     while (!done) done = await this.lane.call<boolean>(['disown', owner], OWNER_COST);
   }
 
-  private async readToHead(): Promise<void> {
-    for (;;) {
-      const [head, records] = await this.ask<[number, LogRecord[]]>('since', this.revision);
-      if (head < this.revision) {
-        throw new StoreUnavailable(`Redis lost data: the change log went back to revision ${head}`);
-      }
-      if (head > this.revision && records[0]?.[0] !== this.revision + 1) {
-        await this.loadSnapshot();
-        continue;
-      }
-      for (const record of records) {
-        this.apply(record);
-        [this.revision] = record;
-      }
-      if (this.revision >= head) return;
-    }
+  /** Changes to the configuration after a revision, oldest first. */
+  async history(since: number, count: number): Promise<Change[]> {
+    const records = await this.ask<HistoryRecord[]>(['history', since, count]);
+    return records.map(([revision, id, action, at, audit]) => {
+      const [kind, name] = splitId(id);
+      return {
+        revision,
+        at: new Date(at).toISOString(),
+        kind,
+        name,
+        action,
+        ...(JSON.parse(audit) as Audit),
+      };
+    });
   }
 
-  /**
-   * The snapshot is read in steps while it changes. Replaying the log from where the first step found it
-   * mends that, since `apply` ignores a record that is older than the entry.
-   */
-  private async loadSnapshot(): Promise<void> {
-    const gone = new Set(this.entries.keys());
-    let start: number | undefined;
-    let cursor: string | false = '0';
-    while (cursor) {
-      const step: [number, LogRecord[], string | false] = await this.ask('snapshot', cursor);
-      start ??= step[0];
-      cursor = step[2];
-      for (const record of step[1]) {
-        gone.delete(record[1]);
-        this.apply(record);
-      }
-    }
-    for (const id of gone) this.apply([Number.POSITIVE_INFINITY, id, false]);
-    this.revision = start ?? 0;
+  /** How many records the log has, and how many entries have an owner. */
+  size(): Promise<{ records: number; owned: number }> {
+    return this.ask(['size']);
   }
 
-  private apply([revision, id, json]: LogRecord): void {
-    const divide = id.indexOf('\0');
-    const follower = this.followers.get(id.slice(0, divide));
-    const previous = this.entries.get(id);
-    if (!follower || (previous ? previous.revision >= revision : !json)) return;
-    const entry = json
-      ? { name: id.slice(divide + 1), value: JSON.parse(json) as never, revision }
-      : undefined;
-    if (entry) this.entries.set(id, entry);
-    else this.entries.delete(id);
-    follower(entry, previous);
+  /** Drops all but the last `keep` records. */
+  async compact(keep: number): Promise<void> {
+    let done = false;
+    while (!done) done = await this.lane.call<boolean>(['compact', keep]);
   }
 
-  private async ask<Answer>(question: string, argument: string | number): Promise<Answer> {
-    const [answer] = await this.lease.persist(() => this.store.ask<Answer>(read, slot, [question, argument]));
+  private async ask<Answer>(question: Operation): Promise<Answer> {
+    const [answer] = await this.lease.persist(() => this.store.ask<Answer>(read, slot, question));
     if (!this.lease.held) throw new StoreUnavailable('this node has lost its lease');
     return answer;
   }

@@ -1,10 +1,14 @@
 import { Lanes, Lease, type Logger, type Store, StoreUnavailable } from '@seriatim/store';
 import { ChangeLog } from './change-log.js';
+import { Housekeeping } from './housekeeping.js';
+import { Jobs } from './jobs.js';
 import { Membership } from './membership.js';
 
 export interface ClusterOptions {
   nodeId: string;
   nodeTimeoutMs: number;
+  /** How many records compaction leaves in the change log. */
+  changeLogLength?: number;
   log: Logger;
 }
 
@@ -18,6 +22,8 @@ export class Cluster {
   readonly lanes: Lanes;
   readonly changes: ChangeLog;
   readonly membership: Membership;
+  readonly jobs: Jobs;
+  readonly housekeeping: Housekeeping;
 
   constructor(
     readonly store: Store,
@@ -28,6 +34,8 @@ export class Cluster {
     this.lanes = new Lanes(store, this.lease);
     this.changes = new ChangeLog(store, this.lease, this.lanes);
     this.membership = new Membership(store, this.lease);
+    this.jobs = new Jobs(store, this.lease, this.log);
+    this.housekeeping = new Housekeeping(this, options.changeLogLength);
   }
 
   async join(): Promise<void> {
@@ -39,6 +47,7 @@ export class Cluster {
     await lanes.flushed();
     lease.repeat(membership.periodMs, () => changes.catchUp());
     lease.repeat(membership.periodMs / 5, () => this.reap());
+    this.housekeeping.start();
   }
 
   /** A node that cannot reach Redis can acknowledge nothing, even while its lease lasts. */
@@ -55,12 +64,13 @@ export class Cluster {
 
   /** Every node that sees a dead one reaps it. That is safe to repeat, and survives the reaper's death. */
   private async reap(): Promise<void> {
-    for (const { id, incarnation, dead } of this.membership.members) {
+    for (const { id, incarnation, dead, hasLeft } of this.membership.members) {
       if (!dead) continue;
       // It may have used slots that this node has not heard of yet.
       await this.changes.catchUp();
       await this.lanes.reap(incarnation);
       await this.membership.forget(incarnation);
+      if (!hasLeft) this.housekeeping.noteCrash();
       this.log.info({ departed: id, incarnation }, 'took over from a departed node');
     }
   }

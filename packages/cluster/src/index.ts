@@ -1,3 +1,5 @@
-export type { ChangeLog, Entry, OwnedChange, Owner } from './change-log.js';
+export type { Audit, Change, ChangeLog, OwnedChange, Owner } from './change-log.js';
 export { Cluster } from './cluster.js';
+export type { JobStatus, RunningJob } from './jobs.js';
 export { type Member, reportOf } from './membership.js';
+export type { Entry } from './replica.js';

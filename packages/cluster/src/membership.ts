@@ -20,6 +20,8 @@ export interface Member {
   joinedAt: number;
   expiresAt: number;
   dead?: true;
+  /** It said that it was going, and finished its work. */
+  hasLeft?: true;
   /** JSON: see `reportOf`. */
   report: string;
 }
@@ -46,9 +48,20 @@ export class Membership {
     this.periodMs = Math.min(Math.floor(lease.timeoutMs / 5), LONGEST_PERIOD_MS);
   }
 
+  /** The member that has been here longest. Two nodes may disagree for a moment, so its work must be safe to repeat. */
+  get master(): Member | undefined {
+    const living = this.members.filter(({ dead }) => !dead);
+    return living.sort((a, b) => a.joinedAt - b.joinedAt || (a.incarnation < b.incarnation ? -1 : 1))[0];
+  }
+
   async join(nodeId: string): Promise<void> {
     await this.extend('join', nodeId, this.lease.timeoutMs, this.periodMs);
     this.lease.repeat(this.periodMs, () => this.extend('renew'));
+  }
+
+  /** Reads the members now, without waiting for the next renewal. */
+  async refresh(): Promise<void> {
+    [, this.members] = await this.act(['list']);
   }
 
   /** Gives the lease up, so that others take over at once. One attempt: the lease runs out anyway. */

@@ -5,12 +5,15 @@ import { limits } from './limits.js';
 export class Once {
   private readonly lanes = new Set<Pick<Lane, 'send'>>();
 
-  constructor(private readonly id: string) {}
+  constructor(
+    private readonly id: string,
+    private readonly forMs: number = limits.onceMs,
+  ) {}
 
   /** What to give an operation on this lane: the mark, and for how long it is kept if it is never cleared. */
   in(lane: Pick<Lane, 'send'>): [id: string, forMs: number] {
     this.lanes.add(lane);
-    return [this.id, limits.onceMs];
+    return [this.id, this.forMs];
   }
 
   /** Call only when nobody can repeat the write any more. */

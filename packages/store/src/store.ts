@@ -102,6 +102,45 @@ export class Store {
     return (await this.attempt(this.redis.hexists(slot.stateKey, `mail:${incarnation}`))) === 1;
   }
 
+  async anyExists(keys: string[]): Promise<boolean> {
+    return (await this.attempt(this.redis.exists(...keys))) > 0;
+  }
+
+  /** The tags that begin with `prefix`, of the slots that exist. It reads every key, a step at a time. */
+  async tags(prefix: string): Promise<string[]> {
+    const servers = 'nodes' in this.redis ? this.redis.nodes('master') : [this.redis];
+    const tags = new Set<string>();
+    for (const server of servers) {
+      let cursor = '0';
+      do {
+        const step = await this.attempt(
+          server.scan(cursor, 'MATCH', `seriatim:{${prefix}*}:state`, 'COUNT', 1000),
+        );
+        for (const key of step[1]) tags.add(key.slice(key.indexOf('{') + 1, key.lastIndexOf('}')));
+        [cursor] = step;
+      } while (cursor !== '0');
+    }
+    return [...tags];
+  }
+
+  /** Another connection, for BullMQ, which blocks on it and wants its calls to wait through an outage. */
+  patientConnection(): Connection {
+    const patient = {
+      enableOfflineQueue: true,
+      autoResendUnfulfilledCommands: true,
+      maxRetriesPerRequest: null,
+      socketTimeout: undefined,
+      lazyConnect: false,
+    };
+    const { redis } = this;
+    if (!('nodes' in redis)) return redis.duplicate({ ...patient, autoResubscribe: true });
+    return redis.duplicate([], {
+      enableOfflineQueue: true,
+      lazyConnect: false,
+      redisOptions: { ...redis.options.redisOptions, ...patient },
+    });
+  }
+
   /** Deletes everything in a slot. Redis frees the memory in the background. */
   async drop(slot: Slot): Promise<void> {
     await this.attempt(this.redis.unlink(...slot.keys));

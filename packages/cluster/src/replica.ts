@@ -1,0 +1,150 @@
+import { type Operation, StoreUnavailable } from '@seriatim/store';
+
+/** Shelves that a node holds at once. Most are empty: they say that nobody subscribes to a topic. */
+const MOST_SHELVES = 100_000;
+
+type LogRecord = [revision: number, id: string, json: string | false, shelf: string];
+type ShelfStep = [head: number, records: LogRecord[], finished: number, cursor: string | false];
+
+export interface Entry<Value> {
+  name: string;
+  value: Value;
+  /** The change that last wrote this entry. */
+  revision: number;
+}
+
+/** Told of each change to one kind of entry, in order. `entry` is undefined when it was removed or let go. */
+export type Follower<Value> = (entry: Entry<Value> | undefined, previous: Entry<Value> | undefined) => void;
+
+interface Shelf {
+  entries: Map<string, Entry<never>> | undefined;
+  isLoaded: boolean;
+  isUsed: boolean;
+}
+
+export function splitId(id: string): [kind: string, name: string] {
+  const divide = id.indexOf('\0');
+  return [id.slice(0, divide), id.slice(divide + 1)];
+}
+
+/** This node's copy of the change log's entries: all of the common shelf, and the other shelves that it uses. */
+export class Replica {
+  revision = 0;
+  /** Whether any entry lies on a shelf other than the common one. */
+  hasShelves = false;
+  readonly followers = new Map<string, Follower<never>>();
+  private readonly common: Shelf = { entries: undefined, isLoaded: true, isUsed: true };
+  private readonly shelves = new Map<string, Shelf>();
+
+  constructor(private readonly ask: <Answer>(question: Operation) => Promise<Answer>) {}
+
+  get shelfCount(): number {
+    return this.shelves.size;
+  }
+
+  async readToHead(): Promise<void> {
+    for (;;) {
+      const [head, records, shelved] = await this.ask<[number, LogRecord[], number]>([
+        'since',
+        this.revision,
+      ]);
+      if (head < this.revision) {
+        throw new StoreUnavailable(`Redis lost data: the change log went back to revision ${head}`);
+      }
+      this.hasShelves = shelved > 0;
+      if (head > this.revision && records[0]?.[0] !== this.revision + 1) {
+        await this.loadSnapshot();
+        continue;
+      }
+      for (const record of records) {
+        this.apply(record);
+        [this.revision] = record;
+      }
+      if (this.revision >= head) return;
+    }
+  }
+
+  /**
+   * The snapshot is read in steps while it changes. Replaying the log from where the first step found it
+   * mends that, since `apply` ignores a record that is older than the entry.
+   */
+  async loadSnapshot(): Promise<void> {
+    const gone = new Set(this.common.entries?.keys());
+    let start: number | undefined;
+    let cursor: string | false = false;
+    do {
+      const step: ShelfStep = await this.ask(['shelves', [''], cursor]);
+      start ??= step[0];
+      cursor = step[3];
+      for (const record of step[1]) {
+        gone.delete(record[1]);
+        this.apply(record);
+      }
+    } while (cursor);
+    for (const id of gone) this.apply([Number.POSITIVE_INFINITY, id, false, '']);
+    for (const name of this.shelves.keys()) this.letGo(name);
+    this.revision = start;
+  }
+
+  /** Whether a shelf is held, and so current. Asking keeps it. */
+  use(name: string): boolean {
+    const shelf = this.shelves.get(name);
+    if (shelf) shelf.isUsed = true;
+    return shelf?.isLoaded === true;
+  }
+
+  /** Reads shelves, and keeps them current from then on. One fetch at a time. Check with `use` afterwards. */
+  async fetch(names: string[]): Promise<void> {
+    for (const name of this.shelves.keys()) {
+      if (this.shelves.size + names.length <= MOST_SHELVES) break;
+      this.letGo(name);
+    }
+    // From here on the log's records for them are applied, so none falls between the two.
+    const loading = names.map((name): [string, Shelf] => [
+      name,
+      { entries: undefined, isLoaded: false, isUsed: true },
+    ]);
+    for (const [name, shelf] of loading) this.shelves.set(name, shelf);
+    let cursor: string | false = false;
+    while (loading.length > 0) {
+      const [head, records, finished, next]: ShelfStep = await this.ask([
+        'shelves',
+        loading.map(([name]) => name),
+        cursor,
+      ]);
+      // An answer that the log has overtaken may hold an entry whose removal was already applied.
+      if (head < this.revision) continue;
+      for (const record of records) this.apply(record);
+      for (const [, shelf] of loading.splice(0, finished)) shelf.isLoaded = true;
+      cursor = next;
+    }
+  }
+
+  /** Lets go of the shelves that were not used since the last call. */
+  letUnusedGo(): void {
+    for (const [name, shelf] of this.shelves) {
+      if (!shelf.isUsed) this.letGo(name);
+      shelf.isUsed = false;
+    }
+  }
+
+  private letGo(name: string): void {
+    for (const id of this.shelves.get(name)?.entries?.keys() ?? [])
+      this.apply([Number.POSITIVE_INFINITY, id, false, name]);
+    this.shelves.delete(name);
+  }
+
+  private apply([revision, id, json, shelfName]: LogRecord): void {
+    const shelf = shelfName === '' ? this.common : this.shelves.get(shelfName);
+    if (!shelf) return;
+    const [kind, name] = splitId(id);
+    const follower = this.followers.get(kind);
+    const previous = shelf.entries?.get(id);
+    if (!follower || (previous ? previous.revision >= revision : !json)) return;
+    const entry = json ? { name, value: JSON.parse(json) as never, revision } : undefined;
+    shelf.entries ??= new Map();
+    if (entry) shelf.entries.set(id, entry);
+    else shelf.entries.delete(id);
+    follower(entry, previous);
+  }
+}
