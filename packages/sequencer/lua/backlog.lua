@@ -1,13 +1,14 @@
 -- The messages that the partition has accepted and that are not yet settled by every group.
 -- A message is its body's id, its size, its sequence number or false, and the sum of its flags.
 local Bodies = require("store/bodies")
+local Codec = require("store/codec")
 local Hash = require("store/hash")
 local Keys = require("store/keys")
-local Limits = require("limits")
-local Settings = require("settings")
 local State = require("store/state")
 
-local Backlog = { LATE = 1, SHARED = 2, NOTED = 4 }
+-- LATE: its turn had passed. SHARED: several groups have it. NOTED: it has a note. AFTER: it waits for a
+-- message of another key. VOID: it only fills its number. LAST, FIRST: it ends or starts its sequence.
+local Backlog = { LATE = 1, SHARED = 2, NOTED = 4, AFTER = 8, VOID = 16, LAST = 32, FIRST = 64 }
 
 local SHARED, NOTED, band = Backlog.SHARED, Backlog.NOTED, bit.band
 
@@ -15,25 +16,11 @@ local counters = State.counters
 counters.messages = counters.messages or 0
 counters.bytes = counters.bytes or 0
 
--- The numbers skipped just before a message. Few have any, so they are kept apart.
-local notes = Hash.open(Keys.notes)
+-- { missing = the numbers skipped just before it, after = { key, sequence } }. Few messages have either.
+local notes = Hash.open(Keys.notes, Codec.table)
 
--- An empty partition takes a message of any size, or else one large message could never be sent.
-function Backlog.hasRoom(size)
-  local settings = Settings.current
-  if settings.maxMessages and counters.messages >= settings.maxMessages then
-    return false
-  end
-  return counters.messages == 0 or counters.bytes + size <= settings.maxBytes
-end
-
--- Room for a message that frees others. The last one let in may overshoot, so the reserve is never zero.
-function Backlog.hasReserve()
-  local settings, scale = Settings.current, 1 + Limits.reserveShare
-  if settings.maxMessages and counters.messages >= settings.maxMessages * scale then
-    return false
-  end
-  return counters.messages <= 1 or counters.bytes < settings.maxBytes * scale
+function Backlog.has(flags, flag)
+  return flags >= flag and band(flags, flag) > 0
 end
 
 -- Returns the body's id.
@@ -44,13 +31,16 @@ function Backlog.add(body)
   return Bodies.add(body)
 end
 
--- The message must carry the flag NOTED from then on.
-function Backlog.noteMissing(id, first, last)
-  notes:add(id, first == last and string.format("%d", first) or string.format("%d-%d", first, last))
+-- Adds to the message's note. Returns its flags, which now say that it has one.
+function Backlog.note(id, flags, name, value)
+  local note = Backlog.noteOf(id, flags) or {}
+  note[name] = value
+  notes:set(id, note)
+  return bit.bor(flags, NOTED)
 end
 
-function Backlog.missingBefore(id, flags)
-  return flags > 0 and band(flags, NOTED) > 0 and notes:get(id)
+function Backlog.noteOf(id, flags)
+  return flags >= NOTED and band(flags, NOTED) > 0 and notes:get(id)
 end
 
 -- One holder is done with the message. It leaves the backlog with the last.

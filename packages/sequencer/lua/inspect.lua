@@ -1,58 +1,52 @@
--- Answers operators' questions about a partition, and writes nothing.
+-- Answers operators' questions about a partition, each with bounded work, and writes nothing.
 local Bodies = require("store/bodies")
 local Codec = require("store/codec")
 local DeadLetters = require("dead-letters")
-local Dispatcher = require("dispatch/dispatcher")
-local Groups = require("dispatch/groups")
+local Inspect = require("inspect/keys")
+local Keys = require("store/keys")
 local Limits = require("limits")
 local Questions = require("store/questions")
-local Queue = require("dispatch/queue")
 local State = require("store/state")
-local resequencer = require("resequence/modes")
+local overview = require("inspect/overview")
 
-local questions = {}
+local questions =
+  { keys = Inspect.describe, step = Inspect.step, messages = Inspect.messages, overview = overview }
 
-local function describeQueue(group, key)
-  local field = group.prefix .. key
-  local queue = Queue.all:get(field)
-  if not queue then
-    return { name = group.name, state = "idle", backlog = 0, attempts = 0 }
-  end
-  local trouble = Queue.trouble(field, queue) or { failures = 0 }
-  return {
-    name = group.name,
-    state = Dispatcher.claims:get(field) and "processing" or trouble.state or "ready",
-    backlog = Queue.length(queue),
-    attempts = trouble.failures,
-    lastError = trouble.lastError or nil,
-  }
+function questions.lastStamp()
+  return State.counters.stamp or 0
 end
 
-function questions.key(key)
-  local description = resequencer().describe(key)
-  description.groups = {}
-  for index, group in ipairs(Groups.list) do
-    description.groups[index] = describeQueue(group, key)
-  end
-  return description
-end
-
-function questions.counters()
-  return State.counters
-end
-
--- Returns { letters, whether there may be more }.
-function questions.deadLetters(after, count)
-  local letters, bytes = {}, 0
-  for index, letter in ipairs(DeadLetters.list(after, count + 1)) do
-    if index > count or bytes >= Limits.deliveredBytesPerCall then
-      return { letters, true }
+-- Looks at up to `count` letters after an id, for those of a reason, key and group, each false for any.
+-- Returns { letters, the id to go on after or false }.
+function questions.deadLetters(after, upTo, count, withBodies, reason, key, group)
+  local letters, bytes, found = {}, 0, DeadLetters.list(after, upTo, Limits.sweepPerCall + 1)
+  for index, letter in ipairs(found) do
+    local isWanted = (not reason or reason == letter.reason)
+      and (not key or key == letter.key)
+      and (not group or group == letter.group)
+    if
+      index > Limits.sweepPerCall
+      or isWanted and (#letters == count or bytes >= Limits.deliveredBytesPerCall)
+    then
+      return { letters, index > 1 and found[index - 1].id or after }
+    elseif isWanted then
+      bytes = bytes + (withBodies and letter.size or 0)
+      letter.body = withBodies and Bodies.attach(Codec.digits(letter.id))
+      letters[#letters + 1] = letter
     end
-    bytes = bytes + letter.size
-    letter.body = Bodies.attach(Codec.digits(letter.id))
-    letters[index] = letter
   end
   return { letters, false }
+end
+
+-- One step through what is remembered of keys, in the form that Shape.import takes.
+function questions.export(cursor)
+  local step, keys = redis.call("HSCAN", Keys.keys, cursor, "COUNT", Limits.sweepPerCall), {}
+  for index = 1, #step[2], 2 do
+    local key = step[2][index]
+    local idle, diverted = redis.call("ZSCORE", Keys.idle, key), redis.call("ZSCORE", Keys.diverted, key)
+    keys[#keys + 1] = { key, cmsgpack.unpack(step[2][index + 1]), idle, diverted }
+  end
+  return { keys, step[1] ~= "0" and step[1] }
 end
 
 return Questions.answer(questions)

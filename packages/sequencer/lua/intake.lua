@@ -1,15 +1,20 @@
--- Takes in published messages, in order.
+-- Takes in published and redriven messages, in order.
 local Backlog = require("backlog")
 local DeadLetters = require("dead-letters")
 local Dispatcher = require("dispatch/dispatcher")
+local Groups = require("dispatch/groups")
 local Once = require("store/once")
+local Settings = require("settings")
+local Shape = require("shape")
+local Space = require("space")
 local State = require("store/state")
 local resequencer = require("resequence/modes")
 
 local Intake = {}
 
--- Offers are a flat list of body, publisher, key, sequence, problem and once, which is false or { id, ms }.
-local FIELDS = 6
+-- Offers are a flat list of body, publisher, key, sequence and extras (see src/placement.ts).
+local FIELDS = 5
+local NO_EXTRAS = { 0, false, false, false, false, false, false, false }
 
 function Intake.willOffer(offers)
   local mode = resequencer()
@@ -22,16 +27,74 @@ function Intake.willOffer(offers)
   end
 end
 
-local function setAside(offer, problem, isBehindRefusal)
-  if isBehindRefusal or not DeadLetters.hasRoom() then
+-- A message that had been released before goes straight back to its group, or as a late one to all.
+local function restore(offer, reason, groupName)
+  local group = groupName and Groups.byName[groupName]
+  if groupName and not group then
+    return "its group no longer exists"
+  elseif not offer.fits then
     return false
   end
-  DeadLetters.add(
-    offer.body,
-    { reason = "invalid", key = offer.key, sequence = offer.sequence, detail = problem }
+  local flags = reason == "late" and Backlog.LATE or 0
+  Dispatcher.release(
+    offer.key,
+    Backlog.add(offer.body),
+    #offer.body,
+    offer.sequence,
+    flags,
+    group and { group }
   )
+  return true
+end
+
+-- `offer.redrive` is { the letter's id if it is in this partition, its reason, its group }.
+local function redrive(mode, offer)
+  local id, reason, group = unpack(offer.redrive)
+  local letter = id and DeadLetters.find(id)
+  if id and not letter then
+    return "it has been redriven or purged meanwhile"
+  end
+  local result
+  if group or reason == "late" then
+    result = restore(offer, reason, group)
+  else
+    result = mode.offer(offer)
+  end
+  if result == true and letter then
+    DeadLetters.remove(letter)
+    State.count("redriven", 1)
+  end
+  return result
+end
+
+local function setAside(offer, problem)
+  if offer.isBehindRefusal or not DeadLetters.hasRoom() then
+    return false
+  end
+  local letter = {
+    reason = "invalid",
+    key = offer.key,
+    sequence = offer.sequence,
+    detail = problem,
+    clientId = offer.clientId,
+  }
+  DeadLetters.add(offer.body, letter)
   State.count("invalid", 1)
   return problem
+end
+
+local function take(mode, offer, problem, id)
+  if offer.redrive then
+    return problem or redrive(mode, offer)
+  elseif id and Once.isMarked("id:" .. id) then
+    State.count("duplicates", 1)
+    return true
+  end
+  local result = problem or mode.offer(offer)
+  if result == true and id then
+    Once.mark("id:" .. id, Settings.current.dedupWindowMs)
+  end
+  return result ~= true and result and setAside(offer, result) or result == true
 end
 
 -- `publisher` is a number for one that will resend what is not acknowledged, and false for a message that
@@ -39,24 +102,30 @@ end
 -- Once a publisher has been refused, here or in `refused`, its later messages get in only through the
 -- reserve, or else they would overtake the one that it must resend.
 -- Returns { place from 0, why it is invalid or false if there is no room } for each offer that was not taken.
-function Intake.offer(offers, refused)
+-- If the offers were not made for the partition's shape, takes none and returns what Shape.objection does.
+function Intake.offer(shape, offers, refused)
+  local objection = Shape.objection(shape)
+  if objection then
+    return objection
+  end
   local mode, results, isRefused, offer = resequencer(), {}, {}, {}
   for _, publisher in ipairs(refused) do
     isRefused[publisher] = true
   end
   for index = 1, #offers, FIELDS do
-    local body, publisher, problem = offers[index], offers[index + 1], offers[index + 4]
-    offer.body, offer.key, offer.sequence = body, offers[index + 2], offers[index + 3]
-    offer.fits = not isRefused[publisher] and Backlog.hasRoom(#body)
-    local once = offers[index + 5]
-    local result = once and Once.isMarked(once[1]) or problem or mode.offer(offer)
-    if result and result ~= true then
-      result = setAside(offer, result, isRefused[publisher])
-    end
+    local body, publisher, key, extras =
+      offers[index], offers[index + 1], offers[index + 2], offers[index + 4] or NO_EXTRAS
+    local once = extras[2]
+    offer.body, offer.key, offer.sequence, offer.isBehindRefusal =
+      body, key, offers[index + 3], isRefused[publisher]
+    offer.flags, offer.previous, offer.after, offer.clientId, offer.redrive =
+      extras[1], extras[5], extras[6], extras[7], extras[8]
+    offer.fits = not offer.isBehindRefusal and Space.fits(key, #body)
+    local result = once and Once.isMarked(once[1]) or take(mode, offer, extras[3], extras[4])
     if not result then
       State.count(publisher and "refused" or "dropped", 1)
       isRefused[publisher] = publisher
-    elseif once then
+    elseif once and (result == true or not offer.redrive) then
       Once.mark(once[1], once[2])
     end
     if result ~= true then

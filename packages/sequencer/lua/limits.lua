@@ -6,6 +6,12 @@ return {
   deliveredBytesPerCall = 4 * 1024 * 1024,
   -- What a full destination still takes of messages that free others, as a share of its limit.
   reserveShare = 0.1,
+  -- From this share of its limit on, a destination refuses the keys with the largest backlogs.
+  crowdedShare = 0.7,
+  -- How soon work that waits for room among the dead letters looks again.
+  deadLetterPollMs = 1000,
+  -- Keys of each kind whose age is looked at to find a group's oldest message.
+  ageSample = 256,
   -- Ranges of skipped numbers remembered for one key. Anything older counts as late.
   skippedRangesPerKey = 32,
   longestBackoffMs = 5 * 60 * 1000,

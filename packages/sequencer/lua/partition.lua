@@ -1,53 +1,81 @@
 -- One batch for one partition of a destination: messages in, outcomes in, deliveries out.
 -- Numbered, fenced and safe to repeat (see store/batch).
+local After = require("dispatch/after")
 local Alarm = require("store/alarm")
+local Attempts = require("dispatch/attempts")
 local Batch = require("store/batch")
+local Claims = require("dispatch/claims")
 local Clock = require("store/clock")
-local Dispatcher = require("dispatch/dispatcher")
+local DeadLetters = require("dead-letters")
 local Groups = require("dispatch/groups")
+local Heads = require("dispatch/heads")
 local Intake = require("intake")
 local Once = require("store/once")
+local Operator = require("operator")
+local OverdueWaits = require("overdue-waits")
 local Settings = require("settings")
 local Settle = require("dispatch/settle")
+local Shape = require("shape")
 local Sweep = require("dispatch/sweep")
 local Turns = require("dispatch/turns")
 local resequencer = require("resequence/modes")
 
-local partition = {
-  operations = {
-    offer = Intake.offer,
-    report = Settle.report,
-    claim = Dispatcher.claim,
-    keep = Settle.keep,
-    unmark = Once.unmark,
-  },
-  reap = Settle.reap,
+local operations = {
+  offer = Intake.offer,
+  unmark = Once.unmark,
+  report = Settle.report,
+  keep = Settle.keep,
+  answer = Settle.answer,
+  skip = Operator.skip,
+  retry = Operator.retry,
+  reset = Operator.reset,
+  deleteLetters = DeadLetters.delete,
+  seal = Shape.seal,
+  import = Shape.import,
 }
 
-function partition.operations.configure(revision, json)
+local partition = { operations = operations, reap = Settle.reap }
+
+local function releaseForDrained()
+  for _, key in ipairs(Heads.takeDrained()) do
+    resequencer().onDrained(key)
+  end
+end
+
+function operations.configure(revision, json)
+  local shape = Settings.current.shape
   if Settings.adopt(revision, json) then
+    Shape.onConfigured(shape)
     Groups.load()
     -- Timeouts may have become shorter.
     Alarm.set(Clock.now)
   end
 end
 
-function partition.operations.skip(key)
-  local mode = resequencer()
-  return mode.skip and mode.skip(key)
+function operations.claim(group, room, runLength)
+  releaseForDrained()
+  return Claims.claim(group, room, runLength)
+end
+
+function partition.onMail(event)
+  return event[1] == "ready"
 end
 
 function partition.onAlarm()
   Once.onAlarm()
   Sweep.step()
-  Alarm.fireDue(Settle.retrying, 0, Settle.endBackoff)
+  Attempts.onAlarm()
+  Settle.onAlarm()
+  After.onAlarm()
+  OverdueWaits.onAlarm()
   resequencer().onAlarm()
+  releaseForDrained()
 end
 
-function partition.begin(operations)
-  for _, operation in ipairs(operations) do
-    if operation[1] == "offer" then
-      Intake.willOffer(operation[2])
+function partition.begin(batch)
+  for _, operation in ipairs(batch) do
+    if operation[1] == "offer" and operation[2] == Settings.current.shape then
+      Intake.willOffer(operation[3])
     elseif operation[1] == "report" then
       Settle.willReport(operation[2], operation[3])
     end
@@ -55,6 +83,8 @@ function partition.begin(operations)
 end
 
 function partition.finish()
+  releaseForDrained()
+  After.finish()
   for _, group in ipairs(Groups.list) do
     Turns.announce(group)
   end

@@ -1,16 +1,25 @@
 import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Cluster } from '@seriatim/cluster';
-import type { Destination } from './destination.js';
+import { DESTINATION, type Destination, type DestinationRecord } from './destination.js';
 import { Refusal } from './refusal.js';
-import { DESTINATION, type DestinationRecord, type Sequencer } from './sequencer.js';
+import { carryKeys, notDrained, seal, shapeDifferences } from './reshape.js';
+import type { Sequencer } from './sequencer.js';
 import type { DestinationSettings } from './settings.js';
-
-/** Stored messages are arranged by these. */
-const SHAPE = ['mode', 'key', 'partitions', 'sequenceType'] as const;
+import { readStats } from './stats.js';
 
 /** Says whether the caller's view of a destination, or of its absence, is current. */
 export type Precondition = (revision: number | undefined) => boolean;
+
+export interface ChangeOptions {
+  /** Who asks, for the history. */
+  by: string;
+  precondition?: Precondition;
+  /** Delete messages if the change means that. */
+  force?: boolean;
+  /** Make every check, and change nothing. */
+  dryRun?: boolean;
+}
 
 const asJson = (settings: DestinationSettings): Record<string, unknown> =>
   JSON.parse(JSON.stringify(settings));
@@ -41,33 +50,36 @@ export class Catalog {
   }
 
   /** Resolves with true if the destination is new. */
-  async put(name: string, settings: DestinationSettings, precondition?: Precondition): Promise<boolean> {
+  async put(name: string, settings: DestinationSettings, options: ChangeOptions): Promise<boolean> {
     for (;;) {
-      const current = await this.find(name, precondition);
-      const changed: string[] = current ? differences(current.settings, settings) : [];
-      if (current && changed.length === 0) return false;
-      const fixed = SHAPE.filter((setting) => changed.includes(setting));
-      if (fixed.length > 0) {
-        throw new Refusal(
-          'conflict',
-          `Changing ${fixed.join(' and ')} would break the order of ${name}'s messages.`,
-        );
-      }
-      if (await this.commit(name, settings, current, current?.revision ?? 0)) return !current;
+      const current = await this.find(name, options.precondition);
+      if (current && (await this.change(current, settings, options))) return false;
+      if (!current && (options.dryRun || (await this.create(name, settings, 0, options.by)))) return true;
     }
   }
 
-  async delete(name: string, precondition?: Precondition): Promise<void> {
+  async delete(name: string, { by, precondition, force, dryRun }: ChangeOptions): Promise<void> {
     for (;;) {
-      const { revision } = (await this.find(name, precondition)) ?? (await this.get(name));
-      if (await this.cluster.changes.swap({ kind: DESTINATION, name }, undefined, revision)) return;
+      const destination = (await this.find(name, precondition)) ?? (await this.get(name));
+      const { record, revision } = destination;
+      const { messages, deadLetters } = await readStats(destination);
+      if (!force && messages + deadLetters > 0) {
+        throw new Refusal(
+          'conflict',
+          `${name} holds ${messages} messages and ${deadLetters} dead letters. Use force to delete them too.`,
+        );
+      }
+      if (dryRun) return;
+      if (!force && !(await seal(destination, revision))) await destination.commit(record, revision);
+      else if (await destination.commit(undefined, revision, { by, detail: { messages, deadLetters } }))
+        return;
     }
   }
 
   /** Creates a destination of a settings file, unless the cluster has ever had one of that name. */
-  async seed(name: string, settings: DestinationSettings): Promise<void> {
+  async seed(name: string, settings: DestinationSettings, by: string): Promise<void> {
     const { log } = this.cluster;
-    if (await this.commit(name, settings, undefined, 'never')) {
+    if (await this.create(name, settings, 'never', by)) {
       log.info({ destination: name }, 'created a destination from the settings file');
       return;
     }
@@ -81,7 +93,7 @@ export class Catalog {
     } else if (differing.length > 0) {
       log.warn(
         { destination: name, differing },
-        "the settings file differs from the cluster; the cluster's settings stand",
+        'the settings file differs from the cluster, whose settings stand; use seriatim apply',
       );
     }
   }
@@ -96,18 +108,63 @@ export class Catalog {
     return destination;
   }
 
-  private async commit(
+  private async create(
     name: string,
     settings: DestinationSettings,
-    current: Destination | undefined,
-    expected: number | 'never',
+    expected: 0 | 'never',
+    by: string,
   ): Promise<boolean> {
-    const tag = current?.tag ?? `destination:${name}:${randomBytes(4).toString('hex')}`;
-    const record: DestinationRecord = { tag, settings };
-    if (!(await this.cluster.changes.swap({ kind: DESTINATION, name }, record, expected))) return false;
-    // The partitions have the new settings before the caller is told, whichever node fires their deadlines.
+    const record: DestinationRecord = {
+      tag: `destination:${name}:${randomBytes(4).toString('hex')}`,
+      settings,
+      shape: 0,
+      slots: settings.partitions,
+      secret: randomBytes(24).toString('base64url'),
+    };
+    if (
+      !(await this.cluster.changes.swap({ kind: DESTINATION, name }, record, expected, {
+        by,
+        detail: { settings },
+      }))
+    )
+      return false;
     const partitions = this.sequencer.destinations.get(name)?.partitions ?? [];
     await Promise.all(partitions.map(({ lane }) => lane.flushed()));
     return true;
+  }
+
+  /** Resolves with false if the destination was changed meanwhile. */
+  private async change(
+    destination: Destination,
+    settings: DestinationSettings,
+    options: ChangeOptions,
+  ): Promise<boolean> {
+    const { record, revision } = destination;
+    const changed = differences(record.settings, settings);
+    if (changed.length === 0) return true;
+    const audit = { by: options.by, detail: { changed, settings } };
+    const reshaped = shapeDifferences(record.settings, settings);
+    const stats = await readStats(destination);
+    if (reshaped.length > 0 && stats.messages > 0) throw notDrained(destination, reshaped);
+    for (const [group, { backlog }] of Object.entries(stats.groups)) {
+      if (options.force || backlog === 0 || Object.hasOwn(settings.groups, group)) continue;
+      throw new Refusal(
+        'conflict',
+        `The group ${group} has ${backlog} messages waiting. Use force to remove it with them.`,
+      );
+    }
+    if (options.dryRun) return true;
+    if (reshaped.length === 0) return destination.commit({ ...record, settings }, revision, audit);
+
+    // New partitions must exist before they can be sealed, and be given keys.
+    const grown = { ...record, slots: Math.max(record.slots, settings.partitions) };
+    if (grown.slots > record.slots && !(await destination.commit(grown, revision))) return false;
+    if (!isDeepStrictEqual(destination.record, JSON.parse(JSON.stringify(grown)))) return false;
+    const sealedAt = destination.revision;
+    if ((await seal(destination, sealedAt)) && (await carryKeys(destination, sealedAt, settings))) {
+      return destination.commit({ ...grown, settings, shape: record.shape + 1 }, sealedAt, audit);
+    }
+    if (await destination.commit(grown, sealedAt)) throw notDrained(destination, reshaped);
+    return false;
   }
 }

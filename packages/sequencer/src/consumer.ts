@@ -5,10 +5,12 @@ import { limits } from './limits.js';
 export interface ConsumerOptions {
   /** Unsettled deliveries at once. Without it, the group's `prefetch`. */
   window: number | undefined;
+  /** It takes one message of a key at a time, whatever `inFlightPerKey` says. */
+  takesNoRuns?: boolean;
   /** While this is true it is given nothing. Call `resume` when that ends. */
   isCongested(): boolean;
   deliver(delivery: Delivery): void;
-  /** Its oldest delivery has been unsettled for the group's `ackTimeout`. */
+  /** Its oldest delivery has been unsettled for the group's `ackTimeout`, and has no token that could lapse. */
   onTimeout(reason: string): void;
 }
 
@@ -33,12 +35,21 @@ export class Consumer {
 
   get room(): number {
     if (this.trial || this.options.isCongested()) return 0;
-    const window = Math.min(this.options.window ?? this.feed.prefetch, limits.unsettledPerConsumer);
+    const window = Math.min(this.options.window ?? this.feed.settings.prefetch, limits.unsettledPerConsumer);
     return Math.max(0, window - this.unsettled.size);
+  }
+
+  /** How many of one key's messages it can take now. */
+  get runLength(): number {
+    return Math.min(this.room, this.options.takesNoRuns ? 1 : this.feed.settings.inFlightPerKey);
   }
 
   get isIdle(): boolean {
     return this.unsettled.size === 0;
+  }
+
+  has(delivery: Delivery): boolean {
+    return this.unsettled.has(delivery);
   }
 
   take(delivery: Delivery): void {
@@ -54,12 +65,20 @@ export class Consumer {
 
   /** Only the first outcome of a delivery counts. */
   finish(delivery: Delivery, outcome: Outcome, reason = ''): void {
-    if (this.letGo(delivery)) this.feed.report(delivery, outcome, reason);
+    if (!this.letGo(delivery)) return;
+    if (delivery.run) delivery.run.finish(delivery, outcome, reason);
+    else this.feed.report(delivery.partition, delivery, outcome, reason);
+  }
+
+  /** Starts the `ackTimeout` again. It runs only for the oldest. */
+  extend(delivery: Delivery): void {
+    if (delivery === this.oldest) this.oldestSince = performance.now();
   }
 
   /** Frees a delivery's room without reporting an outcome. Returns false if it has had one. */
   letGo(delivery: Delivery): boolean {
     if (!this.unsettled.delete(delivery)) return false;
+    if (delivery.token !== undefined) this.feed.tokens.delete(delivery.token);
     if (delivery === this.oldest) this.watch(this.unsettled.values().next().value);
     if (this.trial) this.endTrial();
     return true;
@@ -101,10 +120,20 @@ export class Consumer {
 
   private checkTimeout(): void {
     this.timer = undefined;
-    if (!this.oldest) return;
+    const { oldest } = this;
+    if (!oldest) return;
     const { ackTimeoutMs } = this.feed;
     const leftMs = this.oldestSince + ackTimeoutMs - performance.now();
-    if (leftMs <= 0) this.options.onTimeout(`not acknowledged within ${ackTimeoutMs} ms`);
-    else this.timer = setTimeout(() => this.checkTimeout(), Math.min(leftMs, LONGEST_TIMER_MS)).unref();
+    if (leftMs > 0) {
+      this.timer = setTimeout(() => this.checkTimeout(), Math.min(leftMs, LONGEST_TIMER_MS)).unref();
+      return;
+    }
+    const reason = `not acknowledged within ${ackTimeoutMs} ms`;
+    if (oldest.token === undefined) {
+      this.options.onTimeout(reason);
+      return;
+    }
+    this.finish(oldest, 'lapsed', reason);
+    for (const delivery of oldest.run?.deliveries ?? []) this.finish(delivery, 'returned');
   }
 }

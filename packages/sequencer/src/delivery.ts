@@ -1,6 +1,7 @@
 import type { Message } from '@seriatim/protocol';
 import type { Consumer } from './consumer.js';
 import type { Partition } from './partition.js';
+import type { Run } from './run.js';
 
 /**
  * - `settled`: done; the key goes on.
@@ -8,10 +9,15 @@ import type { Partition } from './partition.js';
  * - `expired`: its time ran out. It becomes a dead letter, and the key goes on.
  * - `refused`: uses an attempt, and is tried again after the backoff.
  * - `abandoned`: its consumer broke or timed out. Uses an attempt, and is tried again at once.
+ * - `lapsed`: its token was not used in time. The same, but it is not suspected of breaking its consumer.
  * - `returned`: goes to another consumer, and uses no attempt.
  * - `unsent`: the same, but no consumer saw it, so the next delivery is not a redelivery.
  */
-export type Outcome = 'settled' | 'discarded' | 'expired' | 'refused' | 'abandoned' | 'returned' | 'unsent';
+export type Outcome =
+  'settled' | 'discarded' | 'expired' | 'refused' | 'abandoned' | 'lapsed' | 'returned' | 'unsent';
+
+/** What names one delivery of a group. */
+export type DeliveryId = Pick<Delivery, 'key' | 'position' | 'attempt'>;
 
 /** A key's first unsettled message, claimed by this node for one consumer. */
 export interface Delivery {
@@ -29,6 +35,10 @@ export interface Delivery {
   readonly ageMs: number;
   /** Its last consumer broke while this was its oldest delivery. */
   readonly isSuspect: boolean;
+  /** In a group with `ack: explicit`, what settles it. */
+  readonly token: string | undefined;
+  /** The deliveries of its key that went out together with it, if any did. */
+  readonly run: Run | undefined;
   /** Set by whoever hands it to the consumer. */
   sent: boolean;
 }
@@ -49,5 +59,6 @@ export function deliveryProperties(delivery: Delivery): [string, string][] {
   if (delivery.attempt > 1) properties.push(['seriatim-attempt', String(delivery.attempt)]);
   if (delivery.missing !== undefined) properties.push(['seriatim-missing', delivery.missing]);
   if (delivery.late) properties.push(['seriatim-late', 'true']);
+  if (delivery.token !== undefined) properties.push(['seriatim-token', delivery.token]);
   return properties;
 }

@@ -1,68 +1,80 @@
-import type { Cluster } from '@seriatim/cluster';
-import { milliseconds } from '@seriatim/settings';
+import type { Audit, Cluster } from '@seriatim/cluster';
 import { type Request, spread } from '@seriatim/store';
 import { Feed } from './feed.js';
-import { Partition } from './partition.js';
+import { type KeyEvent, Partition, type PartitionEvent, type PartitionHooks } from './partition.js';
 import { partitionSettings } from './partition-settings.js';
+import { Placement } from './placement.js';
 import type { DestinationSettings } from './settings.js';
-import { compileKey, compileSequence, type Fields, formatDatetime } from './sources/index.js';
+import { formatDatetime } from './sources/index.js';
 
-export interface DestinationIdentity {
-  name: string;
+export const DESTINATION = 'destination';
+
+/** A destination's entry in the change log. */
+export interface DestinationRecord {
   /** Names its slots. A destination that is deleted and made again has another. */
   tag: string;
+  settings: DestinationSettings;
+  /** Rises with each change that rearranges its messages (see lua/shape.lua). */
+  shape: number;
+  /** The most partitions that it has had. One that is no longer used may still hold dead letters. */
+  slots: number;
+  /** Signs its tokens. */
+  secret: string;
+}
+
+interface Origin {
+  name: string;
   /** It stands for a shared subscription, whose messages may have no key. */
   isShare: boolean;
+  record: DestinationRecord;
+  revision: number;
 }
 
 /** One destination as this node runs it. */
 export class Destination {
   readonly name: string;
-  readonly tag: string;
   readonly isShare: boolean;
-  readonly partitions: readonly Partition[];
+  /** One for each slot. Keys are spread over the first `settings.partitions`. */
+  readonly partitions: Partition[] = [];
   readonly feeds = new Map<string, Feed>();
-  readKey: (fields: Fields) => string;
-  readSequence: ((fields: Fields) => number) | undefined;
+  record: DestinationRecord;
+  revision: number;
+  placement: Placement;
   private dropped = false;
+  private readonly hooks: PartitionHooks;
 
   constructor(
-    private readonly cluster: Cluster,
-    { name, tag, isShare }: DestinationIdentity,
-    public settings: DestinationSettings,
-    public revision: number,
+    readonly cluster: Cluster,
+    { name, isShare, record, revision }: Origin,
+    onKeyEvent: (event: KeyEvent) => void,
   ) {
     this.name = name;
-    this.tag = tag;
     this.isShare = isShare;
-    this.readKey = compileKey(settings.key);
-    const hooks = {
-      gather: (partition: Partition) => this.gather(partition),
+    this.record = record;
+    this.revision = revision;
+    this.placement = new Placement(record.settings, isShare);
+    this.hooks = {
+      gather: (partition) => this.gather(partition),
+      onEvent: (event) => (event[0] === 'event' ? onKeyEvent(event[1]) : this.onAnswer(event)),
       hasConsumers: () => [...this.feeds.values()].some((feed) => feed.hasConsumers),
       wasDropped: () => cluster.changes.catchUp().then(() => this.dropped),
     };
-    this.partitions = Array.from(
-      { length: settings.partitions },
-      (_, index) => new Partition(cluster, `${tag}:${index}`, hooks),
-    );
-    this.configure(settings, revision);
+    this.apply();
   }
 
-  configure(settings: DestinationSettings, revision: number): void {
-    this.settings = settings;
-    this.revision = revision;
-    const { sequence, sequenceType = 'number' } = settings;
-    this.readSequence = sequence === undefined ? undefined : compileSequence(sequence, sequenceType);
-    const json = partitionSettings(settings);
-    for (const { lane } of this.partitions) lane.send({ operation: ['configure', revision, json] });
+  get tag(): string {
+    return this.record.tag;
+  }
 
-    for (const name of this.feeds.keys()) if (!Object.hasOwn(settings.groups, name)) this.feeds.delete(name);
-    for (const [name, group] of Object.entries(settings.groups)) {
-      const feed = this.feeds.get(name) ?? new Feed(this, name);
-      feed.prefetch = group.prefetch;
-      feed.ackTimeoutMs = this.isShare ? Number.POSITIVE_INFINITY : milliseconds(group.ackTimeout);
-      this.feeds.set(name, feed);
-    }
+  get settings(): DestinationSettings {
+    return this.record.settings;
+  }
+
+  configure(record: DestinationRecord, revision: number): void {
+    this.record = record;
+    this.revision = revision;
+    this.placement = new Placement(record.settings, this.isShare);
+    this.apply();
   }
 
   partitionAt(index: number): Partition {
@@ -71,12 +83,27 @@ export class Destination {
     return partition;
   }
 
-  partitionOf(key: string): Partition {
-    return this.partitionAt(spread(key, this.partitions.length));
+  partitionOf(key: string, among = this.settings.partitions): Partition {
+    return this.partitionAt(spread(key, among));
   }
 
   formatSequence(sequence: number): string {
     return this.settings.sequenceType === 'datetime' ? formatDatetime(sequence) : String(sequence);
+  }
+
+  /**
+   * Replaces its record, or removes it, if it is still at `revision`. Resolves with whether it was.
+   * The partitions have the new settings by then, whichever node fires their deadlines.
+   */
+  async commit(record: DestinationRecord | undefined, revision: number, audit?: Audit): Promise<boolean> {
+    const isCommitted = await this.cluster.changes.swap(
+      { kind: DESTINATION, name: this.name },
+      record,
+      revision,
+      audit,
+    );
+    if (!this.dropped) await Promise.all(this.partitions.map(({ lane }) => lane.flushed()));
+    return isCommitted;
   }
 
   /** Deletes all that it holds. */
@@ -86,9 +113,33 @@ export class Destination {
     await Promise.all(this.partitions.map(({ lane }) => this.cluster.lanes.drop(lane)));
   }
 
+  private apply(): void {
+    const { partitions, feeds, record } = this;
+    while (partitions.length < record.slots) {
+      partitions.push(new Partition(this.cluster, `${record.tag}:${partitions.length}`, this.hooks));
+    }
+    const json = partitionSettings(record, this.isShare);
+    for (const { lane } of partitions) lane.send({ operation: ['configure', this.revision, json] });
+
+    const { groups } = record.settings;
+    for (const name of feeds.keys()) if (!Object.hasOwn(groups, name)) feeds.delete(name);
+    for (const [name, settings] of Object.entries(groups)) {
+      const feed = feeds.get(name) ?? new Feed(this, name, settings);
+      feeds.set(name, feed);
+      feed.configure(settings);
+    }
+  }
+
   private gather(partition: Partition): Request[] {
     const requests: Request[] = [];
     for (const feed of this.feeds.values()) feed.gather(partition, requests);
     return requests;
+  }
+
+  private onAnswer([, group, key, position, attempt, answer, reason]: Extract<
+    PartitionEvent,
+    { 0: 'answer' }
+  >): void {
+    this.feeds.get(group)?.onAnswer({ key, position, attempt }, answer, reason || '');
   }
 }

@@ -1,35 +1,27 @@
-import { Message } from '@seriatim/protocol';
+import { milliseconds } from '@seriatim/settings';
 import type { Bodies, Packable, Request } from '@seriatim/store';
+import { CLAIM_FIELDS, handOut, readRun } from './claims.js';
 import type { Consumer } from './consumer.js';
-import type { Delivery, Outcome } from './delivery.js';
+import { Delays } from './delays.js';
+import type { Delivery, DeliveryId, Outcome } from './delivery.js';
 import type { Destination } from './destination.js';
 import { limits } from './limits.js';
-import type { Partition } from './partition.js';
+import type { Answer, Partition } from './partition.js';
+import type { GroupSettings } from './settings.js';
+import { issueToken } from './tokens.js';
 
-/** Reports and claims travel as flat lists (see lua/dispatch). */
+/** Reports travel as a flat list (see lua/dispatch/settle.lua). */
 const REPORT_FIELDS = 5;
-const CLAIM_FIELDS = 8;
-const LATE = 1;
-const SUSPECT = 128;
-
-type Claim = [
-  key: string,
-  position: number,
-  attempt: number,
-  body: number,
-  sequence: number | false,
-  flags: number,
-  missing: string | false,
-  ageMs: number,
-];
 
 /**
  * This node's consumers of one group. It turns their room into claims on the partitions, shares out what
  * comes back, and reports the outcomes. All of that rides on whatever batch leaves next.
  */
 export class Feed {
-  prefetch = 0;
   ackTimeoutMs = 0;
+  /** The unsettled deliveries that have a token. */
+  readonly tokens = new Map<string, Delivery>();
+  readonly delays = new Delays();
   private readonly consumers: Consumer[] = [];
   private turn = 0;
   private readonly reports = new Map<Partition, Packable[]>();
@@ -42,7 +34,25 @@ export class Feed {
   constructor(
     readonly destination: Destination,
     readonly group: string,
+    public settings: GroupSettings,
   ) {}
+
+  get consumerCount(): number {
+    return this.consumers.length;
+  }
+
+  /** Nothing that was asked of the partitions, or could be, is still open. */
+  get isQuiet(): boolean {
+    return this.unasked.size === 0 && this.reserved === 0;
+  }
+
+  configure(settings: GroupSettings): void {
+    this.settings = settings;
+    this.ackTimeoutMs = this.destination.isShare
+      ? Number.POSITIVE_INFINITY
+      : milliseconds(settings.ackTimeout);
+    this.askAll();
+  }
 
   get hasConsumers(): boolean {
     return this.consumers.length > 0;
@@ -50,8 +60,7 @@ export class Feed {
 
   add(consumer: Consumer): void {
     this.consumers.push(consumer);
-    for (const partition of this.destination.partitions) this.unasked.add(partition);
-    this.fill();
+    this.askAll();
   }
 
   remove(consumer: Consumer): void {
@@ -63,8 +72,9 @@ export class Feed {
   }
 
   report(
-    { partition, key, position, attempt }: Pick<Delivery, 'partition' | 'key' | 'position' | 'attempt'>,
-    outcome: Outcome,
+    partition: Partition,
+    { key, position, attempt }: DeliveryId,
+    outcome: Outcome | 'passed',
     reason = '',
   ): void {
     let reports = this.reports.get(partition);
@@ -74,6 +84,17 @@ export class Feed {
       partition.lane.wake();
     }
     reports.push(key, position, attempt, outcome, reason !== '' && reason.slice(0, limits.reasonCharacters));
+  }
+
+  /** The token of one of this node's deliveries was used, here or on another node. */
+  onAnswer(id: DeliveryId, answer: Answer, reason: string): void {
+    const delivery = this.tokens.get(issueToken(this, id));
+    if (!delivery) return;
+    const { consumer } = delivery;
+    if (answer === 'extended') consumer.extend(delivery);
+    else if (answer === 'over') consumer.letGo(delivery);
+    else consumer.finish(delivery, answer, reason);
+    this.fill();
   }
 
   /** Asks as many partitions as there is room to ask. */
@@ -99,7 +120,7 @@ export class Feed {
     const room = this.allot(partition);
     this.reserved += room;
     requests.push({
-      operation: ['claim', this.group, room],
+      operation: ['claim', this.group, room, this.longestRun()],
       onResult: ([claims, willRing]: [unknown[], boolean], bodies) => {
         const claimed = claims.length / CLAIM_FIELDS;
         this.reserved -= room - claimed;
@@ -110,6 +131,16 @@ export class Feed {
         this.fill();
       },
     });
+  }
+
+  private askAll(): void {
+    for (const partition of this.destination.partitions) this.unasked.add(partition);
+    this.fill();
+  }
+
+  private longestRun(): number {
+    if (this.settings.inFlightPerKey === 1) return 1;
+    return this.consumers.reduce((longest, { runLength }) => Math.max(longest, runLength), 1);
   }
 
   private freeRoom(): number {
@@ -129,39 +160,13 @@ export class Feed {
   }
 
   private deliverAll(partition: Partition, claims: unknown[], bodies: Bodies): void {
-    for (let at = 0; at < claims.length; at += CLAIM_FIELDS) {
-      this.reserved--;
-      this.deliver(partition, claims.slice(at, at + CLAIM_FIELDS) as Claim, bodies);
+    for (let at = 0; at < claims.length; ) {
+      const run = readRun(claims, at);
+      at += run.length * CLAIM_FIELDS;
+      this.reserved -= run.length;
+      handOut(this, partition, run, bodies, this.nextWithRoom());
     }
-  }
-
-  private deliver(partition: Partition, claim: Claim, bodies: Bodies): void {
-    const [key, position, attempt, index, sequence, flags, missing, ageMs] = claim;
-    const body = bodies[index];
-    const message = body ? Message.read(body) : undefined;
-    if (message?.secondsLeft(ageMs) === 0) {
-      this.report({ partition, key, position, attempt }, this.destination.isShare ? 'discarded' : 'expired');
-      return;
-    }
-    const consumer = this.nextWithRoom();
-    if (!consumer || !message) {
-      this.report({ partition, key, position, attempt }, 'unsent');
-      return;
-    }
-    consumer.take({
-      partition,
-      consumer,
-      message,
-      key,
-      position,
-      attempt,
-      sequence: sequence === false ? undefined : this.destination.formatSequence(sequence),
-      late: (flags & LATE) !== 0,
-      missing: missing || undefined,
-      ageMs,
-      isSuspect: (flags & SUSPECT) !== 0,
-      sent: false,
-    });
+    this.fill();
   }
 
   private nextWithRoom(): Consumer | undefined {

@@ -1,9 +1,10 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Message } from '@seriatim/protocol';
 import { type Once, type Packable, SlotDropped } from '@seriatim/store';
 import type { Destination } from './destination.js';
 import { limits } from './limits.js';
 import type { Partition } from './partition.js';
-import { type Fields, InvalidMessage } from './sources/index.js';
+import { Extra, type Place } from './placement.js';
 
 export interface Publisher {
   /** Tells it from the node's other publishers. */
@@ -23,122 +24,120 @@ export interface Offer {
   refused: boolean;
   /** Why it became an `invalid` dead letter. */
   invalid: string | undefined;
+  /** For a dead letter that is redriven, which says for itself where it goes. */
+  place?(destination: Destination): Place;
 }
 
-type Packed = [
-  body: Buffer,
-  publisher: number | false,
-  key: string | false,
-  sequence: number | false,
-  problem: string | false,
-  once: Packable,
-];
-
-interface Load {
+interface Entry {
   destination: Destination;
-  offers: Offer[];
-  packed: Packed[];
+  offer: Offer;
+  place: Place;
+  isDone: boolean;
 }
 
-class MessageFields implements Fields {
-  private view: Buffer | undefined;
+/** The offers that were not taken, or how long the partition has been sealed. */
+type Result = [index: number, problem: string | false][] | number;
 
-  constructor(
-    private readonly message: Message,
-    readonly clientId: string,
-  ) {}
+const RETRY_MS = 10;
 
-  get topic(): string {
-    return this.message.topic;
-  }
-
-  get payload(): Buffer {
-    this.view ??= this.message.payload;
-    return this.view;
-  }
-
-  userProperty(name: string): string | undefined {
-    return this.message.userProperty(name);
-  }
-}
-
-function place(destination: Destination, { message, publisher }: Offer): Packed {
-  // Nobody resends a QoS 0 message, and a shared subscription must not hold a publisher up.
-  const resender = message.qos > 0 && !destination.isShare && publisher.number;
-  const packed: Packed = [message.bytes, resender, false, false, false, false];
-  if (destination.isShare && message.userProperty('seriatim-key') === undefined) return packed;
-  try {
-    const fields = new MessageFields(message, publisher.clientId);
-    packed[2] = destination.readKey(fields);
-    packed[3] = destination.readSequence?.(fields) ?? false;
-  } catch (error) {
-    if (!(error instanceof InvalidMessage)) throw error;
-    // In a shared subscription, a message with a bad key is one without a key.
-    if (!destination.isShare) packed[4] = error.message;
-  }
-  return packed;
-}
+/** Nobody resends a QoS 0 message, and a shared subscription must not hold a publisher up. */
+const isResent = ({ destination, offer }: Entry) =>
+  (offer.message.qos > 0 || offer.place !== undefined) && !destination.isShare;
 
 /**
  * Offers messages to destinations, a partition's in one call. Commit one intake at a time, so that a
  * refusal is known before that publisher's next messages leave.
  */
 export class Intake {
-  private readonly loads = new Map<Partition, Load>();
+  private entries: Entry[] = [];
+  private loads = new Map<Partition, { shape: number; entries: Entry[] }>();
 
   add(destination: Destination, offer: Offer): void {
-    const packed = place(destination, offer);
-    const partition = destination.partitionOf(packed[2] || '');
-    if (offer.once) packed[5] = offer.once.in(partition.lane);
-    let load = this.loads.get(partition);
-    if (!load) {
-      load = { destination, offers: [], packed: [] };
-      this.loads.set(partition, load);
-    }
-    load.offers.push(offer);
-    load.packed.push(packed);
+    const place =
+      offer.place?.(destination) ?? destination.placement.place(offer.message, offer.publisher.clientId);
+    const partition = destination.partitionOf(place.key || '');
+    if (offer.once) place.set(Extra.once, offer.once.in(partition.lane));
+    const entry = { destination, offer, place, isDone: false };
+    this.entries.push(entry);
+    const load = this.loads.get(partition);
+    if (load) load.entries.push(entry);
+    else this.loads.set(partition, { shape: destination.record.shape, entries: [entry] });
   }
 
   /** Resolves when Redis has dealt with every offer. */
   async commit(): Promise<void> {
-    await Promise.all([...this.loads].map(([partition, load]) => commit(partition, load)));
+    const giveUpAt = performance.now() + limits.sealWaitMs;
+    while (this.loads.size > 0) {
+      await Promise.all(
+        [...this.loads].map(([partition, { shape, entries }]) => send(partition, shape, entries)),
+      );
+      // What is left met a change of shape, and is placed again by the settings that it ends with.
+      const left = this.entries.filter(({ isDone }) => !isDone);
+      this.entries = [];
+      this.loads = new Map();
+      for (const entry of left) {
+        if (performance.now() < giveUpAt) this.add(entry.destination, entry.offer);
+        else refuse(entry, 'is being changed');
+      }
+    }
   }
 }
 
-async function commit(partition: Partition, { destination, offers, packed }: Load): Promise<void> {
-  const groups = destination.feeds.size;
+async function send(partition: Partition, shape: number, entries: Entry[]): Promise<void> {
   try {
-    while (offers.length > 0) {
-      const cost = { work: 0, bytes: 0 };
-      const refused = new Set<number>();
-      let count = 0;
-      for (const { message, publisher } of offers) {
-        if (cost.work >= limits.offersPerCall || cost.bytes >= limits.offerBytesPerCall) break;
-        if (publisher.refusal !== undefined) refused.add(publisher.number);
-        cost.work += groups;
-        cost.bytes += message.bytes.length;
-        count++;
+    for (let from = 0; from < entries.length; ) {
+      const lot = takeLot(entries, from);
+      const result = await offer(partition, shape, lot);
+      if (typeof result === 'number') return await awaitShape((lot[0] as Entry).destination, result);
+      for (const entry of lot) entry.isDone = true;
+      for (const [index, problem] of result) {
+        const entry = lot[index] as Entry;
+        if (problem) entry.offer.invalid ??= `${entry.destination.name}: ${problem}`;
+        else refuse(entry, 'is full');
       }
-      const flat: Packable[] = [];
-      for (const fields of packed.splice(0, count)) flat.push(...fields);
-      const untaken = await partition.lane.call<[number, string | false][]>(
-        ['offer', flat, [...refused]],
-        cost,
-      );
-      const sent = offers.splice(0, count);
-      for (const [index, problem] of untaken) record(destination, sent[index] as Offer, problem);
+      from += lot.length;
     }
   } catch (error) {
-    // It was deleted meanwhile, which is as if these had arrived just before that.
     if (!(error instanceof SlotDropped)) throw error;
+    // It was deleted meanwhile, which is as if these had arrived just before that.
+    for (const entry of entries) entry.isDone = true;
   }
 }
 
-function record(destination: Destination, offer: Offer, problem: string | false): void {
-  if (problem) {
-    offer.invalid ??= `${destination.name}: ${problem}`;
-  } else if (offer.message.qos > 0 && !destination.isShare) {
-    offer.refused = true;
-    offer.publisher.refusal ??= `the destination ${destination.name} is full`;
+function takeLot(entries: Entry[], from: number): Entry[] {
+  let [end, work, bytes] = [from, 0, 0];
+  while (end < entries.length && work < limits.offersPerCall && bytes < limits.offerBytesPerCall) {
+    const { destination, offer } = entries[end++] as Entry;
+    work += destination.feeds.size;
+    bytes += offer.message.bytes.length;
   }
+  return entries.slice(from, end);
+}
+
+function offer(partition: Partition, shape: number, lot: Entry[]): Promise<Result> {
+  const flat: Packable[] = [];
+  const refused = new Set<number>();
+  const cost = { work: 0, bytes: 0 };
+  for (const entry of lot) {
+    const { place, destination } = entry;
+    const { message, publisher } = entry.offer;
+    if (publisher.refusal !== undefined) refused.add(publisher.number);
+    flat.push(message.bytes, isResent(entry) && publisher.number, place.key, place.sequence, place.extras);
+    cost.work += destination.feeds.size;
+    cost.bytes += message.bytes.length;
+  }
+  return partition.lane.call(['offer', shape, flat, [...refused]], cost);
+}
+
+async function awaitShape(destination: Destination, sealedForMs: number): Promise<void> {
+  const { record, revision, cluster } = destination;
+  if (sealedForMs > limits.sealStaleMs) await destination.commit(record, revision);
+  await sleep(RETRY_MS);
+  await cluster.changes.catchUp();
+}
+
+function refuse(entry: Entry, cause: string): void {
+  if (!isResent(entry)) return;
+  entry.offer.refused = true;
+  entry.offer.publisher.refusal ??= `the destination ${entry.destination.name} ${cause}`;
 }

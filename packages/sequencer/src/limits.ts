@@ -3,6 +3,27 @@ export const limits = {
   groupsPerDestination: 64,
   partitionsPerDestination: 64,
   partsPerKey: 8,
+  /** The most that `inFlightPerKey` and `maxRows` may be. */
+  longestRun: 1024,
+  mostRows: 1000,
+  /** How long publishers wait for a destination to change its shape, before they are refused. */
+  sealWaitMs: 1000,
+  /** A seal that has not been renewed for this long was left by a node that failed. */
+  sealStaleMs: 5000,
+  /** Keys that one call looks at, and calls that one page of a list may take. */
+  keysPerStep: 200,
+  stepsPerPage: 50,
+  /** Payloads in one page of a list. One message may overshoot. */
+  pageBytes: 4 * 1024 * 1024,
+  /** Dead letters in one step of a redrive or purge. */
+  lettersPerStep: 256,
+  /** More than this many become a job. */
+  lettersAtOnce: 1000,
+  /** How often, and for how long, a redrive tries a destination that is full. */
+  redriveRetryMs: 200,
+  redrivePatienceMs: 10 * 60 * 1000,
+  /** How long a partition remembers that it took a dead letter of another. */
+  redriveMarkMs: 60 * 60 * 1000,
   /** Whatever window a consumer asks for. */
   unsettledPerConsumer: 4096,
   /** Deliveries that one batch claims for one group. */

@@ -30,7 +30,7 @@ export class Link {
   /** Makes sure that no other member gets it. Resolves with false if one may have. Safe to repeat. */
   async keep(): Promise<boolean> {
     const [, , key, position, attempt] = this.parts;
-    return (await this.call(['keep', 'default', key, position, attempt])) ?? true;
+    return (await this.call(['keep', 'default', key, position, attempt, false])) ?? true;
   }
 
   /** Lets the key go on. `orphaned` means that the member's session has ended. Safe to repeat. */

@@ -1,22 +1,18 @@
 import type { Cluster, Entry, OwnedChange } from '@seriatim/cluster';
 import { FilterTree } from '@seriatim/protocol';
-import { Destination, type DestinationIdentity } from './destination.js';
+import { DESTINATION, Destination, type DestinationRecord } from './destination.js';
 import type { Feed } from './feed.js';
-import { type DestinationSettings, destinationSettings } from './settings.js';
+import { type KeyEvent, partitionSlot } from './partition.js';
+import { destinationSettings } from './settings.js';
 
-export const DESTINATION = 'destination';
 const SHARE = 'share';
-
-/** A destination's entry in the change log. */
-export interface DestinationRecord {
-  tag: string;
-  settings: DestinationSettings;
-}
 
 interface ShareRecord {
   maxQueuedMessages: number;
   maxQueuedBytes: number;
 }
+
+type KeyEventListener = (destination: Destination, event: KeyEvent) => void;
 
 const NONE: readonly Destination[] = [];
 
@@ -27,23 +23,24 @@ export class Sequencer {
   private byFilter = new FilterTree<Destination[]>();
   private standIns = new Map<string, Feed>();
   private isIndexed = true;
+  private readonly eventListeners: KeyEventListener[] = [];
   private readonly listeners: (() => void)[] = [];
 
   constructor(private readonly cluster: Cluster) {
     cluster.changes.follow<DestinationRecord>(DESTINATION, (entry, previous) => {
-      const next = entry && { ...entry.value, isShare: false };
-      this.update(this.destinations, entry ?? previous, next);
+      this.update(this.destinations, entry ?? previous, entry?.value);
       this.isIndexed = false;
       for (const listener of this.listeners) listener();
     });
+    cluster.housekeeping.afterCrash(() => this.dropOrphans());
     cluster.changes.follow<ShareRecord>(SHARE, (entry, previous) => {
-      const next = entry && {
-        tag: `share:${entry.revision}`,
-        isShare: true,
-        settings: shareSettings(entry.value),
-      };
-      this.update(this.shares, entry ?? previous, next);
+      this.update(this.shares, entry ?? previous, entry && shareRecord(entry));
     });
+  }
+
+  /** Calls `listener` for what happens to keys in this node's calls. */
+  onKeyEvent(listener: KeyEventListener): void {
+    this.eventListeners.push(listener);
   }
 
   /** Calls `listener` whenever a destination has been created, changed or deleted. */
@@ -80,18 +77,38 @@ export class Sequencer {
   private update(
     known: Map<string, Destination>,
     entry: Entry<unknown> | undefined,
-    next: (Omit<DestinationIdentity, 'name'> & { settings: DestinationSettings }) | undefined,
+    record: DestinationRecord | undefined,
   ): void {
     if (!entry) return;
     const { name, revision } = entry;
     const current = known.get(name);
-    if (current && current.tag === next?.tag) {
-      current.configure(next.settings, revision);
+    if (current && current.tag === record?.tag) {
+      current.configure(record, revision);
       return;
     }
     known.delete(name);
     if (current) this.cluster.lease.supervise(current.drop());
-    if (next) known.set(name, new Destination(this.cluster, { name, ...next }, next.settings, revision));
+    if (!record) return;
+    const isShare = known === this.shares;
+    const destination: Destination = new Destination(
+      this.cluster,
+      { name, isShare, record, revision },
+      (event) => {
+        if (!isShare) for (const listener of this.eventListeners) listener(destination, event);
+      },
+    );
+    known.set(name, destination);
+  }
+
+  /** A node may have died between a deletion and the dropping of its slots. */
+  private async dropOrphans(): Promise<void> {
+    const { store, changes } = this.cluster;
+    const tags = [...(await store.tags('destination:')), ...(await store.tags('share:'))];
+    // Only now, so that whatever made one of those slots is known here.
+    await changes.catchUp();
+    const living = new Set([...this.destinations.values(), ...this.shares.values()].map(({ tag }) => tag));
+    for (const tag of tags)
+      if (!living.has(tag.slice(0, tag.lastIndexOf(':')))) await store.drop(partitionSlot(tag));
   }
 
   private index(): void {
@@ -111,12 +128,13 @@ export class Sequencer {
 }
 
 /** A shared subscription is a fifo destination that the broker routes to, and that never gives up. */
-function shareSettings({ maxQueuedMessages, maxQueuedBytes }: ShareRecord): DestinationSettings {
-  return destinationSettings.parse({
+function shareRecord({ revision, value }: Entry<ShareRecord>): DestinationRecord {
+  const settings = destinationSettings.parse({
     topics: ['#'],
     key: 'property:seriatim-key',
-    maxMessages: maxQueuedMessages,
-    maxBytes: `${maxQueuedBytes}B`,
+    maxMessages: value.maxQueuedMessages,
+    maxBytes: `${value.maxQueuedBytes}B`,
     groups: { default: { maxAttempts: Number.MAX_SAFE_INTEGER } },
   });
+  return { tag: `share:${revision}`, settings, shape: 0, slots: 1, secret: '' };
 }

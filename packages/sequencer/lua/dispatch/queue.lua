@@ -24,10 +24,18 @@ local PAGE_BYTES = 8 * ENTRY_BYTES
 Queue.all = Hash.open(Keys.queues)
 local queues = Queue.all
 local pages = Hash.open(Keys.pages)
--- What has gone wrong with a queue's head: "retrying", "failed", "kept" or false; the attempts that it has
--- used; the times that it has been handed back; the last reason; whether it may have broken its consumer.
-local troubles =
-  Hash.open(Keys.troubles, Codec.record({ "state", "failures", "returns", "lastError", "suspect" }))
+-- What is unusual about a queue's head:
+--   state      "retrying" or "failed" (dispatch/attempts); "waiting", "timed-out" or "diverted" (dispatch/after);
+--              "kept" (dispatch/settle); or false
+--   failures   the attempts that it has used, and `lastError` why
+--   returns    the times that it has been handed back
+--   suspect    it may have broken its last consumer
+--   runTo      the position of the last message that was claimed with it
+--   replayTo   the position of the last message that was handed back with it
+local troubles = Hash.open(
+  Keys.troubles,
+  Codec.record({ "state", "failures", "returns", "lastError", "suspect", "runTo", "replayTo" })
+)
 
 -- Returns the first page, the page after the last, the bytes in the pages, and the entries on either side.
 local function parse(queue)
@@ -96,6 +104,25 @@ function Queue.pop(field, queue)
     return false
   end
   return true
+end
+
+-- Up to `count` messages from the place `from`, which is 0 for the head, as tables.
+function Queue.read(field, queue, from, count)
+  local firstPage, _, pagedBytes, front, back = parse(queue)
+  local messages = {}
+  for place = from, math.min(from + count, Queue.length(queue)) - 1 do
+    local entries, at = front, place * ENTRY_BYTES
+    if at >= #front + pagedBytes then
+      entries, at = back, at - #front - pagedBytes
+    elseif at >= #front then
+      at = at - #front
+      entries, at = pages:get(field .. Codec.digits(firstPage + math.floor(at / PAGE_BYTES))), at % PAGE_BYTES
+    end
+    local id, size, flags, sequence, position = unpack(ENTRY, entries, at + 1)
+    messages[#messages + 1] =
+      { id = id, size = size, flags = flags, sequence = sequence >= 0 and sequence, position = position }
+  end
+  return messages
 end
 
 function Queue.length(queue)

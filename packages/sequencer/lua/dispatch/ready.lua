@@ -40,6 +40,11 @@ function Ready.putBack(group, keys)
   end
 end
 
+-- The keys of the first page, which have been ready for longest.
+function Ready.first(group)
+  return group.state.ready > 0 and pages:get(pageField(group, group.state.firstPage)) or {}
+end
+
 function Ready.take(group, count)
   local state, taken = group.state, {}
   count = math.min(count, state.ready)

@@ -1,13 +1,14 @@
--- What becomes of a claimed message: settled, handed back, or failed and tried again.
+-- What becomes of a claimed message. A position and an attempt name one delivery, and word of any but the
+-- current one is ignored, so a consumer that was given up on cannot settle its successor's work.
 local Alarm = require("store/alarm")
-local Backlog = require("backlog")
-local Bodies = require("store/bodies")
+local Attempts = require("dispatch/attempts")
+local Claims = require("dispatch/claims")
 local Clock = require("store/clock")
-local DeadLetters = require("dead-letters")
-local Dispatcher = require("dispatch/dispatcher")
 local Groups = require("dispatch/groups")
+local Heads = require("dispatch/heads")
 local Keys = require("store/keys")
 local Limits = require("limits")
+local Mail = require("store/mail")
 local Queue = require("dispatch/queue")
 local Ready = require("dispatch/ready")
 local Sorted = require("store/sorted")
@@ -16,88 +17,61 @@ local Turns = require("dispatch/turns")
 
 local Settle = {}
 
-local claims, queues = Dispatcher.claims, Queue.all
+local owners, queues = Claims.owners, Queue.all
 
--- Queues' fields: by when their backoff ends, and by when they used up their attempts.
-Settle.retrying = Sorted.open(Keys.retrying)
-Settle.failed = Sorted.open(Keys.failed)
+-- The fields of the kept claims that lapse, by when.
+Settle.lapsing = Sorted.open(Keys.lapsing)
 
-local function takeOff(group, key, field, queue, id, size, flags)
-  Backlog.release(id, size, flags)
-  group.state.backlog = group.state.backlog - 1
-  if Queue.pop(field, queue) then
-    Ready.push(group, key)
-  end
-end
-
-local function advance(group, key, field)
-  local queue = queues:get(field)
-  takeOff(group, key, field, queue, Queue.head(queue))
-end
-
-local function setAside(group, key, field, reason, detail)
-  local id, _, _, sequence = Queue.head(queues:get(field))
-  DeadLetters.add(
-    Bodies.get(id),
-    { reason = reason, key = key, sequence = sequence, group = group.name, detail = detail }
-  )
-  advance(group, key, field)
-end
-
-local function handBack(field)
-  local trouble = Queue.troubled(field)
-  trouble.returns = trouble.returns + 1
-  return trouble
-end
-
-local function backoffMs(settings, failures)
-  local cap = math.max(settings.backoffMs, Limits.longestBackoffMs)
-  return math.min(settings.backoffMs * 2 ^ math.min(failures - 1, 32), cap)
-end
-
-local function halt(field, reason)
-  local trouble = Queue.troubled(field)
-  trouble.state, trouble.lastError = "failed", reason
-  Settle.failed:add(field, Clock.now)
-end
-
--- Uses one attempt. Returns the head's trouble if there are more.
-local function fail(group, key, field, reason)
-  local trouble = handBack(field)
-  trouble.failures, trouble.lastError, trouble.suspect = trouble.failures + 1, reason, false
-  if trouble.failures < group.settings.maxAttempts then
-    return trouble
-  elseif group.settings.onFailure == "dead-letter" and DeadLetters.hasRoom() then
-    setAside(group, key, field, "failed", reason)
-  else
-    halt(field, reason)
-  end
-end
-
--- The outcomes other than "settled" (see src/delivery.ts).
--- Each returns true if the key goes back to the front of the ready keys.
+-- By outcome (see src/delivery.ts). Each returns true if the key goes back to the front of the ready keys.
 local outcomes = {}
+
+function outcomes.settled(group, key, field)
+  State.count("settled", 1)
+  Heads.advance(group, key, field)
+end
 
 function outcomes.discarded(group, key, field)
   State.count("discarded", 1)
-  advance(group, key, field)
-end
-
-function outcomes.refused(group, key, field, reason)
-  local trouble = fail(group, key, field, reason)
-  if trouble then
-    trouble.state = "retrying"
-    Alarm.schedule(Settle.retrying, field, Clock.now + backoffMs(group.settings, trouble.failures))
-  end
+  Heads.advance(group, key, field)
 end
 
 function outcomes.expired(group, key, field)
-  if DeadLetters.hasRoom() then
-    setAside(group, key, field, "expired")
-  else
-    handBack(field)
-    halt(field, "it has expired, and the dead letters are full")
+  Attempts.giveUp(group, key, field, true, "expired", "it has expired")
+end
+
+function outcomes.refused(group, key, field, reason)
+  local trouble = Attempts.fail(group, key, field, reason)
+  if trouble then
+    Attempts.backOff(group, field, trouble)
   end
+end
+
+function outcomes.lapsed(group, key, field, reason)
+  return Attempts.fail(group, key, field, reason)
+end
+
+function outcomes.abandoned(group, key, field, reason)
+  local trouble = Attempts.fail(group, key, field, reason)
+  if trouble then
+    trouble.suspect = true
+  end
+  return trouble
+end
+
+function outcomes.returned(_, _, field)
+  return Attempts.handBack(field)
+end
+
+function outcomes.unsent()
+  return true
+end
+
+-- What a node says when it loses a consumer. It does not end a claim that is kept.
+local LOSSES = { returned = true, abandoned = true, unsent = true }
+
+local function isCurrent(field, position, attempt)
+  local queue = queues:get(field)
+  return queue and select(5, Queue.head(queue)) == position and Queue.attempt(field, queue) == attempt
 end
 
 local function isKept(field)
@@ -105,29 +79,19 @@ local function isKept(field)
   return trouble and trouble.state == "kept"
 end
 
--- The session that had it has ended. One that was never kept was never sent, and goes to another member.
-function outcomes.orphaned(group, key, field)
-  if isKept(field) then
-    outcomes.discarded(group, key, field)
-  else
-    return handBack(field)
+local function conclude(group, key, field, outcome, reason)
+  local wasKept = isKept(field)
+  if outcome == "orphaned" then
+    -- Its session has ended. One that was never kept was never sent, and goes to another member.
+    outcome = wasKept and "discarded" or "returned"
   end
-end
-
-function outcomes.abandoned(group, key, field, reason)
-  local trouble = not isKept(field) and fail(group, key, field, reason)
-  if trouble then
-    trouble.suspect = true
-    return true
+  if wasKept and LOSSES[outcome] then
+    return false
+  elseif wasKept then
+    Settle.lapsing:remove(field)
   end
-end
-
-function outcomes.returned(_, _, field)
-  return not isKept(field) and handBack(field)
-end
-
-function outcomes.unsent()
-  return true
+  owners:delete(field)
+  return outcomes[outcome](group, key, field, reason)
 end
 
 -- Reports are a flat list of key, position, attempt, outcome and reason.
@@ -140,68 +104,105 @@ function Settle.willReport(name, reports)
   end
 end
 
--- A position and an attempt name one delivery. A report on any but the current one is ignored, so a
--- consumer that was given up on cannot settle its successor's work.
+-- The outcome "passed" settles a message of a run, and leaves the key claimed for the rest.
 function Settle.report(name, reports)
   local group, returned, settled = Groups.byName[name], {}, 0
-  if not group then
-    return
-  end
-  for index = 1, #reports, FIELDS do
+  for index = 1, group and #reports or 0, FIELDS do
     local key, outcome = reports[index], reports[index + 3]
     local field = group.prefix .. key
     local queue = queues:get(field)
     if queue then
       local id, size, flags, _, position = Queue.head(queue)
-      if position == reports[index + 1] and Queue.attempt(field, queue) == reports[index + 2] then
-        claims:delete(field)
-        if outcome == "settled" then
+      local trouble = Queue.trouble(field, queue)
+      if position == reports[index + 1] and (trouble and trouble.returns + 1 or 1) == reports[index + 2] then
+        if outcome == "passed" or outcome == "settled" and not trouble then
           settled = settled + 1
-          takeOff(group, key, field, queue, id, size, flags)
-        elseif outcomes[outcome](group, key, field, reports[index + 4]) then
+          local hasNext = Heads.remove(group, key, field, queue, id, size, flags)
+          if outcome == "settled" then
+            owners:delete(field)
+            if hasNext then
+              Heads.next(group, key, field)
+            end
+          end
+        elseif conclude(group, key, field, outcome, reports[index + 4]) then
           returned[#returned + 1] = key
         end
       end
     end
   end
-  State.count("settled", settled)
-  Ready.putBack(group, returned)
+  if group then
+    State.count("settled", settled)
+    Ready.putBack(group, returned)
+  end
 end
 
-local function isCurrent(field, position, attempt)
-  local queue = queues:get(field)
-  return queue and select(5, Queue.head(queue)) == position and Queue.attempt(field, queue) == attempt
+local function extend(group, field)
+  Alarm.schedule(Settle.lapsing, field, Clock.now + group.settings.ackTimeoutMs)
 end
 
--- Makes a delivery its consumer's for good, as QoS 2 needs: it outlasts the connection and the node, and
--- ends only when it is settled or discarded. Returns false if it has been handed back already.
-function Settle.keep(name, key, position, attempt)
-  local field = Groups.byName[name].prefix .. key
-  if not isCurrent(field, position, attempt) then
+-- Makes a claim outlast its connection and its node: for good, as QoS 2 needs, or until it `lapses`, for a
+-- consumer that has no connection. Returns false if it has been handed back already.
+function Settle.keep(name, key, position, attempt, lapses)
+  local group = Groups.byName[name]
+  local field = group and group.prefix .. key
+  if not (group and isCurrent(field, position, attempt)) then
     return false
   end
-  claims:delete(field)
+  owners:set(field, "")
   Queue.troubled(field).state = "kept"
+  if lapses then
+    extend(group, field)
+  end
   return true
 end
 
-function Settle.endBackoff(field)
-  Settle.retrying:remove(field)
-  local group, key = Groups.split(field)
-  if group then
-    Queue.troubled(field).state = false
-    Ready.push(group, key)
+local function isInRun(field, position)
+  local queue = queues:get(field)
+  local trouble = Queue.trouble(field, queue)
+  return trouble and trouble.runTo and position <= trouble.runTo and position >= select(5, Queue.head(queue))
+end
+
+-- A token's holder says "settled", "refused" or "extended", through any node. The node that made the claim
+-- is told. It alone keeps the clock and the order of a run, so those are left to it.
+-- Returns false if the token is stale.
+function Settle.answer(name, key, position, attempt, answer, reason)
+  local group = Groups.byName[name]
+  local field = group and group.prefix .. key
+  local owner = group and owners:get(field)
+  local isOwners = owner and owner ~= "" and isInRun(field, position)
+  if not (isOwners or owner and isCurrent(field, position, attempt)) then
+    return false
+  elseif answer == "extended" and owner == "" then
+    extend(group, field)
+  elseif answer ~= "extended" and not isOwners then
+    conclude(group, key, field, answer, reason)
+    answer = "over"
   end
+  if owner ~= "" then
+    Mail.send(owner, { "answer", name, key, position, attempt, answer, reason })
+  end
+  return true
+end
+
+function Settle.onAlarm()
+  Alarm.fireDue(Settle.lapsing, 0, function(field)
+    Settle.lapsing:remove(field)
+    local group, key = Groups.split(field)
+    local reason = group and string.format("not acknowledged within %d ms", group.settings.ackTimeoutMs)
+    if group and conclude(group, key, field, "lapsed", reason) then
+      Ready.push(group, key)
+    end
+  end)
 end
 
 -- Hands back some of a departed node's claims, which uses no attempt. Returns a cursor if there are more.
 function Settle.reap(node, cursor)
-  local fields, nextCursor = claims:scan(cursor, Limits.sweepPerCall)
+  local fields, nextCursor = owners:scan(cursor, Limits.sweepPerCall)
   for _, field in ipairs(fields) do
     local group, key = Groups.split(field)
-    if group and claims:get(field) == node then
-      claims:delete(field)
-      handBack(field)
+    if group and owners:get(field) == node then
+      owners:delete(field)
+      Attempts.handBack(field)
       Ready.push(group, key)
     end
   end

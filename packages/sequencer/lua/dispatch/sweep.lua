@@ -1,9 +1,12 @@
 -- Clears away what a removed group left behind, a bounded step at a time.
+local After = require("dispatch/after")
 local Alarm = require("store/alarm")
+local Attempts = require("dispatch/attempts")
 local Backlog = require("backlog")
+local Claims = require("dispatch/claims")
 local Clock = require("store/clock")
-local Dispatcher = require("dispatch/dispatcher")
 local Groups = require("dispatch/groups")
+local Heads = require("dispatch/heads")
 local Limits = require("limits")
 local Queue = require("dispatch/queue")
 local Ready = require("dispatch/ready")
@@ -17,9 +20,11 @@ local function emptyQueues(group, fields)
   for _, field in ipairs(fields) do
     local queue = string.sub(field, 1, Groups.PREFIX_BYTES) == group.prefix and Queue.all:get(field)
     if queue then
-      Dispatcher.claims:delete(field)
-      Settle.retrying:remove(field)
-      Settle.failed:remove(field)
+      Claims.owners:delete(field)
+      Settle.lapsing:remove(field)
+      Attempts.forget(field)
+      After.forget(group, field)
+      Heads.noteDrained(string.sub(field, Groups.PREFIX_BYTES + 1))
       repeat
         if budget == 0 then
           return false

@@ -1,105 +1,128 @@
--- The resequencer that sorts what arrives within a window.
+-- The resequencer that sorts what has arrived: within a window, or while the key's last rows are worked on.
+-- A key's state is the `last` number released, how many messages it has `held`, and its open `windows`, of
+-- which there is a second only during the first one's buffer. A window is { openedAt, count, highest }.
+-- The second window's messages all sort after the first's, so a window is the `count` lowest held.
 local Alarm = require("store/alarm")
+local Backlog = require("backlog")
 local Clock = require("store/clock")
-local Codec = require("store/codec")
 local Dispatcher = require("dispatch/dispatcher")
-local Hash = require("store/hash")
+local Heads = require("dispatch/heads")
 local Held = require("resequence/held")
-local Keys = require("store/keys")
+local KeyStates = require("resequence/key-states")
 local Late = require("resequence/late")
 local Pace = require("resequence/pace")
 local Settings = require("settings")
-local Sorted = require("store/sorted")
 
 local BestEffort = {}
-
--- A key's state: the last number released, how many messages it holds, and its open windows, of which
--- there is a second only during the first one's buffer. A window is { openedAt, count, highest }.
--- The second window's messages all sort after the first's, so a window is the `count` lowest held.
-local states = Hash.open(Keys.keys, Codec.record({ "last", "held", "windows" }))
-
--- Keys by when their first window opened.
-local waiting = Sorted.open(Keys.waiting)
 
 local function lengthMs()
   return Settings.current.windowMs + Settings.current.bufferMs
 end
 
-local function watch(key, state)
-  local window = state.windows[1]
-  if window then
-    waiting:add(key, window.openedAt)
-    Alarm.set(window.openedAt + lengthMs())
-  else
-    waiting:remove(key)
-  end
+local function releaseLowest(key, state)
+  local message = Held.of(key, state.held):pop()
+  state.last, state.held = message.sequence, state.held - 1
+  Dispatcher.release(key, message.id, message.size, message.sequence, 0)
+  KeyStates.touch(key)
 end
 
--- Releases the windows that have closed.
-local function advance(key, state)
+local function releaseWindows(key, state)
   local window = state.windows[1]
   while window and Clock.now >= window.openedAt + lengthMs() and Pace.allows(key) do
-    local message = Held.of(key, state.held):pop()
-    state.last, state.held, window.count = message.sequence, state.held - 1, window.count - 1
-    Dispatcher.release(key, message.id, message.size, message.sequence, 0)
-    states:set(key, state)
+    releaseLowest(key, state)
+    window.count = window.count - 1
     if window.count == 0 then
       table.remove(state.windows, 1)
       window = state.windows[1]
-      watch(key, state)
     end
   end
+  KeyStates.place(
+    key,
+    state,
+    window and "waiting" or false,
+    window and window.openedAt or false,
+    window and lengthMs()
+  )
 end
 
-local function windowFor(key, state, sequence)
-  local windows = state.windows
+-- A lot of rows leaves whole, so the pace is asked only whether it may begin.
+local function releaseRows(key, state)
+  while state.held > 0 and Dispatcher.isDrained(key) and Pace.allows(key) do
+    for _ = 1, math.min(state.held, Settings.current.maxRows) do
+      releaseLowest(key, state)
+      Pace.spend()
+    end
+  end
+  KeyStates.place(key, state, state.held > 0 and "waiting", state.held > 0 and (state.since or Clock.now))
+end
+
+local function advance(key, state)
+  if Settings.current.maxRows then
+    releaseRows(key, state)
+  else
+    releaseWindows(key, state)
+  end
+  KeyStates.save(key, state)
+end
+
+local function join(key, state, sequence)
+  local windows, joined = state.windows, nil
   for _, window in ipairs(windows) do
-    if
-      sequence < window.highest
-      or window == windows[#windows] and Clock.now < window.openedAt + Settings.current.windowMs
-    then
-      return window
-    end
+    local isOpen = window == windows[#windows] and Clock.now < window.openedAt + Settings.current.windowMs
+    joined = joined or (sequence < window.highest or isOpen) and window or nil
   end
-  windows[#windows + 1] = { openedAt = Clock.now, count = 0, highest = sequence }
-  watch(key, state)
-  return windows[#windows]
+  if not joined then
+    joined = { openedAt = Clock.now, count = 0, highest = sequence }
+    windows[#windows + 1] = joined
+  end
+  joined.count, joined.highest = joined.count + 1, math.max(joined.highest, sequence)
+  KeyStates.place(key, state, "waiting", windows[1].openedAt, lengthMs())
 end
 
-function BestEffort.willOffer(key)
-  states:want(key)
-end
+BestEffort.willOffer = KeyStates.want
 
 function BestEffort.offer(offer)
-  local key, sequence = offer.key, offer.sequence
-  local state = states:get(key) or { last = false, held = 0, windows = {} }
-  advance(key, state)
-  if state.last and sequence < state.last then
+  local key, sequence, byRows = offer.key, offer.sequence, Settings.current.maxRows
+  local state = KeyStates.get(key)
+  if state and not byRows then
+    advance(key, state)
+  end
+  if state and state.last and sequence < state.last then
     return Late.offer(offer)
-  elseif not offer.fits then
+  elseif not (offer.fits and (state or KeyStates.hasRoom())) then
     return false
   end
-  Held.of(key, state.held):add(offer, Clock.now)
-  local window = windowFor(key, state, sequence)
-  state.held, window.count, window.highest =
-    state.held + 1, window.count + 1, math.max(window.highest, sequence)
-  states:set(key, state)
+  state = state or { last = false, held = 0, place = false, since = false, windows = {} }
+  local message = { id = Backlog.add(offer.body), size = #offer.body, flags = 0, sequence = sequence }
+  Held.of(key, state.held):add(message, Clock.now)
+  state.held = state.held + 1
+  if byRows then
+    -- Rows are chosen once the whole batch is in.
+    Heads.noteDrained(key)
+  else
+    join(key, state, sequence)
+  end
+  KeyStates.save(key, state)
   return true
 end
 
-local function revisit(key)
-  advance(key, states:get(key))
+function BestEffort.onDrained(key)
+  local state = KeyStates.get(key)
+  if state then
+    advance(key, state)
+  end
 end
 
 function BestEffort.onAlarm()
-  Pace.resume(revisit)
-  Alarm.fireDue(waiting, lengthMs(), revisit)
-end
-
-function BestEffort.describe(key)
-  local state = states:get(key) or { held = 0, windows = {} }
-  local window = state.windows[1]
-  return { state = window and "waiting" or "idle", held = state.held, since = window and window.openedAt }
+  Pace.resume(BestEffort.onDrained)
+  KeyStates.fireIdle(function(key, state)
+    if state.held == 0 then
+      KeyStates.forget(key)
+    end
+  end)
+  if not Settings.current.maxRows then
+    Alarm.fireDue(KeyStates.index.waiting, lengthMs(), BestEffort.onDrained)
+  end
 end
 
 return BestEffort

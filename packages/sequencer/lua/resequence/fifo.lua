@@ -1,26 +1,50 @@
--- The resequencer that releases at once. It keeps nothing, so an idle key costs no memory.
+-- The resequencer that releases at once. Unless it stamps, it keeps nothing, so an idle key costs no memory.
 local Backlog = require("backlog")
 local Codec = require("store/codec")
 local Dispatcher = require("dispatch/dispatcher")
+local KeyStates = require("resequence/key-states")
+local Settings = require("settings")
 
 local Fifo = {}
 
-function Fifo.willOffer() end
+-- The key's next number, or false if there is no room for another key.
+local function stamp(offer)
+  local settings, key = Settings.current, offer.key
+  local state = KeyStates.get(key) or KeyStates.hasRoom() and { next = settings.start }
+  if not state then
+    return false
+  end
+  local sequence = state.next
+  state.next = sequence + settings.increment
+  if Backlog.has(offer.flags, Backlog.LAST) or state.next > settings.endNumber then
+    KeyStates.forget(key)
+  else
+    KeyStates.save(key, state)
+    KeyStates.touch(key)
+  end
+  return sequence
+end
+
+function Fifo.willOffer(key)
+  if Settings.current.stamp then
+    KeyStates.want(key)
+  end
+end
 
 function Fifo.offer(offer)
-  if not offer.fits then
+  local stamps = Settings.current.stamp
+  local sequence = offer.fits and stamps and stamp(offer)
+  if not offer.fits or stamps and not sequence then
     return false
   end
   local id = Backlog.add(offer.body)
   -- A shared subscription's message without a key is ordered with no other. No real key has a control character.
-  Dispatcher.release(offer.key or string.format("\1%d", Codec.number(id)), id, #offer.body, false, 0)
+  Dispatcher.release(offer.key or string.format("\1%d", Codec.number(id)), id, #offer.body, sequence, 0)
   return true
 end
 
-function Fifo.onAlarm() end
-
-function Fifo.describe()
-  return { state = "idle", held = 0 }
+function Fifo.onAlarm()
+  KeyStates.fireIdle(KeyStates.forget)
 end
 
 return Fifo

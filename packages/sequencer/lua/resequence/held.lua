@@ -1,6 +1,6 @@
 -- A key's held messages, by sequence number and then by arrival. They leave from the low end only.
--- A held message is { id, size, sequence, since }. `since` is when the longest wait began among it and those behind it.
-local Backlog = require("backlog")
+-- A held message is { id, size, flags, sequence, previous, since }. `previous` is false outside a chain.
+-- `since` is when the longest wait began among it and those behind it.
 local Codec = require("store/codec")
 local Keys = require("store/keys")
 local Sorted = require("store/sorted")
@@ -9,8 +9,8 @@ local Writes = require("store/writes")
 local Held = {}
 Held.__index = Held
 
--- After the key and a NUL: sequence number, the body's id, since, size.
-local ENTRY = ">I7c7I6I4"
+-- After the key and a NUL: sequence number, the body's id, since, size, flags, previous or -1.
+local ENTRY = ">I7c7I6I4Bd"
 local READ_AT_ONCE = 32
 
 -- Registered before the index, so that it is saved into it first.
@@ -22,28 +22,37 @@ local byKey = {}
 function Held.of(key, count)
   local held = byKey[key]
   if not held then
-    -- `read` is the lowest of what is stored, from `at` on. `added` is what this call holds, highest first.
-    held = setmetatable({ prefix = key .. "\0", unread = count, read = {}, at = 1, added = {} }, Held)
+    -- `loaded` is the lowest of what is stored, from `at` on. `added` is what this call holds, highest first.
+    held = setmetatable({ prefix = key .. "\0", unloaded = count, loaded = {}, at = 1, added = {} }, Held)
     byKey[key] = held
   end
   return held
 end
 
 local function parse(self, member)
-  local sequence, id, since, size = struct.unpack(ENTRY, member, #self.prefix + 1)
-  return { sequence = sequence, id = id, since = since, size = size, member = member }
+  local sequence, id, since, size, flags, previous = struct.unpack(ENTRY, member, #self.prefix + 1)
+  previous = previous >= 0 and previous
+  return {
+    sequence = sequence,
+    id = id,
+    since = since,
+    size = size,
+    flags = flags,
+    previous = previous,
+    member = member,
+  }
 end
 
 local function lowestStored(self)
-  if not self.read[self.at] and self.unread > 0 then
-    local last = self.read[#self.read]
-    local members = index:withPrefix(self.prefix, math.min(self.unread, READ_AT_ONCE), last and last.member)
+  if not self.loaded[self.at] and self.unloaded > 0 then
+    local last = self.loaded[#self.loaded]
+    local members = index:withPrefix(self.prefix, math.min(self.unloaded, READ_AT_ONCE), last and last.member)
     for place, member in ipairs(members) do
       members[place] = parse(self, member)
     end
-    self.read, self.at, self.unread = members, 1, self.unread - #members
+    self.loaded, self.at, self.unloaded = members, 1, self.unloaded - #members
   end
-  return self.read[self.at]
+  return self.loaded[self.at]
 end
 
 -- What is stored arrived before what is added, so it wins a tie.
@@ -82,12 +91,12 @@ end
 
 local function storedFrom(self, sequence)
   lowestStored(self)
-  for place = self.at, #self.read do
-    if self.read[place].sequence >= sequence then
-      return self.read[place]
+  for place = self.at, #self.loaded do
+    if self.loaded[place].sequence >= sequence then
+      return self.loaded[place]
     end
   end
-  local member = self.unread > 0
+  local member = self.unloaded > 0
     and index:withPrefix(self.prefix, 1, self.prefix .. Codec.digits(sequence))[1]
   return member and parse(self, member) or nil
 end
@@ -97,16 +106,29 @@ function Held:from(sequence)
   return lower(storedFrom(self, sequence), self.added[addedAbove(self, sequence - 1)])
 end
 
-function Held:add(offer, since)
-  local message =
-    { id = Backlog.add(offer.body), size = #offer.body, sequence = offer.sequence, since = since }
+function Held:add(message, since)
+  message.since = since
   table.insert(self.added, addedAbove(self, message.sequence) + 1, message)
+end
+
+-- Up to `count` stored messages from the place `from`.
+function Held:read(from, count)
+  local first = redis.call("ZLEXCOUNT", Keys.held, "-", "(" .. self.prefix) + from
+  local members = count > 0 and redis.call("ZRANGE", Keys.held, first, first + count - 1) or {}
+  for place, member in ipairs(members) do
+    members[place] = parse(self, member)
+  end
+  return members
 end
 
 function Held.save()
   for _, held in pairs(byKey) do
     for _, message in ipairs(held.added) do
-      index:add(held.prefix .. struct.pack(ENTRY, message.sequence, message.id, message.since, message.size))
+      local sequence, previous = message.sequence, message.previous or -1
+      index:add(
+        held.prefix
+          .. struct.pack(ENTRY, sequence, message.id, message.since, message.size, message.flags, previous)
+      )
     end
   end
 end

@@ -1,5 +1,6 @@
 -- A message whose turn has passed.
 local Backlog = require("backlog")
+local Bodies = require("store/bodies")
 local DeadLetters = require("dead-letters")
 local Dispatcher = require("dispatch/dispatcher")
 local Settings = require("settings")
@@ -7,24 +8,38 @@ local State = require("store/state")
 
 local Late = {}
 
--- Returns false if there is no room for it.
-function Late.offer(offer)
-  local onLate = Settings.current.onLate
-  if onLate == "deliver" then
-    if not offer.fits then
-      return false
-    end
-    Dispatcher.release(offer.key, Backlog.add(offer.body), #offer.body, offer.sequence, Backlog.LATE)
-  elseif onLate == "dead-letter" then
-    if not DeadLetters.hasRoom() then
-      return false
-    end
-    DeadLetters.add(offer.body, { reason = "late", key = offer.key, sequence = offer.sequence })
-  else
+local function setAside(key, sequence, body)
+  if Settings.current.onLate == "discard" then
     State.count("discarded", 1)
+  else
+    DeadLetters.add(body, { reason = "late", key = key, sequence = sequence })
+  end
+end
+
+-- Returns false if there is no room for it. One that an operator redrives is delivered, whatever `onLate` says.
+function Late.offer(offer)
+  local onLate = offer.redrive and "deliver" or Settings.current.onLate
+  if onLate == "deliver" and not offer.fits or onLate == "dead-letter" and not DeadLetters.hasRoom() then
+    return false
+  elseif onLate == "deliver" then
+    Dispatcher.release(offer.key, Backlog.add(offer.body), #offer.body, offer.sequence, Backlog.LATE)
+  else
+    setAside(offer.key, offer.sequence, offer.body)
   end
   State.count("late", 1)
   return true
+end
+
+-- For one that was held when its turn passed.
+function Late.take(key, message)
+  if Settings.current.onLate == "deliver" then
+    local flags = bit.band(message.flags, Backlog.NOTED) + Backlog.LATE
+    Dispatcher.release(key, message.id, message.size, message.sequence, flags)
+  else
+    setAside(key, message.sequence, Bodies.get(message.id))
+    Backlog.release(message.id, message.size, message.flags)
+  end
+  State.count("late", 1)
 end
 
 return Late

@@ -1,9 +1,9 @@
 -- The first stage, in the partition's mode. A resequencer has:
 --   willOffer(key)  says what `offer` will read
---   offer(offer)    takes { key, sequence, body, fits }; returns true if it is dealt with, false if there
+--   offer(offer)    takes an offer (see intake); returns true if it is dealt with, false if there
 --                   is no room for it, or the reason why it is invalid
 --   onAlarm()       fires its deadlines
---   describe(key)   the key's state, for operators
+--   onDrained(key)  optional: a group has nothing left of the key
 local Settings = require("settings")
 
 local modes = {

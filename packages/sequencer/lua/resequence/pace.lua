@@ -1,6 +1,7 @@
 -- One message may free a million. A call releases only so many, and the key goes on in the next.
 local Alarm = require("store/alarm")
 local Clock = require("store/clock")
+local DeadLetters = require("dead-letters")
 local Groups = require("dispatch/groups")
 local Keys = require("store/keys")
 local Limits = require("limits")
@@ -11,14 +12,27 @@ local Pace = {}
 local unfinished = Sorted.open(Keys.unfinished)
 local spent = 0
 
+function Pace.spend()
+  spent = spent + #Groups.list
+end
+
 -- Whether a held message of the key may be released now. If not, the key is taken up again at once.
 function Pace.allows(key)
   if spent >= Limits.releasesPerCall then
     Alarm.schedule(unfinished, key, Clock.now)
     return false
   end
-  spent = spent + #Groups.list
+  Pace.spend()
   return true
+end
+
+-- The same, for a held message that is to become a dead letter.
+function Pace.allowsDeadLetter(key)
+  if not DeadLetters.hasRoom() then
+    Alarm.schedule(unfinished, key, Clock.now + Limits.deadLetterPollMs)
+    return false
+  end
+  return Pace.allows(key)
 end
 
 function Pace.resume(advance)

@@ -45,4 +45,13 @@ function Skipped.remove(state, sequence, increment)
   trim(state)
 end
 
+-- The key is set back to `sequence`, so that no number from there on has been passed over.
+function Skipped.forgetFrom(state, sequence)
+  local ranges = {}
+  for _, range in ipairs(state.skipped or {}) do
+    ranges[#ranges + 1] = range[1] < sequence and { range[1], math.min(range[2], sequence - 1) } or nil
+  end
+  state.skipped, state.floor = ranges, math.min(state.floor, sequence)
+end
+
 return Skipped

@@ -1,188 +1,203 @@
 -- The resequencer that releases strictly by sequence number.
+local After = require("dispatch/after")
 local Alarm = require("store/alarm")
 local Backlog = require("backlog")
 local Clock = require("store/clock")
-local Codec = require("store/codec")
-local Dispatcher = require("dispatch/dispatcher")
-local Hash = require("store/hash")
+local DeadLetters = require("dead-letters")
+local Events = require("events")
 local Held = require("resequence/held")
-local Keys = require("store/keys")
+local KeyStates = require("resequence/key-states")
 local Late = require("resequence/late")
 local Pace = require("resequence/pace")
+local Sequence = require("resequence/sequence")
 local Settings = require("settings")
 local Skipped = require("resequence/skipped")
-local Sorted = require("store/sorted")
+local Space = require("space")
 local State = require("store/state")
 
 local Standard = {}
-
--- A key's state: the number it needs next; how many messages it holds, and the highest; if it has a gap,
--- since when, and whether that has timed out; and what Skipped keeps.
-local states =
-  Hash.open(Keys.keys, Codec.record({ "next", "held", "highest", "since", "timedOut", "floor", "skipped" }))
-
--- Keys with a gap, by `since`. Scores are not deadlines, so that a new gapTimeout applies to them all.
-local waiting = Sorted.open(Keys.waiting)
-local timedOut = Sorted.open(Keys.timedOut)
-
-local function markGap(key, state, since, hasTimedOut)
-  if state.since == since and state.timedOut == hasTimedOut then
-    return
-  end
-  if state.since then
-    local index = state.timedOut and timedOut or waiting
-    index:remove(key)
-  end
-  if hasTimedOut then
-    timedOut:add(key, since)
-  elseif since then
-    waiting:add(key, since)
-    if Settings.current.gapTimeoutMs then
-      Alarm.set(since + Settings.current.gapTimeoutMs)
-    end
-  end
-  state.since, state.timedOut = since, hasTimedOut
-end
-
-local function releaseLowest(key, state, held)
-  local message, increment, flags = held:pop(), Settings.current.increment, 0
-  if message.sequence > state.next then
-    local first, last = state.next, math.max(state.next, message.sequence - increment)
-    Skipped.add(state, first, last)
-    Backlog.noteMissing(message.id, first, last)
-    State.count("skipped", 1)
-    flags = Backlog.NOTED
-  end
-  state.held, state.next = state.held - 1, message.sequence + increment
-  Dispatcher.release(key, message.id, message.size, message.sequence, flags)
-end
-
--- Releases all that can be, and marks the gap at which that stops.
-local function advance(key, state)
-  local settings, held = Settings.current, Held.of(key, state.held)
-  states:set(key, state)
-  while state.held > 0 do
-    local lowest = held:lowest()
-    if lowest.sequence > state.next then
-      local isOverdue = settings.gapTimeoutMs ~= nil and Clock.now >= lowest.since + settings.gapTimeoutMs
-      if not isOverdue or settings.onGap == "halt" then
-        return markGap(key, state, lowest.since, isOverdue)
-      end
-    end
-    if not Pace.allows(key) then
-      break
-    end
-    releaseLowest(key, state, held)
-  end
-  markGap(key, state, false, false)
-end
 
 local function duplicate()
   State.count("duplicates", 1)
   return true
 end
 
-local function offerPassed(offer, state)
-  if not Skipped.has(state, offer.sequence) then
-    return duplicate()
-  elseif not Late.offer(offer) then
-    return false
-  end
-  Skipped.remove(state, offer.sequence, Settings.current.increment)
-  states:set(offer.key, state)
-  return true
-end
-
-local function hold(offer, state, behind)
-  -- Rounded up, so that a gap never times out early.
-  Held.of(offer.key, state.held):add(offer, behind and behind.since or Clock.now + 1)
-  state.highest = behind and state.highest or offer.sequence
-  state.held = state.held + 1
-end
-
-function Standard.willOffer(key)
-  states:want(key)
-end
-
-function Standard.offer(offer)
-  local settings, key, sequence = Settings.current, offer.key, offer.sequence
-  local state = states:get(key)
-    or {
-      next = settings.start,
-      held = 0,
-      highest = 0,
-      since = false,
-      timedOut = false,
-      floor = settings.start,
-    }
-  if math.fmod(sequence - state.next, settings.increment) ~= 0 then
+local function problemWith(sequence, next)
+  local settings = Settings.current
+  if sequence > settings.endNumber then
+    return string.format("the sequence number %d is past the end, %d", sequence, settings.endNumber)
+  elseif next and settings.increment > 1 and math.fmod(sequence - next, settings.increment) ~= 0 then
     return string.format(
       "the sequence number %d is not a whole number of steps of %d from %d",
       sequence,
       settings.increment,
-      state.next
+      next
     )
-  elseif sequence < state.next then
+  end
+end
+
+local function offerPassed(offer, state)
+  if not Skipped.has(state, offer.sequence) then
+    return duplicate()
+  elseif Backlog.has(offer.flags, Backlog.VOID) then
+    State.count("voided", 1)
+  elseif not Late.offer(offer) then
+    return false
+  end
+  if state.skipped then
+    Skipped.remove(state, offer.sequence, Settings.current.increment)
+    KeyStates.save(offer.key, state)
+  end
+  return true
+end
+
+local function offerDiverted(offer)
+  if offer.redrive then
+    return "its key is still diverted; reset it first"
+  elseif not DeadLetters.hasRoom() then
+    return false
+  end
+  DeadLetters.add(offer.body, { reason = "gap", key = offer.key, sequence = offer.sequence })
+  return true
+end
+
+-- Whether taking the message lets others go, so that it may use the reserve.
+local function freesOthers(offer, state, next)
+  if state.held > 0 and Sequence.isGated(state) then
+    return true
+  end
+  return Sequence.isDue(state, offer, next) and (state.held > 0 or After.isAwaited(offer.key))
+end
+
+local function accept(offer)
+  local id, flags = Backlog.add(offer.body), offer.flags
+  if offer.after then
+    flags = Backlog.note(id, flags + Backlog.AFTER, "after", offer.after)
+  end
+  return { id = id, size = #offer.body, flags = flags, sequence = offer.sequence, previous = offer.previous }
+end
+
+Standard.willOffer = KeyStates.want
+
+function Standard.offer(offer)
+  local key, sequence = offer.key, offer.sequence
+  local state = KeyStates.get(key) or KeyStates.hasRoom() and Sequence.new()
+  if not state then
+    return false
+  end
+  local next = state.next or Backlog.has(offer.flags, Backlog.FIRST) and sequence
+  local problem = problemWith(sequence, next)
+  if problem then
+    return problem
+  elseif next and sequence < next then
     return offerPassed(offer, state)
+  elseif state.place == "diverted" and (state.held == 0 or offer.redrive) then
+    return offerDiverted(offer)
   end
 
   local behind = state.held > 0 and sequence <= state.highest and Held.of(key, state.held):from(sequence)
   if behind and behind.sequence == sequence then
     return duplicate()
-  elseif not (offer.fits or behind and sequence == state.next and Backlog.hasReserve()) then
+  elseif not (offer.fits or freesOthers(offer, state, next) and Space.hasReserve()) then
     return false
-  elseif sequence == state.next then
-    state.next = sequence + settings.increment
-    Dispatcher.release(key, Backlog.add(offer.body), #offer.body, sequence, 0)
-  else
-    hold(offer, state, behind)
   end
 
-  if state.held > 0 then
-    advance(key, state)
-  else
-    states:set(key, state)
+  if next and not state.next then
+    Sequence.startAt(state, next)
   end
+  KeyStates.touch(key)
+  local message = accept(offer)
+  if state.held == 0 and Sequence.isDue(state, message, next) and not Sequence.isGated(state) then
+    Sequence.release(key, state, message)
+  else
+    -- Rounded up, so that a gap never times out early.
+    Held.of(key, state.held):add(message, behind and behind.since or Clock.now + 1)
+    state.held, state.highest = state.held + 1, behind and state.highest or sequence
+  end
+  Sequence.advance(key, state)
   return true
 end
 
 local function revisit(key)
-  advance(key, states:get(key))
+  local state = KeyStates.get(key)
+  if state then
+    Sequence.advance(key, state)
+  end
+end
+
+-- A key that holds messages does not end by being idle, unless that is what completes them.
+local function onIdle(key, state)
+  if state.place == "diverted" then
+    return
+  elseif state.held == 0 then
+    Sequence.finish(key, state)
+  elseif Sequence.isGated(state) and state.scanned and state.scanned > state.highest then
+    state.open, state.endAt = true, state.highest
+  end
+  Sequence.advance(key, state)
 end
 
 function Standard.onAlarm()
-  local settings = Settings.current
+  local settings, index = Settings.current, KeyStates.index
   Pace.resume(revisit)
+  KeyStates.fireIdle(onIdle)
+  Alarm.fireDue(index.starting, settings.startWaitMs or 0, revisit)
   if settings.gapTimeoutMs then
-    Alarm.fireDue(waiting, settings.gapTimeoutMs, revisit)
+    Alarm.fireDue(index.waiting, settings.gapTimeoutMs, revisit)
     -- Keys that timed out while onGap was still halt.
     if settings.onGap ~= "halt" then
-      Alarm.fireDue(timedOut, settings.gapTimeoutMs, revisit)
+      Alarm.fireDue(index["timed-out"], settings.gapTimeoutMs, revisit)
     end
   end
 end
 
--- Skips the key's gap. Returns { first, last } of the numbers skipped, or false if there is no gap.
-function Standard.skip(key)
-  local state = states:get(key)
-  if not (state and state.since) then
-    return false
-  end
-  local first = state.next
-  releaseLowest(key, state, Held.of(key, state.held))
-  local last = math.max(first, state.next - 2 * Settings.current.increment)
-  advance(key, state)
-  return { first, last }
+function Standard.divert(key)
+  local state = KeyStates.get(key) or Sequence.new()
+  Sequence.divert(key, state)
+  Sequence.advance(key, state)
 end
 
-function Standard.describe(key)
-  local state = states:get(key) or { next = Settings.current.start, held = 0 }
-  return {
-    state = state.timedOut and "timed-out" or state.held > 0 and "waiting" or "idle",
-    next = state.next,
-    held = state.held,
-    since = state.since or nil,
-  }
+-- The numbers that the key is waiting for, as { from, to }, or nil. Either is nil where it is not known.
+function Standard.gapOf(key, state)
+  if not state.place or state.place == "diverted" then
+    return nil
+  end
+  local from = Sequence.isGated(state) and state.scanned or state.next or nil
+  local behind = from and Held.of(key, state.held):from(from)
+  return { from = from, to = behind and math.max(from, Sequence.opening(behind) - Settings.current.increment) }
+end
+
+-- Skips the key's gap, and returns it. Returns false if there is none.
+function Standard.skip(key)
+  local state = KeyStates.get(key)
+  local gap = state and Standard.gapOf(key, state)
+  if gap then
+    state.skips = true
+    Sequence.advance(key, state)
+  end
+  return gap
+end
+
+-- Makes `next` the key's next number, or with false lets it start again. It is no longer diverted.
+function Standard.reset(key, next)
+  local state = KeyStates.get(key) or Sequence.new()
+  KeyStates.place(key, state, false, false)
+  state.scanned, state.skips = false, false
+  if not next then
+    Sequence.restart(state)
+  elseif not state.next then
+    Sequence.startAt(state, next)
+  elseif next > state.next then
+    Sequence.skipTo(key, state, next)
+  else
+    Skipped.forgetFrom(state, next)
+    state.next, state.missing = next, false
+  end
+  Events.emit("reset", key, { next = state.next or nil })
+  After.stir(key)
+  KeyStates.touch(key)
+  Sequence.advance(key, state)
+  return true
 end
 
 return Standard

@@ -62,6 +62,15 @@ export function compileKey(source: string | string[]): Source<string> {
   };
 }
 
+export function isKey(text: string): boolean {
+  try {
+    return toKey(text) === text;
+  } catch (error) {
+    if (error instanceof BadValue) return false;
+    throw error;
+  }
+}
+
 /** A datetime is given as microseconds since 1970. */
 export function compileSequence(source: string, type: 'number' | 'datetime'): Source<number> {
   return type === 'datetime'

@@ -1,0 +1,110 @@
+-- A head that did not get through: it is tried again, or its attempts are used up.
+local Alarm = require("store/alarm")
+local Clock = require("store/clock")
+local DeadLetters = require("dead-letters")
+local Events = require("events")
+local Groups = require("dispatch/groups")
+local Heads = require("dispatch/heads")
+local Keys = require("store/keys")
+local Limits = require("limits")
+local Queue = require("dispatch/queue")
+local Ready = require("dispatch/ready")
+local Sorted = require("store/sorted")
+local State = require("store/state")
+
+local Attempts = {}
+
+-- Queues' fields: by when their backoff ends, and by when they used up their attempts.
+Attempts.retrying = Sorted.open(Keys.retrying)
+Attempts.failed = Sorted.open(Keys.failed)
+
+-- The next delivery of the head, and of the rest of its run, is a redelivery. This uses no attempt.
+function Attempts.handBack(field)
+  local trouble = Queue.troubled(field)
+  trouble.state, trouble.returns = false, trouble.returns + 1
+  trouble.replayTo = trouble.runTo and math.max(trouble.runTo, trouble.replayTo or 0)
+  State.count("redelivered", 1)
+  return trouble
+end
+
+-- Makes the head a dead letter and goes on, or halts the key if that is not wanted or there is no room.
+function Attempts.giveUp(group, key, field, goesOn, reason, detail)
+  if goesOn and DeadLetters.hasRoom() then
+    Heads.setAside(group, key, field, reason, detail)
+    Heads.advance(group, key, field)
+  else
+    local trouble = Queue.troubled(field)
+    trouble.state, trouble.lastError = "failed", goesOn and detail .. " (the dead letters are full)" or detail
+    Attempts.failed:add(field, Clock.now)
+    Events.emit("halt", key, { group = group.name, detail = trouble.lastError })
+  end
+end
+
+-- Uses one attempt. Returns the head's trouble if there are more.
+function Attempts.fail(group, key, field, reason)
+  local trouble = Attempts.handBack(field)
+  trouble.failures, trouble.lastError, trouble.suspect = trouble.failures + 1, reason or "refused", false
+  if trouble.failures < group.settings.maxAttempts then
+    return trouble
+  end
+  Attempts.giveUp(group, key, field, group.settings.onFailure == "dead-letter", "failed", trouble.lastError)
+end
+
+function Attempts.backOff(group, field, trouble)
+  local firstMs = group.settings.backoffMs
+  local delayMs =
+    math.min(firstMs * 2 ^ math.min(trouble.failures - 1, 32), math.max(firstMs, Limits.longestBackoffMs))
+  trouble.state = "retrying"
+  Alarm.schedule(Attempts.retrying, field, Clock.now + delayMs)
+end
+
+function Attempts.forget(field)
+  Attempts.retrying:remove(field)
+  Attempts.failed:remove(field)
+end
+
+local function hasFailed(field)
+  local queue = Queue.all:get(field)
+  local trouble = queue and Queue.trouble(field, queue)
+  return trouble and (trouble.state == "failed" or trouble.state == "retrying")
+end
+
+-- Tries a failed or retrying head again now, with all its attempts. Returns false if it is neither.
+function Attempts.retry(group, key)
+  local field = group.prefix .. key
+  if not hasFailed(field) then
+    return false
+  end
+  Attempts.forget(field)
+  local trouble = Queue.troubled(field)
+  trouble.state, trouble.failures = false, 0
+  Ready.push(group, key)
+  return true
+end
+
+-- Makes a failed or retrying head a dead letter. Returns false if it is neither, or "full".
+function Attempts.skip(group, key)
+  local field = group.prefix .. key
+  if not hasFailed(field) then
+    return false
+  elseif not DeadLetters.hasRoom() then
+    return "full"
+  end
+  Attempts.forget(field)
+  Events.emit("skip", key, { group = group.name })
+  Attempts.giveUp(group, key, field, true, "skipped", Queue.troubled(field).lastError)
+  return true
+end
+
+function Attempts.onAlarm()
+  Alarm.fireDue(Attempts.retrying, 0, function(field)
+    Attempts.retrying:remove(field)
+    local group, key = Groups.split(field)
+    if group then
+      Queue.troubled(field).state = false
+      Ready.push(group, key)
+    end
+  end)
+end
+
+return Attempts

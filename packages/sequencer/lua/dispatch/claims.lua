@@ -1,0 +1,109 @@
+-- Hands a group's ready keys to a node: each key's head, or a run from its head, and to nobody else.
+local Backlog = require("backlog")
+local Bodies = require("store/bodies")
+local Groups = require("dispatch/groups")
+local Hash = require("store/hash")
+local Keys = require("store/keys")
+local Limits = require("limits")
+local Mail = require("store/mail")
+local Queue = require("dispatch/queue")
+local Ready = require("dispatch/ready")
+local Turns = require("dispatch/turns")
+
+local Claims = {}
+
+-- The node that has claimed a queue's head, by the queue's field, or "" if it is kept without one.
+-- Settling does not need to read it.
+Claims.owners = Hash.open(Keys.claims)
+
+local owners, queues = Claims.owners, Queue.all
+local deliveredBytes = 0
+
+-- Deliveries are one flat list, because a table for each would cost a fifth of a batch's time.
+local FIELDS = 8
+-- Added to the flags of a delivery: it may have broken a consumer; it continues the run of the one before.
+local SUSPECT, FOLLOWS = 128, 256
+
+-- Returns how long the list is now.
+local function add(list, length, key, attempt, id, size, flags, sequence, position)
+  local note = Backlog.noteOf(id, flags)
+  deliveredBytes = deliveredBytes + size
+  list[length + 1] = key
+  list[length + 2] = position
+  list[length + 3] = attempt
+  list[length + 4] = Bodies.attach(id)
+  list[length + 5] = sequence
+  list[length + 6] = flags
+  list[length + 7] = note and note.missing or false
+  list[length + 8] = Bodies.ageMs(id)
+  return length + FIELDS
+end
+
+-- A run stops before a message that may have to wait for another key.
+local function addRest(list, length, key, field, count)
+  for _, message in ipairs(Queue.read(field, queues:get(field), 1, count)) do
+    if message.flags >= Backlog.AFTER or deliveredBytes >= Limits.deliveredBytesPerCall then
+      break
+    end
+    local trouble = Queue.troubled(field)
+    local attempt = message.position <= (trouble.replayTo or 0) and 2 or 1
+    trouble.runTo = message.position
+    length = add(
+      list,
+      length,
+      key,
+      attempt,
+      message.id,
+      message.size,
+      message.flags + FOLLOWS,
+      message.sequence,
+      message.position
+    )
+  end
+  return length
+end
+
+local function addKey(list, length, key, field, runLength)
+  local queue = queues:get(field)
+  local id, size, flags, sequence, position = Queue.head(queue)
+  local trouble = Queue.trouble(field, queue)
+  owners:add(field, Mail.caller)
+  if not trouble then
+    length = add(list, length, key, 1, id, size, flags, sequence, position)
+  elseif trouble.suspect then
+    return add(list, length, key, trouble.returns + 1, id, size, flags + SUSPECT, sequence, position)
+  else
+    length = add(list, length, key, trouble.returns + 1, id, size, flags, sequence, position)
+  end
+  return runLength > 1 and addRest(list, length, key, field, runLength - 1) or length
+end
+
+-- Claims up to `room` deliveries for the calling node, in runs of at most `runLength`.
+-- Returns { the deliveries, whether the node will be sent mail when there is more }.
+function Claims.claim(name, room, runLength)
+  local group = Groups.byName[name]
+  if not group then
+    return { {}, true }
+  end
+  local keys, fields = Ready.take(group, Turns.share(group, room)), {}
+  for index = 1, #keys do
+    fields[index] = group.prefix .. keys[index]
+    queues:want(fields[index])
+  end
+  local deliveries, length, left = {}, 0, {}
+  for index = 1, #keys do
+    local roomLeft = room - length / FIELDS
+    if roomLeft > 0 and deliveredBytes < Limits.deliveredBytesPerCall then
+      length =
+        addKey(deliveries, length, keys[index], fields[index], runLength < roomLeft and runLength or roomLeft)
+    else
+      left[#left + 1] = keys[index]
+    end
+  end
+  Ready.putBack(group, left)
+  local roomLeft = #left == 0 and room - length / FIELDS or 0
+  Turns.served(group, length, roomLeft)
+  return { deliveries, roomLeft > 0 }
+end
+
+return Claims

@@ -1,0 +1,82 @@
+-- A queue's head comes and goes.
+local After = require("dispatch/after")
+local Backlog = require("backlog")
+local Bodies = require("store/bodies")
+local DeadLetters = require("dead-letters")
+local Queue = require("dispatch/queue")
+local Ready = require("dispatch/ready")
+local Settings = require("settings")
+
+local Heads = {}
+
+local queues, AFTER = Queue.all, Backlog.AFTER
+
+-- Keys of which some group has nothing left, for a resequencer that waits for that.
+local drained = {}
+
+function Heads.noteDrained(key)
+  if Settings.current.maxRows then
+    drained[#drained + 1] = key
+  end
+end
+
+function Heads.takeDrained()
+  local keys = drained
+  drained = {}
+  return keys
+end
+
+-- A message with these flags has become the head.
+function Heads.arrive(group, key, field, flags)
+  if flags < AFTER or not After.blocks(group, field) then
+    Ready.push(group, key)
+  end
+end
+
+-- The messages that were claimed together with the last head inherit that.
+local function continueRun(field, trouble)
+  local position = select(5, Queue.head(queues:get(field)))
+  local isReplay = position <= (trouble.replayTo or 0)
+  if isReplay or position <= trouble.runTo then
+    local next = Queue.troubled(field)
+    next.runTo, next.replayTo, next.returns = trouble.runTo, trouble.replayTo, isReplay and 1 or 0
+  end
+end
+
+-- Takes the head off, and leaves the next to the caller. Returns true if there is one.
+function Heads.remove(group, key, field, queue, id, size, flags)
+  local trouble = Queue.trouble(field, queue)
+  Backlog.release(id, size, flags)
+  group.state.backlog = group.state.backlog - 1
+  After.stir(key)
+  if not Queue.pop(field, queue) then
+    Heads.noteDrained(key)
+    return false
+  elseif trouble and trouble.runTo then
+    continueRun(field, trouble)
+  end
+  return true
+end
+
+function Heads.next(group, key, field)
+  Heads.arrive(group, key, field, (select(3, Queue.head(queues:get(field)))))
+end
+
+-- Takes the head off, and lets the key go on.
+function Heads.advance(group, key, field)
+  local queue = queues:get(field)
+  if Heads.remove(group, key, field, queue, Queue.head(queue)) then
+    Heads.next(group, key, field)
+  end
+end
+
+-- Copies the head to the dead letters. The caller takes it off.
+function Heads.setAside(group, key, field, reason, detail)
+  local id, _, _, sequence = Queue.head(queues:get(field))
+  DeadLetters.add(
+    Bodies.get(id),
+    { reason = reason, key = key, sequence = sequence, group = group.name, detail = detail }
+  )
+end
+
+return Heads

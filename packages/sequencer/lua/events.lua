@@ -1,0 +1,22 @@
+-- What operators may want to hear of. The calling node publishes it under $SYS/seriatim/events.
+local Mail = require("store/mail")
+
+local Events = {}
+
+local emitted = {}
+
+-- Like events of one key in one call are sent as one, with their count.
+function Events.emit(kind, key, details)
+  local likeness = table.concat({ kind, details.group or "", details.reason or "", key or "" }, "\0")
+  local event = emitted[likeness]
+  if not event then
+    event = details
+    event.type, event.key, event.count = kind, key or nil, 0
+    emitted[likeness] = event
+    Mail.send(Mail.caller, { "event", event })
+  end
+  event.count = event.count + 1
+  event.to = details.to
+end
+
+return Events

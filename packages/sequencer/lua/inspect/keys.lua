@@ -1,0 +1,153 @@
+-- Describes keys, and finds those that may be in some state.
+local After = require("dispatch/after")
+local Attempts = require("dispatch/attempts")
+local Bodies = require("store/bodies")
+local Claims = require("dispatch/claims")
+local Groups = require("dispatch/groups")
+local Held = require("resequence/held")
+local KeyStates = require("resequence/key-states")
+local Keys = require("store/keys")
+local Queue = require("dispatch/queue")
+local Settings = require("settings")
+local Standard = require("resequence/standard")
+
+local Inspect = {}
+
+local function describeQueue(group, key)
+  local field = group.prefix .. key
+  local queue = Queue.all:get(field)
+  if not queue then
+    return { name = group.name, state = "idle", backlog = 0, attempts = 0 }
+  end
+  local trouble = Queue.trouble(field, queue) or { failures = 0 }
+  local state = Claims.owners:get(field) and "processing" or trouble.state or "ready"
+  local id, _, _, sequence = Queue.head(queue)
+  local target = (state == "waiting" or state == "timed-out") and After.targetOf(field)
+  return {
+    name = group.name,
+    state = state,
+    backlog = Queue.length(queue),
+    attempts = trouble.failures,
+    lastError = trouble.lastError or nil,
+    sequence = sequence or nil,
+    ageMs = Bodies.ageMs(id),
+    retryAt = state == "retrying" and Attempts.retrying:score(field) or nil,
+    after = target and string.format("%s:%d", target[1], target[2]) or nil,
+  }
+end
+
+local function describe(key)
+  local settings, state = Settings.current, KeyStates.get(key) or {}
+  local description = {
+    key = key,
+    state = state.place == "starting" and "waiting" or state.place or "idle",
+    next = state.next or state.next == nil and settings.start or nil,
+    held = state.held or 0,
+    since = state.since or nil,
+    gap = settings.mode == "standard" and Standard.gapOf(key, state) or nil,
+    isRemembered = next(state) ~= nil,
+    groups = {},
+  }
+  for index, group in ipairs(Groups.list) do
+    description.groups[index] = describeQueue(group, key)
+  end
+  return description
+end
+
+function Inspect.describe(keys)
+  for _, key in ipairs(keys) do
+    KeyStates.want(key)
+    for _, group in ipairs(Groups.list) do
+      Queue.all:want(group.prefix .. key)
+      Claims.owners:want(group.prefix .. key)
+    end
+  end
+  local descriptions = {}
+  for index, key in ipairs(keys) do
+    descriptions[index] = describe(key)
+  end
+  return descriptions
+end
+
+local HASHES = { keys = true, queues = true, claims = true }
+local OF_KEYS = { keys = true, starting = true, waiting = true, timedOut = true, diverted = true }
+
+-- A cursor into a sorted set is { score, rank among equals, member }. If that member has gone, its equals
+-- are read again: a key may then be listed twice, but none is missed.
+local function stepSorted(name, cursor, count)
+  local rank = 0
+  if cursor then
+    local first = redis.call("ZCOUNT", Keys[name], "-inf", string.format("(%d", cursor[1]))
+    local there = redis.call("ZRANGE", Keys[name], first + cursor[2], first + cursor[2])[1]
+    rank = there and redis.sha1hex(there) == cursor[3] and first + cursor[2] + 1 or first
+  end
+  local members = redis.call("ZRANGE", Keys[name], rank, rank + count - 1)
+  if #members < count then
+    return members, false
+  end
+  local score = tonumber(redis.call("ZSCORE", Keys[name], members[count]))
+  local first = redis.call("ZCOUNT", Keys[name], "-inf", string.format("(%d", score))
+  return members, { score, rank + count - 1 - first, redis.sha1hex(members[count]) }
+end
+
+local function stepHash(name, cursor, count)
+  local step, fields = redis.call("HSCAN", Keys[name], cursor or "0", "COUNT", count), {}
+  for index = 1, #step[2], 2 do
+    fields[#fields + 1] = step[2][index]
+  end
+  return fields, step[1] ~= "0" and step[1]
+end
+
+-- One step through an index, longest there first where it has an order. Looks at about `count` keys, and
+-- describes those that contain `search`. Returns { { group or false, description }..., the next cursor or false }.
+function Inspect.step(name, cursor, count, search)
+  local members, nextCursor = (HASHES[name] and stepHash or stepSorted)(name, cursor, count)
+  local keys, found = {}, {}
+  for _, member in ipairs(members) do
+    local group, key = nil, member
+    if not OF_KEYS[name] then
+      group, key = Groups.split(member)
+    end
+    if (group or OF_KEYS[name]) and string.find(key, search, 1, true) then
+      keys[#keys + 1], found[#found + 1] = key, { group and group.name or false }
+    end
+  end
+  for index, description in ipairs(Inspect.describe(keys)) do
+    found[index][2] = description
+  end
+  return { found, nextCursor }
+end
+
+-- The queue of the named group, or else the longest.
+local function queueOf(key, name)
+  local chosen, length = nil, 0
+  for _, group in ipairs(Groups.list) do
+    local queue = (not name or name == group.name) and Queue.all:get(group.prefix .. key)
+    if queue and Queue.length(queue) > length then
+      chosen, length = group.prefix .. key, Queue.length(queue)
+    end
+  end
+  return chosen, length
+end
+
+-- Up to `count` of a key's messages from the place `from`: the released ones, and then the held ones.
+-- Returns { messages, whether there are more }.
+function Inspect.messages(key, group, from, count, maxBytes)
+  local field, released = queueOf(key, group)
+  local held = (KeyStates.get(key) or {}).held or 0
+  local found = field and Queue.read(field, Queue.all:get(field), from, count) or {}
+  local fromHeld = math.max(0, from - released)
+  for _, message in ipairs(Held.of(key, held):read(fromHeld, math.min(count - #found, held - fromHeld))) do
+    found[#found + 1] = message
+  end
+  local messages, bytes = {}, 0
+  while found[#messages + 1] and bytes < maxBytes do
+    local message = found[#messages + 1]
+    bytes = bytes + message.size
+    messages[#messages + 1] =
+      { Bodies.attach(message.id), Bodies.ageMs(message.id), message.sequence, message.position or false }
+  end
+  return { messages, from + #messages < released + held }
+end
+
+return Inspect

@@ -1,0 +1,86 @@
+-- A partition's figures.
+local Bodies = require("store/bodies")
+local Clock = require("store/clock")
+local Groups = require("dispatch/groups")
+local Keys = require("store/keys")
+local Limits = require("limits")
+local Queue = require("dispatch/queue")
+local Ready = require("dispatch/ready")
+local State = require("store/state")
+
+local function count(...)
+  local total = 0
+  for _, key in ipairs({ ... }) do
+    total = total + redis.call("ZCARD", key)
+  end
+  return total
+end
+
+local function append(list, more)
+  for _, item in ipairs(more) do
+    list[#list + 1] = item
+  end
+end
+
+-- No index has every message by age. These queues are where an old one can be.
+local function likelyOldest()
+  local fields = {}
+  for _, key in ipairs({ Keys.failed, Keys.retrying, Keys.blocked, Keys.stalled }) do
+    append(fields, redis.call("ZRANGE", key, 0, Limits.ageSample - 1))
+  end
+  append(fields, redis.call("HRANDFIELD", Keys.claims, Limits.ageSample))
+  append(fields, redis.call("HRANDFIELD", Keys.queues, Limits.ageSample))
+  for _, group in ipairs(Groups.list) do
+    for _, key in ipairs(Ready.first(group)) do
+      fields[#fields + 1] = group.prefix .. key
+    end
+  end
+  return fields
+end
+
+local function describeGroups()
+  local groups, fields = {}, likelyOldest()
+  for _, group in ipairs(Groups.list) do
+    groups[group.name] =
+      { name = group.name, backlog = group.state.backlog, ready = group.state.ready, oldestMs = 0 }
+  end
+  for _, field in ipairs(fields) do
+    Queue.all:want(field)
+  end
+  for _, field in ipairs(fields) do
+    local group, queue = Groups.split(field), Queue.all:get(field)
+    if group and queue then
+      groups[group.name].oldestMs = math.max(groups[group.name].oldestMs, Bodies.ageMs((Queue.head(queue))))
+    end
+  end
+  local list = {}
+  for index, group in ipairs(Groups.list) do
+    list[index] = groups[group.name]
+  end
+  return list
+end
+
+local function oldestHeldMs()
+  local since = Clock.now
+  for _, key in ipairs({ Keys.starting, Keys.waiting, Keys.timedOut }) do
+    since = math.min(since, tonumber(redis.call("ZRANGE", key, 0, 0, "WITHSCORES")[2]) or since)
+  end
+  return Clock.now - since
+end
+
+return function()
+  return {
+    counters = State.counters,
+    groups = describeGroups(),
+    oldestHeldMs = oldestHeldMs(),
+    held = count(Keys.held),
+    keys = {
+      failed = count(Keys.failed),
+      ["timed-out"] = count(Keys.timedOut, Keys.stalled),
+      diverted = count(Keys.diverted),
+      retrying = count(Keys.retrying),
+      processing = redis.call("HLEN", Keys.claims),
+      waiting = count(Keys.starting, Keys.waiting, Keys.blocked),
+    },
+  }
+end

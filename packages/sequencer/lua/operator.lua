@@ -1,0 +1,49 @@
+-- What an operator can do to a key. Each returns false if there was nothing to do it to.
+local Attempts = require("dispatch/attempts")
+local Groups = require("dispatch/groups")
+local KeyStates = require("resequence/key-states")
+local OverdueWaits = require("overdue-waits")
+local Settings = require("settings")
+local Standard = require("resequence/standard")
+
+local Operator = {}
+
+-- The names of the groups, of one or of all, for which `act` returned true.
+local function inGroups(name, key, act)
+  local names = {}
+  for _, group in ipairs(Groups.list) do
+    names[#names + 1] = (not name or name == group.name) and act(group, key) and group.name or nil
+  end
+  return #names > 0 and { groups = names }
+end
+
+-- Without a group: the gap, or else the waits for another key. With one: its wait, or its failed message.
+function Operator.skip(key, name)
+  local gap = not name and Settings.current.mode == "standard" and Standard.skip(key)
+  if gap then
+    gap.groups = {}
+    return gap
+  end
+  local waits = inGroups(name, key, OverdueWaits.skip)
+  local failed = not waits and Groups.byName[name] and Attempts.skip(Groups.byName[name], key)
+  return waits or failed == true and { groups = { name } } or failed
+end
+
+function Operator.retry(key, name)
+  return inGroups(name, key, Attempts.retry)
+end
+
+-- For standard mode, and for fifo mode with stamps.
+function Operator.reset(key, next)
+  if Settings.current.mode == "standard" then
+    Standard.reset(key, next)
+  elseif next then
+    KeyStates.save(key, { next = next })
+    KeyStates.touch(key)
+  else
+    KeyStates.forget(key)
+  end
+  return true
+end
+
+return Operator

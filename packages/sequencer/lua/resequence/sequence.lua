@@ -1,0 +1,234 @@
+-- One key in standard mode: releasing what it holds, as far as it can be. Its state is:
+--   next       the number that it needs, or false until its start is known
+--   held       how many messages it holds, and `highest` the highest of them
+--   begun      it has released a message since it started
+--   missing    { first, last } of the numbers skipped since it last released one for delivery
+--   scanned    with `release: complete`, the first number that is not here; `open` once it may be released
+--   endAt      the number that being idle made its last
+--   skips      an operator has skipped its next gap
+-- and what resequence/skipped and resequence/key-states keep.
+local After = require("dispatch/after")
+local Backlog = require("backlog")
+local Bodies = require("store/bodies")
+local Clock = require("store/clock")
+local DeadLetters = require("dead-letters")
+local Dispatcher = require("dispatch/dispatcher")
+local Events = require("events")
+local Held = require("resequence/held")
+local KeyStates = require("resequence/key-states")
+local Late = require("resequence/late")
+local Pace = require("resequence/pace")
+local Settings = require("settings")
+local Skipped = require("resequence/skipped")
+local State = require("store/state")
+
+local Sequence = {}
+
+local has = Backlog.has
+
+-- Puts a state back to before its first message. What it holds stays.
+function Sequence.restart(state)
+  local start = Settings.current.start or false
+  state.next, state.floor, state.begun, state.skipped, state.missing = start, start or 0, false, false, false
+  state.scanned, state.open, state.endAt, state.skips = false, false, false, false
+  return state
+end
+
+function Sequence.new()
+  return Sequence.restart({ held = 0, highest = 0, place = false, since = false })
+end
+
+function Sequence.startAt(state, sequence)
+  state.next, state.floor = sequence, sequence
+end
+
+-- The number that must be next for a message to be due. In a chain, that is any after its predecessor.
+function Sequence.opening(message)
+  return message.previous and message.previous + 1 or message.sequence
+end
+
+-- A chain's first message names no predecessor.
+function Sequence.isDue(state, message, next)
+  return next
+    and (
+      Sequence.opening(message) <= next
+      or Settings.current.chained and not message.previous and not state.begun and next == state.next
+    )
+end
+
+local function isLast(state, message)
+  local settings = Settings.current
+  return has(message.flags, Backlog.LAST)
+    or message.sequence + settings.increment > (state.endAt or settings.endNumber)
+end
+
+function Sequence.finish(key, state)
+  KeyStates.markEnded(key)
+  After.stir(key)
+  Sequence.restart(state)
+end
+
+function Sequence.release(key, state, message)
+  local id, flags, missing = message.id, message.flags, state.missing
+  state.next, state.begun = message.sequence + Settings.current.increment, true
+  After.stir(key)
+  if has(flags, Backlog.VOID) then
+    Backlog.release(id, message.size, flags)
+    State.count("voided", 1)
+  else
+    if missing then
+      local text = missing[1] == missing[2] and string.format("%d", missing[1])
+        or string.format("%d-%d", missing[1], missing[2])
+      flags, state.missing = Backlog.note(id, flags, "missing", text), false
+    end
+    Dispatcher.release(
+      key,
+      id,
+      message.size,
+      message.sequence,
+      bit.band(flags, Backlog.NOTED + Backlog.AFTER)
+    )
+  end
+  if isLast(state, message) then
+    Sequence.finish(key, state)
+  end
+end
+
+-- Passes over every number before `sequence`, however many, in one step.
+function Sequence.skipTo(key, state, sequence)
+  local first, last = state.next, math.max(state.next, sequence - Settings.current.increment)
+  Skipped.add(state, first, last)
+  state.next, state.missing = sequence, { state.missing and state.missing[1] or first, last }
+  After.stir(key)
+  State.count("skipped", 1)
+  Events.emit("skip", key, { from = first, to = last })
+end
+
+function Sequence.isGated(state)
+  return Settings.current.complete and not state.open
+end
+
+-- Whether all up to the end is here. Returns nil if the call has done too much to find out.
+local function isComplete(key, state, held)
+  while Pace.allows(key) do
+    local next = state.scanned or state.next
+    local message = held:from(next)
+    if not (message and Sequence.isDue(state, message, next)) then
+      return false
+    end
+    state.scanned = message.sequence + Settings.current.increment
+    if isLast(state, message) then
+      state.open = true
+      return true
+    end
+  end
+end
+
+function Sequence.divert(key, state)
+  if state.place ~= "diverted" then
+    KeyStates.place(key, state, "diverted", Clock.now)
+    Events.emit("diverted", key, { next = state.next or nil })
+  end
+end
+
+local function passGap(key, state, lowest)
+  if not state.next then
+    Sequence.startAt(state, lowest.sequence)
+    state.skips = false
+  elseif Sequence.isGated(state) then
+    state.open = true
+  else
+    Sequence.skipTo(key, state, Sequence.opening(lowest))
+    state.skips = false
+  end
+end
+
+-- The lowest held message cannot go. Returns true if that has been dealt with, and false to wait.
+local function meetGap(key, state, lowest)
+  local settings = Settings.current
+  local isStarting = not state.next and settings.startWaitMs
+  local patienceMs = isStarting or settings.gapTimeoutMs
+  if not state.skips and not (patienceMs and Clock.now >= lowest.since + patienceMs) then
+    KeyStates.place(key, state, isStarting and "starting" or "waiting", lowest.since, patienceMs)
+    return false
+  elseif not state.skips and not isStarting and state.place ~= "timed-out" then
+    State.count("timeouts", 1)
+    Events.emit("timeout", key, { next = state.scanned or state.next or nil })
+  end
+
+  if state.skips or isStarting or settings.onGap == "skip" then
+    passGap(key, state, lowest)
+  elseif settings.onGap == "dead-letter" then
+    Sequence.divert(key, state)
+  else
+    KeyStates.place(key, state, "timed-out", lowest.since)
+    return false
+  end
+  return true
+end
+
+local function pop(state, held)
+  state.held = state.held - 1
+  return held:pop()
+end
+
+local function setAside(key, message)
+  DeadLetters.add(Bodies.get(message.id), { reason = "gap", key = key, sequence = message.sequence })
+  Backlog.release(message.id, message.size, message.flags)
+end
+
+-- Deals with the lowest held message. Returns true to go on, false at a gap, and nil to go on in a later call.
+local function step(key, state, held)
+  local lowest = held:lowest()
+  if state.place == "diverted" then
+    if not Pace.allowsDeadLetter(key) then
+      return nil
+    end
+    setAside(key, pop(state, held))
+  elseif state.next and lowest.sequence < state.next then
+    local allows = Settings.current.onLate == "dead-letter" and Pace.allowsDeadLetter or Pace.allows
+    if not allows(key) then
+      return nil
+    end
+    Late.take(key, pop(state, held))
+  elseif not Sequence.isDue(state, lowest, state.next) then
+    return meetGap(key, state, lowest)
+  elseif Sequence.isGated(state) then
+    local isWhole = isComplete(key, state, held)
+    if isWhole == false then
+      return meetGap(key, state, lowest)
+    end
+    return isWhole
+  elseif Pace.allows(key) then
+    KeyStates.place(key, state, false, false)
+    KeyStates.touch(key)
+    Sequence.release(key, state, pop(state, held))
+  else
+    return nil
+  end
+  return true
+end
+
+-- Releases all that can be, and saves the state. A key that has nothing to remember is forgotten.
+function Sequence.advance(key, state)
+  local outcome = true
+  while outcome and state.held > 0 do
+    outcome = step(key, state, Held.of(key, state.held))
+  end
+  if outcome ~= false and state.place and state.place ~= "diverted" then
+    KeyStates.place(key, state, false, false)
+  end
+  state.skips = state.skips and state.held > 0
+  if
+    state.held == 0
+    and not state.begun
+    and not state.place
+    and state.next == (Settings.current.start or false)
+  then
+    KeyStates.forget(key)
+  else
+    KeyStates.save(key, state)
+  end
+end
+
+return Sequence

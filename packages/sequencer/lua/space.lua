@@ -1,0 +1,45 @@
+-- Whether the partition has room for a message.
+local Groups = require("dispatch/groups")
+local KeyStates = require("resequence/key-states")
+local Limits = require("limits")
+local Queue = require("dispatch/queue")
+local Settings = require("settings")
+local State = require("store/state")
+
+local Space = {}
+
+local counters, CROWDED = State.counters, Limits.crowdedShare
+
+local function backlogOf(key)
+  local longest = 0
+  for _, group in ipairs(Groups.list) do
+    local queue = Queue.all:get(group.prefix .. key)
+    longest = math.max(longest, queue and Queue.length(queue) or 0)
+  end
+  local state = Settings.current.mode ~= "fifo" and KeyStates.get(key)
+  return longest + (state and state.held or 0)
+end
+
+-- When the partition is crowded, a key may have no more than half as much as there is room left. That turns
+-- the largest backlogs away first, and more keys as it fills, and always leaves room for a new one.
+-- An empty partition takes a message of any size, or else one large message could never be sent.
+function Space.fits(key, size)
+  local settings, messages, bytes = Settings.current, counters.messages, counters.bytes
+  if messages < settings.maxMessages * CROWDED and bytes + size < settings.maxBytes * CROWDED then
+    return true
+  end
+  local room = math.min(settings.maxMessages - messages, (settings.maxBytes - bytes) / size)
+  if room < 1 then
+    return messages == 0
+  end
+  return not (key and settings.isolates) or backlogOf(key) <= math.max(1, room / 2)
+end
+
+-- Room for a message that frees others. The last one let in may overshoot, so the reserve is never zero.
+function Space.hasReserve()
+  local settings, scale = Settings.current, 1 + Limits.reserveShare
+  return counters.messages < settings.maxMessages * scale
+    and (counters.messages <= 1 or counters.bytes < settings.maxBytes * scale)
+end
+
+return Space
