@@ -15,6 +15,7 @@ local shard = {
     attach = Lifecycle.attach,
     open = Lifecycle.open,
     detach = Lifecycle.detach,
+    discard = Lifecycle.discard,
     forget = Lifecycle.forget,
     enqueue = Enqueue.enqueue,
     tail = Queue.tail,

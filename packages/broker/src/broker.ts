@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import type { Access } from '@seriatim/access';
 import type { ChangeLog, Cluster } from '@seriatim/cluster';
-import { Reason } from '@seriatim/protocol';
+import { type Message, Reason } from '@seriatim/protocol';
 import type { Sequencer } from '@seriatim/sequencer';
 import type { Lease, Logger } from '@seriatim/store';
 import { Clients } from './clients.js';
@@ -10,10 +10,13 @@ import { Handshake } from './handlers/connect.js';
 import { type BrokerSettings, limits } from './limits.js';
 import type { HistoryRules } from './retained/history-rules.js';
 import { Retained } from './retained/retained.js';
+import { publishKeyEvent } from './routing/key-events.js';
 import { Live } from './routing/live.js';
 import { Pipeline } from './routing/pipeline.js';
 import { Routes } from './routing/routes.js';
+import { type PublishOutcome, publishForApi } from './routing/server-publisher.js';
 import { Chores } from './sessions/chores.js';
+import { Directory } from './sessions/directory.js';
 import { Sessions } from './sessions/sessions.js';
 import { Statistics, Traffic } from './statistics.js';
 import type { Transport } from './transport.js';
@@ -54,14 +57,17 @@ export class Services {
 
 /** The MQTT side of one incarnation. Make it before the cluster is joined, and start it after. */
 export class Broker {
+  readonly directory: Directory;
   private readonly services: Services;
 
   private isReviewDue = false;
 
   constructor(cluster: Cluster, sequencer: Sequencer, access: Access, settings: BrokerSettings) {
     this.services = new Services(cluster, sequencer, access, settings);
-    const { clients } = this.services;
+    const { clients, sessions } = this.services;
+    this.directory = new Directory(cluster, sessions);
     sequencer.onChange(() => this.reviewClients());
+    sequencer.onKeyEvent((destination, event) => publishKeyEvent(this.services, destination.name, event));
     access.onChange(() => this.reviewClients());
     cluster.lease.onEnd(() => clients.closeAll({ reason: 'this node has lost its lease', isFault: false }));
   }
@@ -81,6 +87,11 @@ export class Broker {
     const count = clients.connected.size + clients.connecting.size;
     if (count >= settings.maxConnections + limits.spareConnections) stream.destroy();
     else new Handshake(this.services, stream, transport);
+  }
+
+  /** Publishes messages that come by another way than MQTT, in order. Resolves when Redis holds them. */
+  publish(messages: readonly Message[], clientId: string): Promise<PublishOutcome[]> {
+    return publishForApi(this.services, messages, clientId);
   }
 
   /** Sends every client away, and resolves when Redis knows. */

@@ -120,6 +120,14 @@ export class Client implements Peer, SessionHolder {
     this.connection.fail(takenOver());
   }
 
+  onDiscard(): void {
+    this.connection.close({
+      code: Reason.administrativeAction,
+      reason: 'an operator ended the session',
+      isFault: false,
+    });
+  }
+
   /** Being disconnected is the only way in which a client can learn that it has missed something. */
   onOverflow(): void {
     this.services.log.warn({ clientId: this.id }, "a client's queue is full, so it misses messages");
@@ -134,9 +142,9 @@ export class Client implements Peer, SessionHolder {
     const { log, clients } = this.services;
     log.debug({ clientId: this.id, reason }, 'a client left');
     clearTimeout(this.loginTimer);
-    this.memberships.leave(isFault ? reason : undefined);
+    this.memberships.stop();
     this.outbox.pump();
-    clients.remove(this, this.detach());
+    clients.remove(this, this.detach(isFault ? reason : undefined));
   }
 
   /** Applies the users, rules and destinations as they are now. */
@@ -161,10 +169,12 @@ export class Client implements Peer, SessionHolder {
   }
 
   /** What this connection published lands before its will, and before anything that the next one does. */
-  private async detach(): Promise<void> {
+  private async detach(fault: string | undefined): Promise<void> {
     // The connection has dealt with any failure of it.
     await Promise.allSettled([this.handling]);
     await this.inflow.idle();
+    // Only now, because the last that it published may have been the answers to its tokens.
+    this.memberships.leave(fault);
     // A will is owed only once CONNECT has been accepted [MQTT-3.1.2-7].
     await this.session.detach(this.expirySeconds, this.keepsWill && this.connection.isAccepted);
   }

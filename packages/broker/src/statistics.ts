@@ -98,7 +98,7 @@ export class Statistics {
 
   private async figures(): Promise<Figures> {
     const { store, lease, membership } = this.cluster;
-    const { sessions, retained, routes } = this.services;
+    const { sessions, retained, changes } = this.services;
     const slots = [retained, ...sessions.shards].map(({ lane }) => lane.options.slot);
     const stored = await lease.persist(() => Promise.all(slots.map((slot) => store.counters(slot))));
     const nodes = membership.members.filter(({ dead }) => !dead);
@@ -116,7 +116,7 @@ export class Statistics {
       version,
       uptime,
       nodes: nodes.length,
-      subscriptions: routes.size,
+      subscriptions: (await changes.size()).owned,
       retained: sums.topics,
     };
   }

@@ -8,7 +8,7 @@ import {
 } from '@seriatim/protocol';
 import type { Client } from './client.js';
 import { parseFilter } from './routing/filters.js';
-import { type Route, SUBSCRIPTION } from './routing/routes.js';
+import { type Route, SUBSCRIPTION, shelfOf } from './routing/routes.js';
 
 export const takenOver = () =>
   new ProtocolError(Reason.sessionTakenOver, 'another connection has taken the session');
@@ -85,7 +85,13 @@ export class Subscriptions {
     this.withOptions = undefined;
     const target = parseFilter(filter);
     const parent = target.kind === 'share' ? sequencer.shareEntry(target.share, settings) : undefined;
-    const change = { kind: SUBSCRIPTION, name: `${session.id} ${filter}`, value, parent };
+    const change = {
+      kind: SUBSCRIPTION,
+      name: `${session.id} ${filter}`,
+      value,
+      parent,
+      shelf: shelfOf(filter, target),
+    };
     if (!(await changes.setOwned(session.owner, change))) throw takenOver();
   }
 }

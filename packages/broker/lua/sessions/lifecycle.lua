@@ -134,6 +134,20 @@ function Lifecycle.detach(id, epoch, expirySeconds, keepsWill)
   end
 end
 
+-- For an operator. Returns false if the client id has no session.
+function Lifecycle.discard(clientId)
+  local field = clients:get(clientId)
+  local session = field and sessions:get(field)
+  if session and session.node then
+    Mail.send(session.node, { "discarded", Codec.number(field), session.epoch })
+    detach(field, session)
+  end
+  if session and not session.ended then
+    finish(field, session)
+  end
+  return session ~= false
+end
+
 -- The caller has removed an ended session's subscriptions.
 function Lifecycle.forget(id)
   ended:remove(Codec.digits(id))

@@ -6,7 +6,7 @@ import {
   type Unsubscribe,
 } from '@seriatim/protocol';
 import type { Client } from '../client.js';
-import { feedsOf, mayConsume } from '../outbound/memberships.js';
+import { canSettle, feedsOf, mayConsume } from '../outbound/memberships.js';
 import { TRIMMED } from '../retained/history.js';
 import { hasMoreLevels, parseFilter, type Target } from '../routing/filters.js';
 import type { Failure } from '../routing/publication.js';
@@ -42,6 +42,9 @@ function refusalOf(client: Client, filter: string, target: Target): Failure | un
       ? `the destination ${target.destination} has no group named ${target.group}`
       : `there is no destination named ${target.destination}`;
     return { code: Reason.topicFilterInvalid, reason };
+  }
+  if (!feedsOf(sequencer, target).every((feed) => canSettle(client, feed))) {
+    return { code: Reason.implementationSpecificError, reason: 'a group with ack: explicit needs MQTT 5' };
   }
   if (subscriptions.size >= settings.maxSubscriptions && !subscriptions.has(filter)) {
     return {
@@ -90,6 +93,7 @@ export async function handleSubscribe(client: Client, packet: Subscribe): Promis
 
   const since = sinceOf(packet);
   const commits: Promise<void>[] = [];
+  const plain: Route[] = [];
   const replays: Route[] = [];
   const reasons = new Set<string>();
   const codes = packet.subscriptions.map((subscription) => {
@@ -107,11 +111,14 @@ export async function handleSubscribe(client: Client, packet: Subscribe): Promis
       replays.push(route);
       if (since !== undefined) outbox.pause();
     }
+    if (target.kind === 'topics') plain.push(route);
     commits.push(subscriptions.set(route));
     return route.qos;
   });
-  await Promise.all(commits);
-  await services.changes.catchUp();
+  await services.routes.anticipate(
+    plain,
+    Promise.all(commits).then(() => services.changes.catchUp()),
+  );
   const trimmed =
     typeof since === 'number'
       ? await Promise.all(replays.map(({ filter }) => services.retained.wasTrimmed(filter, since)))

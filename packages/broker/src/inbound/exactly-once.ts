@@ -88,7 +88,7 @@ export class ExactlyOnce {
     const old = noteOf(receipt);
     receipt.isComplete = true;
     // [MQTT-4.3.3-9]: no PUBREL follows a PUBREC that refuses.
-    const isOver = failure !== undefined && version === 5;
+    const isOver = failure !== undefined && failure.code >= Reason.unspecifiedError && version === 5;
     if (isOver) this.forget(receipt);
     // After a resend the marks stay until their time is up: the earlier connection may still be writing.
     void this.note(old, isOver ? undefined : noteOf(receipt))?.then(

@@ -2,6 +2,7 @@ import { type Message, ProtocolError, Reason } from '@seriatim/protocol';
 import type { Client } from '../client.js';
 import { limits } from '../limits.js';
 import { nextPublisherNumber, type Origin, Publication } from '../routing/publication.js';
+import { admitAnswer } from './answers.js';
 import { ExactlyOnce } from './exactly-once.js';
 
 /** What one client publishes: into the pipeline no faster than Redis takes it, and acknowledged in order. */
@@ -63,7 +64,7 @@ export class Inflow implements Origin {
     const { identity, version, services } = this.client;
     if (this.isDenied) {
       publication.isRouted = false;
-    } else if (!publication.authorize(identity)) {
+    } else if (!(admitAnswer(publication, identity, services.sequencer) ?? publication.authorize(identity))) {
       services.traffic.denied++;
       // Before MQTT 5 an acknowledgement cannot say no, so the connection is closed instead.
       this.isDenied = version < 5 && publication.message.qos > 0;

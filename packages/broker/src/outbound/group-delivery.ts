@@ -34,8 +34,9 @@ class GroupDelivery implements Outgoing {
   }
 
   willSend(): boolean {
-    this.delivery.sent = true;
-    return true;
+    // Its token may have lapsed while it waited for the client's Receive Maximum.
+    this.delivery.sent = this.delivery.consumer.has(this.delivery);
+    return this.delivery.sent;
   }
 
   onTooLarge(): void {
@@ -44,9 +45,15 @@ class GroupDelivery implements Outgoing {
 
   onAck({ type, reasonCode, reasonString }: Ack): boolean {
     if (type !== 'puback') throw unexpected(type);
-    if (reasonCode < 0x80) this.delivery.consumer.finish(this.delivery, 'settled');
+    if (reasonCode < 0x80) this.onReceived();
     else this.refuse(reasonString ?? `refused with reason code 0x${reasonCode.toString(16).toUpperCase()}`);
     return true;
+  }
+
+  /** With a token, having it is not the same as being done with it. */
+  onReceived(): void {
+    const { delivery } = this;
+    if (delivery.token === undefined) delivery.consumer.finish(delivery, 'settled');
   }
 
   /** A standard shared subscription must not send it to another member [MQTT-4.8.2-6]. */
@@ -58,7 +65,7 @@ class GroupDelivery implements Outgoing {
 export function sendGroupDelivery(client: Client, route: Route, delivery: Delivery): void {
   const outgoing = new GroupDelivery(delivery, route, client.version === 5);
   if (outgoing.options.qos > 0) client.outbox.send(outgoing);
-  else if (client.outbox.publish(outgoing.message, outgoing.options))
-    delivery.consumer.finish(delivery, 'settled');
+  else if (outgoing.willSend() && client.outbox.publish(outgoing.message, outgoing.options))
+    outgoing.onReceived();
   else outgoing.onTooLarge();
 }

@@ -19,9 +19,21 @@ export function feedsOf(sequencer: Sequencer, target: Target): Feed[] {
 }
 
 /** A group is judged by its own name and topics, however the subscription spells it. */
-export function mayConsume(identity: Identity, target: Target, { destination, group }: Feed): boolean {
-  if (destination.isShare) return target.kind === 'share' && identity.mayConsume(undefined, [target.filter]);
-  return identity.mayConsume(`$destination/${destination.name}/${group}`, destination.settings.topics);
+export function mayConsumeGroup(identity: Identity, { destination, group, settings }: Feed): boolean {
+  return identity.mayConsume(
+    `$destination/${destination.name}/${group}`,
+    settings.topics ?? destination.settings.topics,
+  );
+}
+
+export function mayConsume(identity: Identity, target: Target, feed: Feed): boolean {
+  if (!feed.destination.isShare) return mayConsumeGroup(identity, feed);
+  return target.kind === 'share' && identity.mayConsume(undefined, [target.filter]);
+}
+
+/** A token comes in a property, which only MQTT 5 has. */
+export function canSettle({ version }: Client, { settings }: Feed): boolean {
+  return version === 5 || settings.ack === 'puback';
 }
 
 /** A client's places in groups: one consumer for each group that its subscriptions name. */
@@ -45,7 +57,8 @@ export class Memberships {
       if (!route.filter.startsWith('$')) continue;
       const target = parseFilter(route.filter);
       for (const feed of feedsOf(services.sequencer, target)) {
-        if (mayConsume(this.client.identity, target, feed)) this.routes.set(feed, route);
+        if (mayConsume(this.client.identity, target, feed) && canSettle(this.client, feed))
+          this.routes.set(feed, route);
       }
     }
     for (const [feed, consumer] of this.consumers) {
@@ -61,6 +74,10 @@ export class Memberships {
 
   resume(): void {
     for (const consumer of this.consumers.values()) consumer.resume();
+  }
+
+  stop(): void {
+    for (const consumer of this.consumers.values()) consumer.stop();
   }
 
   leave(fault: string | undefined): void {

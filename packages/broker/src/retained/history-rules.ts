@@ -44,16 +44,16 @@ export class HistoryRules {
     return this.rules;
   }
 
-  async put(rules: Rules): Promise<void> {
+  async put(rules: Rules, by: string): Promise<void> {
     while (!isDeepStrictEqual(await this.get(), rules)) {
-      if (await this.cluster.changes.swap(ENTRY, rules, this.revision)) return;
+      if (await this.cluster.changes.swap(ENTRY, rules, this.revision, { by, detail: { rules } })) return;
     }
   }
 
   /** Takes a settings file's rules, unless the cluster has ever had any. */
-  async seed(rules: Rules): Promise<void> {
+  async seed(rules: Rules, by: string): Promise<void> {
     const { changes, log } = this.cluster;
-    if (rules.length === 0 || (await changes.swap(ENTRY, rules, 'never'))) return;
+    if (rules.length === 0 || (await changes.swap(ENTRY, rules, 'never', { by, detail: { rules } }))) return;
     if (!isDeepStrictEqual(this.rules, rules)) {
       log.warn("retainedHistory in the settings file differs from the cluster; the cluster's rules stand");
     }

@@ -24,6 +24,7 @@ function bestRoutes(audiences: Audience[], publication: Publication): Iterable<R
 /** Hands messages to ordinary and shared subscriptions. Resolves when Redis holds all that must be stored. */
 export async function fanOut(services: Services, wave: readonly Publication[]): Promise<void> {
   const { routes, sequencer, live } = services;
+  for (let fetching = routes.fetchFor(wave); fetching; fetching = routes.fetchFor(wave)) await fetching;
   const queues = new Enqueuing(services.sessions, services.settings);
   const shares = new Intake();
   for (const publication of wave) {

@@ -35,5 +35,5 @@ export function hasMoreLevels(topic: string, most: number): boolean {
 
 /** Whether a topic belongs to the broker, so that no client may publish on it. */
 export function isReserved(topic: string): boolean {
-  return topic.startsWith('$') && /^\$(SYS|share|destination)(\/|$)/.test(topic);
+  return topic.startsWith('$') && /^\$(SYS|share|destination|ack|nack|extend)(\/|$)/.test(topic);
 }

@@ -46,15 +46,17 @@ export class Pipeline {
     this.waitingForRoom.push(resume);
   }
 
-  private capture(wave: readonly Publication[]): Promise<void> {
+  private async capture(wave: readonly Publication[]): Promise<void> {
     const intake = new Intake();
+    const answers: Promise<void>[] = [];
     for (const publication of wave) {
       const { message } = publication;
+      if (publication.answer) answers.push(publication.answer());
       if (!publication.isRouted || clearsRetained(message)) continue;
       for (const destination of this.services.sequencer.match(message.topic))
         intake.add(destination, publication);
     }
-    return intake.commit();
+    await Promise.all([intake.commit(), ...answers]);
   }
 
   private async distribute(wave: readonly Publication[]): Promise<void> {

@@ -32,6 +32,8 @@ export class Publication implements Offer {
   once: Once | undefined;
   /** It may have been routed in part before. What is never stored is then not sent again. */
   isRepeat = false;
+  /** It is no message, but the answer to a delivery. */
+  answer: (() => Promise<void>) | undefined;
   /** It is not routed before this has resolved. */
   noted: Promise<void> | undefined;
 

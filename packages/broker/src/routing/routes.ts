@@ -1,6 +1,6 @@
 import type { ChangeLog } from '@seriatim/cluster';
-import { FilterTree, type QoS } from '@seriatim/protocol';
-import { parseFilter } from './filters.js';
+import { FilterTree, hasWildcard, type Message, type QoS } from '@seriatim/protocol';
+import { parseFilter, type Target } from './filters.js';
 
 export const SUBSCRIPTION = 'subscription';
 
@@ -24,38 +24,69 @@ export interface Audience {
   shares: Map<string, number> | undefined;
 }
 
-/** Every subscription in the cluster, by filter. */
-export class Routes {
-  size = 0;
-  private readonly audiences = new FilterTree<Audience>();
+/**
+ * An exact topic is its own shelf in the change log, so a node holds its subscriptions only while it
+ * routes that topic. Nothing is routed by a group's subscription. The few `$SYS` topics are always held.
+ */
+export function shelfOf(filter: string, target: Target): string | undefined {
+  const isExact = target.kind === 'topics' && !hasWildcard(filter) && !filter.startsWith('$SYS');
+  return isExact || target.kind === 'group' ? filter : undefined;
+}
 
-  constructor(changes: ChangeLog) {
+/** The subscriptions that this node routes by. */
+export class Routes {
+  private readonly audiences = new FilterTree<Audience>();
+  /** This node's own, while they are being committed. */
+  private readonly anticipated = new FilterTree<Audience>();
+
+  constructor(private readonly changes: ChangeLog) {
     changes.follow<Route>(SUBSCRIPTION, (entry, previous) => {
-      if (previous) this.count(previous.value, -1);
-      if (entry) this.count(entry.value, 1);
+      if (previous) count(this.audiences, previous.value, -1);
+      if (entry) count(this.audiences, entry.value, 1);
     });
   }
 
-  match(topic: string): Audience[] {
-    return this.audiences.match(topic);
+  /** Undefined if these messages can be matched now. Otherwise ask again when the promise has resolved. */
+  fetchFor(wave: readonly { message: Message }[]): Promise<void> | undefined {
+    const { replica } = this.changes;
+    if (!replica.hasShelves) return undefined;
+    const missing = wave.map(({ message }) => message.topic).filter((topic) => !replica.use(topic));
+    return missing.length > 0 ? replica.fetch([...new Set(missing)]) : undefined;
   }
 
-  private count(route: Route, change: 1 | -1): void {
-    this.size += change;
-    const target = parseFilter(route.filter);
-    if (target.kind !== 'topics' && target.kind !== 'share') return;
-    const audience = this.audiences.get(target.filter) ?? { sessions: new Map(), shares: undefined };
-    if (target.kind === 'share') {
-      audience.shares ??= new Map();
-      const members = (audience.shares.get(target.share) ?? 0) + change;
-      if (members > 0) audience.shares.set(target.share, members);
-      else audience.shares.delete(target.share);
-    } else if (change > 0) {
-      audience.sessions.set(route.session, route);
-    } else {
-      audience.sessions.delete(route.session);
-    }
-    if (audience.sessions.size > 0 || audience.shares?.size) this.audiences.set(target.filter, audience);
-    else this.audiences.delete(target.filter);
+  match(topic: string): Audience[] {
+    const audiences = this.audiences.match(topic);
+    return this.anticipated.size > 0 ? [...audiences, ...this.anticipated.match(topic)] : audiences;
   }
+
+  /**
+   * Routes by a subscription on this node while `committing` makes it known to all. Some clients count on a
+   * broker to handle packets in the order in which they came, and publish before another's SUBACK.
+   */
+  async anticipate(routes: Route[], committing: Promise<unknown>): Promise<void> {
+    for (const route of routes) count(this.anticipated, route, 1);
+    try {
+      await committing;
+    } finally {
+      for (const route of routes) count(this.anticipated, route, -1);
+    }
+  }
+}
+
+function count(audiences: FilterTree<Audience>, route: Route, change: 1 | -1): void {
+  const target = parseFilter(route.filter);
+  if (target.kind !== 'topics' && target.kind !== 'share') return;
+  const audience = audiences.get(target.filter) ?? { sessions: new Map(), shares: undefined };
+  if (target.kind === 'share') {
+    audience.shares ??= new Map();
+    const members = (audience.shares.get(target.share) ?? 0) + change;
+    if (members > 0) audience.shares.set(target.share, members);
+    else audience.shares.delete(target.share);
+  } else if (change > 0) {
+    audience.sessions.set(route.session, route);
+  } else {
+    audience.sessions.delete(route.session);
+  }
+  if (audience.sessions.size > 0 || audience.shares?.size) audiences.set(target.filter, audience);
+  else audiences.delete(target.filter);
 }

@@ -1,7 +1,9 @@
 import type { Identity } from '@seriatim/access';
 import type { Message } from '@seriatim/protocol';
-import type { Once } from '@seriatim/store';
+import { Refusal } from '@seriatim/sequencer';
+import { type Once, StoreUnavailable } from '@seriatim/store';
 import type { Services } from '../broker.js';
+import { hasMoreLevels, isReserved } from './filters.js';
 import { nextPublisherNumber, type Origin, Publication } from './publication.js';
 
 export interface ServerPublishing {
@@ -16,11 +18,15 @@ export interface ServerPublishing {
 
 /** Publishes messages that come from no connection, in order. Resolves with what became of each. */
 export function publishFromServer(
-  { pipeline }: Services,
+  { pipeline, lease }: Services,
   messages: readonly Message[],
   { clientId, identity, once, isRepeat = false }: ServerPublishing,
 ): Promise<Publication[]> {
-  return new Promise((resolve) => {
+  return new Promise((resolve, reject) => {
+    const fail = () => reject(new StoreUnavailable('this node has lost its lease'));
+    if (!lease.held) return fail();
+    if (messages.length === 0) return resolve([]);
+    lease.signal.addEventListener('abort', fail);
     const done: Publication[] = [];
     const origin: Origin = {
       number: nextPublisherNumber(),
@@ -29,11 +35,40 @@ export function publishFromServer(
       refusal: undefined,
       isCutOff: false,
       admit: (publication) => identity && publication.authorize(identity),
-      onStored: (publication) => done.push(publication) === messages.length && resolve(done),
+      onStored: (publication) => {
+        if (done.push(publication) < messages.length) return;
+        lease.signal.removeEventListener('abort', fail);
+        resolve(done);
+      },
     };
-    if (messages.length === 0) resolve(done);
     for (const message of messages) {
       pipeline.submit(Object.assign(new Publication(message, origin), { once, isRepeat }));
     }
+  });
+}
+
+/** `refused` messages were not taken, and must be sent again in order. `invalid` ones are dead letters. */
+export type PublishOutcome =
+  { status: 'stored' } | { status: 'refused' | 'invalid' | 'not-retained'; reason: string };
+
+export async function publishForApi(
+  services: Services,
+  messages: readonly Message[],
+  clientId: string,
+): Promise<PublishOutcome[]> {
+  const { pipeline, settings } = services;
+  for (const { topic, bytes } of messages) {
+    if (isReserved(topic)) throw new Refusal('invalid', 'A topic belongs to the broker.');
+    if (hasMoreLevels(topic, settings.maxTopicLevels))
+      throw new Refusal('invalid', `A topic has more than ${settings.maxTopicLevels} levels.`);
+    if (bytes.length > settings.maxPacketBytes)
+      throw new Refusal('invalid', `A message is over ${settings.maxPacketBytes} bytes.`);
+  }
+  if (pipeline.isFull) throw new StoreUnavailable('it has more to store than Redis is taking');
+  const publications = await publishFromServer(services, messages, { clientId });
+  return publications.map(({ refused, invalid, problem, publisher }) => {
+    if (refused) return { status: 'refused', reason: publisher.refusal ?? '' };
+    if (invalid !== undefined) return { status: 'invalid', reason: invalid };
+    return problem ? { status: 'not-retained', reason: problem.reason } : { status: 'stored' };
   });
 }

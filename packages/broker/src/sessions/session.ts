@@ -26,6 +26,8 @@ export interface SessionHolder {
   onLive(message: Message): void;
   /** Another connection wants the session. */
   onEvict(): void;
+  /** An operator has ended the session. */
+  onDiscard(): void;
   /** A message found the queue full. */
   onOverflow(): void;
 }

@@ -20,12 +20,16 @@ export class Sessions {
     attachment: Attachment,
     hold: (session: Session) => Holder,
   ): Promise<Holder> {
-    return this.shardOf(spread(attachment.clientId, limits.sessionShards)).attach(attachment, hold);
+    return this.shardFor(attachment.clientId).attach(attachment, hold);
   }
 
   /** Whoever has the session, if it is connected to this node. */
   connected(id: number): SessionHolder | undefined {
     return this.shardOf(id).connected.get(id);
+  }
+
+  shardFor(clientId: string): Shard {
+    return this.shardOf(spread(clientId, limits.sessionShards));
   }
 
   shardOf(id: number): Shard {

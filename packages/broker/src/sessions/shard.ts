@@ -19,7 +19,7 @@ const RECEIVED = 8;
 type Entry = [number: number, marks: number, dup: boolean, body: number, ageMs: number, link: string | false];
 type Event =
   | [type: 'deliver', id: number, epoch: number, entries: Entry[], cursor: number, more: boolean]
-  | [type: 'evict' | 'overflow', id: number, epoch: number]
+  | [type: 'evict' | 'overflow' | 'discarded', id: number, epoch: number]
   | [type: 'ended', id: number, links: string[]]
   | [type: 'will', id: number, body: number, clientId: string, user: string | false, isRepeat: boolean];
 
@@ -172,6 +172,7 @@ export class Shard {
       if (holder?.session.epoch !== event[2]) return;
       if (event[0] === 'deliver') this.deliver(holder, event[3], event[4], event[5], bodies);
       else if (event[0] === 'evict') holder.onEvict();
+      else if (event[0] === 'discarded') holder.onDiscard();
       else holder.onOverflow();
     }
   }

@@ -1,0 +1,39 @@
+import type { Identity } from '@seriatim/access';
+import { Reason } from '@seriatim/protocol';
+import { type Sequencer, Token } from '@seriatim/sequencer';
+import { mayConsumeGroup } from '../outbound/memberships.js';
+import type { Publication } from '../routing/publication.js';
+
+const ANSWERS = { ack: 'settled', nack: 'refused', extend: 'extended' } as const;
+const ANSWER_TOPIC = /^\$(ack|nack|extend)\/(.*)$/;
+
+/** A success code, so that a late answer raises no error in a client, and a careful one can still tell. */
+const STALE = { code: Reason.noMatchingSubscribers, reason: 'the token is stale' };
+
+/**
+ * Makes a publish to `$ack/TOKEN`, `$nack/TOKEN` or `$extend/TOKEN` the answer to that delivery. Whoever may
+ * consume from the group may answer. Returns whether it is allowed, or undefined for any other topic.
+ */
+export function admitAnswer(
+  publication: Publication,
+  identity: Identity,
+  sequencer: Sequencer,
+): boolean | undefined {
+  const { message } = publication;
+  const [, verb, text] = (message.topic.startsWith('$') && ANSWER_TOPIC.exec(message.topic)) || [];
+  if (text === undefined) return undefined;
+  const token = Token.read(sequencer, text);
+  if (token && (identity.isRevoked || !mayConsumeGroup(identity, token.feed)))
+    return publication.authorize(identity);
+  // A repeated QoS 2 publish is not routed, and has been answered.
+  if (!publication.isRouted) return true;
+  publication.isRouted = false;
+  publication.answer = async () => {
+    const isTaken = await token?.answer(
+      ANSWERS[verb as keyof typeof ANSWERS],
+      message.payload.toString('utf8', 0, 2000),
+    );
+    if (!isTaken) publication.problem = STALE;
+  };
+  return true;
+}

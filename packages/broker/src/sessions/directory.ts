@@ -1,0 +1,75 @@
+import type { Cluster } from '@seriatim/cluster';
+import { type Page, readCursor, writeCursor } from '@seriatim/sequencer';
+import { Script } from '@seriatim/store';
+import { z } from 'zod';
+import type { Sessions } from './sessions.js';
+
+const script = new Script(new URL('../../lua/', import.meta.url), 'read-sessions');
+
+export interface ClientDescription {
+  clientId: string;
+  user?: string;
+  connected: boolean;
+  /** The id of the node that it is connected to. */
+  node?: string;
+  queued: number;
+  queuedBytes: number;
+  /** When its session ends, if it is offline. */
+  expiresAt?: string;
+}
+
+type Stored = [
+  clientId: string,
+  user: string | false,
+  node: string | false,
+  queued: number,
+  bytes: number,
+  expiresAt: number | false,
+];
+
+/** The shard, the step within it, and the client id of that step to go on after. */
+const position = z.tuple([z.int().min(0), z.string().regex(/^\d{1,19}$/), z.string()]);
+
+/** The cluster's sessions, as an operator sees them. */
+export class Directory {
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly sessions: Sessions,
+  ) {}
+
+  async list(cursor: string | undefined, limit: number): Promise<Page<ClientDescription>> {
+    let [shard, step, after] = cursor === undefined ? [0, '0', ''] : readCursor(position, cursor);
+    const items: ClientDescription[] = [];
+    for (let lane = this.sessions.shards[shard]?.lane; lane; lane = this.sessions.shards[shard]?.lane) {
+      const [[found, next]] = await this.cluster.store.ask<[Stored[], string | false]>(
+        script,
+        lane.options.slot,
+        ['step', step],
+      );
+      for (const stored of found.filter(([id]) => id > after).sort(([a], [b]) => (a < b ? -1 : 1))) {
+        if (items.length === limit) return { items, next: writeCursor([shard, step, after]) };
+        items.push(this.describe(stored));
+        [after] = stored;
+      }
+      [shard, step, after] = next ? [shard, next, ''] : [shard + 1, '0', ''];
+    }
+    return { items, next: undefined };
+  }
+
+  /** Disconnects a client and discards its session. Resolves with false if it has none. */
+  end(clientId: string): Promise<boolean> {
+    return this.sessions.shardFor(clientId).lane.call(['discard', clientId]);
+  }
+
+  private describe([clientId, user, incarnation, queued, queuedBytes, expiresAt]: Stored): ClientDescription {
+    return {
+      clientId,
+      user: user || undefined,
+      connected: incarnation !== false,
+      node: this.cluster.membership.members.find((member) => member.incarnation === incarnation)?.id,
+      queued,
+      queuedBytes,
+      expiresAt: expiresAt ? new Date(expiresAt).toISOString() : undefined,
+    };
+  }
+}
