@@ -1,10 +1,16 @@
+import type { Access } from '@seriatim/access';
+import type { Broker } from '@seriatim/broker';
 import type { Cluster } from '@seriatim/cluster';
-import type { Catalog } from '@seriatim/sequencer';
+import type { Catalog, LetterJobs, Sequencer } from '@seriatim/sequencer';
 
 /** What the API works on: the parts of the node's current incarnation. */
 export interface Backend {
   cluster: Cluster;
+  sequencer: Sequencer;
   catalog: Catalog;
+  letters: LetterJobs;
+  access: Access;
+  broker: Broker;
 }
 
 /** Gives the backend, or throws `StoreUnavailable` while the node has none. */

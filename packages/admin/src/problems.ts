@@ -15,11 +15,16 @@ export function parse<Schema extends z.ZodType>(schema: Schema, input: unknown):
 }
 
 /** RFC 9457. */
-export function sendProblem(reply: FastifyReply, status: number, detail: string): FastifyReply {
+export function sendProblem(
+  reply: FastifyReply,
+  status: number,
+  detail: string,
+  more: object = {},
+): FastifyReply {
   return reply
     .code(status)
     .type('application/problem+json')
-    .send({ type: 'about:blank', title: STATUS_CODES[status], status, detail });
+    .send({ type: 'about:blank', title: STATUS_CODES[status], status, detail, ...more });
 }
 
 export function handleError(

@@ -1,18 +1,44 @@
 import type { Logger } from '@seriatim/store';
 import { type FastifyBaseLogger, type FastifyInstance, fastify } from 'fastify';
 import type { CurrentBackend } from './backend.js';
+import { type GuardSettings, guard, isRequestAllowed, NOT_ALLOWED } from './guard.js';
+import { metricsOf } from './metrics.js';
+import { openApiDocument } from './openapi.js';
 import { handleError, sendProblem } from './problems.js';
+import { serve } from './route.js';
+import { accessRoutes } from './routes/access.js';
+import { clusterRoutes } from './routes/cluster.js';
+import { consumingRoutes } from './routes/consuming.js';
+import { deadLetterRoutes } from './routes/dead-letters.js';
 import { destinationRoutes } from './routes/destinations.js';
 import { keyRoutes } from './routes/keys.js';
+import { publishingRoutes } from './routes/publishing.js';
+
+const ROUTES = [
+  ...destinationRoutes,
+  ...keyRoutes,
+  ...consumingRoutes,
+  ...deadLetterRoutes,
+  ...publishingRoutes,
+  ...clusterRoutes,
+  ...accessRoutes,
+];
+
+const LARGEST_BODY_BYTES = 8 * 1024 * 1024;
 
 /** A key of 1,024 bytes, percent-encoded. */
 const LONGEST_PARAMETER = 3 * 1024;
 
 /** The node's HTTP side. It outlives incarnations, so that it can say when there is none. */
-export function createAdminServer(backend: CurrentBackend, log: Logger): FastifyInstance {
+export function createAdminServer(
+  backend: CurrentBackend,
+  log: Logger,
+  settings: GuardSettings,
+): FastifyInstance {
   const server = fastify({
     loggerInstance: log.child({}, { level: log.level === 'info' ? 'warn' : log.level }) as FastifyBaseLogger,
     routerOptions: { maxParamLength: LONGEST_PARAMETER },
+    bodyLimit: LARGEST_BODY_BYTES,
     forceCloseConnections: true,
     frameworkErrors: handleError,
   });
@@ -27,10 +53,18 @@ export function createAdminServer(backend: CurrentBackend, log: Logger): Fastify
     backend().cluster.assertReady();
     return { status: 'ready' };
   });
+  const metrics = metricsOf(backend);
+  server.get('/metrics', async (request, reply) => {
+    if (!isRequestAllowed(request.raw, settings)) return sendProblem(reply, 403, NOT_ALLOWED);
+    return reply.type('text/plain; version=0.0.4; charset=utf-8').send(await metrics());
+  });
   server.register(
     async (api) => {
-      destinationRoutes(api, backend);
-      keyRoutes(api, backend);
+      api.addHook('onRequest', (request, reply) => guard(request, reply, settings));
+      // The guard answers these.
+      api.options('/*', () => undefined);
+      serve(api, ROUTES, backend);
+      api.get('/openapi.json', async () => openApiDocument(ROUTES));
     },
     { prefix: '/api/v1' },
   );

@@ -2,23 +2,51 @@ import {
   type Destination,
   destinationName,
   destinationSettings,
-  listDeadLetters,
   type Precondition,
   readStats,
+  TOTALS,
 } from '@seriatim/sequencer';
-import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import type { CurrentBackend } from '../backend.js';
-import { showMessage } from '../messages.js';
-import { pageOf, paging } from '../paging.js';
+import { flag, listOf, pageOf, paging } from '../forms.js';
 import { parse } from '../problems.js';
+import { route } from '../route.js';
 
-type Named = { Params: { name: string } };
+const described = z.object({ name: z.string(), revision: z.int(), ...destinationSettings.shape });
+
+const stats = z.object({
+  ...Object.fromEntries(
+    [
+      'messages',
+      'bytes',
+      'held',
+      'oldestMs',
+      'rememberedKeys',
+      'deadLetters',
+      'deadLetterBytes',
+      ...TOTALS,
+    ].map((name) => [name, z.int()]),
+  ),
+  keys: z.record(z.string(), z.int()),
+  groups: z.record(z.string(), z.object({ backlog: z.int(), oldestMs: z.int() })),
+});
+
+const changing = z.strictObject({
+  force: flag.describe('delete waiting messages if the change means that'),
+  dryRun: flag.describe('make every check, and change nothing'),
+});
+
+/** What GET gave may be sent back as it is. */
+const settingsBody = z.preprocess((body) => {
+  if (typeof body !== 'object' || body === null || Array.isArray(body)) return body;
+  return Object.fromEntries(Object.entries(body).filter(([name]) => name !== 'name' && name !== 'revision'));
+}, destinationSettings);
 
 const show = ({ name, revision, settings }: Destination) => ({ name, revision, ...settings });
 
-function sendDestination(reply: FastifyReply, destination: Destination): FastifyReply {
-  return reply.header('etag', `"${destination.revision}"`).send(show(destination));
+function showWithTag(reply: FastifyReply, destination: Destination) {
+  reply.header('etag', `"${destination.revision}"`);
+  return show(destination);
 }
 
 /** RFC 9110 §13.1. The entity tag is the revision, and may be given without its quotes. */
@@ -32,49 +60,50 @@ function preconditionOf({ headers }: FastifyRequest): Precondition {
     (noneMatch === undefined || !names(noneMatch, revision));
 }
 
-/** What GET gave may be sent back as it is. */
-function withoutIdentity(body: unknown): unknown {
-  if (typeof body !== 'object' || body === null || Array.isArray(body)) return body;
-  return Object.fromEntries(Object.entries(body).filter(([name]) => name !== 'name' && name !== 'revision'));
-}
-
-export function destinationRoutes(api: FastifyInstance, backend: CurrentBackend): void {
-  api.get('/destinations', async (request) => {
-    const destinations = await backend().catalog.list();
-    return pageOf(destinations.map(show), ({ name }) => name, parse(paging, request.query));
-  });
-
-  api.get<Named>('/destinations/:name', async ({ params }, reply) => {
-    return sendDestination(reply, await backend().catalog.get(params.name));
-  });
-
-  api.put('/destinations/:name', async (request, reply) => {
-    const { catalog } = backend();
-    const { name } = parse(z.object({ name: destinationName }), request.params);
-    const settings = parse(destinationSettings, withoutIdentity(request.body));
-    const isNew = await catalog.put(name, settings, preconditionOf(request));
-    return sendDestination(reply.code(isNew ? 201 : 200), await catalog.get(name));
-  });
-
-  api.delete<Named>('/destinations/:name', async (request, reply) => {
-    await backend().catalog.delete(request.params.name, preconditionOf(request));
-    return reply.code(204).send();
-  });
-
-  api.get<Named>('/destinations/:name/stats', async ({ params }) =>
-    readStats(await backend().catalog.get(params.name)),
-  );
-
-  api.get<Named>('/destinations/:name/dead-letters', async ({ params, query }) => {
-    const { cursor, limit } = parse(paging, query);
-    const { items, next } = await listDeadLetters(await backend().catalog.get(params.name), cursor, limit);
-    return {
-      items: items.map(({ message, ...letter }) => ({
-        ...letter,
-        key: letter.key ?? null,
-        ...showMessage(message),
-      })),
-      next: next ?? null,
-    };
-  });
-}
+export const destinationRoutes = [
+  route({
+    method: 'GET',
+    path: '/destinations',
+    summary: 'List the destinations',
+    query: paging,
+    result: listOf(described),
+    handle: async ({ catalog, query }) => pageOf((await catalog.list()).map(show), ({ name }) => name, query),
+  }),
+  route({
+    method: 'GET',
+    path: '/destinations/{name}',
+    summary: "Read a destination's settings; its ETag is its revision",
+    result: described,
+    handle: async ({ catalog, params, reply }) => showWithTag(reply, await catalog.get(params.name)),
+  }),
+  route({
+    method: 'PUT',
+    path: '/destinations/{name}',
+    summary: 'Create or change a destination; If-Match guards a change',
+    query: changing,
+    body: settingsBody,
+    result: described,
+    statuses: [200, 201],
+    async handle({ catalog, params, query, body, by, request, reply }) {
+      const { name } = parse(z.object({ name: destinationName }), params);
+      const isNew = await catalog.put(name, body, { ...query, by, precondition: preconditionOf(request) });
+      reply.code(isNew ? 201 : 200);
+      return query.dryRun ? { name, revision: 0, ...body } : showWithTag(reply, await catalog.get(name));
+    },
+  }),
+  route({
+    method: 'DELETE',
+    path: '/destinations/{name}',
+    summary: 'Delete a destination; one that holds messages needs force',
+    query: changing,
+    handle: ({ catalog, params, query, by, request }) =>
+      catalog.delete(params.name, { ...query, by, precondition: preconditionOf(request) }),
+  }),
+  route({
+    method: 'GET',
+    path: '/destinations/{name}/stats',
+    summary: 'Read what a destination holds, and what it has done',
+    result: stats,
+    handle: async ({ catalog, params }) => readStats(await catalog.get(params.name)),
+  }),
+];

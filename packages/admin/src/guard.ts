@@ -1,0 +1,82 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
+import { isLoopback } from '@seriatim/settings';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { sendProblem } from './problems.js';
+
+export interface GuardSettings {
+  host: string;
+  allowAnonymous: boolean;
+  adminToken?: string;
+  allowedOrigins: string[];
+}
+
+export const NOT_ALLOWED = "This request's origin or host name is not in allowedOrigins.";
+
+/** Whether a request may be served, as far as the web page that may have caused it goes. */
+export function isRequestAllowed(
+  { headers }: IncomingMessage,
+  { host, allowedOrigins }: GuardSettings,
+): boolean {
+  const target = URL.parse(`http://${headers.host ?? 'localhost'}`);
+  if (!target) return false;
+  // A page can point its own name at this machine, and so pass for the same origin. Its name still shows.
+  const isOwnName =
+    isLoopback(target.hostname.replace(/^\[|\]$/g, '')) ||
+    allowedOrigins.some((origin) => new URL(origin).hostname === target.hostname);
+  if (isLoopback(host) && !isOwnName) return false;
+  const { origin } = headers;
+  if (origin === undefined || allowedOrigins.includes(origin)) return true;
+  const source = URL.parse(origin);
+  return source !== null && source.host === URL.parse(`${source.protocol}//${headers.host}`)?.host;
+}
+
+const digest = (text: string) => createHash('sha256').update(text).digest();
+
+function hasToken({ headers }: FastifyRequest, token: string): boolean {
+  const given = /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1] ?? '';
+  return timingSafeEqual(digest(given), digest(token));
+}
+
+/** Runs before every API route. It answers the requests that may not go on. */
+export async function guard(
+  request: FastifyRequest,
+  reply: FastifyReply,
+  settings: GuardSettings,
+): Promise<FastifyReply | undefined> {
+  const { adminToken, allowAnonymous, host, allowedOrigins } = settings;
+  const { origin } = request.headers;
+  if (!isRequestAllowed(request.raw, settings)) {
+    return sendProblem(reply, 403, NOT_ALLOWED);
+  }
+  reply
+    .header('vary', 'origin')
+    .header('cache-control', 'no-store')
+    .header('x-content-type-options', 'nosniff');
+  if (origin !== undefined && allowedOrigins.includes(origin)) {
+    reply
+      .header('access-control-allow-origin', origin)
+      .header('access-control-expose-headers', 'etag, location, retry-after');
+  }
+  if (request.method === 'OPTIONS') {
+    return reply
+      .header('access-control-allow-methods', 'GET, PUT, POST, DELETE')
+      .header(
+        'access-control-allow-headers',
+        'authorization, content-type, if-match, if-none-match, seriatim-user',
+      )
+      .code(204)
+      .send();
+  }
+  if (adminToken !== undefined && !hasToken(request, adminToken)) {
+    return sendProblem(reply.header('www-authenticate', 'Bearer'), 401, 'This call needs the admin token.');
+  }
+  if (adminToken === undefined && !allowAnonymous && !isLoopback(host)) {
+    return sendProblem(
+      reply,
+      403,
+      'The API is closed, because this node can be reached from elsewhere. Set adminToken.',
+    );
+  }
+  return undefined;
+}

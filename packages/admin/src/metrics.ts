@@ -1,0 +1,157 @@
+import { DELAY_BOUNDS_MS, type Destination, readStats, type Stats, TOTALS } from '@seriatim/sequencer';
+import { StoreUnavailable } from '@seriatim/store';
+import { Counter, collectDefaultMetrics, Gauge, type Metric, Registry } from 'prom-client';
+import type { Backend, CurrentBackend } from './backend.js';
+
+/** Destinations that a scrape reads at once, so that it never crowds out traffic. */
+const READS_AT_ONCE = 8;
+
+const TOTAL_HELP: Record<(typeof TOTALS)[number], string> = {
+  accepted: 'Messages taken into the backlog',
+  settled: 'Deliveries settled',
+  redelivered: 'Deliveries handed back',
+  duplicates: 'Duplicates dropped',
+  timeouts: 'Gaps that timed out',
+  skipped: 'Gaps skipped',
+  late: 'Messages whose turn had passed',
+  invalid: 'Messages with a bad key or number',
+  voided: 'Void messages',
+  filtered: 'Messages that no group wanted',
+  discarded: 'Late messages discarded by onLate',
+  refused: 'Publishes refused for lack of room',
+  dropped: 'QoS 0 messages dropped for lack of room',
+  deadLettered: 'Dead letters made',
+  redriven: 'Dead letters redriven',
+  purged: 'Dead letters purged',
+};
+
+const snakeCase = (name: string) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+
+type Labels = Record<string, string>;
+
+/** The figures of one scrape. Labels are destinations, groups and states, and never keys, topics or clients. */
+class Scrape {
+  readonly registry = new Registry();
+
+  gauge(name: string, help: string, labels: Labels, value: number): void {
+    (this.metric(Gauge, `seriatim_${name}`, help, labels) as Gauge).set(labels, value);
+  }
+
+  counter(name: string, help: string, labels: Labels, value: number): void {
+    (this.metric(Counter, `seriatim_${snakeCase(name)}_total`, help, labels) as Counter).inc(labels, value);
+  }
+
+  private metric(Kind: typeof Gauge | typeof Counter, name: string, help: string, labels: Labels): Metric {
+    return (
+      this.registry.getSingleMetric(name) ??
+      new Kind({ name, help, labelNames: Object.keys(labels), registers: [this.registry] })
+    );
+  }
+}
+
+function addDestination(scrape: Scrape, { name, feeds }: Destination, stats: Stats): void {
+  const labels = { destination: name };
+  scrape.gauge('backlog_messages', 'Messages that some group has yet to settle', labels, stats.messages);
+  scrape.gauge('backlog_bytes', 'Their bytes', labels, stats.bytes);
+  scrape.gauge('held_messages', 'Those of them that are not yet released', labels, stats.held);
+  scrape.gauge('oldest_message_age_seconds', 'The age of the oldest of them', labels, stats.oldestMs / 1000);
+  scrape.gauge('dead_letters', 'Dead letters', labels, stats.deadLetters);
+  scrape.gauge('dead_letter_bytes', 'The bytes of the dead letters', labels, stats.deadLetterBytes);
+  for (const [state, count] of Object.entries(stats.keys))
+    scrape.gauge('keys', 'Keys by state', { ...labels, state }, count);
+  for (const total of TOTALS) scrape.counter(total, TOTAL_HELP[total], labels, stats[total]);
+  for (const [group, { backlog, oldestMs }] of Object.entries(stats.groups)) {
+    const own = { ...labels, group };
+    scrape.gauge(
+      'group_backlog_messages',
+      'Released messages that the group has yet to settle',
+      own,
+      backlog,
+    );
+    scrape.gauge('group_oldest_message_age_seconds', 'The age of the oldest of them', own, oldestMs / 1000);
+    scrape.gauge(
+      'node_consumers',
+      "The group's consumers on this node",
+      own,
+      feeds.get(group)?.consumerCount ?? 0,
+    );
+  }
+}
+
+/** The feeds count into their own buckets, which is cheaper on the hot path than prom-client's. */
+function delayHistogram(destinations: Destination[]): Metric {
+  const name = 'seriatim_node_delivery_delay_seconds';
+  const values = destinations.flatMap(({ name: destination, feeds }) =>
+    [...feeds].flatMap(([group, { delays }]) => {
+      const labels = { destination, group };
+      let total = 0;
+      const buckets = delays.counts.map((count, index) => {
+        total += count;
+        const bound = DELAY_BOUNDS_MS[index];
+        return {
+          metricName: `${name}_bucket`,
+          labels: { ...labels, le: bound === undefined ? '+Inf' : bound / 1000 },
+          value: total,
+        };
+      });
+      const sum = { metricName: `${name}_sum`, labels, value: delays.sumMs / 1000 };
+      return [...buckets, sum, { metricName: `${name}_count`, labels, value: total }];
+    }),
+  );
+  const description = {
+    name,
+    help: 'From being accepted to being first delivered by this node',
+    type: 'histogram',
+  };
+  return { ...description, get: () => ({ ...description, values }) } as unknown as Metric;
+}
+
+async function addBackend(scrape: Scrape, { cluster, catalog }: Backend): Promise<void> {
+  cluster.assertReady();
+  const { clients = 0, ...traffic } = cluster.membership.report();
+  scrape.gauge(
+    'nodes',
+    'Nodes that hold a lease',
+    {},
+    cluster.membership.members.filter(({ dead }) => !dead).length,
+  );
+  scrape.gauge('node_clients', 'Clients connected to this node', {}, clients);
+  scrape.gauge(
+    'node_cached_topics',
+    'Topics whose exact subscriptions this node holds',
+    {},
+    cluster.changes.replica.shelfCount,
+  );
+  for (const [name, count] of Object.entries(traffic))
+    scrape.counter(`node_${name}`, 'MQTT traffic since this node last joined', {}, count);
+  const destinations = await catalog.list();
+  for (let from = 0; from < destinations.length; from += READS_AT_ONCE) {
+    const lot = destinations.slice(from, from + READS_AT_ONCE);
+    await Promise.all(
+      lot.map(async (destination) => addDestination(scrape, destination, await readStats(destination))),
+    );
+  }
+  scrape.registry.registerMetric(delayHistogram(destinations));
+}
+
+/** Gives a function that writes the metrics in Prometheus's text format. */
+export function metricsOf(backend: CurrentBackend): () => Promise<string> {
+  let processMetrics: Registry | undefined;
+  return async () => {
+    // They run timers, so they start only once somebody scrapes.
+    if (!processMetrics) {
+      processMetrics = new Registry();
+      collectDefaultMetrics({ register: processMetrics });
+    }
+    let scrape = new Scrape();
+    let isReady = 1;
+    try {
+      await addBackend(scrape, backend());
+    } catch (error) {
+      if (!(error instanceof StoreUnavailable)) throw error;
+      [scrape, isReady] = [new Scrape(), 0];
+    }
+    scrape.gauge('node_ready', 'Whether this node can reach Redis and serve', {}, isReady);
+    return Registry.merge([scrape.registry, processMetrics]).metrics();
+  };
+}

@@ -1,0 +1,130 @@
+import {
+  FileMistake,
+  hashPassword,
+  readAclFile,
+  readPasswordFile,
+  ruleSettings,
+  userName,
+} from '@seriatim/access';
+import { Refusal } from '@seriatim/sequencer';
+import { z } from 'zod';
+import { listOf, pageOf, paging } from '../forms.js';
+import { parse } from '../problems.js';
+import { route } from '../route.js';
+
+const LONGEST_PASSWORD = 1024;
+
+const user = z.object({
+  name: z.string(),
+  password: z.string().nullable().describe('how it is hashed, if it has one'),
+  disabled: z.boolean(),
+});
+const rules = z.strictObject({ rules: ruleSettings.nullable().describe('null allows everything') });
+
+function read<Content>(
+  name: string,
+  text: string | undefined,
+  reader: (text: string) => Content,
+): Content | undefined {
+  try {
+    return text === undefined ? undefined : reader(text);
+  } catch (error) {
+    throw error instanceof FileMistake
+      ? new Refusal('invalid', `${name}:${error.line}: ${error.message}`)
+      : error;
+  }
+}
+
+export const accessRoutes = [
+  route({
+    method: 'GET',
+    path: '/users',
+    summary: 'List the users',
+    query: paging,
+    result: listOf(user),
+    async handle({ cluster, access, query }) {
+      await cluster.changes.catchUp();
+      const users = [...access.registry.users.values()].map(({ name, value }) => ({
+        name,
+        password: value.verifier?.form ?? null,
+        disabled: value.disabled === true,
+      }));
+      return pageOf(users, ({ name }) => name, query);
+    },
+  }),
+  route({
+    method: 'PUT',
+    path: '/users/{name}',
+    summary: 'Create a user, set its password, or disable it; what is left out stays',
+    body: z.strictObject({
+      password: z.string().min(1).max(LONGEST_PASSWORD).optional(),
+      disabled: z.boolean().optional(),
+    }),
+    result: z.object({ name: z.string() }),
+    statuses: [200, 201],
+    async handle({ access, params, body, by, reply }) {
+      const { name } = parse(z.object({ name: userName }), params);
+      const verifier = body.password === undefined ? undefined : await hashPassword(body.password);
+      const before = await access.registry.update(
+        name,
+        (current) => ({
+          verifier: verifier ?? current?.verifier,
+          disabled: (body.disabled ?? current?.disabled) || undefined,
+        }),
+        by,
+      );
+      reply.code(before ? 200 : 201);
+      return { name };
+    },
+  }),
+  route({
+    method: 'DELETE',
+    path: '/users/{name}',
+    summary: 'Delete a user, and close its connections',
+    async handle({ access, params, by }) {
+      if (!(await access.registry.update(params.name, () => undefined, by)))
+        throw new Refusal('not-found', 'There is no such user.');
+    },
+  }),
+  route({
+    method: 'POST',
+    path: '/users/import',
+    summary: "Take the users of a Mosquitto password file, and replace the rules with an ACL file's",
+    body: z
+      .strictObject({ passwordFile: z.string().optional(), aclFile: z.string().optional() })
+      .describe('the text of each'),
+    result: z.object({ users: z.int(), rules: z.int() }),
+    async handle({ access: { registry }, body, by }) {
+      const users = [...(read('passwordFile', body.passwordFile, readPasswordFile) ?? [])];
+      const imported = read('aclFile', body.aclFile, readAclFile);
+      if (imported) await registry.setRules(imported, by);
+      await Promise.all(
+        users.map(([name, verifier]) =>
+          registry.update(name, (current) => ({ verifier, disabled: current?.disabled }), by),
+        ),
+      );
+      return { users: users.length, rules: imported?.length ?? 0 };
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/rules',
+    summary: 'Read the access rules',
+    result: rules,
+    async handle({ cluster, access }) {
+      await cluster.changes.catchUp();
+      return { rules: access.registry.book?.rules ?? null };
+    },
+  }),
+  route({
+    method: 'PUT',
+    path: '/rules',
+    summary: 'Replace the access rules',
+    body: rules,
+    result: rules,
+    async handle({ access, body, by }) {
+      await access.registry.setRules(body.rules ?? undefined, by);
+      return body;
+    },
+  }),
+];

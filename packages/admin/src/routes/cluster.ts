@@ -1,0 +1,112 @@
+import { retainedHistorySettings } from '@seriatim/broker';
+import { reportOf } from '@seriatim/cluster';
+import { Refusal } from '@seriatim/sequencer';
+import { z } from 'zod';
+import { listOf, pageOf, paging, showPage } from '../forms.js';
+import { route } from '../route.js';
+
+const node = z.object({
+  id: z.string(),
+  incarnation: z.string(),
+  master: z.boolean(),
+  joinedAt: z.string(),
+  clients: z.int(),
+});
+
+const client = z.object({
+  clientId: z.string(),
+  user: z.string().optional(),
+  connected: z.boolean(),
+  node: z.string().optional(),
+  queued: z.int(),
+  queuedBytes: z.int(),
+  expiresAt: z.string().optional(),
+});
+
+const change = z.object({
+  revision: z.int(),
+  at: z.string(),
+  by: z.string(),
+  action: z.enum(['created', 'changed', 'deleted']),
+  kind: z.string(),
+  name: z.string(),
+  detail: z.record(z.string(), z.unknown()).optional(),
+});
+
+const revision = z
+  .string()
+  .regex(/^\d{1,15}$/, 'must be a revision')
+  .transform(Number)
+  .optional();
+const history = z.strictObject({ rules: retainedHistorySettings });
+
+export const clusterRoutes = [
+  route({
+    method: 'GET',
+    path: '/nodes',
+    summary: 'List the nodes that hold a lease',
+    query: paging,
+    result: listOf(node),
+    async handle({ cluster: { membership }, query }) {
+      await membership.refresh();
+      const nodes = membership.members
+        .filter(({ dead }) => !dead)
+        .map((member) => ({
+          id: member.id,
+          incarnation: member.incarnation,
+          master: member === membership.master,
+          joinedAt: new Date(member.joinedAt).toISOString(),
+          clients: reportOf(member).clients ?? 0,
+        }));
+      return pageOf(nodes, ({ id, incarnation }) => `${id} ${incarnation}`, query);
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/clients',
+    summary: 'List the sessions of the whole cluster, connected or not',
+    query: paging,
+    result: listOf(client),
+    handle: async ({ broker, query }) =>
+      showPage(await broker.directory.list(query.cursor, query.limit), (each) => each),
+  }),
+  route({
+    method: 'DELETE',
+    path: '/clients/{clientId}',
+    summary: 'Disconnect a client, and discard its session with its queue',
+    async handle({ broker, params }) {
+      if (!(await broker.directory.end(params.clientId)))
+        throw new Refusal('not-found', 'That client id has no session.');
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/changes',
+    summary: 'List who changed what and when, oldest first',
+    query: paging.extend({ since: revision, cursor: revision }),
+    result: listOf(change),
+    async handle({ cluster, query }) {
+      const found = await cluster.changes.history(query.cursor ?? query.since ?? 0, query.limit + 1);
+      const items = found.slice(0, query.limit);
+      return { items, next: found.length > items.length ? String(items.at(-1)?.revision) : null };
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/retained-history',
+    summary: 'Read which topics keep a history of their retained messages',
+    result: history,
+    handle: async ({ broker }) => ({ rules: await broker.historyRules.get() }),
+  }),
+  route({
+    method: 'PUT',
+    path: '/retained-history',
+    summary: 'Replace those rules',
+    body: history,
+    result: history,
+    async handle({ broker, body, by }) {
+      await broker.historyRules.put(body.rules, by);
+      return body;
+    },
+  }),
+];
