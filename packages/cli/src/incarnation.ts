@@ -1,31 +1,62 @@
+import { Access } from '@seriatim/access';
 import type { Backend } from '@seriatim/admin';
 import { Broker } from '@seriatim/broker';
 import { Cluster } from '@seriatim/cluster';
-import { Catalog, Sequencer } from '@seriatim/sequencer';
+import { Catalog, LetterJobs, Sequencer } from '@seriatim/sequencer';
 import { milliseconds } from '@seriatim/settings';
 import type { Logger, Store } from '@seriatim/store';
+import type { AccessSetup } from './access-setup.js';
 import type { NodeSettings } from './settings/index.js';
 import { brokerSettings } from './settings/limits.js';
+
+/** What stays the same from one incarnation of a node to the next. */
+export interface NodeSetup {
+  id: string;
+  store: Store;
+  settings: NodeSettings;
+  access: AccessSetup;
+  log: Logger;
+}
 
 /** All that a node knows under one lease. When the lease ends, the node makes another from nothing. */
 export class Incarnation implements Backend {
   readonly cluster: Cluster;
+  readonly sequencer: Sequencer;
   readonly catalog: Catalog;
+  readonly letters: LetterJobs;
+  readonly access: Access;
   readonly broker: Broker;
   /** Resolves with why the lease ended. */
   readonly ended: Promise<Error>;
 
-  constructor(store: Store, nodeId: string, settings: NodeSettings, log: Logger) {
-    this.cluster = new Cluster(store, { nodeId, nodeTimeoutMs: milliseconds(settings.nodeTimeout), log });
-    const sequencer = new Sequencer(this.cluster);
-    this.catalog = new Catalog(this.cluster, sequencer);
-    this.broker = new Broker(this.cluster, sequencer, brokerSettings(settings));
+  constructor(private readonly setup: NodeSetup) {
+    const { id, store, settings, access, log } = setup;
+    const { nodeTimeout, changeLogLength } = settings;
+    this.cluster = new Cluster(store, {
+      nodeId: id,
+      nodeTimeoutMs: milliseconds(nodeTimeout),
+      changeLogLength,
+      log,
+    });
+    this.sequencer = new Sequencer(this.cluster);
+    this.catalog = new Catalog(this.cluster, this.sequencer);
+    this.letters = new LetterJobs(this.cluster, this.catalog);
+    this.access = new Access(this.cluster, access.settings);
+    this.broker = new Broker(this.cluster, this.sequencer, this.access, brokerSettings(settings));
     const { lease } = this.cluster;
     this.ended = new Promise((resolve) => lease.onEnd(() => resolve(lease.signal.reason)));
   }
 
+  /** Every incarnation seeds, so that a Redis that comes back empty is not left without users and rules. */
   async start(): Promise<void> {
+    const { id, settings, access } = this.setup;
+    const by = `the settings of ${id}`;
     await this.cluster.join();
+    await this.access.registry.seed(access.users, access.rules, by);
+    await this.broker.historyRules.seed(settings.retainedHistory ?? [], by);
+    await Promise.all(
+      Object.entries(settings.destinations).map(([name, each]) => this.catalog.seed(name, each, by)),
+    );
     await this.broker.start();
   }
 

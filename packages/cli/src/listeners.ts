@@ -1,4 +1,4 @@
-import { type Backend, createAdminServer } from '@seriatim/admin';
+import { type Backend, createAdminServer, isRequestAllowed } from '@seriatim/admin';
 import { type CurrentBroker, httpService, Listener, mqttService, type Service } from '@seriatim/broker';
 import { bytes, milliseconds } from '@seriatim/settings';
 import type { Logger } from '@seriatim/store';
@@ -66,12 +66,12 @@ export class Listeners {
 
   private async http(): Promise<Service> {
     const { settings, current, log } = this;
-    const admin = createAdminServer(current.backend, log);
+    const admin = createAdminServer(current.backend, log, settings);
     await admin.ready();
     this.opened.push(admin.server);
     return httpService(admin.server, {
       currentBroker: current.broker,
-      isAllowed: (request) => request.headers.origin === undefined,
+      isAllowed: (request) => isRequestAllowed(request, settings),
       maxPacketBytes: bytes(settings.maxPacketSize),
     });
   }

@@ -10,7 +10,8 @@ import {
   socketAddress,
   startPrivateRedis,
 } from '@seriatim/store';
-import { Incarnation } from './incarnation.js';
+import { loadAccess } from './access-setup.js';
+import { Incarnation, type NodeSetup } from './incarnation.js';
 import { Listeners, type Ports } from './listeners.js';
 import type { NodeSettings } from './settings/index.js';
 
@@ -62,17 +63,17 @@ export class Node {
 
   private async start(): Promise<void> {
     const { settings, log } = this;
+    const access = await loadAccess(settings);
     await this.listen();
     const silenceMs = Math.max(milliseconds(settings.nodeTimeout) / 2, SHORTEST_SILENCE_MS);
     const store = await Store.open(await this.findRedis(), { log, silenceMs });
     this.cleanUps.push(() => store.close());
 
-    const first = await this.join(store);
-    for (const [name, destination] of Object.entries(settings.destinations))
-      await first.catalog.seed(name, destination);
+    const setup = { id: this.id, store, settings, access, log };
+    const first = await this.join(setup);
     this.current = first;
     log.info({ host: settings.host, ...this.ports }, 'ready');
-    this.rejoinWhenLost(store, first).catch((error: Error) => this.close(error));
+    this.rejoinWhenLost(setup, first).catch((error: Error) => this.close(error));
   }
 
   /** The ports are taken first, so that a mistake in them shows at once. Until it is ready, the node turns clients away. */
@@ -103,9 +104,9 @@ export class Node {
   }
 
   /** Tries until an incarnation has started, through any outage. */
-  private async join(store: Store): Promise<Incarnation> {
+  private async join(setup: NodeSetup): Promise<Incarnation> {
     for (;;) {
-      const incarnation = new Incarnation(store, this.id, this.settings, this.log);
+      const incarnation = new Incarnation(setup);
       this.joining = incarnation;
       try {
         await incarnation.start();
@@ -119,7 +120,7 @@ export class Node {
     }
   }
 
-  private async rejoinWhenLost(store: Store, first: Incarnation): Promise<void> {
+  private async rejoinWhenLost(setup: NodeSetup, first: Incarnation): Promise<void> {
     for (let incarnation = first; !this.closing; ) {
       this.current = incarnation;
       const cause = await incarnation.ended;
@@ -127,7 +128,7 @@ export class Node {
       if (this.closing) return;
       if (!(cause instanceof StoreUnavailable)) throw cause;
       this.log.warn({ cause: cause.message }, 'lost the lease and closed all clients; joining again');
-      incarnation = await this.join(store);
+      incarnation = await this.join(setup);
       this.log.info('ready again');
     }
   }

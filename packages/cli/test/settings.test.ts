@@ -34,7 +34,7 @@ async function refusal(inputs) {
 
 describe('node settings', () => {
   it('have defaults', async () => {
-    expect(await load()).toEqual({
+    expect(await load()).toMatchObject({
       connectTimeout: '10s',
       maxBufferedBytes: '8MB',
       maxQueuedBytes: '256MB',

@@ -19,7 +19,7 @@ const MAX_FILE_SIZE = '4MB';
 
 const READ_FAULTS: Record<string, string> = {
   ENOENT: 'does not exist; check the path',
-  EISDIR: 'is a directory; name a YAML or JSON file',
+  EISDIR: 'is a directory; name a file',
   EACCES: 'may not be read by this user; check its permissions',
 };
 
@@ -45,7 +45,7 @@ export interface SettingsFile {
   placeOf(path: Problem['path']): string;
 }
 
-async function readText(file: string, namedBy: string): Promise<string> {
+export async function readText(file: string, namedBy: string): Promise<string> {
   // A stream, because a pipe has no size to check beforehand.
   const content = await buffer(createReadStream(file, { end: bytes(MAX_FILE_SIZE) })).catch(
     ({ code = 'no code' }: NodeJS.ErrnoException) => {
@@ -53,10 +53,7 @@ async function readText(file: string, namedBy: string): Promise<string> {
     },
   );
   if (content.length > bytes(MAX_FILE_SIZE)) {
-    throw mistake(
-      `${namedBy} ${file}`,
-      `is larger than ${MAX_FILE_SIZE}; check that it is the settings file`,
-    );
+    throw mistake(`${namedBy} ${file}`, `is larger than ${MAX_FILE_SIZE}; check that it is the right file`);
   }
   try {
     return decodeText(content).replace(/\r\n?/g, '\n');

@@ -1,4 +1,5 @@
 import { describeProblem, explain, type Problem } from '@seriatim/settings';
+import { z } from 'zod';
 import { readSettingsFile, type SettingsFile } from './file.js';
 import { FLAGS, fromText } from './flags.js';
 import { mistake } from './mistake.js';
@@ -54,16 +55,31 @@ function refusal(problem: Problem, overrides: Map<string, Override>, file: Setti
   return mistake(file?.placeOf(problem.path) ?? 'settings', describeProblem(problem));
 }
 
-/** Flag beats variable beats file. The first mistake is thrown as a `SetupError` of one line. */
-export async function loadSettings(inputs: Inputs): Promise<NodeSettings> {
-  const overrides = readOverrides(inputs);
-  const config = overrides.get('config');
-  const file = config?.value ? await readSettingsFile(String(config.value), config.origin) : undefined;
+function check(overrides: Map<string, Override>, file: SettingsFile | undefined): NodeSettings {
   const values = file ? valuesOf(file) : {};
   for (const [setting, { value }] of overrides) values[setting] = value;
-
   const result = explain(nodeSettings, values);
   if (result.ok) return result.value;
   const [first = { path: [], message: 'are not valid' }] = result.problems;
   throw refusal(first, overrides, file);
+}
+
+/** Flag beats variable beats file. The first mistake is thrown as a `SetupError` of one line. */
+export async function loadSettings(inputs: Inputs): Promise<NodeSettings> {
+  const overrides = readOverrides(inputs);
+  const config = overrides.get('config');
+  return check(
+    overrides,
+    config?.value ? await readSettingsFile(String(config.value), config.origin) : undefined,
+  );
+}
+
+/** A file's settings for the whole cluster. What only a node's flags or variables could complete is not asked for. */
+export async function loadClusterSettings(
+  path: string,
+): Promise<Pick<NodeSettings, 'destinations' | 'retainedHistory' | 'rules'>> {
+  const file = await readSettingsFile(path, 'apply');
+  const result = explain(z.strictObject(nodeSettings.shape), valuesOf(file));
+  if (result.ok) return result.value;
+  throw refusal(result.problems[0] ?? { path: [], message: 'are not valid' }, new Map(), file);
 }

@@ -1,23 +1,16 @@
-import { BlockList, isIP, isIPv6 } from 'node:net';
+import { isIP } from 'node:net';
+import { retainedHistorySettings } from '@seriatim/broker';
 import { destinationName, destinationSettings } from '@seriatim/sequencer';
-import { duration, milliseconds } from '@seriatim/settings';
+import { duration, isLoopback, milliseconds } from '@seriatim/settings';
 import { parseAddress, SetupError } from '@seriatim/store';
 import { z } from 'zod';
-import { accessSettings } from './access.js';
+import { accessConflicts, accessSettings, hasAuthentication } from './access.js';
 import { limitSettings } from './limits.js';
 import { listenerSettings } from './listeners.js';
 
 const DEFAULT_MQTT_PORT = 1883;
 const MIN_NODE_TIMEOUT = '500ms';
 const HOST_NAME = /^[\w-]+(\.[\w-]+)*\.?$/;
-
-const LOOPBACK = new BlockList();
-LOOPBACK.addSubnet('127.0.0.0', 8);
-LOOPBACK.addAddress('::1', 'ipv6');
-
-function isLoopback(host: string): boolean {
-  return host.toLowerCase() === 'localhost' || LOOPBACK.check(host, isIPv6(host) ? 'ipv6' : 'ipv4');
-}
 
 const path = z.string().min(1, 'is empty; give a path');
 const port = z.int('must be a port number from 0 to 65535').min(0).max(65_535);
@@ -54,21 +47,32 @@ export const nodeSettings = z
     httpPort: port.default(8080).describe('the port for HTTP; 0 picks a free one'),
     nodeId: nodeId.optional().describe("this node's name; without one, a name is generated"),
     nodeTimeout: nodeTimeout.default('5s').describe('how long a silent node keeps its clients and keys'),
-    allowAnonymous: z.boolean().default(false).describe('let anyone connect on a host that is not loopback'),
+    changeLogLength: z
+      .int()
+      .min(1)
+      .max(100_000)
+      .default(10_000)
+      .describe('the changes that compaction keeps'),
     ...listenerSettings,
     ...accessSettings,
     ...limitSettings,
+
     logLevel: logLevel.default('info').describe('the least severe level that is logged'),
     logFormat: logFormat.default('auto').describe('auto is pretty on a terminal, and json elsewhere'),
+    retainedHistory: retainedHistorySettings.optional().describe('which topics keep a history'),
     destinations: z
       .record(destinationName, destinationSettings)
       .default({})
       .describe('created at start, if new'),
   })
-  .refine((settings) => settings.allowAnonymous || isLoopback(settings.host), {
+  .refine((settings) => settings.allowAnonymous || isLoopback(settings.host) || hasAuthentication(settings), {
     path: ['host'],
     error:
-      'is not a loopback address, so anyone who can reach it could connect; use 127.0.0.1, or accept that with --allow-anonymous',
+      'is not a loopback address, so anyone who can reach it could connect; set up authentication, such as --admin-token or --password-file, or accept that with --allow-anonymous',
+  })
+  .superRefine((settings, context) => {
+    for (const [name, message] of accessConflicts(settings))
+      context.addIssue({ code: 'custom', path: [name], message });
   })
   .superRefine(({ port, httpPort }, context) => {
     if (port === 0 || port !== httpPort) return;

@@ -1,0 +1,63 @@
+import {
+  type AccessSettings,
+  FileMistake,
+  JwtCheck,
+  type Rule,
+  readAclFile,
+  readPasswordFile,
+  type Verifier,
+} from '@seriatim/access';
+import { isLoopback } from '@seriatim/settings';
+import { readText } from './settings/file.js';
+import type { NodeSettings } from './settings/index.js';
+import { mistake } from './settings/mistake.js';
+
+/** The settings of access, with their files read. */
+export interface AccessSetup {
+  settings: AccessSettings;
+  users: Map<string, Verifier> | undefined;
+  rules: Rule[] | undefined;
+}
+
+export async function readWith<Content>(
+  reader: (text: string) => Content,
+  file: string | undefined,
+  flag: string,
+): Promise<Content | undefined> {
+  try {
+    return file === undefined ? undefined : reader(await readText(file, flag));
+  } catch (error) {
+    throw error instanceof FileMistake ? mistake(`${file}:${error.line}`, error.message) : error;
+  }
+}
+
+async function jwtCheck({
+  jwtSecret: secret,
+  jwtKeyFile,
+  jwtIssuer: issuer,
+  jwtAudience: audience,
+}: NodeSettings): Promise<JwtCheck | undefined> {
+  const keys = await readWith((text) => text, jwtKeyFile, '--jwt-key-file');
+  try {
+    return secret === undefined && keys === undefined
+      ? undefined
+      : new JwtCheck({ secret, keys, issuer, audience });
+  } catch {
+    // The library's own words may quote the file.
+    throw mistake(`--jwt-key-file ${jwtKeyFile}`, 'is neither a PEM public key nor a JSON Web Key Set');
+  }
+}
+
+export async function loadAccess(settings: NodeSettings): Promise<AccessSetup> {
+  const { allowAnonymous, certificateIdentity, host } = settings;
+  return {
+    settings: {
+      allowAnonymous,
+      certificateIdentity,
+      isLoopback: isLoopback(host),
+      jwt: await jwtCheck(settings),
+    },
+    users: await readWith(readPasswordFile, settings.passwordFile, '--password-file'),
+    rules: settings.rules ?? (await readWith(readAclFile, settings.aclFile, '--acl-file')),
+  };
+}

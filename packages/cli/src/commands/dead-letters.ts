@@ -1,0 +1,101 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LETTER_REASONS, type LetterProgress } from '@seriatim/sequencer';
+import { SetupError } from '@seriatim/store';
+import { Command, Option } from 'commander';
+import { Api, type ApiFlags, destinationPath, withApiFlags } from '../operate/api.js';
+import { Progress, printable, shorten, show, showList, table, wholeNumber } from '../operate/output.js';
+
+const POLL_MS = 200;
+
+type Flags = ApiFlags & {
+  reason?: string;
+  key?: string;
+  group?: string;
+  id?: string[];
+  all?: boolean;
+  limit: number;
+};
+
+interface Letter {
+  id: string;
+  at: string;
+  reason: string;
+  key: string | null;
+  sequence?: number;
+  group?: string;
+  detail?: string;
+  payload: string;
+}
+
+async function list(destination: string, flags: Flags): Promise<void> {
+  const { reason, key, group, limit } = flags;
+  const found = await new Api(flags).list<Letter>(
+    `${destinationPath(destination)}/dead-letters`,
+    { reason, key, group },
+    limit,
+  );
+  showList(flags, found, 'There are no such dead letters.', (letters) =>
+    table(
+      ['ID', 'AT', 'REASON', 'KEY', 'NUMBER', 'GROUP', 'DETAIL', 'PAYLOAD'],
+      letters.map((each) => [
+        each.id,
+        each.at,
+        each.reason,
+        each.key && shorten(each.key),
+        each.sequence,
+        each.group,
+        each.detail && shorten(each.detail),
+        shorten(each.payload),
+      ]),
+    ),
+  );
+}
+
+async function act(action: 'redrive' | 'purge', destination: string, flags: Flags): Promise<void> {
+  const { reason, key, group, id: ids } = flags;
+  if (action === 'purge' && !flags.all && [reason, key, group, ids].every((filter) => filter === undefined)) {
+    throw new SetupError('Purged dead letters are gone for good. Say which, or confirm with --all.');
+  }
+  const api = new Api(flags);
+  const progress = new Progress();
+  let job = await api.call<LetterProgress>('POST', `${destinationPath(destination)}/dead-letters/${action}`, {
+    body: { reason, key, group, ids },
+  });
+  while (job.state === 'waiting' || job.state === 'running') {
+    progress.update(
+      printable(`Job ${job.id}: ${job.done} of at most ${job.total}${job.problem ? `; ${job.problem}` : ''}`),
+    );
+    await sleep(POLL_MS);
+    job = await api.call('GET', `/jobs/${job.id}`);
+  }
+  progress.end();
+  show(flags, job, () => `${action === 'purge' ? 'Purged' : 'Redrove'} ${job.done}.`);
+  if (job.error) throw new SetupError(printable(job.error));
+  if (job.left > 0)
+    throw new SetupError(printable(`${job.left} could not be redriven, and stay. The first: ${job.problem}`));
+}
+
+const selecting = (name: string, description: string) =>
+  withApiFlags(new Command(name))
+    .description(description)
+    .argument('<destination>')
+    .addOption(new Option('--reason <reason>', 'only those with this reason').choices(LETTER_REASONS))
+    .option('--key <key>', 'only those of this key')
+    .option('--group <group>', 'only those that this group gave up');
+
+const acting = (action: 'redrive' | 'purge', description: string) =>
+  selecting(action, description)
+    .option('--id <id...>', 'only these')
+    .action((destination: string, flags: Flags) => act(action, destination, flags));
+
+export const deadLettersCommand = () =>
+  new Command('dead-letters')
+    .description('list, redrive or purge dead letters')
+    .addCommand(
+      selecting('list', "list them, each key's in order")
+        .option('--limit <count>', 'at most this many', wholeNumber(1), 100)
+        .action(list),
+      { isDefault: true },
+    )
+    .addCommand(acting('redrive', 'put them back, in their order'))
+    .addCommand(acting('purge', 'delete them').option('--all', 'all of them'));

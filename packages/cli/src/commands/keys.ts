@@ -1,0 +1,127 @@
+import { KEY_STATES, type KeyDescription } from '@seriatim/sequencer';
+import { Command, Option } from 'commander';
+import { Api, type ApiFlags, destinationPath, withApiFlags } from '../operate/api.js';
+import { causeOf, describeGap, remedyFor } from '../operate/diagnosis.js';
+import { age, printable, shorten, show, showList, table, wholeNumber } from '../operate/output.js';
+
+type KeyFlags = ApiFlags & { group?: string; next?: number };
+
+/** The key goes in the query, where no URL can change it. */
+function callOn<Result>(
+  method: string,
+  action: string,
+  destination: string,
+  key: string,
+  flags: KeyFlags,
+): Promise<KeyDescription & Result> {
+  const { group, next } = flags;
+  return new Api(flags).call(method, `${destinationPath(destination)}/keys/-${action}`, {
+    query: { key, group },
+    body: next === undefined ? undefined : { next },
+  });
+}
+
+function describe(destination: string, key: KeyDescription): string {
+  const facts = [
+    `${key.key} is ${key.state}`,
+    causeOf(key),
+    key.next !== undefined && `next ${key.next}`,
+    key.held > 0 && `${key.held} held`,
+  ];
+  const groups = Object.entries(key.groups).map(([name, { state, backlog, ageMs, attempts, lastError }]) => [
+    name,
+    state,
+    backlog,
+    ageMs === undefined ? undefined : age(ageMs),
+    attempts,
+    lastError,
+  ]);
+  const remedy = remedyFor(destination, key);
+  const parts = [
+    printable(facts.filter(Boolean).join('; ')),
+    table(['GROUP', 'STATE', 'BACKLOG', 'OLDEST', 'ATTEMPTS', 'LAST ERROR'], groups),
+  ];
+  return [...parts, ...(remedy ? [printable(`To go on: ${remedy}`)] : [])].join('\n\n');
+}
+
+async function keys(
+  destination: string,
+  key: string | undefined,
+  flags: ApiFlags & { state?: string; search?: string; limit: number },
+): Promise<void> {
+  if (key !== undefined) {
+    const described = await callOn('GET', '', destination, key, flags);
+    return show(flags, described, () => describe(destination, described));
+  }
+  const { state, search, limit } = flags;
+  const found = await new Api(flags).list<KeyDescription>(
+    `${destinationPath(destination)}/keys`,
+    { state, search },
+    limit,
+  );
+  const backlogOf = ({ groups }: KeyDescription) =>
+    Math.max(...Object.values(groups).map(({ backlog }) => backlog));
+  showList(flags, found, 'There are no such keys.', (items) =>
+    table(
+      ['KEY', 'STATE', 'NEXT', 'HELD', 'BACKLOG', 'WHY'],
+      items.map((each) => [
+        shorten(each.key),
+        each.state,
+        each.next,
+        each.held,
+        backlogOf(each),
+        causeOf(each),
+      ]),
+    ),
+  );
+}
+
+async function skip(destination: string, key: string, flags: KeyFlags): Promise<void> {
+  const answer = await callOn<{ skipped: { from?: number; to?: number; groups: string[] } }>(
+    'POST',
+    '/skip',
+    destination,
+    key,
+    flags,
+  );
+  const { skipped, state } = answer;
+  const what = skipped.groups.length > 0 ? `what held up ${skipped.groups.join(', ')}` : describeGap(skipped);
+  show(flags, answer, () => `Skipped ${what}. The key is now ${state}.`);
+}
+
+async function retry(destination: string, key: string, flags: KeyFlags): Promise<void> {
+  const answer = await callOn<{ retried: string[] }>('POST', '/retry', destination, key, flags);
+  show(flags, answer, () => `Retrying in ${answer.retried.join(', ')}. The key is now ${answer.state}.`);
+}
+
+async function reset(destination: string, key: string, flags: KeyFlags): Promise<void> {
+  const answer = await callOn('POST', '/reset', destination, key, flags);
+  show(
+    flags,
+    answer,
+    () => `The key's next number is ${answer.next ?? 'not yet known'}. It is now ${answer.state}.`,
+  );
+}
+
+const onKey = (name: string, description: string) =>
+  withApiFlags(new Command(name)).description(description).argument('<destination>').argument('<key>');
+
+export const keyCommands = () => [
+  withApiFlags(new Command('keys'))
+    .description("list a destination's keys, or explain one")
+    .argument('<destination>')
+    .argument('[key]')
+    .addOption(new Option('--state <state>', 'only keys in this state').choices(KEY_STATES))
+    .option('--search <text>', 'only keys that contain this')
+    .option('--limit <count>', 'at most this many', wholeNumber(1), 100)
+    .action(keys),
+  onKey('skip', "skip a key's gap, or with --group its failed message")
+    .option('--group <group>', "make this group's failed message a dead letter")
+    .action(skip),
+  onKey('retry', "try a key's failed message again")
+    .option('--group <group>', 'only in this group')
+    .action(retry),
+  onKey('reset', "set a key's next number, which also ends its being diverted")
+    .option('--next <number>', 'without it, the key starts again', wholeNumber(0))
+    .action(reset),
+];

@@ -1,0 +1,123 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { SetupError } from '@seriatim/store';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { Api, type ApiFlags, ApiProblem, withApiFlags } from '../operate/api.js';
+import { type InputOptions, type Numbered, readMessages } from '../operate/input.js';
+import { Progress, printable, show } from '../operate/output.js';
+
+const BATCH_MESSAGES = 1000;
+const BATCH_CHARACTERS = 1024 * 1024;
+const RETRY_MS = 200;
+/** How long a full destination is waited for. */
+const PATIENCE_MS = 60_000;
+const PROBLEMS_SHOWN = 10;
+
+type Flags = ApiFlags &
+  InputOptions & { file?: string; property: Record<string, string>; retain?: boolean; dryRun?: boolean };
+type Result = { status: string; reason?: string };
+
+function addProperty(text: string, properties: Record<string, string>): Record<string, string> {
+  const divide = text.indexOf('=');
+  if (divide < 1) throw new InvalidArgumentError('It must be NAME=VALUE.');
+  return { ...properties, [text.slice(0, divide)]: text.slice(divide + 1) };
+}
+
+async function messagesOf(topic: string | undefined, payloads: string[], flags: Flags): Promise<Numbered[]> {
+  const { file, property, retain } = flags;
+  if (file === undefined ? topic === undefined || payloads.length === 0 : payloads.length > 0) {
+    throw new SetupError('Give a topic and its payloads, or --file. See seriatim pub --help.');
+  }
+  const given = payloads.map((payload, index) => ({
+    line: index + 1,
+    message: { topic: String(topic), payload },
+  }));
+  const messages: Numbered[] = file === undefined ? given : await readMessages(file, { ...flags, topic });
+  for (const { message } of messages) {
+    if (retain) message.retain = true;
+    if (Object.keys(property).length > 0) message.properties = { ...property, ...Object(message.properties) };
+  }
+  return messages;
+}
+
+function nextBatch(messages: Numbered[], from: number): Numbered[] {
+  let [end, characters] = [from, 0];
+  while (end < messages.length && end - from < BATCH_MESSAGES && characters < BATCH_CHARACTERS) {
+    characters += JSON.stringify(messages[end++]?.message).length;
+  }
+  return messages.slice(from, end);
+}
+
+/** The results up to the first message that was refused, which must be sent again with those after it. */
+async function send(api: Api, batch: Numbered[]): Promise<{ taken: Result[]; refusal?: string }> {
+  const { results } = await api
+    .call<{ results: Result[] }>('POST', '/publish', { body: batch.map(({ message }) => message) })
+    .catch((error) => {
+      if (error instanceof ApiProblem && Array.isArray(error.problem.results))
+        return { results: error.problem.results as Result[] };
+      throw error;
+    });
+  const refused = results.findIndex(({ status }) => status === 'refused');
+  return refused < 0
+    ? { taken: results }
+    : { taken: results.slice(0, refused), refusal: results[refused]?.reason };
+}
+
+async function pub(topic: string | undefined, payloads: string[], flags: Flags): Promise<void> {
+  const messages = await messagesOf(topic, payloads, flags);
+  if (flags.dryRun)
+    return void process.stdout.write(messages.map(({ message }) => `${JSON.stringify(message)}\n`).join(''));
+  const api = new Api(flags);
+  const progress = new Progress();
+  const placeOf = (index: number) =>
+    `${flags.file === undefined ? 'payload ' : `${flags.file}:`}${messages[index]?.line}`;
+  const problems: string[] = [];
+  let sent = 0;
+  try {
+    for (let movedAt = performance.now(); sent < messages.length; ) {
+      const { taken, refusal } = await send(api, nextBatch(messages, sent));
+      for (const { status, reason } of taken) {
+        if (status !== 'stored') problems.push(printable(`${placeOf(sent)}: ${status}: ${reason}`));
+        [sent, movedAt] = [sent + 1, performance.now()];
+      }
+      progress.update(`Published ${sent} of ${messages.length}${refusal ? `; ${refusal}` : ''}`);
+      if (refusal && performance.now() - movedAt > PATIENCE_MS)
+        throw new SetupError(`Gave up, because ${refusal}.`);
+      if (refusal) await sleep(RETRY_MS);
+    }
+  } catch (error) {
+    if (!(error instanceof SetupError) || messages.length === 1) throw error;
+    throw new SetupError(
+      `${error.message}\nPublished ${sent} of ${messages.length}. Go on from ${placeOf(sent)}.`,
+    );
+  } finally {
+    progress.end();
+  }
+  show(flags, { published: sent, problems }, () => `Published ${sent}.`);
+  if (problems.length > 0)
+    throw new SetupError(
+      [...problems.slice(0, PROBLEMS_SHOWN), `${problems.length} had a problem.`].join('\n'),
+    );
+}
+
+export const pubCommand = () =>
+  withApiFlags(new Command('pub'))
+    .description('publish messages in order, at QoS 1')
+    .argument('[topic]', 'with --file, it may name fields: orders/{region}')
+    .argument('[payload...]')
+    .option('-f, --file <file>', 'JSON Lines or CSV; - is standard input')
+    .addOption(
+      new Option('--format <format>', "the file's format, if its name and content mislead").choices([
+        'jsonl',
+        'csv',
+      ]),
+    )
+    .option('--encoding <encoding>', "the file's encoding, if it is not Unicode: windows-1252")
+    .option('--separator <character>', 'what separates CSV cells, if that is not clear')
+    .option('-p, --property <name=value>', 'a user property; may be repeated', addProperty, {})
+    .option('--retain', 'retain each message')
+    .option('--dry-run', 'print the messages, and send nothing')
+    .addHelpText(
+      'after',
+      `\nExamples:\n  seriatim pub orders/new '{"orderId":"A","version":1}'\n  seriatim pub 'orders/{region}' --file orders.csv\n  seriatim pub --file messages.jsonl    # lines of {"topic": ..., "payload": ...}`,
+    )
+    .action(pub);

@@ -1,0 +1,86 @@
+import { isUtf8 } from 'node:buffer';
+import { SetupError } from '@seriatim/store';
+import { Command, Option } from 'commander';
+import type { IPublishPacket, MqttClient } from 'mqtt';
+import { printable, wholeNumber } from '../operate/output.js';
+
+interface Flags {
+  mqttUrl: string;
+  username?: string;
+  password?: string;
+  count?: number;
+  json?: boolean;
+}
+
+function lineOf({ topic, payload, properties }: IPublishPacket, { json }: Flags): string {
+  const encoding = isUtf8(payload as Buffer) ? 'utf8' : 'base64';
+  const text = payload.toString(encoding);
+  if (json)
+    return JSON.stringify({ topic, payload: text, encoding, properties: properties?.userProperties ?? {} });
+  return printable(`${topic} ${encoding === 'base64' ? 'base64:' : ''}${text}`);
+}
+
+async function connect({ mqttUrl, username, password }: Flags): Promise<MqttClient> {
+  const { connectAsync } = await import('mqtt');
+  // One at a time, so that stopping after --count leaves the rest untouched.
+  const options = {
+    protocolVersion: 5,
+    reconnectPeriod: 0,
+    username,
+    password,
+    properties: { receiveMaximum: 1 },
+  } as const;
+  try {
+    return await connectAsync(mqttUrl, options, false);
+  } catch (error) {
+    const address = mqttUrl.replace(/\/\/.*@/, '//');
+    throw new SetupError(
+      `Cannot connect to ${address} (${(error as Error).message}). Check --mqtt-url and the login.`,
+    );
+  }
+}
+
+/** A message is settled only after it has been printed. */
+async function sub(filter: string, flags: Flags): Promise<void> {
+  const client = await connect(flags);
+  let left = flags.count ?? Number.POSITIVE_INFINITY;
+  await new Promise<void>((resolve, reject) => {
+    const fail = (cause: string | undefined) =>
+      reject(new SetupError(printable(`The subscription ended: ${cause}.`)));
+    for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => resolve());
+    client.on('disconnect', ({ properties }) => fail(properties?.reasonString));
+    client.on('error', ({ message }) => fail(message));
+    client.on('close', () => fail('the connection closed'));
+    client.handleMessage = (packet, done) => {
+      if (left-- <= 0) return done(new Error('not wanted'));
+      process.stdout.write(`${lineOf(packet, flags)}\n`, (error) => {
+        if (error) return resolve();
+        const token = packet.properties?.userProperties?.['seriatim-token'];
+        if (typeof token === 'string' && filter.startsWith('$')) client.publish(`$ack/${token}`, '');
+        const isLast = left === 0;
+        if (isLast) client.unsubscribe(filter, () => resolve());
+        done();
+      });
+    };
+    client.subscribe(
+      filter,
+      { qos: 1 },
+      (error, _, suback) => error && fail(suback?.properties?.reasonString ?? error.message),
+    );
+  }).finally(() => client.endAsync(!client.connected));
+}
+
+export const subCommand = () =>
+  new Command('sub')
+    .description('print messages; from a group, this consumes them')
+    .argument('<filter>', "a topic filter, or '$destination/NAME/GROUP'")
+    .addOption(
+      new Option('--mqtt-url <url>', "any node's MQTT address")
+        .default('mqtt://127.0.0.1:1883')
+        .env('SERIATIM_MQTT_URL'),
+    )
+    .option('--username <name>', 'the user to log in as')
+    .addOption(new Option('--password <password>', 'its password').env('SERIATIM_MQTT_PASSWORD'))
+    .option('-n, --count <count>', 'stop after this many', wholeNumber(1))
+    .option('--json', 'print JSON Lines, with the properties; pub --file reads them')
+    .action(sub);

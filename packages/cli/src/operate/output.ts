@@ -1,0 +1,85 @@
+import { InvalidArgumentError } from 'commander';
+import type { ApiFlags } from './api.js';
+
+const WIDEST_CELL = 60;
+
+type Cell = string | number | boolean | null | undefined;
+
+/** Keys and payloads are other people's text, and must not be able to drive a terminal. */
+export function printable(text: string): string {
+  return text.replace(
+    /[\p{Cc}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+export function shorten(text: string): string {
+  const characters = [...text.slice(0, WIDEST_CELL * 2)];
+  return characters.length > WIDEST_CELL ? `${characters.slice(0, WIDEST_CELL - 1).join('')}…` : text;
+}
+
+export function table(headings: string[], rows: Cell[][]): string {
+  const lines = [headings, ...rows].map((row) => row.map((cell) => printable(String(cell ?? '-'))));
+  const widths = headings.map((_, column) =>
+    lines.reduce((widest, line) => Math.max(widest, line[column]?.length ?? 0), 0),
+  );
+  return lines
+    .map((line) =>
+      line
+        .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+        .join('  ')
+        .trimEnd(),
+    )
+    .join('\n');
+}
+
+/** Prints the value for programs with --json, and otherwise the text for people. */
+export function show({ json }: Pick<ApiFlags, 'json'>, value: unknown, text: () => string): void {
+  process.stdout.write(`${json ? JSON.stringify(value, null, 2) : text()}\n`);
+}
+
+export function showList<Item>(
+  flags: ApiFlags,
+  { items, hasMore }: { items: Item[]; hasMore: boolean },
+  none: string,
+  text: (items: Item[]) => string,
+): void {
+  show(flags, items, () => (items.length === 0 ? none : text(items)));
+  if (hasMore) process.stderr.write('There may be more. Raise --limit to see them.\n');
+}
+
+export function age(ms: number): string {
+  const seconds = Math.max(0, Math.round(ms / 1000));
+  if (seconds < 120) return `${seconds}s`;
+  if (seconds < 7200) return `${Math.round(seconds / 60)}m`;
+  return seconds < 172_800 ? `${Math.round(seconds / 3600)}h` : `${Math.round(seconds / 86_400)}d`;
+}
+
+/** A word as a POSIX shell needs it, for commands that are printed to be pasted. */
+export function shellWord(text: string): string {
+  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}
+
+export function wholeNumber(least: number): (text: string) => number {
+  return (text) => {
+    if (/^\d{1,16}$/.test(text) && Number.isSafeInteger(Number(text)) && Number(text) >= least)
+      return Number(text);
+    throw new InvalidArgumentError(`It must be a whole number from ${least}.`);
+  };
+}
+
+/** Progress goes to standard error: one line that is redrawn on a terminal, and a line every few seconds elsewhere. */
+export class Progress {
+  private shownAt = performance.now();
+
+  update(text: string): void {
+    const { isTTY } = process.stderr;
+    if (performance.now() - this.shownAt < (isTTY ? 100 : 2000)) return;
+    this.shownAt = performance.now();
+    process.stderr.write(isTTY ? `\r\x1b[K${text}` : `${text}\n`);
+  }
+
+  end(): void {
+    if (process.stderr.isTTY) process.stderr.write('\r\x1b[K');
+  }
+}
