@@ -54,7 +54,7 @@ test('a destination that is deleted and created again starts empty', async () =>
     { n: 1, old: true },
     { n: 2, old: true },
   ]);
-  await a.api('DELETE', destination.path);
+  await a.api('DELETE', `${destination.path}?force=true`);
   await a.api('PUT', destination.path, { ...NUMBERED, topics: [destination.topic('#')] });
   await publisher.publish(destination.topic('k'), { n: 1 });
   expect(await (await subscribe(b, destination.filter())).texts(1)).toEqual(['{"n":1}']);

@@ -1,5 +1,6 @@
 import { uniqueName } from './names.js';
 import type { TestNode } from './node.js';
+import { eventually } from './waiting.js';
 
 export interface KeyState {
   key: string;
@@ -63,17 +64,37 @@ export class TestDestination {
     return this.#read(`keys/${encodeURIComponent(key)}`);
   }
 
-  skip(key: string) {
-    return this.node.api('POST', `${this.path}/keys/${encodeURIComponent(key)}/skip`);
+  skip(key: string, group?: string) {
+    return this.post(`keys/${encodeURIComponent(key)}/skip${group ? `?group=${group}` : ''}`);
+  }
+
+  post(route: string, body?: object) {
+    return this.node.api('POST', `${this.path}/${route}`, body);
+  }
+
+  /** Every item of a list, read in pages of `limit`. */
+  async list<Item>(route: string, query: Record<string, string> = {}, limit = 1000): Promise<Item[]> {
+    const items: Item[] = [];
+    const parameters = new URLSearchParams({ ...query, limit: String(limit) });
+    for (;;) {
+      const page = await this.#read<{ items: Item[]; next: string | null }>(`${route}?${parameters}`);
+      items.push(...page.items);
+      if (page.next === null) return items;
+      parameters.set('cursor', page.next);
+    }
+  }
+
+  /** Resolves when the key is in that state. */
+  async until(key: string, state: string): Promise<void> {
+    await eventually(async () => (await this.key(key)).state === state);
   }
 
   stats(): Promise<Stats> {
     return this.#read('stats');
   }
 
-  /** The first page. */
-  async deadLetters(): Promise<DeadLetter[]> {
-    return (await this.#read<{ items: DeadLetter[] }>('dead-letters')).items;
+  deadLetters(): Promise<DeadLetter[]> {
+    return this.list('dead-letters');
   }
 
   async #read<Body>(route: string): Promise<Body> {

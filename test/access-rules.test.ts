@@ -1,0 +1,123 @@
+import {
+  connect,
+  connectRaw,
+  createDestination,
+  eventually,
+  openRaw,
+  persistentSession,
+  startCluster,
+  subscribe,
+  subscribeRaw,
+} from '@seriatim/testkit/vitest';
+import { expect, test } from 'vitest';
+
+const [a, b] = (await startCluster()).nodes;
+const [admin, ann] = ['admin', 'ann'].map((username) => ({ username, password: 'secret' }));
+for (const { username, password } of [admin, ann]) await a.api('PUT', `/users/${username}`, { password });
+
+/** Gives ann these lines of an ACL file. The admin may do anything. */
+async function allow(...lines) {
+  const aclFile = ['user admin', 'topic #', 'user ann', ...lines].join('\n');
+  expect((await a.api('POST', '/users/import', { aclFile })).status).toBe(200);
+}
+
+const granted = async (filter) => (await (await connectRaw(b, ann)).subscribe(filter)).granted[0];
+
+test('a forbidden publish reaches nobody, and is never acknowledged as stored', async () => {
+  await allow('topic write open');
+  const watcher = await subscribe(a, '+', admin);
+  const five = await connectRaw(b, ann);
+  for (const qos of [0, 1, 2]) five.publish('shut', 'no', { qos, retain: true });
+  expect(await five.packets.take(2)).toMatchObject([
+    { cmd: 'puback', reasonCode: 0x87 },
+    { cmd: 'pubrec', reasonCode: 0x87 },
+  ]);
+  const four = await connectRaw(b, { ...ann, protocolVersion: 4 });
+  for (const topic of ['open', 'shut', 'open']) four.publish(topic, topic);
+  expect(await four.closed()).toMatchObject([{ cmd: 'puback', messageId: 1 }]);
+  five.publish('open', 'marker');
+  expect(await watcher.textsBefore('marker')).toEqual(['open']);
+});
+
+test('a wide subscription brings only what may be read: live, retained and queued', async () => {
+  await allow('topic read news/#');
+  const session = { ...persistentSession(), ...ann };
+  await (await subscribe(a, 'news/#', session)).end();
+  const publisher = await connect(a, admin);
+  for (const topic of ['news/hidden', 'news/shown']) await publisher.publish(topic, topic, { retain: true });
+  await allow('topic read news/#', 'topic deny news/hidden');
+
+  for (const client of [await connect(b, session), await subscribe(b, '#', ann)]) {
+    expect(await client.texts(1)).toEqual(['news/shown']);
+    client.inbox.waiting.length = 0;
+    await publisher.publish('news/hidden', 'live', { qos: 0 });
+    await publisher.publish('news/end', 'marker');
+    expect(await client.textsBefore('marker')).toEqual([]);
+    await client.end();
+  }
+  expect([await granted('news/hidden'), await granted('other/#')]).toEqual([0x87, 0x87]);
+});
+
+test('a will is judged when it is given, and again when it falls due', async () => {
+  await allow('topic write wills/+');
+  const will = (topic) => ({ ...ann, clientId: 'testator', will: { topic, payload: topic, qos: 1 } });
+  expect(await (await openRaw(b)).connect(will('elsewhere'))).toMatchObject({ reasonCode: 0x87 });
+  const watcher = await subscribe(a, 'wills/+', admin);
+  const client = await connectRaw(b, will('wills/old'));
+  await allow('topic write wills/new');
+  await client.drop();
+  await (await connectRaw(b, will('wills/new'))).drop();
+  expect(await watcher.textsBefore('wills/new')).toEqual([]);
+});
+
+test('no spelling of a subscription gets round a rule', async () => {
+  const destination = await createDestination(a, { groups: { default: {}, billing: {} } });
+  const all = destination.topic('#');
+  const spellings = [destination.filter('billing'), `$share/billing/${all}`];
+  const answers = () => Promise.all(spellings.map(granted));
+
+  await allow(`topic read ${all}`);
+  expect(await answers()).toEqual([1, 1]);
+  await allow(`topic read ${destination.filter('billing')}`);
+  expect([
+    ...(await answers()),
+    await granted(destination.filter()),
+    await granted(`$share/other/${all}`),
+  ]).toEqual([1, 1, 0x87, 0x87]);
+  await allow(`topic read ${all}`, `topic deny ${destination.filter('billing')}`);
+  expect(await answers()).toEqual([0x87, 0x87]);
+  await allow(`topic read ${all}`, `topic deny ${destination.filter()}`);
+  expect(await granted(destination.filter('default'))).toBe(0x87);
+  await allow('topic read #', 'topic read $destination/#', `topic deny ${destination.topic('secret')}`);
+  expect([...(await answers()), await granted('$share/other/#')]).toEqual([0x87, 0x87, 0x87]);
+});
+
+test('a consumer that loses its right gets no more, and cannot use a token', async () => {
+  const destination = await createDestination(a, { groups: { default: { ack: 'explicit' } } });
+  await allow(`topic read ${destination.filter()}`);
+  const worker = await subscribeRaw(b, destination.filter(), ann);
+  const publisher = await connect(b, admin);
+  await publisher.publish(destination.topic('1'), 'first');
+  const { properties } = await worker.message();
+  await allow();
+  await publisher.publish(destination.topic('2'), 'second');
+  worker.publish(`$ack/${properties['seriatim-token']}`, '');
+  expect(await worker.next('puback')).toMatchObject({ reasonCode: 0x87 });
+  await eventually(async () =>
+    expect((await destination.stats()).keys).toMatchObject({ processing: 1, ready: 1 }),
+  );
+});
+
+test('a pattern gives each client its own topics, and a client id cannot widen it', async () => {
+  await allow('pattern devices/%c/#');
+  for (const [clientId, topic, reasonCode] of [
+    ['d1', 'devices/d1/x', 0],
+    ['d1', 'devices/d2/x', 0x87],
+    ['+', 'devices/d2/x', 0x87],
+    ['d2/x', 'devices/d2/x/y', 0x87],
+  ]) {
+    const client = await connectRaw(b, { ...ann, clientId });
+    client.publish(topic, '');
+    expect(await client.next('puback')).toMatchObject({ reasonCode });
+  }
+});

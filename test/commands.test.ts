@@ -1,0 +1,165 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import {
+  connect,
+  connectRaw,
+  createDestination,
+  NUMBERED,
+  numbered,
+  range,
+  seriatim,
+  startCluster,
+  subscribe,
+  subscribeRaw,
+  temporaryDirectory,
+} from '@seriatim/testkit/vitest';
+import { expect, test } from 'vitest';
+
+const [a, b] = (await startCluster({ args: ['--allow-anonymous'] })).nodes;
+
+async function cli(...args) {
+  const program = seriatim(args, {
+    SERIATIM_URL: `http://127.0.0.1:${b.httpPort}`,
+    SERIATIM_MQTT_URL: `mqtt://127.0.0.1:${b.port}`,
+  });
+  const { code } = await program.exited;
+  return { code, out: program.stdout.join('\n'), err: program.stderr.join('\n') };
+}
+
+function file(name, content) {
+  const path = join(temporaryDirectory(), name);
+  writeFileSync(path, content);
+  return path;
+}
+
+test('apply shows the difference, changes only when asked to, and takes what export prints', async () => {
+  const settings = (more) =>
+    file(
+      's.yaml',
+      Buffer.from(
+        `\uFEFFport: 1\r\ndestinations:\r\n  applied:\r\n    topics: [applied/#]\r\n    ${more}`,
+        'utf16le',
+      ),
+    );
+  expect(await cli('apply', settings(''))).toMatchObject({
+    code: 0,
+    out: expect.stringContaining('+ destination applied'),
+  });
+  expect((await cli('apply', '--dry-run', settings('maxBytes: 1MB'))).out).toContain(
+    '~ destination applied\n    maxBytes: "256MB" -> "1MB"',
+  );
+  expect((await cli('apply', file('e.yaml', (await cli('export')).out))).out).toBe('Nothing to change.');
+  expect(await cli('apply', settings('maxBites: 1MB'))).toMatchObject({
+    code: 1,
+    err: expect.stringMatching(/s\.yaml:5: .*did you mean maxBytes/),
+  });
+  await cli('pub', 'applied/x', 'waiting');
+  expect(await cli('apply', '--dry-run', settings('partitions: 2'))).toMatchObject({
+    code: 1,
+    err: expect.stringContaining('drain'),
+  });
+  expect((await cli('destinations', 'delete', 'applied')).code).toBe(1);
+  expect((await cli('destinations', 'delete', 'applied', '--force')).code).toBe(0);
+  expect((await cli('changes')).out).toMatch(/created destination applied\n.*deleted destination applied$/);
+});
+
+test('status names each stuck key, why it is stuck, and the one command that frees it', async () => {
+  const destination = await createDestination(a, {
+    ...NUMBERED,
+    gapTimeout: '10ms',
+    groups: { default: { maxAttempts: 1 } },
+  });
+  const { name } = destination;
+  const worker = await subscribeRaw(a, destination.filter());
+  const publisher = await connect(a);
+  await publisher.publishAll(destination.topic("o'brien"), numbered(3));
+  await publisher.publishAll(destination.topic('broken'), numbered(1));
+  worker.send({
+    cmd: 'puback',
+    messageId: (await worker.message()).packet.messageId,
+    reasonCode: 0x80,
+    properties: { reasonString: 'no such card' },
+  });
+  await destination.until('broken', 'failed');
+  await destination.until("o'brien", 'timed-out');
+
+  const { code, out } = await cli('status', '--check');
+  expect(code).toBe(3);
+  expect(out).toContain(
+    `${name} broken: failed; default failed on 1 after 1 attempt: no such card\n  seriatim retry ${name} broken`,
+  );
+  expect(out).toMatch(/o'brien: timed-out; missing 1-2 for \d+s\n {2}seriatim skip \S+ 'o'\\''brien'/);
+  expect(JSON.parse((await cli('keys', name, '--state', 'failed', '--json')).out)).toMatchObject([
+    { key: 'broken' },
+  ]);
+  expect((await cli('skip', name, "o'brien")).out).toContain('Skipped 1-2.');
+  expect((await cli('retry', name, 'broken')).code).toBe(0);
+  expect([(await worker.message()).text, (await worker.message()).text]).toEqual(['{"n":3}', '{"n":1}']);
+  expect(await cli('skip', name, 'broken')).toMatchObject({ code: 1, err: 'This key has no gap to skip.' });
+  expect((await cli('reset', name, 'new', '--next', '7')).out).toContain('is 7');
+  expect((await cli('status', '--check')).code).toBe(0);
+});
+
+test('pub sends a file in order through a full destination, and sub takes no more than it prints', async () => {
+  const destination = await createDestination(a, { maxMessages: 10, key: 'topic:1' });
+  const lines = file(
+    'm.jsonl',
+    range(1, 25)
+      .map((n) => `{"k":"x","id":1234567890123456789${n}}\r\n`)
+      .join(''),
+  );
+  const [published, printed] = await Promise.all([
+    cli('pub', destination.topic('{k}'), '--file', lines),
+    cli('sub', destination.filter(), '-n', '24', '--json'),
+  ]);
+  expect(published).toMatchObject({ code: 0, out: 'Published 25.' });
+  expect(printed.out.split('\n').map((line) => JSON.parse(line).payload)).toEqual(
+    range(1, 24).map((n) => `{"k":"x","id":1234567890123456789${n}}`),
+  );
+  expect(await (await subscribe(a, destination.filter())).texts(1)).toEqual([
+    '{"k":"x","id":123456789012345678925}',
+  ]);
+});
+
+test('a line that became a dead letter is named, shown safely, and can be purged', async () => {
+  const destination = await createDestination(a, NUMBERED);
+  const rows = file(
+    'm.csv',
+    `topic;payload\n${destination.topic('k')};"{""n"":1}"\n${destination.topic('k')};\x1b[2Jjunk\n`,
+  );
+  expect(await cli('pub', '--file', rows)).toMatchObject({
+    code: 1,
+    err: expect.stringMatching(/m\.csv:3: invalid/),
+  });
+  expect((await cli('dead-letters', destination.name)).out).toContain('\\u001b[2Jjunk');
+  expect((await cli('dead-letters', 'redrive', destination.name)).code).toBe(1);
+  expect((await cli('dead-letters', 'purge', destination.name)).code).toBe(1);
+  expect(await cli('dead-letters', 'purge', destination.name, '--all')).toMatchObject({
+    code: 0,
+    out: 'Purged 1.',
+  });
+});
+
+test('users can be imported, listed and disabled', async () => {
+  const hash =
+    '$7$101$89hYoQpZQSFdqZKt$2QqQG3GnV9jUhX3cQ9Nt1KU0IDNqdOoBAVPW0fWntU+Y1s0ZrC8EGHb/WPkcWY6K1Z2QQ1S30FGoCqrVbAhKcA==';
+  expect((await cli('users', 'import', '--password-file', file('passwd', `ann:${hash}\n`))).code).toBe(0);
+  const client = await connectRaw(a, { username: 'ann', password: 'secret' });
+  await cli('users', 'disable', 'ann');
+  await client.closed();
+  expect((await cli('users')).out).toMatch(/ann +pbkdf2-sha512 +disabled/);
+});
+
+test('exit codes tell a mistake in the command from a failure', async () => {
+  expect(await cli('keys')).toMatchObject({ code: 2, err: expect.stringContaining('destination') });
+  expect(await cli('keys', 'none')).toMatchObject({ code: 1, err: 'There is no destination named none.' });
+  expect(await cli('sub', '$destination/none')).toMatchObject({
+    code: 1,
+    err: expect.stringContaining('no destination named none'),
+  });
+  expect(await cli('status', '--url', `127.0.0.1:${a.port}`)).toMatchObject({
+    code: 1,
+    err: expect.stringContaining('Cannot reach'),
+  });
+  expect((await cli('pub', '--help')).code).toBe(0);
+});
