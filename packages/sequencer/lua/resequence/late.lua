@@ -32,7 +32,10 @@ end
 
 -- For one that was held when its turn passed.
 function Late.take(key, message)
-  if Settings.current.onLate == "deliver" then
+  if Backlog.has(message.flags, Backlog.VOID) then
+    State.count("voided", 1)
+    return Backlog.release(message.id, message.size, message.flags)
+  elseif Settings.current.onLate == "deliver" then
     local flags = bit.band(message.flags, Backlog.NOTED) + Backlog.LATE
     Dispatcher.release(key, message.id, message.size, message.sequence, flags)
   else

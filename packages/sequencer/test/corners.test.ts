@@ -1,0 +1,25 @@
+import { startRedis } from '@seriatim/testkit/vitest';
+import { expect, test } from 'vitest';
+import { loadScripts, VirtualPartition } from './virtual-partition.js';
+
+// Rare turns that the model's random search does not take in every run.
+
+const { client } = await startRedis({ appendonly: 'no' });
+const scripts = await loadScripts(client);
+
+async function openStandard(settings, ...messages) {
+  const partition = await VirtualPartition.open(scripts, {
+    mode: 'standard',
+    sequence: 'json:sequence',
+    ...settings,
+  });
+  await partition.run(partition.offer(messages));
+  return partition;
+}
+
+test('a held void message is not delivered when a reset passes it', async () => {
+  const partition = await openStandard({ onLate: 'deliver' }, { key: 'k', sequence: 2, isVoid: true });
+  await partition.run(['reset', 'k', 5]);
+  expect(await partition.claim()).toEqual([]);
+  expect(await partition.counters()).toMatchObject({ voided: 1, messages: 0 });
+});
