@@ -23,3 +23,11 @@ test('a held void message is not delivered when a reset passes it', async () => 
   expect(await partition.claim()).toEqual([]);
   expect(await partition.counters()).toMatchObject({ voided: 1, messages: 0 });
 });
+
+test('a copy of a held message that a reset made late is a duplicate', async () => {
+  const message = { key: 'k', sequence: 2 };
+  const partition = await openStandard({ onLate: 'deliver' }, message);
+  await partition.run(['reset', 'k', 5]);
+  await partition.run(partition.offer([message]));
+  expect(await partition.counters()).toMatchObject({ late: 1, duplicates: 1, messages: 1 });
+});

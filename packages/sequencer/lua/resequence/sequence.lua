@@ -190,6 +190,7 @@ local function step(key, state, held)
     if not allows(key) then
       return nil
     end
+    Skipped.remove(state, lowest.sequence, Settings.current.increment)
     Late.take(key, pop(state, held))
   elseif not Sequence.isDue(state, lowest, state.next) then
     return meetGap(key, state, lowest)
