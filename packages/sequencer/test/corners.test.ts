@@ -31,3 +31,15 @@ test('a copy of a held message that a reset made late is a duplicate', async () 
   await partition.run(partition.offer([message]));
   expect(await partition.counters()).toMatchObject({ late: 1, duplicates: 1, messages: 1 });
 });
+
+test('a whole sequence that falls idle before its start is known is released when it is', async () => {
+  const settings = { start: { wait: '2s' }, end: { idle: '1s' }, release: 'complete' };
+  const partition = await openStandard(settings, { key: 'k', sequence: 7 }, { key: 'k', sequence: 8 });
+  await partition.pass(2000);
+  expect(await partition.claim()).toEqual([]);
+  await partition.pass(1);
+  expect(await partition.claim('default', { runLength: 5 })).toMatchObject([
+    { sequence: 7 },
+    { sequence: 8 },
+  ]);
+});

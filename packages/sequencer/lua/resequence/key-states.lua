@@ -96,6 +96,11 @@ function KeyStates.touch(key)
   end
 end
 
+-- Whether the key's idle time has run out since it was last touched.
+function KeyStates.isIdle(key)
+  return Settings.current.idleMs and not idle:score(key)
+end
+
 function KeyStates.forget(key)
   if states:get(key) then
     State.count("keys", -1)

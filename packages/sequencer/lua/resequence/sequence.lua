@@ -113,7 +113,10 @@ local function isComplete(key, state, held)
   while Pace.allows(key) do
     local next = state.scanned or state.next
     local message = held:from(next)
-    if not (message and Sequence.isDue(state, message, next)) then
+    if not message and KeyStates.isIdle(key) then
+      state.open, state.endAt = true, state.highest
+      return true
+    elseif not (message and Sequence.isDue(state, message, next)) then
       return false
     end
     state.scanned = message.sequence + Settings.current.increment

@@ -131,8 +131,6 @@ local function onIdle(key, state)
     return
   elseif state.held == 0 then
     Sequence.finish(key, state)
-  elseif Sequence.isGated(state) and state.scanned and state.scanned > state.highest then
-    state.open, state.endAt = true, state.highest
   end
   Sequence.advance(key, state)
 end
