@@ -43,3 +43,13 @@ test('a whole sequence that falls idle before its start is known is released whe
     { sequence: 8 },
   ]);
 });
+
+test("a wait for a number below another key's start ends when that start is known", async () => {
+  const partition = await openStandard(
+    { start: { when: 'json:first' }, end: { when: 'json:last' }, release: 'complete' },
+    { key: 'waiter', sequence: 1, first: true, last: true, after: { key: 'target', sequence: 3 } },
+  );
+  expect(await partition.claim()).toEqual([]);
+  await partition.run(partition.offer([{ key: 'target', sequence: 5, first: true }]));
+  expect(await partition.claim()).toMatchObject([{ key: 'waiter' }]);
+});

@@ -38,8 +38,9 @@ function Sequence.new()
   return Sequence.restart({ held = 0, highest = 0, place = false, since = false })
 end
 
-function Sequence.startAt(state, sequence)
+function Sequence.startAt(key, state, sequence)
   state.next, state.floor = sequence, sequence
+  After.stir(key)
 end
 
 -- The number that must be next for a message to be due. In a chain, that is any after its predecessor.
@@ -136,7 +137,7 @@ end
 
 local function passGap(key, state, lowest)
   if not state.next then
-    Sequence.startAt(state, lowest.sequence)
+    Sequence.startAt(key, state, lowest.sequence)
     state.skips = false
   elseif Sequence.isGated(state) then
     state.open = true

@@ -103,7 +103,7 @@ function Standard.offer(offer)
   end
 
   if next and not state.next then
-    Sequence.startAt(state, next)
+    Sequence.startAt(key, state, next)
   end
   KeyStates.touch(key)
   local message = accept(offer)
@@ -184,7 +184,7 @@ function Standard.reset(key, next)
   if not next then
     Sequence.restart(state)
   elseif not state.next then
-    Sequence.startAt(state, next)
+    Sequence.startAt(key, state, next)
   elseif next > state.next then
     Sequence.skipTo(key, state, next)
   else
