@@ -53,3 +53,15 @@ test("a wait for a number below another key's start ends when that start is know
   await partition.run(partition.offer([{ key: 'target', sequence: 5, first: true }]));
   expect(await partition.claim()).toMatchObject([{ key: 'waiter' }]);
 });
+
+test('the rest of a run that was never sent is not marked as redelivered', async () => {
+  const partition = await openStandard({}, { key: 'k', sequence: 1 }, { key: 'k', sequence: 2 });
+  for (const [runLength, outcome] of [
+    [2, 'unsent'],
+    [1, 'returned'],
+  ]) {
+    const [{ position }] = await partition.claim('default', { runLength });
+    await partition.run(['report', 'default', ['k', position, 1, outcome, false]]);
+  }
+  expect(await partition.claim('default', { runLength: 2 })).toMatchObject([{ attempt: 2 }, { attempt: 1 }]);
+});

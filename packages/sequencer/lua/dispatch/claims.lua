@@ -68,6 +68,10 @@ local function addKey(list, length, key, field, runLength)
   local id, size, flags, sequence, position = Queue.head(queue)
   local trouble = Queue.trouble(field, queue)
   owners:add(field, Mail.caller)
+  if trouble and trouble.runTo then
+    -- This run may be shorter than the last.
+    Queue.troubled(field).runTo = position
+  end
   if not trouble then
     length = add(list, length, key, 1, id, size, flags, sequence, position)
   elseif trouble.suspect then
