@@ -1,0 +1,129 @@
+import { BestEffortKey } from './best-effort.js';
+import { FifoKey } from './fifo.js';
+import { Ledger, ms } from './ledger.js';
+import { Queue } from './queue.js';
+import { StandardKey } from './standard.js';
+
+const MODES = { fifo: FifoKey, standard: StandardKey, 'best-effort': BestEffortKey };
+
+const matches = (filter, topic) =>
+  new RegExp(`^${filter.replaceAll('+', '[^/]*').replace('/#', '(/.*)?')}$`).test(topic);
+
+/**
+ * What a destination should do, in arrays. It has no alarms, indexes, pages or limits: it looks at every key
+ * in every millisecond.
+ */
+export class Model {
+  private readonly idsSeenAt = new Map();
+
+  constructor(settings, keys, now) {
+    this.settings = settings;
+    this.ledger = new Ledger(now);
+    this.keys = new Map(keys.map((key) => [key, new MODES[settings.mode](this, key)]));
+    this.queues = Object.keys(settings.groups).flatMap((group) =>
+      keys.map((key) => new Queue(this, group, key)),
+    );
+  }
+
+  keyOf(key) {
+    return this.keys.get(key);
+  }
+
+  /** The key's queue in one group, or in all. */
+  queuesOf(key, group) {
+    return this.queues.filter((queue) => queue.key === key && (!group || queue.group === group));
+  }
+
+  /** Returns false if the message is invalid. */
+  publish(message) {
+    const { ledger, settings, idsSeenAt } = this;
+    const id = settings.id && message.id;
+    if (message.key !== undefined && ledger.now < idsSeenAt.get(id) + ms(settings.dedupWindow)) {
+      ledger.count('duplicates');
+    } else if (message.key === undefined || this.keyOf(message.key).offer(message) === false) {
+      ledger.count('invalid');
+      ledger.setAside(message.key === undefined ? { name: message.name } : message, 'invalid');
+      return false;
+    } else if (id) idsSeenAt.set(id, ledger.now);
+    return true;
+  }
+
+  release(message) {
+    const wanting = this.queuesOf(message.key).filter(
+      ({ settings }) => settings.topics?.some((filter) => matches(filter, message.topic)) ?? true,
+    );
+    if (wanting.length === 0) this.ledger.count('filtered');
+    for (const queue of wanting) queue.push(message);
+  }
+
+  offerLate(message) {
+    if (this.settings.onLate === 'deliver') this.ledger.count('accepted');
+    this.treatAsLate(message);
+  }
+
+  treatAsLate(message) {
+    const { onLate } = this.settings;
+    this.ledger.count('late');
+    if (onLate === 'deliver') this.release({ ...message, late: true, after: undefined });
+    else if (onLate === 'discard') this.ledger.count('discarded');
+    else this.ledger.setAside(message, 'late');
+  }
+
+  isDrained(key) {
+    return this.queuesOf(key).every(({ messages }) => messages.length === 0);
+  }
+
+  /** The key is past that number, and so is the group. */
+  isSettled(group, { key, sequence }) {
+    const { next, endedAt } = this.keyOf(key);
+    const isPast = next > sequence || this.ledger.now < endedAt + ms(this.settings.dedupWindow);
+    return isPast && !(this.queuesOf(key, group)[0].messages[0]?.sequence <= sequence);
+  }
+
+  /** Returns whether there was anything to skip. */
+  skip(key, group) {
+    if (!group && this.keyOf(key).skip?.()) return true;
+    const queues = this.queuesOf(key, group);
+    const blocked = queues.filter((queue) => queue.isBlocked);
+    for (const queue of blocked) queue.skipWait();
+    if (!group || !queues[0].hasFailed) return blocked.length > 0;
+    queues[0].setAside('skipped');
+    return true;
+  }
+
+  /** Returns whether there was anything to retry. */
+  retry(key, group) {
+    const failed = this.queuesOf(key, group).filter((queue) => queue.hasFailed);
+    for (const queue of failed) queue.retry();
+    return failed.length > 0;
+  }
+
+  reap(node) {
+    for (const queue of this.queues)
+      if (queue.state === 'processing' && queue.owner === node) queue.report('returned');
+  }
+
+  /** Rows are chosen once all of a batch's messages are in, or a consumer asks. */
+  releaseRows() {
+    for (const key of this.keys.values()) key.releaseRows?.();
+  }
+
+  endBatch() {
+    this.releaseRows();
+    for (const queue of this.queues) queue.resume();
+  }
+
+  pass(milliseconds) {
+    for (let passed = 0; passed < milliseconds; passed++) {
+      this.ledger.now++;
+      for (const part of [...this.queues, ...this.keys.values()]) part.tick();
+      this.endBatch();
+    }
+  }
+
+  /** How many messages are held, or unsettled by some group. */
+  get backlog() {
+    const held = [...this.keys.values()].flatMap((key) => key.held);
+    return new Set([...held, ...this.queues.flatMap((queue) => queue.messages)].map(({ name }) => name)).size;
+  }
+}

@@ -1,0 +1,198 @@
+import { deepStrictEqual, equal, ok } from 'node:assert/strict';
+import { readRuns } from '../virtual-partition.js';
+import { compare } from './comparison.js';
+import { Model } from './model.js';
+import { Publisher } from './publisher.js';
+import { KEYS } from './scenarios.js';
+
+const MOST_DRAIN_ROUNDS = 1000;
+/** Longer than every duration in a scenario, and than a node's turn. */
+const LONG_MS = 110;
+
+/**
+ * Takes a partition and a model through the same steps. Each action gives an operation for the partition, and
+ * `check`, which does the same to the model and holds the partition's result against it.
+ */
+export class Trial {
+  /** What was done, for reading when a trial fails. */
+  readonly history = [];
+  private readonly nodes = ['first', 'second'];
+  /** Each is { node, group, deliveries }. */
+  private runs = [];
+  private readonly concluded = [];
+  private readonly lastDelivered = new Map();
+  private readonly claimants = new Set();
+
+  constructor(partition, isPaced) {
+    Object.assign(this, { partition, isPaced, settings: partition.settings });
+    this.model = new Model(this.settings, KEYS, partition.now);
+    this.publisher = new Publisher(this.model);
+    this.groups = Object.keys(this.settings.groups);
+  }
+
+  async take(step) {
+    const node = this.nodes[step.node];
+    if (step.type !== 'batch') this.history.push(`${step.type} ${step.ms ?? node}`);
+    if (step.type === 'pass') {
+      await this.partition.pass(step.ms);
+      this.model.pass(step.ms);
+    } else if (step.type === 'reap') {
+      await this.partition.reap(node);
+      this.model.reap(node);
+      this.runs = this.runs.filter((run) => run.node !== node);
+      this.nodes[step.node] = `${node}+`;
+    } else {
+      for (const operations of this.batchesOf(step.operations)) await this.send(node, operations);
+    }
+    await compare(this.partition, this.model);
+  }
+
+  /** Skips every gap and settles every message. */
+  async drain() {
+    await this.take({ type: 'reap', node: 1 });
+    await this.take({ type: 'reap', node: 0 });
+    for (let round = 0; this.model.backlog > 0; round++) {
+      ok(round < MOST_DRAIN_ROUNDS, 'the backlog never drains');
+      const claims = this.groups.map((_, groupIndex) => ({ type: 'claim', groupIndex, room: 40 }));
+      const reports = this.runs.map(() => ({ type: 'report', pick: 0, passed: 40, outcome: 'settled' }));
+      const cures = KEYS.flatMap((key) => ['skip', 'retry'].map((type) => ({ type, key })));
+      if (reports.length > 0) await this.send(this.nodes[0], reports);
+      else for (const operations of this.batchesOf(cures)) await this.send(this.nodes[0], operations);
+      await this.send(this.nodes[0], claims);
+      if (this.runs.length === 0) await this.take({ type: 'pass', ms: 10 });
+    }
+    await this.take({ type: 'pass', ms: LONG_MS });
+  }
+
+  /** The model does at once what a paced partition finishes in later calls, so there each operation goes alone. */
+  private batchesOf(operations) {
+    return this.isPaced ? operations.map((operation) => [operation]) : [operations];
+  }
+
+  private async send(node, actions) {
+    const parts = actions.map((action) => this[action.type](action, node)).filter(Boolean);
+    if (parts.length === 0) return;
+    this.history.push(
+      `${node}: ${JSON.stringify(parts.map(({ operation, messages }) => messages ?? operation))}`,
+    );
+    const { results, bodies } = await this.partition.batch(
+      node,
+      parts.map(({ operation }) => operation),
+    );
+    for (const [index, { check }] of parts.entries()) check(results[index], bodies);
+    await this.partition.catchUp();
+    this.model.endBatch();
+  }
+
+  private groupAt(index) {
+    return index === undefined ? false : this.groups[index % this.groups.length];
+  }
+
+  private offer(messages) {
+    const check = (result) =>
+      deepStrictEqual(
+        result.map(([index, problem]) => [index, typeof problem]),
+        messages.flatMap((message, index) => (this.model.publish(message) ? [] : [[index, 'string']])),
+      );
+    return { operation: this.partition.offer(messages), messages, check };
+  }
+
+  publish({ messages }) {
+    // In a paced partition, where a sequence can end, it matters whether the one before has been released.
+    const sent = this.isPaced && this.settings.end !== undefined ? messages.slice(0, 1) : messages;
+    return this.offer(sent.map((message) => this.publisher.write(message)));
+  }
+
+  burst(action) {
+    return this.offer(this.publisher.burst(action));
+  }
+
+  /** Which ready keys a node gets is the partition's choice. What it gets of each is not. */
+  claim({ groupIndex, room }, node) {
+    const group = this.groupAt(groupIndex);
+    const { inFlightPerKey } = this.settings.groups[group];
+    const check = (result, bodies) => {
+      this.model.releaseRows();
+      let roomLeft = room;
+      for (const deliveries of readRuns(result, bodies)) {
+        const [queue] = this.model.queuesOf(deliveries[0].key, group);
+        equal(queue.state, 'ready');
+        deepStrictEqual(
+          deliveries.map(({ position, ...delivery }) => delivery),
+          queue.claim(node, Math.min(inFlightPerKey, roomLeft)),
+        );
+        this.checkPositions(queue, deliveries);
+        this.runs.push({ node, group, deliveries });
+        roomLeft -= deliveries.length;
+      }
+      this.claimants.add(node);
+      const isLeft = this.model.queues.some((queue) => queue.group === group && queue.state === 'ready');
+      const isAlone = this.nodes.every((other) => other === node || !this.claimants.has(other));
+      ok(!(isAlone && isLeft && roomLeft > 0), 'a ready key was kept from the only node that has room');
+    };
+    return { operation: ['claim', group, room, inFlightPerKey], check };
+  }
+
+  private checkPositions(queue, deliveries) {
+    const positions = this.lastDelivered.get(queue) ?? new Map();
+    this.lastDelivered.set(queue, positions);
+    for (const { name, position } of deliveries) {
+      if (positions.has(name)) equal(position, positions.get(name), 'a redelivery has another position');
+      else ok(position > Math.max(...positions.values()), 'a position did not rise');
+      positions.set(name, position);
+    }
+  }
+
+  /** As a node reports a run: those that were settled while more were to come, then one outcome. */
+  report({ pick, passed, outcome }, node) {
+    const own = this.runs.filter((run) => run.node === node);
+    const run = own[pick % own.length];
+    if (!run) return;
+    const { group, deliveries } = run;
+    const reports = deliveries.splice(0, Math.min(passed, deliveries.length - 1)).map((it) => [it, 'passed']);
+    if (outcome !== 'passed') {
+      reports.push([deliveries[0], outcome]);
+      this.runs.splice(this.runs.indexOf(run), 1);
+    }
+    const check = () => {
+      for (const [delivery, said] of reports) {
+        this.model.queuesOf(delivery.key, group)[0].report(said);
+        if (said !== 'unsent') this.concluded.push({ group, ...delivery });
+      }
+    };
+    const flat = reports.flatMap(([{ key, position, attempt }, said]) => [
+      key,
+      position,
+      attempt,
+      said,
+      false,
+    ]);
+    return { operation: ['report', group, flat], check };
+  }
+
+  /** Word of a delivery that is over. The model hears nothing of it. */
+  repeat({ pick, outcome }) {
+    if (this.concluded.length === 0) return;
+    const { group, key, position, attempt } = this.concluded.at(-1 - (pick % this.concluded.length));
+    return { operation: ['report', group, [key, position, attempt, outcome, false]], check() {} };
+  }
+
+  skip({ type, key, groupIndex }) {
+    const group = this.groupAt(groupIndex);
+    return {
+      operation: [type, key, group],
+      check: (result) => equal(Boolean(result), this.model[type](key, group)),
+    };
+  }
+
+  retry(action) {
+    return this.skip(action);
+  }
+
+  reset({ key, ahead }) {
+    const { mode, stamp, end } = this.settings;
+    const next = ahead === undefined ? undefined : this.publisher.numberAt(key, ahead);
+    if ((mode !== 'standard' && !stamp) || (typeof end === 'number' && next > end)) return;
+    return { operation: ['reset', key, next ?? false], check: () => this.model.keyOf(key).reset(next) };
+  }
+}
