@@ -65,3 +65,22 @@ test('the rest of a run that was never sent is not marked as redelivered', async
   }
   expect(await partition.claim('default', { runLength: 2 })).toMatchObject([{ attempt: 2 }, { attempt: 1 }]);
 });
+
+test("a key's next sequence is not taken for duplicates while its last is still being released", async () => {
+  const sequence = Array.from({ length: 5000 }, (_, at) => ({
+    key: 'k',
+    sequence: at + 1,
+    last: at === 4999,
+  }));
+  const partition = await openStandard(
+    { end: { when: 'json:last' }, release: 'complete' },
+    ...sequence.slice(1),
+  );
+  const again = [sequence[0], sequence[4000]];
+  const { results } = await partition.batch('node', [partition.offer([sequence[0], ...again])]);
+  expect(results[0]).toEqual([1, 2].map((refused) => [refused, false]));
+
+  await partition.catchUp();
+  expect(await partition.run(partition.offer(again))).toEqual([]);
+  expect(await partition.counters()).toMatchObject({ messages: 5002 });
+});

@@ -35,6 +35,11 @@ function Pace.allowsDeadLetter(key)
   return Pace.allows(key)
 end
 
+-- Whether the key has been left to a later call.
+function Pace.isBehind(key)
+  return unfinished:score(key) ~= false
+end
+
 function Pace.resume(advance)
   Alarm.fireDue(unfinished, 0, function(key)
     unfinished:remove(key)

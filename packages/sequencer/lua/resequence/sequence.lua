@@ -63,6 +63,11 @@ local function isLast(state, message)
     or message.sequence + settings.increment > (state.endAt or settings.endNumber)
 end
 
+-- Whether the key holds its last message, and might have ended by now if one call could do any amount.
+function Sequence.isEnding(key, state)
+  return state.held > 0 and Pace.isBehind(key) and isLast(state, Held.of(key, state.held):from(state.highest))
+end
+
 function Sequence.finish(key, state)
   KeyStates.markEnded(key)
   After.stir(key)

@@ -17,7 +17,11 @@ local State = require("store/state")
 
 local Standard = {}
 
-local function duplicate()
+-- While a key is ending, a known number may belong to its next sequence. Its publisher must send it again.
+local function duplicate(key, state)
+  if Sequence.isEnding(key, state) then
+    return false
+  end
   State.count("duplicates", 1)
   return true
 end
@@ -38,7 +42,7 @@ end
 
 local function offerPassed(offer, state)
   if not Skipped.has(state, offer.sequence) then
-    return duplicate()
+    return duplicate(offer.key, state)
   elseif Backlog.has(offer.flags, Backlog.VOID) then
     State.count("voided", 1)
   elseif not Late.offer(offer) then
@@ -97,7 +101,7 @@ function Standard.offer(offer)
 
   local behind = state.held > 0 and sequence <= state.highest and Held.of(key, state.held):from(sequence)
   if behind and behind.sequence == sequence then
-    return duplicate()
+    return duplicate(key, state)
   elseif not (offer.fits or freesOthers(offer, state, next) and Space.hasReserve()) then
     return false
   end
