@@ -84,3 +84,9 @@ test("a key's next sequence is not taken for duplicates while its last is still 
   expect(await partition.run(partition.offer(again))).toEqual([]);
   expect(await partition.counters()).toMatchObject({ messages: 5002 });
 });
+
+test('a batch of short sequences of one key is taken whole', async () => {
+  const messages = Array.from({ length: 1000 }, (_, at) => ({ key: 'k', sequence: (at % 4) + 1 }));
+  const partition = await openStandard({ end: 4, release: 'complete' }, ...messages);
+  expect(await partition.counters()).toMatchObject({ messages: 1000 });
+});

@@ -16,6 +16,12 @@ function Pace.spend()
   spent = spent + #Groups.list
 end
 
+-- A new message pays for the steps that it takes: at most two to find its sequence whole, and its release.
+-- A call has only so many offers, so its work stays bounded.
+function Pace.earn()
+  spent = spent - 3 * #Groups.list
+end
+
 -- Whether a held message of the key may be released now. If not, the key is taken up again at once.
 function Pace.allows(key)
   if spent >= Limits.releasesPerCall then

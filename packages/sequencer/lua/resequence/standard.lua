@@ -117,6 +117,9 @@ function Standard.offer(offer)
     -- Rounded up, so that a gap never times out early.
     Held.of(key, state.held):add(message, behind and behind.since or Clock.now + 1)
     state.held, state.highest = state.held + 1, behind and state.highest or sequence
+    if Sequence.isGated(state) then
+      Pace.earn()
+    end
   end
   Sequence.advance(key, state)
   return true
