@@ -90,3 +90,11 @@ test('a batch of short sequences of one key is taken whole', async () => {
   const partition = await openStandard({ end: 4, release: 'complete' }, ...messages);
   expect(await partition.counters()).toMatchObject({ messages: 1000 });
 });
+
+test('a message does not wait for a number below the start of a key that was never seen', async () => {
+  const partition = await openStandard(
+    {},
+    { key: 'waiter', sequence: 1, after: { key: 'target', sequence: 0 } },
+  );
+  expect(await partition.claim()).toMatchObject([{ key: 'waiter' }]);
+});

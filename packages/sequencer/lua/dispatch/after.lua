@@ -36,8 +36,8 @@ end
 
 -- A number that was passed and is not in the group's queue was settled, void, skipped or filtered out.
 local function isSettled(group, key, sequence)
-  local state = KeyStates.get(key)
-  if not (state and state.next and state.next > sequence or KeyStates.hasEnded(key)) then
+  local state = KeyStates.get(key) or { next = Settings.current.start }
+  if not (state.next and state.next > sequence or KeyStates.hasEnded(key)) then
     return false
   end
   local queue = Queue.all:get(group.prefix .. key)
