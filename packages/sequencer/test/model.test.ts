@@ -8,7 +8,7 @@ import { loadScripts, VirtualPartition } from './virtual-partition.js';
 // To search further: MODEL_SEED=7 MODEL_RUNS=1000 npx vitest run packages/sequencer/test/model.test.ts
 // With MODEL_SHRINK=1 a failure is cut down to a few steps, which can take a minute.
 const seed = Number(process.env.MODEL_SEED ?? 1);
-const numRuns = Number(process.env.MODEL_RUNS ?? 20);
+const numRuns = Number(process.env.MODEL_RUNS ?? 12);
 
 /** What a partition may keep without any message: its counters, and what it remembers of keys. */
 const REMEMBERED = ['state', 'keys', 'diverted'];

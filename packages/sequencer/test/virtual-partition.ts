@@ -2,7 +2,7 @@ import { encodeUserProperties, Message } from '@seriatim/protocol';
 import { pack, Script, Slot, unpack } from '@seriatim/store';
 import { uniqueName } from '@seriatim/testkit/vitest';
 import { partitionSettings } from '../src/partition-settings.js';
-import { Placement } from '../src/placement.js';
+import { Extra, Placement } from '../src/placement.js';
 import { destinationSettings } from '../src/settings.js';
 
 export const START_MS = 1_800_000_000_000;
@@ -99,6 +99,13 @@ export class VirtualPartition {
     return ['offer', 1, flat, []];
   }
 
+  /** The operation that redrives one of `letters()`. */
+  redrive({ id, reason, group, key, sequence, message }) {
+    const place = this.placement.place(message, 'publisher', key);
+    place.set(Extra.redrive, [id, reason, group]);
+    return ['offer', 1, [message.bytes, 1, key, sequence, place.extras], []];
+  }
+
   /** One call of the script. */
   async batch(node, operations) {
     const number = (this.batchNumbers.get(node) ?? 0) + 1;
@@ -160,7 +167,12 @@ export class VirtualPartition {
     for (let after = 0; after !== false; ) {
       const question = ['deadLetters', after, Number.MAX_SAFE_INTEGER, 1000, true, false, false, false];
       const [[letters, next], bodies] = await this.ask(question);
-      all.push(...letters.map((letter) => ({ ...letter, name: nameIn(bodies[letter.body]) })));
+      for (const letter of letters)
+        all.push({
+          ...letter,
+          name: nameIn(bodies[letter.body]),
+          message: Message.read(bodies[letter.body]),
+        });
       after = next;
     }
     return all;

@@ -52,7 +52,15 @@ function predict(model) {
     backlog: model.backlog,
     remembered: keys.filter(({ isRemembered }) => isRemembered).length,
     ready: model.queues.filter(({ state }) => state === 'ready').length,
-    letters: inOrder(model.ledger.letters),
+    letters: inOrder(
+      model.ledger.letters.map(({ name, reason, key, sequence, group }) => ({
+        name,
+        reason,
+        key,
+        sequence,
+        group,
+      })),
+    ),
   };
 }
 

@@ -1,6 +1,6 @@
 export const COUNTERS = [
   ...['accepted', 'duplicates', 'invalid', 'late', 'discarded', 'voided', 'filtered'],
-  ...['settled', 'redelivered', 'timeouts', 'skipped', 'deadLettered'],
+  ...['settled', 'redelivered', 'timeouts', 'skipped', 'deadLettered', 'redriven'],
 ];
 
 /** The model's settings give every duration in `ms`. */
@@ -17,8 +17,8 @@ export class Ledger {
     this.counters[name]++;
   }
 
-  setAside({ name, key, sequence }, reason, group) {
-    this.letters.push({ name, key, sequence, reason, group });
+  setAside(message, reason, group) {
+    this.letters.push({ ...message, reason, group });
     this.count('deadLettered');
   }
 }

@@ -48,6 +48,27 @@ export class Model {
     return true;
   }
 
+  /** A message that had been released goes straight back. Returns false if the letter stays. */
+  redrive(letter) {
+    const { ledger } = this;
+    const { reason, group, key } = letter;
+    const message = {
+      ...letter,
+      missing: undefined,
+      late: reason === 'late',
+      isRedriven: true,
+      copy: Symbol(),
+    };
+    if (group || reason === 'late') {
+      ledger.count('accepted');
+      if (group) this.queuesOf(key, group)[0].push({ ...message, after: undefined });
+      else this.release({ ...message, after: undefined });
+    } else if (this.keyOf(key).offer(message) === false) return false;
+    ledger.letters.splice(ledger.letters.indexOf(letter), 1);
+    ledger.count('redriven');
+    return true;
+  }
+
   release(message) {
     const wanting = this.queuesOf(message.key).filter(
       ({ settings }) => settings.topics?.some((filter) => matches(filter, message.topic)) ?? true,
@@ -57,12 +78,12 @@ export class Model {
   }
 
   offerLate(message) {
-    if (this.settings.onLate === 'deliver') this.ledger.count('accepted');
-    this.treatAsLate(message);
+    const onLate = message.isRedriven ? 'deliver' : this.settings.onLate;
+    if (onLate === 'deliver') this.ledger.count('accepted');
+    this.treatAsLate(message, onLate);
   }
 
-  treatAsLate(message) {
-    const { onLate } = this.settings;
+  treatAsLate(message, onLate = this.settings.onLate) {
     this.ledger.count('late');
     if (onLate === 'deliver') this.release({ ...message, late: true, after: undefined });
     else if (onLate === 'discard') this.ledger.count('discarded');
@@ -121,9 +142,11 @@ export class Model {
     }
   }
 
-  /** How many messages are held, or unsettled by some group. */
+  /** How many messages are held, or unsettled by some group. A redriven one is a copy of its own. */
   get backlog() {
     const held = [...this.keys.values()].flatMap((key) => key.held);
-    return new Set([...held, ...this.queues.flatMap((queue) => queue.messages)].map(({ name }) => name)).size;
+    return new Set(
+      [...held, ...this.queues.flatMap((queue) => queue.messages)].map(({ name, copy }) => copy ?? name),
+    ).size;
   }
 }

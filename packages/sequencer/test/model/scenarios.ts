@@ -107,6 +107,7 @@ export const steps = fc.array(
   weighted(
     [15, action('batch', { node, operations: fc.array(operation, { minLength: 1, maxLength: 5 }) })],
     [6, action('pass', { ms: one(1, 3, 4, 7, 8, 10, 12, 20, 21, 35) })],
+    [2, action('redrive', { pick: upTo(5) })],
     [1, action('reap', { node })],
   ),
   { maxLength: 60, size: 'max' },

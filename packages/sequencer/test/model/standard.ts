@@ -16,7 +16,7 @@ export class StandardKey {
     return this.held.length > 0 || this.hasBegun || this.state !== 'idle' || this.next !== this.firstNumber;
   }
 
-  /** Returns false if the message is invalid. */
+  /** Returns false if the message is invalid, or cannot be redriven yet. */
   offer(message) {
     const { end, increment, start } = this.settings;
     const { sequence } = message;
@@ -24,7 +24,7 @@ export class StandardKey {
     if (typeof end === 'number' && sequence > end) return false;
     if (next !== undefined && (sequence - next) % increment !== 0) return false;
     if (sequence < next) return this.offerPassed(message);
-    if (this.state === 'diverted') return this.ledger.setAside(message, 'gap');
+    if (this.state === 'diverted') return !message.isRedriven && this.ledger.setAside(message, 'gap');
     if (this.held.some((held) => held.sequence === sequence)) return this.ledger.count('duplicates');
 
     if (this.next === undefined) this.startAt(next);

@@ -32,7 +32,7 @@ export class Trial {
 
   async take(step) {
     const node = this.nodes[step.node];
-    if (step.type !== 'batch') this.history.push(`${step.type} ${step.ms ?? node}`);
+    if (step.type !== 'batch') this.history.push(`${step.type} ${step.ms ?? step.pick ?? node}`);
     if (step.type === 'pass') {
       await this.partition.pass(step.ms);
       this.model.pass(step.ms);
@@ -41,6 +41,8 @@ export class Trial {
       this.model.reap(node);
       this.runs = this.runs.filter((run) => run.node !== node);
       this.nodes[step.node] = `${node}+`;
+    } else if (step.type === 'redrive') {
+      await this.redrive(step);
     } else {
       for (const operations of this.batchesOf(step.operations)) await this.send(node, operations);
     }
@@ -84,6 +86,18 @@ export class Trial {
     this.model.endBatch();
   }
 
+  private async redrive({ pick }) {
+    const letters = this.model.ledger.letters.filter(({ reason }) => reason !== 'invalid');
+    const letter = letters[pick % letters.length];
+    if (!letter) return;
+    const isSame = ({ name, group }) => name === letter.name && group === (letter.group ?? false);
+    const left = await this.partition.run(
+      this.partition.redrive((await this.partition.letters()).find(isSame)),
+    );
+    equal(left.length === 0, this.model.redrive(letter));
+    this.model.endBatch();
+  }
+
   private groupAt(index) {
     return index === undefined ? false : this.groups[index % this.groups.length];
   }
@@ -97,14 +111,26 @@ export class Trial {
     return { operation: this.partition.offer(messages), messages, check };
   }
 
+  /**
+   * In a paced partition a message can arrive before those that the one before it freed have gone. With these
+   * settings that shows: it can meet the end of the sequence, close a gap unseen, or be delivered late sooner.
+   */
+  private get pacingShows() {
+    const { mode, end, gapTimeout, onLate } = this.settings;
+    return this.isPaced && mode === 'standard' && (end || gapTimeout || onLate === 'deliver');
+  }
+
   publish({ messages }) {
-    // In a paced partition, where a sequence can end, it matters whether the one before has been released.
-    const sent = this.isPaced && this.settings.end !== undefined ? messages.slice(0, 1) : messages;
+    const sent = this.pacingShows ? messages.slice(0, 1) : messages;
     return this.offer(sent.map((message) => this.publisher.write(message)));
   }
 
   burst(action) {
-    return this.offer(this.publisher.burst(action));
+    if (!this.pacingShows) return this.offer(this.publisher.burst(action));
+    // Highest first and without copies, so that only the last can free others.
+    const { held } = this.model.keyOf(action.key);
+    const isNew = ({ sequence }) => !held.some((other) => other.sequence === sequence);
+    return this.offer(this.publisher.burst({ ...action, isBackwards: true }).filter(isNew));
   }
 
   /** Which ready keys a node gets is the partition's choice. What it gets of each is not. */
@@ -136,10 +162,12 @@ export class Trial {
   private checkPositions(queue, deliveries) {
     const positions = this.lastDelivered.get(queue) ?? new Map();
     this.lastDelivered.set(queue, positions);
-    for (const { name, position } of deliveries) {
-      if (positions.has(name)) equal(position, positions.get(name), 'a redelivery has another position');
+    for (const [place, { position }] of deliveries.entries()) {
+      const message = queue.messages[place];
+      if (positions.has(message))
+        equal(position, positions.get(message), 'a redelivery has another position');
       else ok(position > Math.max(...positions.values()), 'a position did not rise');
-      positions.set(name, position);
+      positions.set(message, position);
     }
   }
 
