@@ -11,6 +11,8 @@ export interface Backend {
   letters: LetterJobs;
   access: Access;
   broker: Broker;
+  /** Throws `StoreUnavailable`, with the reason, unless the node should be sent new clients. */
+  assertReady(): void;
 }
 
 /** Gives the backend, or throws `StoreUnavailable` while the node has none. */

@@ -1,3 +1,4 @@
+import { StoreUnavailable } from '@seriatim/store';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import type { Backend, CurrentBackend } from './backend.js';
@@ -7,7 +8,7 @@ type ParamsOf<Path> = Path extends `${string}{${infer Name}}${infer Rest}`
   ? Record<Name, string> & ParamsOf<Rest>
   : unknown;
 
-interface Call<Params, Query, Body> extends Backend {
+interface Call<Params, Query, Body> extends Omit<Backend, 'assertReady'> {
   params: Params;
   query: Query;
   body: Body;
@@ -71,8 +72,11 @@ export function serve(api: FastifyInstance, routes: Route[], backend: CurrentBac
           query: parse(query, request.query),
           body: body && parse(body, request.body),
         };
+        const parts = backend();
+        // Otherwise calls would pile up, with their bodies, for as long as the lease lasts.
+        if (!parts.cluster.store.isConnected) throw new StoreUnavailable('it cannot reach Redis');
         const answer = await handle({
-          ...backend(),
+          ...parts,
           ...given,
           by: callerOf(request),
           request,

@@ -50,7 +50,7 @@ export function createAdminServer(
 
   server.get('/healthz', async () => ({ status: 'alive' }));
   server.get('/readyz', async () => {
-    backend().cluster.assertReady();
+    backend().assertReady();
     return { status: 'ready' };
   });
   const metrics = metricsOf(backend);

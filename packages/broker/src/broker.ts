@@ -1,10 +1,11 @@
 import type { Duplex } from 'node:stream';
 import type { Access } from '@seriatim/access';
 import type { ChangeLog, Cluster } from '@seriatim/cluster';
-import { type Message, Reason } from '@seriatim/protocol';
+import type { Message } from '@seriatim/protocol';
 import type { Sequencer } from '@seriatim/sequencer';
-import type { Lease, Logger } from '@seriatim/store';
+import type { Lanes, Lease, Logger } from '@seriatim/store';
 import { Clients } from './clients.js';
+import { drain } from './drain.js';
 import { Flusher } from './flusher.js';
 import { Handshake } from './handlers/connect.js';
 import { type BrokerSettings, limits } from './limits.js';
@@ -25,6 +26,7 @@ import type { Transport } from './transport.js';
 export class Services {
   readonly log: Logger;
   readonly lease: Lease;
+  readonly lanes: Lanes;
   readonly changes: ChangeLog;
   readonly flusher = new Flusher();
   readonly traffic = new Traffic();
@@ -44,6 +46,7 @@ export class Services {
   ) {
     this.log = cluster.log;
     this.lease = cluster.lease;
+    this.lanes = cluster.lanes;
     this.changes = cluster.changes;
     this.clients = new Clients(cluster.lease);
     this.sessions = new Sessions(cluster, new Chores(this));
@@ -94,11 +97,9 @@ export class Broker {
     return publishForApi(this.services, messages, clientId);
   }
 
-  /** Sends every client away, and resolves when Redis knows. */
-  async stop(): Promise<void> {
-    const { clients } = this.services;
-    clients.closeAll({ code: Reason.serverShuttingDown, reason: 'this node is stopping', isFault: false });
-    await clients.finished();
+  /** Sends every client away within `withinMs`, and resolves when Redis knows. */
+  drain(withinMs: number): Promise<void> {
+    return drain(this.services.clients, withinMs);
   }
 
   /** Once for all the changes that one reading of the log brought, and before anything is routed by them. */

@@ -8,6 +8,8 @@ export class Clients {
   readonly connecting = new Set<Connection>();
   /** How many of those are being given a session. */
   attaching = 0;
+  /** The node is stopping, so its clients take no more work from groups. */
+  isDraining = false;
   readonly connected = new Set<Client>();
   private readonly unfinished = new Set<Promise<unknown>>();
 

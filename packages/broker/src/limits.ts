@@ -35,6 +35,8 @@ export const limits = {
   /** A refused publisher is read until it has been silent this long, but no longer than the second. */
   lookAheadQuietMs: 100,
   lookAheadMs: 1000,
+  /** The longest pause between two clients that a stopping node sends away. */
+  drainStepMs: 20,
   /** How long a closed connection may take to accept its last bytes. */
   lingerMs: 1000,
 } as const;

@@ -4,7 +4,7 @@ import { Broker } from '@seriatim/broker';
 import { Cluster } from '@seriatim/cluster';
 import { Catalog, LetterJobs, Sequencer } from '@seriatim/sequencer';
 import { milliseconds } from '@seriatim/settings';
-import type { Logger, Store } from '@seriatim/store';
+import { type Logger, type Store, StoreUnavailable } from '@seriatim/store';
 import type { AccessSetup } from './access-setup.js';
 import type { NodeSettings } from './settings/index.js';
 import { brokerSettings } from './settings/limits.js';
@@ -28,6 +28,7 @@ export class Incarnation implements Backend {
   readonly broker: Broker;
   /** Resolves with why the lease ended. */
   readonly ended: Promise<Error>;
+  private isStopping = false;
 
   constructor(private readonly setup: NodeSetup) {
     const { id, store, settings, access, log } = setup;
@@ -60,8 +61,17 @@ export class Incarnation implements Backend {
     await this.broker.start();
   }
 
+  assertReady(): void {
+    if (this.isStopping) throw new StoreUnavailable('it is stopping');
+    this.cluster.assertReady();
+    // Otherwise a balancer would send the first node up every client that is waiting to reconnect.
+    if (this.cluster.membership.isGathering)
+      throw new StoreUnavailable('it is waiting for the other nodes to start');
+  }
+
   async stop(): Promise<void> {
-    await Promise.race([this.broker.stop(), this.ended]);
+    this.isStopping = true;
+    await Promise.race([this.broker.drain(milliseconds(this.setup.settings.drainTimeout)), this.ended]);
     await this.cluster.leave();
   }
 }

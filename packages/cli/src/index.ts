@@ -4,12 +4,14 @@ import { applyCommands } from './commands/apply.js';
 import { changesCommand } from './commands/changes.js';
 import { deadLettersCommand } from './commands/dead-letters.js';
 import { destinationsCommand } from './commands/destinations.js';
+import { doctorCommand } from './commands/doctor.js';
 import { keyCommands } from './commands/keys.js';
 import { pubCommand } from './commands/pub.js';
 import { startCommand } from './commands/start.js';
 import { statusCommand } from './commands/status.js';
 import { subCommand } from './commands/sub.js';
 import { usersCommand } from './commands/users.js';
+import { UsageError } from './usage-error.js';
 
 const EXIT_FAILED = 1;
 const EXIT_USAGE = 2;
@@ -30,7 +32,14 @@ export async function main(argv: string[]): Promise<void> {
       '\nExit codes: 0 done; 1 failed, refused or done only in part; 2 a mistake in the command.',
     );
   const commands = [
-    ...[startCommand(), statusCommand(), ...applyCommands(), destinationsCommand(), ...keyCommands()],
+    ...[
+      startCommand(),
+      doctorCommand(),
+      statusCommand(),
+      ...applyCommands(),
+      destinationsCommand(),
+      ...keyCommands(),
+    ],
     ...[deadLettersCommand(), changesCommand(), usersCommand(), pubCommand(), subCommand()],
   ];
   for (const command of commands) program.addCommand(command);
@@ -48,6 +57,6 @@ export async function main(argv: string[]): Promise<void> {
     }
     if (!(error instanceof SetupError)) throw error;
     process.stderr.write(`${error.message}\n`);
-    process.exitCode = EXIT_FAILED;
+    process.exitCode = error instanceof UsageError ? EXIT_USAGE : EXIT_FAILED;
   }
 }

@@ -14,8 +14,11 @@ import { loadAccess } from './access-setup.js';
 import { Incarnation, type NodeSetup } from './incarnation.js';
 import { Listeners, type Ports } from './listeners.js';
 import type { NodeSettings } from './settings/index.js';
+import { loadCredentials } from './settings/redis.js';
 
 const SHORTEST_SILENCE_MS = 1000;
+/** How long after its drain timeout a stopping node waits for Redis. */
+const HAND_OVER_MS = 5000;
 
 /** One running node: its listeners, its connections to Redis, and one incarnation after another. */
 export class Node {
@@ -24,7 +27,7 @@ export class Node {
   /** Resolves when the node has stopped, with the error that stopped it if nobody asked it to. */
   readonly closed: Promise<Error | undefined>;
   private readonly log: Logger;
-  /** The incarnation that serves clients. There is none while the node joins, rejoins or stops. */
+  /** The incarnation that serves clients. There is none while the node joins or rejoins. */
   private current: Incarnation | undefined;
   private joining: Incarnation | undefined;
   /** Run in reverse. */
@@ -66,7 +69,12 @@ export class Node {
     const access = await loadAccess(settings);
     await this.listen();
     const silenceMs = Math.max(milliseconds(settings.nodeTimeout) / 2, SHORTEST_SILENCE_MS);
-    const store = await Store.open(await this.findRedis(), { log, silenceMs });
+    const store = await Store.open(await this.findRedis(), {
+      ...(await loadCredentials(settings)),
+      replicas: settings.replicas,
+      log,
+      silenceMs,
+    });
     this.cleanUps.push(() => store.close());
 
     const setup = { id: this.id, store, settings, access, log };
@@ -78,7 +86,10 @@ export class Node {
 
   /** The ports are taken first, so that a mistake in them shows at once. Until it is ready, the node turns clients away. */
   private async listen(): Promise<void> {
-    const current = { broker: () => this.current?.broker, backend: () => this.backend() };
+    const current = {
+      broker: () => (this.closing ? undefined : this.current?.broker),
+      backend: () => this.backend(),
+    };
     const listeners = new Listeners(this.settings, current, this.log);
     this.cleanUps.push(() => listeners.close());
     await listeners.open();
@@ -135,10 +146,15 @@ export class Node {
 
   private async shutDown(): Promise<void> {
     const { current, joining, log } = this;
-    this.current = undefined;
+    if (current) log.info('draining');
+    const giveUp = setTimeout(
+      () => current?.cluster.lease.end(new StoreUnavailable('Redis did not answer in time')),
+      milliseconds(this.settings.drainTimeout) + HAND_OVER_MS,
+    );
     await current?.stop().catch((error: Error) => {
       log.warn({ cause: error.message }, 'could not hand over; other nodes take over after the node timeout');
     });
+    clearTimeout(giveUp);
     joining?.cluster.lease.end(new StoreUnavailable('this node is stopping'));
     for (const cleanUp of this.cleanUps.reverse()) await cleanUp();
   }

@@ -42,7 +42,9 @@ end
 local function append(id, value, shelf)
   State.count("revision", 1)
   local revision = State.counters.revision
-  addTo(Keys.log, MOST_RECORDS, revision, { revision, id, value, shelf })
+  -- Each record names the stamp of the one before, so a reader can tell a log that was rolled back and rewritten.
+  local previous = State.counters.stamp or 0
+  addTo(Keys.log, MOST_RECORDS, revision, { revision, id, value, shelf, State.stamp(), previous })
   return revision
 end
 

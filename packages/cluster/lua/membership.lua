@@ -2,10 +2,18 @@
 -- A node that falls silent is challenged, and declared dead only when its lease has run out and the
 -- challenge has stood for two of its renewal periods. Renewing answers a challenge.
 -- The dead stay listed until someone has released all that they held.
--- Returns { when the caller's lease runs out, or false if it has none; the members }.
+-- Returns { when the caller's lease runs out, or false if it has none; the members; whether the cluster is
+-- starting again and still lacks nodes that it had }.
 local Clock = require("store/clock")
 local Keys = require("store/keys")
+local Memory = require("store/memory")
 local Questions = require("store/questions")
+
+-- How long the cluster must have been smaller before that counts as its size.
+local SHRINK_MS = 60000
+
+-- Leases are kept in a full Redis too.
+Memory.unlock()
 
 local members = {}
 local stored = redis.call("HGETALL", Keys.leases)
@@ -32,20 +40,49 @@ local function judge(member)
   end
 end
 
-local function answer(expiresAt)
+local function countHeard()
+  local count = 0
+  for _, member in pairs(members) do
+    local isHeard = not member.dead
+      and Clock.now - (member.expiresAt - member.timeoutMs) <= 3 * member.periodMs
+    count = count + (isHeard and 1 or 0)
+  end
+  return count
+end
+
+-- Keeps the cluster's size. If `own` is the first node back, the others have its timeout to follow.
+local function isGathering(own, isJoining)
+  local packed = redis.call("HGET", Keys.state, "size")
+  local size, heard = packed and cmsgpack.unpack(packed) or { nodes = 0 }, countHeard()
+  if isJoining and heard == 1 then
+    size.gatherUntil, size.smallerSince = Clock.now + own.timeoutMs, nil
+  end
+  if heard >= size.nodes or Clock.now - (size.smallerSince or Clock.now) > SHRINK_MS then
+    size = { nodes = heard }
+  else
+    size.smallerSince = size.smallerSince or Clock.now
+  end
+  if cmsgpack.pack(size) ~= packed then
+    redis.call("HSET", Keys.state, "size", cmsgpack.pack(size))
+  end
+  return Clock.now < (size.gatherUntil or 0)
+end
+
+local function answer(expiresAt, gathering)
   local list = {}
   for _, member in pairs(members) do
     list[#list + 1] = member
   end
-  return { expiresAt, list }
+  return { expiresAt, list, gathering or false }
 end
 
 local actions = {}
 
--- `report` is JSON in which the node tells the others how it is doing.
-function actions.renew(incarnation, report)
+-- `report` is JSON in which the node tells the others how it is doing. `known` is when the node was last told
+-- that its lease runs out: if Redis has an earlier time, it has been rolled back.
+function actions.renew(incarnation, report, known)
   local own = members[incarnation]
-  if not own or own.dead then
+  if not own or own.dead or own.expiresAt < known then
     return answer(false)
   end
   own.expiresAt = math.max(own.expiresAt, Clock.now + own.timeoutMs)
@@ -56,7 +93,7 @@ function actions.renew(incarnation, report)
       judge(member)
     end
   end
-  return answer(own.expiresAt)
+  return answer(own.expiresAt, isGathering(own, known == 0))
 end
 
 function actions.join(incarnation, report, id, timeoutMs, periodMs)
@@ -69,7 +106,7 @@ function actions.join(incarnation, report, id, timeoutMs, periodMs)
       joinedAt = Clock.now,
       expiresAt = 0,
     }
-  return actions.renew(incarnation, report)
+  return actions.renew(incarnation, report, 0)
 end
 
 function actions.list()

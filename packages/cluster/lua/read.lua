@@ -20,12 +20,14 @@ local function after(stream, revision, count)
   return records
 end
 
--- Returns { head, the records after `revision`, how many entries lie on shelves other than "" }.
+-- Returns { head, the records after `revision`, how many entries lie on shelves other than "",
+-- the head's stamp }.
 function questions.since(revision)
   return {
     head,
     head > revision and after(Keys.log, revision, RECORDS_PER_CALL) or {},
     State.counters.shelved or 0,
+    State.counters.stamp or 0,
   }
 end
 

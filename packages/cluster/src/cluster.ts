@@ -1,8 +1,9 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Lanes, Lease, type Logger, type Store, StoreUnavailable } from '@seriatim/store';
 import { ChangeLog } from './change-log.js';
 import { Housekeeping } from './housekeeping.js';
 import { Jobs } from './jobs.js';
-import { Membership } from './membership.js';
+import { type Member, Membership, reportOf } from './membership.js';
 
 export interface ClusterOptions {
   nodeId: string;
@@ -33,13 +34,14 @@ export class Cluster {
     this.lease = new Lease(options.nodeTimeoutMs);
     this.lanes = new Lanes(store, this.lease);
     this.changes = new ChangeLog(store, this.lease, this.lanes);
-    this.membership = new Membership(store, this.lease);
+    this.membership = new Membership(store, this.lease, () => this.changes.revision);
     this.jobs = new Jobs(store, this.lease, this.log);
     this.housekeeping = new Housekeeping(this, options.changeLogLength);
   }
 
   async join(): Promise<void> {
     const { lease, lanes, changes, membership } = this;
+    await lease.persist(() => this.store.checkFormat());
     await membership.join(this.options.nodeId);
     await lanes.start();
     await changes.load();
@@ -52,7 +54,23 @@ export class Cluster {
 
   /** A node that cannot reach Redis can acknowledge nothing, even while its lease lasts. */
   assertReady(): void {
-    if (!this.lease.held || !this.store.isConnected) throw new StoreUnavailable('it cannot reach Redis');
+    const { lease, store, membership } = this;
+    if (!lease.held || !store.isConnected || membership.isOverdue)
+      throw new StoreUnavailable('it cannot reach Redis');
+    if (!store.hasReplicas) throw new StoreUnavailable('Redis has too few replicas');
+  }
+
+  /** Resolves when every node has applied all that this one has, or has lost its lease. */
+  async everyNodeCaughtUp(): Promise<void> {
+    const { membership, changes, lease } = this;
+    const { revision } = changes;
+    const isBehind = (member: Member) =>
+      !member.dead && member.incarnation !== lease.incarnation && (reportOf(member).revision ?? 0) < revision;
+    await lease.persist(() => membership.refresh());
+    while (membership.members.some(isBehind)) {
+      await sleep(membership.periodMs / 5);
+      await lease.persist(() => membership.refresh());
+    }
   }
 
   /** Ends the incarnation in good order. Others take over its deadlines at once. */

@@ -26,7 +26,7 @@ export interface Member {
   report: string;
 }
 
-type Answer = [expiresAt: number | false, members: Member[]];
+type Answer = [expiresAt: number | false, members: Member[], isGathering: boolean];
 
 /** The figures that a member gave with its last renewal. */
 export function reportOf(member: Member): Partial<Record<string, number>> {
@@ -38,12 +38,16 @@ export class Membership {
   readonly periodMs: number;
   /** As of the last renewal. */
   members: Member[] = [];
+  /** The whole cluster was down, and the nodes that it had are not all back yet. */
+  isGathering = false;
+  private renewedAt = 0;
   /** Gives the figures that go with each renewal. */
   report: () => Record<string, number> = () => ({});
 
   constructor(
     private readonly store: Store,
     private readonly lease: Lease,
+    private readonly revision = () => 0,
   ) {
     this.periodMs = Math.min(Math.floor(lease.timeoutMs / 5), LONGEST_PERIOD_MS);
   }
@@ -54,9 +58,14 @@ export class Membership {
     return living.sort((a, b) => a.joinedAt - b.joinedAt || (a.incarnation < b.incarnation ? -1 : 1))[0];
   }
 
+  /** Half the lease has gone by without a renewal. */
+  get isOverdue(): boolean {
+    return performance.now() - this.renewedAt > this.lease.timeoutMs / 2;
+  }
+
   async join(nodeId: string): Promise<void> {
     await this.extend('join', nodeId, this.lease.timeoutMs, this.periodMs);
-    this.lease.repeat(this.periodMs, () => this.extend('renew'));
+    this.lease.repeat(this.periodMs, () => this.extend('renew', this.lease.expiresAt));
   }
 
   /** Reads the members now, without waiting for the next renewal. */
@@ -76,17 +85,24 @@ export class Membership {
 
   private async extend(action: 'join' | 'renew', ...details: Packable[]): Promise<void> {
     let sentAt = 0;
-    const [expiresAt, members] = await this.lease.persist(() => {
+    const [expiresAt, members, isGathering] = await this.lease.persist(() => {
       sentAt = performance.now();
-      return this.act([action, this.lease.incarnation, JSON.stringify(this.report()), ...details]);
+      return this.act([
+        action,
+        this.lease.incarnation,
+        JSON.stringify({ ...this.report(), revision: this.revision() }),
+        ...details,
+      ]);
     });
     if (!expiresAt) {
       throw new StoreUnavailable(
-        'Redis has no lease for this node: it was declared dead, or Redis lost data',
+        "Redis does not have this node's last renewal: it was declared dead, or Redis lost data",
       );
     }
     this.lease.extend(sentAt, expiresAt);
     this.members = members;
+    this.isGathering = isGathering;
+    this.renewedAt = sentAt;
   }
 
   private async act(action: Operation): Promise<Answer> {

@@ -3,7 +3,14 @@ import { type Operation, StoreUnavailable } from '@seriatim/store';
 /** Shelves that a node holds at once. Most are empty: they say that nobody subscribes to a topic. */
 const MOST_SHELVES = 100_000;
 
-type LogRecord = [revision: number, id: string, json: string | false, shelf: string];
+type LogRecord = [
+  revision: number,
+  id: string,
+  json: string | false,
+  shelf: string,
+  stamp?: number,
+  previous?: number,
+];
 type ShelfStep = [head: number, records: LogRecord[], finished: number, cursor: string | false];
 
 export interface Entry<Value> {
@@ -33,6 +40,8 @@ export class Replica {
   /** Whether any entry lies on a shelf other than the common one. */
   hasShelves = false;
   readonly followers = new Map<string, Follower<never>>();
+  /** Of the record at `revision`, once it is known. */
+  private stamp: number | undefined;
   private readonly common: Shelf = { entries: undefined, isLoaded: true, isUsed: true };
   private readonly shelves = new Map<string, Shelf>();
 
@@ -44,7 +53,7 @@ export class Replica {
 
   async readToHead(): Promise<void> {
     for (;;) {
-      const [head, records, shelved] = await this.ask<[number, LogRecord[], number]>([
+      const [head, records, shelved, headStamp] = await this.ask<[number, LogRecord[], number, number]>([
         'since',
         this.revision,
       ]);
@@ -56,9 +65,16 @@ export class Replica {
         await this.loadSnapshot();
         continue;
       }
+      const stamp = records[0]?.[5] ?? headStamp;
+      if (stamp !== (this.stamp ?? stamp)) {
+        throw new StoreUnavailable(
+          `Redis lost data: the change log was rewritten at or before revision ${this.revision}`,
+        );
+      }
+      this.stamp = stamp;
       for (const record of records) {
         this.apply(record);
-        [this.revision] = record;
+        [this.revision, , , , this.stamp] = record;
       }
       if (this.revision >= head) return;
     }
@@ -84,6 +100,7 @@ export class Replica {
     for (const id of gone) this.apply([Number.POSITIVE_INFINITY, id, false, '']);
     for (const name of this.shelves.keys()) this.letGo(name);
     this.revision = start;
+    this.stamp = undefined;
   }
 
   /** Whether a shelf is held, and so current. Asking keeps it. */

@@ -9,20 +9,20 @@ test('a node whose lease ran out is challenged first, and renewing answers the c
   const { store } = await prepare(await startRedis());
   const script = new Script(new URL('../lua/', import.meta.url), 'membership');
   const act = async (...action) => (await store.ask(script, new Slot('members', ['leases']), action))[0];
-  const judged = async () => (await act('renew', 'judge'))[1].find(({ id }) => id === 'silent');
-  await act('join', 'judge', 'judge', 60_000, 250);
-  const [expiresAt] = await act('join', 'silent', 'silent', 1, 100);
+  const judged = async () => (await act('renew', 'judge', '{}', 1))[1].find(({ id }) => id === 'silent');
+  await act('join', 'judge', '{}', 'judge', 60_000, 250);
+  const [expiresAt] = await act('join', 'silent', '{}', 'silent', 1, 100);
   await eventually(() => Date.now() > expiresAt + 200);
 
   expect(await judged()).not.toHaveProperty('dead');
-  expect((await act('renew', 'silent'))[1].find(({ id }) => id === 'silent')).not.toHaveProperty(
+  expect((await act('renew', 'silent', '{}', 1))[1].find(({ id }) => id === 'silent')).not.toHaveProperty(
     'challengedAt',
   );
 
   const { challengedAt } = await judged();
   await eventually(async () => (await judged()).dead === true);
   expect(Date.now()).toBeGreaterThanOrEqual(challengedAt + 200);
-  expect((await act('renew', 'silent'))[0]).toBe(false);
+  expect((await act('renew', 'silent', '{}', 1))[0]).toBe(false);
 });
 
 test('a node that is cut off gives up its lease before it is reaped, and leaves no receipt', async () => {

@@ -42,7 +42,9 @@ export class LetterJobs {
   ): Promise<LetterProgress> {
     const destination = await this.catalog.get(name);
     let work = await beginLetterWork(destination, action, selection);
-    while (work.total <= limits.lettersAtOnce && work.ranges.length > 0 && !work.isBlocked) {
+    // A full Redis takes no job, and a purge is one way to empty it.
+    const isAtOnce = work.total <= limits.lettersAtOnce || (action === 'purge' && this.cluster.lanes.isFull);
+    while (isAtOnce && work.ranges.length > 0 && !work.isBlocked) {
       work = await stepLetterWork(destination, work);
     }
     if (work.ranges.length === 0) return { ...progressOf(work), state: 'completed' };

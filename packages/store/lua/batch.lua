@@ -6,6 +6,7 @@
 local Alarm = require("store/alarm")
 local Bodies = require("store/bodies")
 local Clock = require("store/clock")
+local Memory = require("store/memory")
 local Mail = require("store/mail")
 local State = require("store/state")
 local Writes = require("store/writes")
@@ -62,6 +63,9 @@ function Batch.run(slot)
   local receipt = State.fields:get(RECEIPT)
   local last = receipt and select(2, cmsgpack.unpack_one(receipt)) or 0
   if number == last then
+    -- Written again, so that a WAIT on this connection has something to wait for.
+    Memory.unlock()
+    redis.call("HSET", State.fields.key, RECEIPT, receipt)
     local _, summary, attached = cmsgpack.unpack(receipt)
     return { "applied", summary, Bodies.pack(attached) }
   elseif number ~= last + 1 then
@@ -70,7 +74,7 @@ function Batch.run(slot)
 
   local results, events = apply(slot, cmsgpack.unpack(ARGV[4]))
   local bodies = Bodies.pack(Bodies.attached)
-  local summary = cmsgpack.pack({ results, events, Alarm.ringsInMs() })
+  local summary = cmsgpack.pack({ results, events, Alarm.ringsInMs(), Memory.unlock() })
   Writes.save()
   redis.call("HSET", State.fields.key, RECEIPT, cmsgpack.pack(number, summary, Bodies.attached))
   return { "applied", summary, bodies }

@@ -1,5 +1,7 @@
 export type { Logger } from 'pino';
 export { type Address, parseAddress, socketAddress } from './address.js';
+export type { Credentials } from './connection.js';
+export { examine, type Finding } from './doctor.js';
 export { SetupError, StoreUnavailable } from './errors.js';
 export { type Bodies, type Lane, type Operation, type Request, SlotDropped } from './lane.js';
 export { Lanes } from './lanes.js';

@@ -37,7 +37,7 @@ export interface Request {
 }
 
 type Reply = [status: Buffer, summary: Buffer, bodies: Buffer];
-type Summary<Event> = [results: never[], events: Event[], wakeInMs: number | false];
+type Summary<Event> = [results: never[], events: Event[], wakeInMs: number | false, isFull: boolean];
 
 const SMALL: Cost = { work: 1, bytes: 0 };
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
@@ -60,7 +60,7 @@ export class Lane<Event = never> {
     private readonly store: Store,
     private readonly lease: Lease,
     readonly options: LaneOptions<Event>,
-    private readonly onClose: () => void,
+    private readonly registry: { onClose(): void; onMemory(isFull: boolean): void },
   ) {}
 
   /** Adds an operation to the next batch. */
@@ -106,7 +106,7 @@ export class Lane<Event = never> {
     if (!this.closedBy) {
       this.closedBy = reason;
       clearTimeout(this.deadline);
-      this.onClose();
+      this.registry.onClose();
       for (const request of this.waiting.splice(0)) request.onFailure?.(reason);
     }
     await this.running;
@@ -166,7 +166,7 @@ export class Lane<Event = never> {
     const number = ++this.number;
     const reply = await lease.persist(async () => {
       const args = [lease.incarnation, number, lease.expiresAt, operations];
-      const answer = (await store.run(options.script, options.slot, args)) as Reply;
+      const answer = (await store.write(options.script, options.slot, args)) as Reply;
       // The batch was slow on its way. If the lease has been renewed meanwhile, it goes again.
       if (answer[0].toString() === 'lapsed') throw new StoreUnavailable('a batch outlived its lease');
       return answer;
@@ -180,7 +180,8 @@ export class Lane<Event = never> {
   }
 
   private dispatch(batch: Request[], [, summary, packedBodies]: Reply): void {
-    const [results, events, wakeInMs] = unpack<Summary<Event>>(summary);
+    const [results, events, wakeInMs, isFull] = unpack<Summary<Event>>(summary);
+    this.registry.onMemory(isFull);
     const bodies = unpack<Buffer[]>(packedBodies, 'bytes');
     results.forEach((result, index) => {
       batch[index]?.onResult?.(result, bodies);

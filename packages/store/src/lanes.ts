@@ -7,6 +7,8 @@ import type { Store } from './store.js';
 /** All the lanes of one incarnation, and the doorbell that tells them of mail. */
 export class Lanes {
   private readonly byTag = new Map<string, Lane<unknown>>();
+  /** The tags of the slots whose last batch found Redis out of memory. */
+  private readonly full = new Set<string>();
 
   constructor(
     private readonly store: Store,
@@ -18,6 +20,11 @@ export class Lanes {
     });
   }
 
+  /** Redis is out of memory. Scripts write all the same, so that it can drain: callers must stop adding. */
+  get isFull(): boolean {
+    return this.full.size > 0;
+  }
+
   async start(): Promise<void> {
     const { store, lease } = this;
     const bell = {
@@ -26,11 +33,19 @@ export class Lanes {
     };
     await lease.persist(() => store.listen(`seriatim:bell:${lease.incarnation}`, bell, lease.signal));
     lease.repeat(limits.mailPollMs, () => this.poll());
+    lease.repeat(limits.memoryPollMs, async () => {
+      for (const tag of this.full) this.byTag.get(tag)?.wake();
+    });
   }
 
   open<Event = never>(options: LaneOptions<Event>): Lane<Event> {
     const { tag } = options.slot;
-    const lane = new Lane(this.store, this.lease, options, () => this.byTag.delete(tag));
+    const onMemory = (isFull: boolean) => this.noteMemory(tag, isFull);
+    const onClose = () => {
+      this.byTag.delete(tag);
+      onMemory(false);
+    };
+    const lane = new Lane(this.store, this.lease, options, { onClose, onMemory });
     this.byTag.set(tag, lane);
     return lane;
   }
@@ -53,6 +68,16 @@ export class Lanes {
   /** Releases all that a departed incarnation held. The replies also hand this node its timers. */
   reap(incarnation: string): Promise<void> {
     return this.onEach((lane) => lane.reap(incarnation));
+  }
+
+  private noteMemory(tag: string, isFull: boolean): void {
+    const wasFull = this.isFull;
+    if (isFull) this.full.add(tag);
+    else this.full.delete(tag);
+    if (this.isFull === wasFull || !this.lease.held) return;
+    if (isFull)
+      this.store.log.warn('Redis is out of memory: publishers are refused until consumers have drained it');
+    else this.store.log.info('Redis has room again');
   }
 
   private async onEach(call: (lane: Lane<unknown>) => Promise<void>): Promise<void> {

@@ -1,16 +1,14 @@
 import type { Logger } from 'pino';
 import type { Address } from './address.js';
-import { type Connection, connect } from './connection.js';
+import { checkFormat, checkServers } from './checks.js';
+import { type Connection, type ConnectionOptions, connect, serversOf } from './connection.js';
 import { ScriptError, SetupError, StoreUnavailable } from './errors.js';
 import type { Bodies, Operation } from './lane.js';
 import { limits } from './limits.js';
 import { pack, unpack } from './pack.js';
-import type { Script } from './script.js';
-import type { Slot } from './slot.js';
-
-/** The version of the layout of Seriatim's data in Redis. */
-const FORMAT = 1;
-const FORMAT_KEY = 'seriatim:format';
+import { Replication } from './replication.js';
+import { Script } from './script.js';
+import { Slot } from './slot.js';
 
 /** Replies that describe the state of the server, and not a fault of the call. */
 const PASSING = /^(LOADING|BUSY|TRYAGAIN|CLUSTERDOWN|MASTERDOWN|READONLY|MISCONF|OOM|NOREPLICAS|MOVED|ASK)\b/;
@@ -21,11 +19,12 @@ export interface Listener {
   onGap?(): void;
 }
 
-export interface StoreOptions {
-  log: Logger;
-  /** A connection that owes a reply and is silent for this long is replaced. */
-  silenceMs: number;
+export interface StoreOptions extends ConnectionOptions {
+  /** A batch counts only when this many replicas have it. */
+  replicas?: number;
 }
+
+const publishScript = new Script(new URL('../lua/', import.meta.url), 'publish');
 
 function classify(error: Error, script?: Script): Error {
   if (error.name === 'ReplyError' && !PASSING.test(error.message)) {
@@ -41,15 +40,25 @@ export class Store {
   private readonly pinger: NodeJS.Timeout;
   private subscribed = true;
 
+  private readonly replication: Replication | undefined;
+  readonly log: Logger;
+
   private constructor(
+    private readonly address: Address,
     private readonly redis: Connection,
     private readonly subscriber: Connection,
-    private readonly log: Logger,
+    { log, replicas = 0 }: StoreOptions,
   ) {
+    this.log = log;
+    this.replication = replicas > 0 ? new Replication(redis, replicas, log) : undefined;
     subscriber.on('messageBuffer', (channel: Buffer, message: Buffer) => {
       this.listeners.get(channel.toString())?.onMessage(message);
     });
     subscriber.on('ready', () => this.subscribeAgain());
+    // A cluster moves its subscriber to another server without a word.
+    subscriber.on('-node', () => {
+      this.subscribed = false;
+    });
     // A subscriber only listens, so without a ping it would never notice a dead link.
     this.pinger = setInterval(() => {
       if (!this.subscribed) this.subscribeAgain();
@@ -57,16 +66,32 @@ export class Store {
     }, limits.mailPollMs);
   }
 
-  static async open(address: Address, { log, silenceMs }: StoreOptions): Promise<Store> {
-    const redis = await connect(address, silenceMs, log);
+  static async open(address: Address, options: StoreOptions): Promise<Store> {
+    const redis = await connect(address, options);
     try {
-      await checkServer(redis, address);
-      return new Store(redis, await connect(address, silenceMs, log), log);
+      await checkServers(redis, address, options.log);
+      await checkFormat(redis, address);
+      return new Store(address, redis, await connect(address, options), options);
     } catch (error) {
       redis.disconnect();
       if (error instanceof SetupError) throw error;
-      throw new SetupError(`Redis at ${address.label} refused a check: ${(error as Error).message}`);
+      throw new SetupError(
+        `Redis at ${address.label} refused a check: ${(error as Error).message}. Run seriatim doctor.`,
+      );
     }
+  }
+
+  /** For each new incarnation: Redis may have come back empty, or with another version's data. */
+  async checkFormat(): Promise<void> {
+    const wasEmpty = await checkFormat(this.redis, this.address).catch((error: Error) => {
+      throw error instanceof SetupError ? error : classify(error);
+    });
+    if (wasEmpty) this.log.error('Redis has come back empty: all that it held is lost');
+  }
+
+  /** Whether a batch could be acknowledged now, as far as the last one showed. */
+  get hasReplicas(): boolean {
+    return this.replication?.isLacking !== true;
   }
 
   get isConnected(): boolean {
@@ -84,6 +109,12 @@ export class Store {
     } catch (error) {
       throw classify(error as Error, script);
     }
+  }
+
+  /** Runs a script that writes. Unless the replicas then have its writes, it fails, and must be repeated. */
+  write(script: Script, slot: Slot, args: (string | number | Buffer)[]): Promise<unknown> {
+    if (!this.replication) return this.run(script, slot, args);
+    return this.replication.confirmed(slot, () => this.run(script, slot, args));
   }
 
   /** Puts a question to a script outside any lane (see lua/questions.lua). */
@@ -108,9 +139,8 @@ export class Store {
 
   /** The tags that begin with `prefix`, of the slots that exist. It reads every key, a step at a time. */
   async tags(prefix: string): Promise<string[]> {
-    const servers = 'nodes' in this.redis ? this.redis.nodes('master') : [this.redis];
     const tags = new Set<string>();
-    for (const server of servers) {
+    for (const server of serversOf(this.redis)) {
       let cursor = '0';
       do {
         const step = await this.attempt(
@@ -147,7 +177,9 @@ export class Store {
   }
 
   async publish(channel: string, message: Buffer): Promise<void> {
-    await this.attempt(this.redis.publish(channel, message));
+    // A cluster would send each PUBLISH to any of its servers, and so out of order. A script's key picks one.
+    if (this.redis.isCluster) await this.run(publishScript, new Slot(channel, []), [channel, message]);
+    else await this.attempt(this.redis.publish(channel, message));
   }
 
   /** Listens on a channel until `signal` aborts. */
@@ -193,29 +225,5 @@ export class Store {
 
   private attempt<T>(call: Promise<T>): Promise<T> {
     return call.catch((error: Error) => Promise.reject(classify(error)));
-  }
-}
-
-async function checkServer(redis: Connection, { label }: Address): Promise<void> {
-  const info = await redis.info();
-  const field = (name: string) => new RegExp(`^${name}:(.*?)\r?$`, 'm').exec(info)?.[1] ?? '';
-  if (Number.parseInt(field('redis_version'), 10) < 7) {
-    throw new SetupError(
-      `Redis at ${label} is version ${field('redis_version')}. Upgrade it to 7.0 or later.`,
-    );
-  }
-  const policy = field('maxmemory_policy');
-  if (policy && policy !== 'noeviction') {
-    throw new SetupError(
-      `Redis at ${label} may evict messages (maxmemory-policy is ${policy}). Set maxmemory-policy to noeviction.`,
-    );
-  }
-  if ((await redis.exists(FORMAT_KEY)) === 0) await redis.set(FORMAT_KEY, FORMAT, 'NX');
-  const format = await redis.get(FORMAT_KEY);
-  if (Number(format) !== FORMAT) {
-    throw new SetupError(
-      `Redis at ${label} holds Seriatim data in format ${format}, and this version reads format ${FORMAT}. ` +
-        'Upgrade Seriatim.',
-    );
   }
 }

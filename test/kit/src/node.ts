@@ -44,7 +44,7 @@ export function seriatim(args: string[], env: NodeJS.ProcessEnv = {}): Program {
 export function spawnNode(options: NodeOptions = {}): Program {
   const { redis, id = uniqueName('node'), nodeTimeout = '2s', settings, args = [], env } = options;
   const flags = ['--port', '0', '--http-port', '0', '--log-format', 'json'];
-  flags.push('--node-id', id, '--node-timeout', nodeTimeout);
+  flags.push('--node-id', id, '--node-timeout', nodeTimeout, '--drain-timeout', '500ms');
   if (redis) flags.push('--redis', redis.url);
   if (settings) {
     const file = join(temporaryDirectory(), 'seriatim.json');

@@ -5,6 +5,8 @@ const LOWEST_PORT = 15_000;
 const HIGHEST_PORT = 32_000;
 const MAX_ATTEMPTS = 10;
 
+export const anyPort = () => randomInt(LOWEST_PORT, HIGHEST_PORT);
+
 /**
  * Starts a server that cannot choose a port for itself. Probing for a free port would race with other
  * test files, so the server's own bind decides, and a taken port means another try.
@@ -12,7 +14,7 @@ const MAX_ATTEMPTS = 10;
 export async function onFreePort<T>(start: (port: number) => Promise<T>): Promise<T> {
   for (let attempt = 1; ; attempt++) {
     try {
-      return await start(randomInt(LOWEST_PORT, HIGHEST_PORT));
+      return await start(anyPort());
     } catch (error) {
       if (attempt === MAX_ATTEMPTS || !/already in use/i.test(String(error))) throw error;
     }

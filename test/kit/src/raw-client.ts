@@ -43,6 +43,11 @@ export class RawClient {
     releaseLater(() => this.drop());
   }
 
+  /** Whether the other side has yet to take some of what was sent. */
+  get isBlocked(): boolean {
+    return this.#socket.writableLength > 0;
+  }
+
   /** Sends packets or bytes in one write. */
   send(...items: (Packet | Uint8Array)[]): void {
     const options = { protocolVersion: this.#version };

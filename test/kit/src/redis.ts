@@ -1,7 +1,10 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { findRedisServer } from '@seriatim/store';
 import { Redis } from 'ioredis';
+import type { TestAuthority, TestCertificate } from './certificates.js';
 import { temporaryDirectory } from './directory.js';
-import { onFreePort } from './ports.js';
+import { anyPort, onFreePort } from './ports.js';
 import { Program } from './program.js';
 import { releaseLater } from './scope.js';
 
@@ -9,6 +12,8 @@ export interface TestRedis {
   readonly url: string;
   readonly port: number;
   readonly pid: number;
+  readonly directory: string;
+  readonly running: boolean;
   readonly client: Redis;
   stop(): Promise<void>;
   /** SIGKILL. */
@@ -17,31 +22,71 @@ export interface TestRedis {
   restart(): Promise<void>;
 }
 
-/** Starts a real Redis on loopback that syncs every write. `config` overrides redis.conf directives. */
-export async function startRedis(config: Record<string, string> = {}): Promise<TestRedis> {
-  const { path, env } = await findRedisServer((line) => console.error(line));
-  const directives = {
-    bind: '127.0.0.1',
-    dir: temporaryDirectory(),
-    save: '',
-    appendonly: 'yes',
-    appendfsync: 'always',
-    ...config,
-  };
-  const args = Object.entries(directives).flatMap(([name, value]) => [`--${name}`, value]);
+/** TLS only, with client certificates. Nodes log in as `login`, which has just the rights that the docs name. */
+export interface RedisSecurity {
+  authority: TestAuthority;
+  certificate: TestCertificate;
+}
 
-  async function listen(port: number): Promise<Program> {
-    const program = new Program(path, ['--port', String(port), ...args], { env });
-    await program.line(/Ready to accept connections/);
+const PASSWORD = 'p@ss/word';
+export const ADMIN_PASSWORD = 'admin-password';
+const RIGHTS = '~seriatim:* &seriatim:* +@all -@dangerous +info';
+
+export const urlStart = (kind: string, security?: RedisSecurity) =>
+  security ? `rediss${kind}://seriatim:${encodeURIComponent(PASSWORD)}@` : `redis${kind}://`;
+
+function securityLines({ authority, certificate }: RedisSecurity): string[] {
+  return [
+    `tls-cert-file ${certificate.certFile}`,
+    `tls-key-file ${certificate.keyFile}`,
+    `tls-ca-cert-file ${authority.certFile}`,
+    'tls-replication yes',
+    `requirepass ${ADMIN_PASSWORD}`,
+  ];
+}
+
+/** Starts redis-server on a free port of loopback. It has a file, because Sentinel and replicas rewrite theirs. */
+export async function startServer(
+  lines: () => string[],
+  flags: string[],
+  security?: RedisSecurity,
+  directory = temporaryDirectory(),
+): Promise<TestRedis> {
+  const { path, env } = await findRedisServer((line) => console.error(line));
+  const file = join(directory, 'redis.conf');
+
+  async function launch(): Promise<Program> {
+    const program = new Program(path, [file, ...flags], { env });
+    await program.line(/Ready to accept connections|Sentinel ID is/);
     program.mustKeepRunning();
     return program;
   }
 
-  const first = await onFreePort(async (port) => ({ port, server: await listen(port) }));
+  const first = await onFreePort(async (port) => {
+    const listening = security
+      ? ['port 0', `tls-port ${port}`, ...securityLines(security)]
+      : [`port ${port}`];
+    writeFileSync(file, ['bind 127.0.0.1', `dir "${directory}"`, ...listening, ...lines(), ''].join('\n'));
+    return { port, server: await launch() };
+  });
   const { port } = first;
   let { server } = first;
-  const url = `redis://127.0.0.1:${port}`;
-  let client = new Redis(url, { lazyConnect: true });
+  const tls = security && {
+    ca: security.authority.cert,
+    cert: security.certificate.cert,
+    key: security.certificate.key,
+  };
+  // A failed call says what went wrong. Without a listener, ioredis would print each attempt to reconnect too.
+  const newClient = () =>
+    new Redis({
+      host: '127.0.0.1',
+      port,
+      tls,
+      password: security && ADMIN_PASSWORD,
+      lazyConnect: true,
+      protocol: 2,
+    }).on('error', () => {});
+  let client = newClient();
 
   async function end(signal: NodeJS.Signals): Promise<void> {
     client.disconnect();
@@ -50,10 +95,14 @@ export async function startRedis(config: Record<string, string> = {}): Promise<T
 
   releaseLater(() => end('SIGKILL'));
   return {
-    url,
+    url: `${urlStart('', security)}127.0.0.1:${port}`,
     port,
+    directory,
     get pid() {
       return server.pid;
+    },
+    get running() {
+      return server.running;
     },
     get client() {
       return client;
@@ -62,8 +111,32 @@ export async function startRedis(config: Record<string, string> = {}): Promise<T
     kill: () => end('SIGKILL'),
     async restart() {
       await end('SIGTERM');
-      server = await listen(port);
-      client = new Redis(url, { lazyConnect: true });
+      server = await launch();
+      client = newClient();
     },
   };
+}
+
+/** Starts a real Redis that syncs every write. `config` overrides redis.conf directives, and `dir` holds its files. */
+export function startRedis(
+  { dir, ...config }: Record<string, string> = {},
+  security?: RedisSecurity,
+): Promise<TestRedis> {
+  const directives = {
+    save: '""',
+    appendonly: 'yes',
+    appendfsync: 'always',
+    'repl-diskless-sync-delay': '0',
+    ...config,
+  };
+  const secured = security ? [`masterauth ${ADMIN_PASSWORD}`, `user seriatim on >${PASSWORD} ${RIGHTS}`] : [];
+  // A cluster's own port is 10,000 higher by default, among those that the system hands out.
+  const bus = () =>
+    config['cluster-enabled'] ? [`cluster-port ${anyPort()}`, `tls-cluster ${security ? 'yes' : 'no'}`] : [];
+  const lines = () => [
+    ...Object.entries(directives).map(([name, value]) => `${name} ${value}`),
+    ...secured,
+    ...bus(),
+  ];
+  return startServer(lines, [], security, dir);
 }

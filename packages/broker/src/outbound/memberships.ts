@@ -51,7 +51,7 @@ export class Memberships {
   /** Call when the client's subscriptions, the destinations or the access rules have changed. */
   refresh(): void {
     const { subscriptions, services, connection } = this.client;
-    if (connection.ending || !connection.isAccepted) return;
+    if (connection.ending || !connection.isAccepted || services.clients.isDraining) return;
     this.routes = new Map();
     for (const route of subscriptions.all()) {
       if (!route.filter.startsWith('$')) continue;
@@ -74,6 +74,10 @@ export class Memberships {
 
   resume(): void {
     for (const consumer of this.consumers.values()) consumer.resume();
+  }
+
+  get isIdle(): boolean {
+    return [...this.consumers.values(), ...this.stopped].every((consumer) => consumer.isIdle);
   }
 
   stop(): void {

@@ -50,6 +50,10 @@ export class Outbox {
     private readonly aliasCount: number,
   ) {}
 
+  get isIdle(): boolean {
+    return this.inFlight.size === 0 && this.waiting.length === 0;
+  }
+
   get hasRoom(): boolean {
     return this.inFlight.size < this.quota && !this.client.connection.isCongested;
   }

@@ -53,10 +53,23 @@ export class Pipeline {
       const { message } = publication;
       if (publication.answer) answers.push(publication.answer());
       if (!publication.isRouted || clearsRetained(message)) continue;
+      if (this.services.lanes.isFull && !this.refuse(publication)) continue;
       for (const destination of this.services.sequencer.match(message.topic))
         intake.add(destination, publication);
     }
     await Promise.all([intake.commit(), ...answers]);
+  }
+
+  /** Redis is full. Returns true if destinations may still take the message, in case it frees others. */
+  private refuse(publication: Publication): boolean {
+    if (publication.message.qos === 0) {
+      publication.isRouted = false;
+      this.services.traffic.dropped++;
+      return false;
+    }
+    publication.refused = true;
+    publication.publisher.refusal ??= 'Redis is out of memory';
+    return true;
   }
 
   private async distribute(wave: readonly Publication[]): Promise<void> {

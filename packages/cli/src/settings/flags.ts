@@ -45,8 +45,8 @@ export function fromText({ form }: Flag, written: string): unknown {
 }
 
 /** The options have no defaults of their own, which would beat a variable or the file. */
-export function addSettingFlags(command: Command): Command {
-  for (const { setting, flag, variable, form } of FLAGS) {
+export function addSettingFlags(command: Command, only = /./): Command {
+  for (const { setting, flag, variable, form } of FLAGS.filter((each) => only.test(each.setting))) {
     const notes = [
       form.enum && `one of: ${form.enum.join(', ')}`,
       form.default !== undefined && `default: ${form.default}`,

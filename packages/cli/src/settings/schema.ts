@@ -7,6 +7,7 @@ import { z } from 'zod';
 import { accessConflicts, accessSettings, hasAuthentication } from './access.js';
 import { limitSettings } from './limits.js';
 import { listenerSettings } from './listeners.js';
+import { redisSettings } from './redis.js';
 
 const DEFAULT_MQTT_PORT = 1883;
 const MIN_NODE_TIMEOUT = '500ms';
@@ -41,12 +42,14 @@ export const nodeSettings = z
   .strictObject({
     config: path.optional().describe('a YAML or JSON file of these settings, and destinations'),
     redis: redisUrl.optional().describe('the URL of Redis; without one, the node runs a private Redis'),
+    ...redisSettings,
     dataDir: path.default('./data').describe("the directory of the private Redis's files"),
     host: host.default('127.0.0.1').describe('the address to listen on'),
     port: port.default(DEFAULT_MQTT_PORT).describe('the port for MQTT over TCP; 0 picks a free one'),
     httpPort: port.default(8080).describe('the port for HTTP; 0 picks a free one'),
     nodeId: nodeId.optional().describe("this node's name; without one, a name is generated"),
     nodeTimeout: nodeTimeout.default('5s').describe('how long a silent node keeps its clients and keys'),
+    drainTimeout: duration.default('10s').describe('how long a stopping node lets its deliveries finish'),
     changeLogLength: z
       .int()
       .min(1)
@@ -69,6 +72,10 @@ export const nodeSettings = z
     path: ['host'],
     error:
       'is not a loopback address, so anyone who can reach it could connect; set up authentication, such as --admin-token or --password-file, or accept that with --allow-anonymous',
+  })
+  .refine(({ replicas, redis }) => replicas === 0 || redis !== undefined, {
+    path: ['replicas'],
+    error: 'needs --redis, since the private Redis has no replica',
   })
   .superRefine((settings, context) => {
     for (const [name, message] of accessConflicts(settings))

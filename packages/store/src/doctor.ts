@@ -1,0 +1,163 @@
+import { randomBytes } from 'node:crypto';
+import type { Redis } from 'ioredis';
+import type { Address } from './address.js';
+import { evicts, FORMAT, FORMAT_KEY, type Info, isTooOld, readInfo } from './checks.js';
+import { type Connection, connect, serversOf } from './connection.js';
+import type { StoreOptions } from './store.js';
+
+export interface Finding {
+  check: string;
+  /** Set where it is about one server of several. */
+  server?: string;
+  verdict: 'ok' | 'warning' | 'failed';
+  found: string;
+  mend?: string;
+}
+
+type Judged = Omit<Finding, 'check' | 'server'>;
+
+const ok = (found: string): Judged => ({ verdict: 'ok', found });
+const warning = (found: string, mend: string): Judged => ({ verdict: 'warning', found, mend });
+const failed = (found: string, mend: string): Judged => ({ verdict: 'failed', found, mend });
+
+const SAMPLES = 21;
+const SLOW_WRITE_MS = 10;
+const CROWDED = 0.8;
+const RIGHTS = 'Give the user these rights: ACL SETUSER name ~seriatim:* &seriatim:* +@all -@dangerous +info';
+
+/** One command of each kind that the scripts use, so that a missing right shows now and not under load. */
+const PROBE = `
+local key = KEYS[1]
+redis.call("TIME")
+redis.call("HSET", key, "a", "1") redis.call("HMGET", key, "a") redis.call("HSCAN", key, 0) redis.call("UNLINK", key)
+redis.call("ZADD", key, 0, "a") redis.call("ZRANGE", key, 0, 0) redis.call("UNLINK", key)
+redis.call("XADD", key, "*", "a", "1") redis.call("XRANGE", key, "-", "+") redis.call("UNLINK", key)
+return redis.call("PUBLISH", "seriatim:doctor", cmsgpack.pack(1))`;
+
+function memory(info: Info): Judged {
+  const [used, most] = [Number(info('used_memory')), Number(info('maxmemory'))];
+  if (!most)
+    return warning(
+      `${info('used_memory_human')} used, with no limit`,
+      'Set maxmemory to about half of the memory that Redis may have, so that a backlog refuses publishers before the system kills Redis.',
+    );
+  const found = `${info('used_memory_human')} of ${info('maxmemory_human')} used`;
+  return used > most * CROWDED
+    ? warning(found, 'Drain the backlog, purge dead letters, or raise maxmemory.')
+    : ok(found);
+}
+
+async function persistence(server: Redis, info: Info): Promise<Judged> {
+  if (info('aof_enabled') !== '1')
+    return failed(
+      'appendonly is off, so a restart loses acknowledged messages',
+      'Set appendonly yes and appendfsync always.',
+    );
+  if (info('aof_last_write_status') !== 'ok')
+    return failed('the last write to disk failed', "Free some disk space, and see Redis's log.");
+  const mode = await server.config('GET', 'appendfsync').then(
+    (pair) => (pair as string[])[1],
+    () => undefined,
+  );
+  if (mode === 'always') return ok('every write is synced to disk');
+  if (mode === undefined)
+    return warning(
+      'appendonly is on, and this user may not read appendfsync',
+      'Check that appendfsync is always.',
+    );
+  return warning(
+    `appendfsync is ${mode}, so a power cut can lose acknowledged messages`,
+    'Set appendfsync always. Writes are batched, so it costs little.',
+  );
+}
+
+function replicas(info: Info, wanted: number, canFailOver: boolean): Judged {
+  const have = Number(info('connected_slaves'));
+  const found = `${have} connected, and acknowledgements wait for ${wanted}`;
+  if (have < wanted)
+    return failed(found, 'Add replicas, or lower --replicas. Until then nothing is acknowledged.');
+  if (canFailOver && have === 0) return warning(found, 'Add a replica, or there is nothing to fail over to.');
+  if (canFailOver && wanted === 0)
+    return warning(found, 'Set --replicas 1, or a failover can lose acknowledged messages.');
+  return ok(found);
+}
+
+async function examineServer(server: Redis, address: Address, wanted: number): Promise<[string, Judged][]> {
+  const info = await readInfo(server);
+  const [version, policy] = [
+    info('valkey_version') || info('redis_version'),
+    info('maxmemory_policy') || 'not shown',
+  ];
+  return [
+    [
+      'version',
+      isTooOld(info) ? failed(version, 'Upgrade to Redis 7.0 or later, or to Valkey.') : ok(version),
+    ],
+    [
+      'eviction',
+      evicts(info)
+        ? failed(policy, 'Set maxmemory-policy noeviction, or Redis may throw messages away.')
+        : ok(policy),
+    ],
+    ['memory', memory(info)],
+    ['persistence', await persistence(server, info)],
+    ['replicas', replicas(info, wanted, address.kind === 'sentinel' || address.kind === 'cluster')],
+  ];
+}
+
+/** The probe writes, so its time is that of a synced round trip. It leaves nothing behind. */
+async function examineScripting(redis: Connection): Promise<[string, Judged][]> {
+  const times: number[] = [];
+  for (let sample = 0; sample < SAMPLES; sample++) {
+    const start = performance.now();
+    await redis.eval(PROBE, 1, `seriatim:{doctor:${randomBytes(6).toString('hex')}}:probe`);
+    times.push(performance.now() - start);
+  }
+  const median = times.sort((a, b) => a - b)[(SAMPLES - 1) / 2] ?? 0;
+  const found = `${median.toFixed(1)} ms for a script that writes (median of ${SAMPLES})`;
+  const format = Number((await redis.get(FORMAT_KEY)) ?? FORMAT);
+  return [
+    ['scripting', ok('scripts may read, write and publish under seriatim:')],
+    [
+      'latency',
+      median > SLOW_WRITE_MS
+        ? warning(found, 'Move the nodes nearer to Redis, or give Redis a faster disk.')
+        : ok(found),
+    ],
+    [
+      'format',
+      format === FORMAT
+        ? ok(`${format}`)
+        : failed(`${format}, and this version reads ${FORMAT}`, 'Upgrade Seriatim.'),
+    ],
+  ];
+}
+
+const refused =
+  (check: string) =>
+  (error: Error): [string, Judged][] => [
+    [
+      check,
+      failed(
+        error.message.replace(/ script: .*/s, ''),
+        /OOM/.test(error.message) ? 'Drain the backlog, or raise maxmemory.' : RIGHTS,
+      ),
+    ],
+  ];
+
+/** Checks that a Redis can keep the promises, and says how to mend what cannot. */
+export async function examine(address: Address, options: StoreOptions): Promise<Finding[]> {
+  const redis = await connect(address, options);
+  try {
+    const findings: Finding[] = [];
+    for (const each of serversOf(redis)) {
+      const server = redis.isCluster ? `${each.options.host}:${each.options.port}` : undefined;
+      const judged = await examineServer(each, address, options.replicas ?? 0).catch(refused('information'));
+      findings.push(...judged.map(([check, finding]) => ({ check, server, ...finding })));
+    }
+    const judged = await examineScripting(redis).catch(refused('scripting'));
+    return [...findings, ...judged.map(([check, finding]) => ({ check, ...finding }))];
+  } finally {
+    redis.disconnect();
+  }
+}

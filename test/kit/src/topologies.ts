@@ -1,0 +1,169 @@
+import { range } from './random.js';
+import {
+  ADMIN_PASSWORD,
+  type RedisSecurity,
+  startRedis,
+  startServer,
+  type TestRedis,
+  urlStart,
+} from './redis.js';
+import { eventually } from './waiting.js';
+
+const SLOTS = 16_384;
+const FAILURE_MS = 1000;
+const HEALING_MS = 60_000;
+
+/** Several Redis servers that make one store. */
+export interface Topology {
+  readonly url: string;
+  readonly servers: readonly TestRedis[];
+  masters(): Promise<TestRedis[]>;
+  replicaOf(master: TestRedis): Promise<TestRedis>;
+  /** Resolves when every master has a replica that could take over. */
+  healthy(): Promise<void>;
+}
+
+const field = (info: string, name: string) => new RegExp(`^${name}:(.*?)\r?$`, 'm').exec(info)?.[1];
+
+function topology(
+  url: string,
+  servers: TestRedis[],
+  isAgreed: (masters: TestRedis[]) => Promise<boolean>,
+): Topology {
+  const roles = () =>
+    Promise.all(
+      servers
+        .filter(({ running }) => running)
+        .map(async (server) => ({ server, info: await server.client.info('replication') })),
+    );
+  const masters = async () =>
+    (await roles()).filter(({ info }) => field(info, 'role') === 'master').map(({ server }) => server);
+  async function replicaOf({ port }: TestRedis): Promise<TestRedis> {
+    const replica = (await roles()).find(
+      ({ info }) => field(info, 'master_port') === String(port) && field(info, 'master_link_status') === 'up',
+    );
+    if (!replica) throw new Error(`The Redis on port ${port} has no replica`);
+    return replica.server;
+  }
+  async function isHealthy(): Promise<boolean> {
+    const all = await masters();
+    await Promise.all(all.map(replicaOf));
+    return all.length * 2 === servers.length && isAgreed(all);
+  }
+  return {
+    url,
+    servers,
+    masters,
+    replicaOf,
+    healthy: async () => void (await eventually(isHealthy, HEALING_MS)),
+  };
+}
+
+const hostsOf = (servers: TestRedis[]) => servers.map(({ port }) => `127.0.0.1:${port}`).join(',');
+
+/** A master, a replica and three Sentinels. */
+export async function startSentinel(security?: RedisSecurity): Promise<Topology> {
+  const master = await startRedis({}, security);
+  const replica = await startRedis({ replicaof: `127.0.0.1 ${master.port}` }, security);
+  await eventually(
+    async () => field(await replica.client.info('replication'), 'master_link_status') === 'up',
+  );
+  const lines = () => [
+    `sentinel monitor main 127.0.0.1 ${master.port} 2`,
+    `sentinel down-after-milliseconds main ${FAILURE_MS}`,
+    `sentinel failover-timeout main ${3 * FAILURE_MS}`,
+    ...(security ? [`sentinel auth-pass main ${ADMIN_PASSWORD}`] : []),
+  ];
+  const sentinels = await Promise.all(range(1, 3).map(() => startServer(lines, ['--sentinel'], security)));
+  const sees = async ({ client }: TestRedis, port: number | undefined) => {
+    const view = (await client.call('SENTINEL', 'MASTER', 'main')) as string[];
+    const replicas = (await client.call('SENTINEL', 'REPLICAS', 'main')) as string[][];
+    const of = (list: string[], name: string) => list[list.indexOf(name) + 1];
+    const hasReplica = replicas.some(
+      (each) => of(each, 'flags') === 'slave' && of(each, 'master-link-status') === 'ok',
+    );
+    return (
+      of(view, 'port') === String(port) &&
+      of(view, 'flags') === 'master' &&
+      of(view, 'num-other-sentinels') === '2' &&
+      hasReplica
+    );
+  };
+  const store = topology(
+    `${urlStart('+sentinel', security)}${hostsOf(sentinels)}/main`,
+    [master, replica],
+    async ([current]) =>
+      (await Promise.all(sentinels.map((sentinel) => sees(sentinel, current?.port)))).every(Boolean),
+  );
+  await store.healthy();
+  return store;
+}
+
+const idOf = async ({ client }: TestRedis) => String(await client.cluster('MYID'));
+
+/** Three shards, each a master and a replica. */
+export async function startRedisCluster(security?: RedisSecurity): Promise<Topology> {
+  const config = {
+    'cluster-enabled': 'yes',
+    'cluster-node-timeout': String(FAILURE_MS),
+    'cluster-replica-validity-factor': '0',
+    'cluster-allow-replica-migration': 'no',
+    'repl-ping-replica-period': '1',
+  };
+  const servers = await Promise.all(range(1, 6).map(() => startRedis(config, security)));
+  const [masters, replicas] = [servers.slice(0, 3), servers.slice(3)];
+  for (const [index, { client }] of masters.entries()) {
+    await client.call(
+      'CLUSTER',
+      'ADDSLOTSRANGE',
+      Math.ceil((SLOTS * index) / 3),
+      Math.ceil((SLOTS * (index + 1)) / 3) - 1,
+    );
+  }
+  for (const [index, { client, port }] of servers.entries()) {
+    const [, bus] = (await client.config('GET', 'cluster-port')) as string[];
+    for (const other of servers.slice(0, index))
+      await other.client.call('CLUSTER', 'MEET', '127.0.0.1', port, String(bus));
+  }
+  for (const [index, { client }] of replicas.entries()) {
+    const id = await idOf(masters[index] as TestRedis);
+    await eventually(() => client.cluster('REPLICATE', id));
+  }
+  const sees = async ({ client }: TestRedis) => {
+    const nodes = String(await client.cluster('NODES'));
+    return (
+      field(await client.cluster('INFO'), 'cluster_state') === 'ok' &&
+      nodes.match(/slave/g)?.length === 3 &&
+      !/fail/.test(nodes)
+    );
+  };
+  const store = topology(`${urlStart('+cluster', security)}${hostsOf(servers)}`, servers, async () =>
+    (await Promise.all(servers.map(sees))).every(Boolean),
+  );
+  await store.healthy();
+  return store;
+}
+
+/** Moves the slot of a key to the next master, as `redis-cli --cluster reshard` would. */
+export async function migrateSlot(store: Topology, key: string, security?: RedisSecurity): Promise<void> {
+  const masters = await store.masters();
+  const slot = Number(await masters[0]?.client.cluster('KEYSLOT', key));
+  const counts = await Promise.all(masters.map(({ client }) => client.cluster('COUNTKEYSINSLOT', slot)));
+  const at = counts.findIndex((count) => count > 0);
+  const [source, target] = [masters[at], masters[(at + 1) % masters.length]];
+  if (!source || !target) throw new Error(`No master has a key in the slot of ${key}`);
+  const targetId = await idOf(target);
+  await target.client.cluster('SETSLOT', slot, 'IMPORTING', await idOf(source));
+  await source.client.cluster('SETSLOT', slot, 'MIGRATING', targetId);
+  const login = security ? ['AUTH', ADMIN_PASSWORD] : [];
+  // Two at a time, so that the slot's keys are on both servers for a while.
+  for (
+    let keys = await source.client.cluster('GETKEYSINSLOT', slot, 2);
+    keys.length > 0;
+    keys = await source.client.cluster('GETKEYSINSLOT', slot, 2)
+  ) {
+    await source.client.call('MIGRATE', '127.0.0.1', target.port, '', 0, 10_000, ...login, 'KEYS', ...keys);
+  }
+  for (const { client } of new Set([target, source, ...masters]))
+    await client.cluster('SETSLOT', slot, 'NODE', targetId);
+}
