@@ -219,6 +219,12 @@ test('SCRAM-SHA-256 proves both sides, and may be done again, as the same user o
     cmd: 'disconnect',
     reasonCode: 0x87,
   });
+  const forgetful = await openRaw(b);
+  await scram(forgetful, begin(), username, PASSWORD);
+  expect(await scram(forgetful, again, username, 'wrong')).toMatchObject({
+    cmd: 'disconnect',
+    reasonCode: 0x87,
+  });
   for (const [user, password] of [
     [username, 'wrong'],
     ['nobody', PASSWORD],

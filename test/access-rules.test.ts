@@ -58,6 +58,17 @@ test('a wide subscription brings only what may be read: live, retained and queue
   expect([await granted('news/hidden'), await granted('other/#')]).toEqual([0x87, 0x87]);
 });
 
+test('a change of rules binds deliveries on another node as soon as the call has returned', async () => {
+  await allow('topic read late/#');
+  const [publisher, subscriber] = [await connect(a, admin), await subscribe(b, 'late/#', ann)];
+  for (const name of ['x', 'y', 'z']) {
+    await allow('topic read late/#', `topic deny late/${name}`);
+    await publisher.publish(`late/${name}`, 'denied');
+    await publisher.publish('late/end', 'marker');
+    expect(await subscriber.textsBefore('marker')).toEqual([]);
+  }
+});
+
 test('a will is judged when it is given, and again when it falls due', async () => {
   await allow('topic write wills/+');
   const will = (topic) => ({ ...ann, clientId: 'testator', will: { topic, payload: topic, qos: 1 } });

@@ -1,7 +1,7 @@
 import { request } from 'node:http';
 import { startCluster } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
-import { guard } from '../packages/admin/src/guard.js';
+import { guard, isRequestAllowed } from '../packages/admin/src/guard.js';
 
 const FRIEND = 'https://ops.example.test';
 const cluster = await startCluster({ nodes: 1, args: ['--allowed-origins', FRIEND] });
@@ -65,6 +65,15 @@ test.for([
 test("an allowed page's preflight is answered", async () => {
   const { statusCode, headers } = await ask(open, 'OPTIONS', '/api/v1/publish', { origin: FRIEND });
   expect([statusCode, headers['access-control-allow-origin']]).toEqual([204, FRIEND]);
+});
+
+test('an open node that others can reach answers to any name, but not to a page that has pointed its own at it', () => {
+  const settings = { host: '0.0.0.0', allowAnonymous: true, allowedOrigins: [] };
+  const isAllowed = (headers) =>
+    isRequestAllowed({ headers: { host: 'broker.example.test', ...headers } }, settings);
+  const origin = 'http://broker.example.test';
+  expect([isAllowed({}), isAllowed({ origin, upgrade: 'websocket' })]).toEqual([true, true]);
+  expect([isAllowed({ origin }), isAllowed({ 'user-agent': 'Mozilla/5.0' })]).toEqual([false, false]);
 });
 
 test('a node that others can reach keeps its API closed until it has a token', async () => {

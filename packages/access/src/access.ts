@@ -107,8 +107,11 @@ export class Access {
     // Where nothing could check a name, it is ignored, and earns no rule and no session.
     if (!username || !this.hasLogins) return this.anonymous(clientId);
     const verifier = this.verifierOf(username);
-    if (!(await isPassword(verifier, password ?? Buffer.alloc(0)))) throw badLogin();
-    return this.withPassword(username, clientId, verifier);
+    const given = password ?? Buffer.alloc(0);
+    if (await isPassword(verifier, given)) return this.withPassword(username, clientId, verifier);
+    // Mosquitto's hashes are quick, and a quick refusal would show that the user exists.
+    if (verifier.form !== 'scram-sha-256') await isPassword(this.decoyFor(username), given);
+    throw badLogin();
   }
 
   private anonymous(clientId: string): Identity {

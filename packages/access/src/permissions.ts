@@ -34,18 +34,20 @@ const some = (filters: string[], relation: typeof covers, levels: Levels) =>
 /** Such a name would be more than one level of a pattern, or would reach the broker's own topics. */
 const isUnsafe = (name: string) => /[+#/]|^\$/.test(name);
 
-/** A pattern that needs an unsafe name grants nothing. If it denies, no pattern grants anything. */
+/** A pattern that needs an unsafe name grants nothing. If it denies, then only the patterns' denials are left. */
 function fillPatterns(patterns: Rule[], user: string | undefined, clientId: string): Rule[] {
   const names: Record<string, string | undefined> = { '%u': user, '%c': clientId };
   const filled: Rule[] = [];
+  let isEscaping = false;
   for (const pattern of patterns) {
     const needed = (pattern.topic.match(/%[uc]/g) ?? []).map((mark) => names[mark]);
-    if (needed.some((name) => name !== undefined && isUnsafe(name)) && pattern.access === 'deny')
-      return [{ topic: '#', access: 'deny' }];
-    if (needed.some((name) => name === undefined || isUnsafe(name))) continue;
-    filled.push({ ...pattern, topic: pattern.topic.replace(/%[uc]/g, (mark) => String(names[mark])) });
+    if (needed.includes(undefined)) continue;
+    if (needed.some((name) => isUnsafe(String(name)))) isEscaping ||= pattern.access === 'deny';
+    else filled.push({ ...pattern, topic: pattern.topic.replace(/%[uc]/g, (mark) => String(names[mark])) });
   }
-  return filled;
+  return isEscaping
+    ? [...filled.filter(({ access }) => access === 'deny'), { topic: '#', access: 'deny' }]
+    : filled;
 }
 
 /** What one client may do under one rule book. As in Mosquitto, its own rules come first, and then the patterns. */

@@ -58,8 +58,10 @@ export class Registry {
       const next = change(current?.value);
       if (JSON.stringify(next) === JSON.stringify(current?.value)) return current?.value;
       if (next?.verifier) await this.requireLogins();
-      if (await changes.swap({ kind: USER, name }, next, current?.revision ?? 0, { by }))
-        return current?.value;
+      if (!(await changes.swap({ kind: USER, name }, next, current?.revision ?? 0, { by }))) continue;
+      // Every login reads the log first. Only the connections that are there already need telling.
+      if (current || next?.disabled) await this.cluster.everyNodeCaughtUp();
+      return current?.value;
     }
   }
 
@@ -70,8 +72,10 @@ export class Registry {
       if (
         await changes.swap(RULES, rules, this.rulesRevision, { by, detail: { rules: rules?.length ?? null } })
       )
-        return;
+        break;
     }
+    // A delivery is judged on its subscriber's node, which reads the log only now and then.
+    await this.cluster.everyNodeCaughtUp();
   }
 
   /** Takes from a node's files what the cluster has never had, so that a stale file undoes no change. */

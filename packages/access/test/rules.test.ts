@@ -74,6 +74,8 @@ describe('a Mosquitto ACL file', () => {
     const widened = permissions('pattern %c/#\npattern %u/#', name, name);
     for (const topic of ['x/y', 'a/b/c', '$SYS/x']) expect(widened.allows('read', topic)).toBe(false);
     expect(permissions('pattern #\npattern deny %c/#', 'u', name).allows('write', 'a/b/c')).toBe(false);
+    const member = permissions('user u\ntopic #\npattern deny %c/#\npattern deny $destination/d', 'u', name);
+    expect(member.allowsGroup('$destination/d/default', ['t'])).toBe(false);
   });
 
   test('a denial holds however a group is spelt', () => {

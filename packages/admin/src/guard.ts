@@ -1,5 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
+import { isIP } from 'node:net';
 import { isLoopback } from '@seriatim/settings';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { sendProblem } from './problems.js';
@@ -16,16 +17,20 @@ export const NOT_ALLOWED = "This request's origin or host name is not in allowed
 /** Whether a request may be served, as far as the web page that may have caused it goes. */
 export function isRequestAllowed(
   { headers }: IncomingMessage,
-  { host, allowedOrigins }: GuardSettings,
+  { host, allowAnonymous, allowedOrigins }: GuardSettings,
 ): boolean {
-  const target = URL.parse(`http://${headers.host ?? 'localhost'}`);
-  if (!target) return false;
-  // A page can point its own name at this machine, and so pass for the same origin. Its name still shows.
-  const isOwnName =
-    isLoopback(target.hostname.replace(/^\[|\]$/g, '')) ||
-    allowedOrigins.some((origin) => new URL(origin).hostname === target.hostname);
-  if (isLoopback(host) && !isOwnName) return false;
   const { origin } = headers;
+  const name = URL.parse(`http://${headers.host ?? 'localhost'}`)?.hostname;
+  if (name === undefined) return false;
+  // A page can point its own name at this node, and so pass for the same origin. Its name still shows.
+  // That matters where the node asks for no secret. Some MQTT libraries send an origin too.
+  const isOwnName =
+    isIP(name.replace(/^\[|\]$/g, '')) > 0 ||
+    name === 'localhost' ||
+    allowedOrigins.some((each) => new URL(each).hostname === name);
+  const isBrowser =
+    headers['user-agent']?.startsWith('Mozilla') || (origin !== undefined && !headers.upgrade);
+  if (!isOwnName && (isLoopback(host) || (allowAnonymous && isBrowser))) return false;
   if (origin === undefined || allowedOrigins.includes(origin)) return true;
   const source = URL.parse(origin);
   return source !== null && source.host === URL.parse(`${source.protocol}//${headers.host}`)?.host;

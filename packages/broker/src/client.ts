@@ -149,10 +149,11 @@ export class Client implements Peer, SessionHolder {
 
   /** Applies the users, rules and destinations as they are now. */
   review(): void {
-    const { isRevoked, expiresAt = Number.POSITIVE_INFINITY } = this.identity;
+    const { user, isRevoked, expiresAt = Number.POSITIVE_INFINITY } = this.identity;
     const leftMs = expiresAt - Date.now();
     if (isRevoked || leftMs <= 0) {
-      const reason = isRevoked ? 'the login was revoked' : 'the token has expired';
+      const revoked = user === undefined ? 'a login is now required' : 'the login was revoked';
+      const reason = isRevoked ? revoked : 'the token has expired';
       this.connection.close({ code: Reason.notAuthorized, reason, isFault: false });
       return;
     }

@@ -40,7 +40,12 @@ export async function handleAuth(client: Client, packet: Auth): Promise<void> {
     throw new ProtocolError(Reason.protocolError, 'AUTH was not expected');
   }
   const { challenge } = client;
-  const passed = await challenge.step(connection, packet);
+  const passed = await challenge.step(connection, packet).catch((error) => {
+    // §3.14.2.1 has no code for a wrong password.
+    throw error?.reasonCode === Reason.badUserNameOrPassword
+      ? new ProtocolError(Reason.notAuthorized, error.message)
+      : error;
+  });
   if (!passed) return;
   if (passed.identity.user !== client.identity.user) {
     throw new ProtocolError(Reason.notAuthorized, 'a connection cannot change its user');
