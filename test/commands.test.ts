@@ -133,7 +133,7 @@ test('a line that became a dead letter is named, shown safely, and can be purged
   });
   expect((await cli('dead-letters', destination.name)).out).toContain('\\u001b[2Jjunk');
   expect((await cli('dead-letters', 'redrive', destination.name)).code).toBe(1);
-  expect((await cli('dead-letters', 'purge', destination.name)).code).toBe(1);
+  expect((await cli('dead-letters', 'purge', destination.name)).code).toBe(2);
   expect(await cli('dead-letters', 'purge', destination.name, '--all')).toMatchObject({
     code: 0,
     out: 'Purged 1.',

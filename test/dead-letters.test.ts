@@ -109,7 +109,8 @@ const finished = (id) =>
 
 test('a large purge is a job with progress', async () => {
   const destination = await manyLate();
-  const { status, body } = await destination.post('dead-letters/purge');
+  expect((await destination.post('dead-letters/purge')).status).toBe(400);
+  const { status, body } = await destination.post('dead-letters/purge', { all: true });
   expect([status, body.total]).toEqual([202, 1500]);
   expect(await finished(body.id)).toMatchObject({ done: 1500 });
   expect(await destination.stats()).toMatchObject({ deadLetters: 0, deadLetterBytes: 0 });

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Cluster } from '@seriatim/cluster';
+import { counted } from '@seriatim/settings';
 import { DESTINATION, type Destination, type DestinationRecord } from './destination.js';
 import { Refusal } from './refusal.js';
 import { carryKeys, notDrained, seal, shapeDifferences } from './reshape.js';
@@ -66,7 +67,7 @@ export class Catalog {
       if (!force && messages + deadLetters > 0) {
         throw new Refusal(
           'conflict',
-          `${name} holds ${messages} messages and ${deadLetters} dead letters. Use force to delete them too.`,
+          `${name} holds ${counted(messages, 'message')} and ${counted(deadLetters, 'dead letter')}. Use force to delete them too.`,
         );
       }
       if (dryRun) return;

@@ -1,4 +1,5 @@
 export { checked } from './checked.js';
+export { counted } from './counted.js';
 export { decodeText, EncodingError } from './decode-text.js';
 export { type Explained, explain } from './explain.js';
 export { isLoopback } from './loopback.js';

@@ -60,21 +60,25 @@ export const accessRoutes = [
       password: z.string().min(1).max(LONGEST_PASSWORD).optional(),
       disabled: z.boolean().optional(),
     }),
-    result: z.object({ name: z.string() }),
+    result: z.object({ name: z.string(), created: z.boolean() }),
     statuses: [200, 201],
     async handle({ access, params, body, by, reply }) {
       const { name } = parse(z.object({ name: userName }), params);
       const verifier = body.password === undefined ? undefined : await hashPassword(body.password);
       const before = await access.registry.update(
         name,
-        (current) => ({
-          verifier: verifier ?? current?.verifier,
-          disabled: (body.disabled ?? current?.disabled) || undefined,
-        }),
+        (current) => {
+          if (!current && !verifier && !body.disabled)
+            throw new Refusal('not-found', 'There is no such user. Give a password to create one.');
+          return {
+            verifier: verifier ?? current?.verifier,
+            disabled: (body.disabled ?? current?.disabled) || undefined,
+          };
+        },
         by,
       );
       reply.code(before ? 200 : 201);
-      return { name };
+      return { name, created: !before };
     },
   }),
   route({

@@ -30,16 +30,30 @@ const progress = z.object({
   error: z.string().optional(),
 });
 
+const selection = z.strictObject({
+  ...filter,
+  ids: z.array(z.string()).min(1).max(MOST_IDS).optional(),
+  all: z.literal(true).optional().describe('confirms a purge that has no filter'),
+});
+
+const SELECTIONS = {
+  redrive: selection,
+  purge: selection.refine(
+    (body) => Object.keys(body).length > 0,
+    'must say which, or confirm with {"all": true}',
+  ),
+};
+
 const actionRoute = (action: 'redrive' | 'purge', summary: string) =>
   route({
     method: 'POST',
     path: `/destinations/{name}/dead-letters/${action}`,
     summary: `${summary}; many become a job`,
-    body: z.strictObject({ ...filter, ids: z.array(z.string()).min(1).max(MOST_IDS).optional() }).optional(),
+    body: SELECTIONS[action].prefault({}),
     result: progress,
     statuses: [200, 202],
-    async handle({ letters, params, body = {}, reply }) {
-      const started = await letters.start(params.name, action, body);
+    async handle({ letters, params, body: { all: _all, ...selected }, reply }) {
+      const started = await letters.start(params.name, action, selected);
       if (started.id !== undefined) reply.code(202).header('location', `/api/v1/jobs/${started.id}`);
       return started;
     },

@@ -1,9 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LETTER_REASONS, type LetterProgress } from '@seriatim/sequencer';
+import { counted } from '@seriatim/settings';
 import { SetupError } from '@seriatim/store';
 import { Command, Option } from 'commander';
 import { Api, type ApiFlags, destinationPath, withApiFlags } from '../operate/api.js';
 import { Progress, printable, shorten, show, showList, table, wholeNumber } from '../operate/output.js';
+import { UsageError } from '../usage-error.js';
 
 const POLL_MS = 200;
 
@@ -52,14 +54,14 @@ async function list(destination: string, flags: Flags): Promise<void> {
 }
 
 async function act(action: 'redrive' | 'purge', destination: string, flags: Flags): Promise<void> {
-  const { reason, key, group, id: ids } = flags;
-  if (action === 'purge' && !flags.all && [reason, key, group, ids].every((filter) => filter === undefined)) {
-    throw new SetupError('Purged dead letters are gone for good. Say which, or confirm with --all.');
+  const { reason, key, group, id: ids, all } = flags;
+  if (action === 'purge' && !all && [reason, key, group, ids].every((filter) => filter === undefined)) {
+    throw new UsageError('Purged dead letters are gone for good. Say which, or confirm with --all.');
   }
   const api = new Api(flags);
   const progress = new Progress();
   let job = await api.call<LetterProgress>('POST', `${destinationPath(destination)}/dead-letters/${action}`, {
-    body: { reason, key, group, ids },
+    body: { reason, key, group, ids, all },
   });
   while (job.state === 'waiting' || job.state === 'running') {
     progress.update(
@@ -72,7 +74,11 @@ async function act(action: 'redrive' | 'purge', destination: string, flags: Flag
   show(flags, job, () => `${action === 'purge' ? 'Purged' : 'Redrove'} ${job.done}.`);
   if (job.error) throw new SetupError(printable(job.error));
   if (job.left > 0)
-    throw new SetupError(printable(`${job.left} could not be redriven, and stay. The first: ${job.problem}`));
+    throw new SetupError(
+      printable(
+        `Left ${counted(job.left, 'dead letter')} that could not be redriven. The first: ${job.problem}`,
+      ),
+    );
 }
 
 const selecting = (name: string, description: string) =>

@@ -85,7 +85,10 @@ async function skip(destination: string, key: string, flags: KeyFlags): Promise<
     flags,
   );
   const { skipped, state } = answer;
-  const what = skipped.groups.length > 0 ? `what held up ${skipped.groups.join(', ')}` : describeGap(skipped);
+  const what =
+    skipped.groups.length > 0
+      ? `what held the key up in group ${skipped.groups.join(', ')}`
+      : describeGap(skipped);
   show(flags, answer, () => `Skipped ${what}. The key is now ${state}.`);
 }
 

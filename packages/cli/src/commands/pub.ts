@@ -4,6 +4,7 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import { Api, type ApiFlags, ApiProblem, withApiFlags } from '../operate/api.js';
 import { type InputOptions, type Numbered, readMessages } from '../operate/input.js';
 import { Progress, printable, show } from '../operate/output.js';
+import { UsageError } from '../usage-error.js';
 
 const BATCH_MESSAGES = 1000;
 const BATCH_CHARACTERS = 1024 * 1024;
@@ -25,7 +26,7 @@ function addProperty(text: string, properties: Record<string, string>): Record<s
 async function messagesOf(topic: string | undefined, payloads: string[], flags: Flags): Promise<Numbered[]> {
   const { file, property, retain } = flags;
   if (file === undefined ? topic === undefined || payloads.length === 0 : payloads.length > 0) {
-    throw new SetupError('Give a topic and its payloads, or --file. See seriatim pub --help.');
+    throw new UsageError('Give a topic and its payloads, or --file. See seriatim pub --help.');
   }
   const given = payloads.map((payload, index) => ({
     line: index + 1,
@@ -92,11 +93,10 @@ async function pub(topic: string | undefined, payloads: string[], flags: Flags):
   } finally {
     progress.end();
   }
-  show(flags, { published: sent, problems }, () => `Published ${sent}.`);
-  if (problems.length > 0)
-    throw new SetupError(
-      [...problems.slice(0, PROBLEMS_SHOWN), `${problems.length} had a problem.`].join('\n'),
-    );
+  show(flags, { published: sent, problems }, () =>
+    problems.length > 0 ? `Sent ${sent}, of which ${problems.length} had a problem.` : `Published ${sent}.`,
+  );
+  if (problems.length > 0) throw new SetupError(problems.slice(0, PROBLEMS_SHOWN).join('\n'));
 }
 
 export const pubCommand = () =>

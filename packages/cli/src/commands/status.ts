@@ -50,10 +50,7 @@ export function destinationTable(destinations: WithStats[]): string {
   );
 }
 
-async function stuckKeys(
-  api: Api,
-  destinations: WithStats[],
-): Promise<StuckKey[]> {
+async function stuckKeys(api: Api, destinations: WithStats[]): Promise<StuckKey[]> {
   const found: StuckKey[] = [];
   for (const state of STUCK) {
     for (const { name } of destinations.filter(({ stats }) => stats.keys[state] > 0)) {

@@ -1,11 +1,13 @@
 import { createInterface } from 'node:readline/promises';
 import { Writable } from 'node:stream';
 import { readAclFile, readPasswordFile } from '@seriatim/access';
+import { counted } from '@seriatim/settings';
 import { SetupError } from '@seriatim/store';
 import { Command } from 'commander';
 import { readWith } from '../access-setup.js';
 import { Api, type ApiFlags, withApiFlags } from '../operate/api.js';
 import { printable, show, showList, table } from '../operate/output.js';
+import { UsageError } from '../usage-error.js';
 
 const userPath = (name: string) => `/users/${encodeURIComponent(name)}`;
 
@@ -42,11 +44,15 @@ async function importFiles(flags: ApiFlags & { passwordFile?: string; aclFile?: 
     aclFile: await readWith(checkedBy(readAclFile), flags.aclFile, '--acl-file'),
   };
   if (body.passwordFile === undefined && body.aclFile === undefined)
-    throw new SetupError('Give --password-file, --acl-file or both.');
+    throw new UsageError('Give --password-file, --acl-file or both.');
   const imported = await new Api(flags).call<{ users: number; rules: number }>('POST', '/users/import', {
     body,
   });
-  show(flags, imported, () => `Imported ${imported.users} users and ${imported.rules} rules.`);
+  show(
+    flags,
+    imported,
+    () => `Imported ${counted(imported.users, 'user')} and ${counted(imported.rules, 'rule')}.`,
+  );
 }
 
 const onUser = (
@@ -60,8 +66,15 @@ const onUser = (
     .description(description)
     .argument('<name>')
     .action(async (name: string, flags: ApiFlags) => {
-      await new Api(flags).call(method, userPath(name), { body: await bodyOf?.() });
-      show(flags, { name }, () => `${done} ${printable(name)}.`);
+      const answer = await new Api(flags).call<{ created: boolean } | undefined>(method, userPath(name), {
+        body: await bodyOf?.(),
+      });
+      const created = answer?.created === true;
+      show(
+        flags,
+        { name, created },
+        () => `${done} ${printable(name)}${created ? ', a name that was not known before' : ''}.`,
+      );
     });
 
 export const usersCommand = () =>
