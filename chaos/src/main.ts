@@ -1,0 +1,85 @@
+import { parseArgs } from 'node:util';
+import { Random } from '@seriatim/testkit';
+import { VIOLATIONS } from './checker.js';
+import { type Outcome, runOn } from './run.js';
+import { STORES, type StoreKind } from './world.js';
+
+const FLAGS = {
+  seed: { type: 'string', default: String(Date.now() % 1_000_000) },
+  stores: { type: 'string', default: STORES.join(',') },
+  faults: { type: 'string', default: '0' },
+  messages: { type: 'string', default: '0' },
+  rate: { type: 'string', default: '3000' },
+  only: { type: 'string', default: '' },
+  help: { type: 'boolean', default: false },
+} as const;
+
+const USAGE = `Usage: npm run chaos -- [flags]. By default, each fault once on each store.
+  --seed N       picks the faults' order and their targets
+  --stores LIST  of ${STORES.join(', ')}
+  --faults N     at least this many in all
+  --messages N   at least this many acknowledged in all
+  --rate N       messages offered each second (${FLAGS.rate.default})
+  --only TEXT    only the faults whose names match`;
+
+const row = (cells: (string | number)[]) =>
+  `| ${cells.map((cell) => cell.toLocaleString('en')).join(' | ')} |`;
+const tableOf = (headings: string[], rows: (string | number)[][]) =>
+  [headings, headings.map(() => '---'), ...rows].map(row).join('\n');
+
+function report(outcomes: Outcome[]): string {
+  const totals = outcomes.map(({ store, stalls, verdict }) => [
+    store,
+    stalls.length,
+    verdict.acknowledged,
+    verdict.repeats,
+    ...VIOLATIONS.map((kind) => verdict[kind]),
+  ]);
+  const all = outcomes.flatMap(({ stalls, calmMs }) => [{ fault: '(no fault)', ms: calmMs }, ...stalls]);
+  const stalls = [...new Set(all.map(({ fault }) => fault))].sort().map((name) => {
+    const seconds = all
+      .filter(({ fault }) => fault === name)
+      .map(({ ms }) => ms / 1000)
+      .sort((a, b) => a - b);
+    return [
+      name,
+      seconds.length,
+      ...[seconds[seconds.length >> 1], seconds.at(-1)].map((each) => `${each?.toFixed(1)} s`),
+    ];
+  });
+  return `${tableOf(['store', 'faults', 'acknowledged', 'repeats', ...VIOLATIONS], totals)}\n\n${tableOf(['fault', 'times', 'median stall', 'longest'], stalls)}`;
+}
+
+async function main(): Promise<void> {
+  const { values } = parseArgs({ options: FLAGS });
+  if (values.help) return console.log(USAGE);
+  const number = (flag: 'seed' | 'faults' | 'messages' | 'rate') => {
+    if (!/^\d+$/.test(values[flag])) throw new Error(`--${flag} must be a whole number`);
+    return Number(values[flag]);
+  };
+  const stores = values.stores.split(',') as StoreKind[];
+  if (!stores.every((store) => STORES.includes(store)))
+    throw new Error(`--stores must be among ${STORES.join(', ')}`);
+  const plan = {
+    faults: number('faults') / stores.length,
+    messages: number('messages') / stores.length,
+    perSecond: number('rate'),
+    only: new RegExp(values.only),
+  };
+  console.log(`Seed ${number('seed')}`);
+  const outcomes: Outcome[] = [];
+  for (const store of stores)
+    outcomes.push(await runOn(store, plan, new Random(number('seed')), console.log));
+  console.log(`\n${report(outcomes)}`);
+  const problems = outcomes.flatMap(({ store, verdict, undrained }) =>
+    [...verdict.examples, ...undrained.map((what) => `not drained: ${what}`)].map(
+      (problem) => `${store}: ${problem}`,
+    ),
+  );
+  if (problems.length > 0) throw new Error(problems.join('\n'));
+}
+
+await main().catch((error: Error) => {
+  console.error(error.message);
+  process.exitCode = 1;
+});

@@ -1,0 +1,32 @@
+import { fileURLToPath } from 'node:url';
+import { run, seededRandom } from '@seriatim/testkit/vitest';
+import { expect, test } from 'vitest';
+
+const MAIN = fileURLToPath(new URL('../dist/main.js', import.meta.url));
+const timeoutMs = 300_000;
+
+// Every fault, each on one store. `npm run chaos` tries them all on each.
+test.for([
+  ['single', '.'],
+  ['sentinel', 'Sentinel|killed|memory'],
+  ['cluster', 'shard|slots|FLUSH|memory'],
+])('the promises hold through faults on %s', { timeout: timeoutMs }, async ([store, only]) => {
+  const args = [
+    MAIN,
+    '--stores',
+    store,
+    '--only',
+    only,
+    '--rate',
+    '1000',
+    '--seed',
+    String(seededRandom().seed),
+  ];
+  const { code, stdout, stderr } = await run(process.execPath, args, { timeoutMs });
+  expect({ code, stderr }).toEqual({ code: 0, stderr: [] });
+  expect(stdout).toContainEqual(
+    expect.stringMatching(
+      new RegExp(`^\\| ${store} \\| [1-9]\\d* \\| [1-9][\\d,]* \\| [\\d,]+( \\| 0){5} \\|$`),
+    ),
+  );
+});
