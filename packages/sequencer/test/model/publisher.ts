@@ -11,7 +11,7 @@ export class Publisher {
     const { previous, increment = 1 } = this.model.settings;
     const { next, last } = this.model.keyOf(key);
     const from = next ?? last ?? 4;
-    if (previous) return Math.max(1, Math.ceil(from / CHAIN_STEP) + ahead) * CHAIN_STEP;
+    if (previous) return Math.max(1, (Math.ceil(from / CHAIN_STEP) || 1) + ahead) * CHAIN_STEP;
     return Math.max(from % increment, from + ahead * increment);
   }
 
