@@ -98,3 +98,15 @@ test('a message does not wait for a number below the start of a key that was nev
   );
   expect(await partition.claim()).toMatchObject([{ key: 'waiter' }]);
 });
+
+test('a timeout is counted once, though the incomplete sequence takes several calls to scan', async () => {
+  const settings = { end: { when: 'json:last' }, release: 'complete', gapTimeout: '1s' };
+  const partition = await openStandard(
+    settings,
+    ...Array.from({ length: 3000 }, (_, at) => ({ key: 'k', sequence: at + 2 })),
+  );
+  await partition.pass(1001);
+  await partition.run(partition.offer([{ key: 'k', sequence: 1 }]));
+  expect(await partition.describe(['k'])).toMatchObject([{ state: 'timed-out' }]);
+  expect(await partition.counters()).toMatchObject({ timeouts: 1 });
+});

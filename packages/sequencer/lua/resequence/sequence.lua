@@ -225,7 +225,9 @@ function Sequence.advance(key, state)
   while outcome and state.held > 0 do
     outcome = step(key, state, Held.of(key, state.held))
   end
-  if outcome ~= false and state.place and state.place ~= "diverted" then
+  -- A key that goes on in a later call stays halted until it has released something.
+  local staysHalted = outcome == nil and state.place == "timed-out" and Settings.current.onGap == "halt"
+  if outcome ~= false and state.place and state.place ~= "diverted" and not staysHalted then
     KeyStates.place(key, state, false, false)
   end
   state.skips = state.skips and state.held > 0
