@@ -111,7 +111,7 @@ test('a snapshot that changes between its steps ends up right', async () => {
   let steps = 0;
   follower.store.ask = async (script, slot, question) => {
     const answer = await ask(script, slot, question);
-    if (question[0] === 'snapshot' && ++steps <= 2)
+    if (question[0] === 'shelves' && ++steps <= 2)
       await write(steps * 300, (n) => (n % (steps + 2) ? steps : undefined));
     return answer;
   };
