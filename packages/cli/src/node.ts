@@ -38,6 +38,8 @@ export class Node {
   private constructor(
     private readonly settings: NodeSettings,
     log: Logger,
+    /** Of a private Redis that another process runs. */
+    private readonly redisSocket: string | undefined,
   ) {
     this.id = settings.nodeId ?? `node-${randomBytes(3).toString('hex')}`;
     this.log = log.child({ node: this.id });
@@ -47,8 +49,8 @@ export class Node {
   }
 
   /** Resolves when the node is ready. If it cannot start, it leaves nothing running. */
-  static async start(settings: NodeSettings, log: Logger): Promise<Node> {
-    const node = new Node(settings, log);
+  static async start(settings: NodeSettings, log: Logger, redisSocket?: string): Promise<Node> {
+    const node = new Node(settings, log, redisSocket);
     try {
       await node.start();
     } catch (error) {
@@ -104,6 +106,7 @@ export class Node {
   private async findRedis(): Promise<Address> {
     const { redis: url, dataDir } = this.settings;
     if (url !== undefined) return parseAddress(url);
+    if (this.redisSocket) return socketAddress(this.redisSocket);
     const redis = await startPrivateRedis({ dataDir, log: this.log });
     this.cleanUps.push(() => redis.stop());
     void redis.exited.then(() => {

@@ -1,5 +1,5 @@
 import { isIPv6 } from 'node:net';
-import type { Node } from './node.js';
+import type { Ports } from './listeners.js';
 import type { NodeSettings } from './settings/index.js';
 
 /** Whether the settings have the example's destination, whose messages this knows how to write. */
@@ -10,9 +10,9 @@ function hasExample({ destinations: { orders } }: NodeSettings): boolean {
 }
 
 /** Where the node listens, and how to try it. */
-export function welcome(node: Node, settings: NodeSettings): string {
+export function welcome(ports: Ports, settings: NodeSettings): string {
   const host = isIPv6(settings.host) ? `[${settings.host}]` : settings.host;
-  const { port, tlsPort, httpPort, httpsPort } = node.ports;
+  const { port, tlsPort, httpPort, httpsPort } = ports;
   const line = (label: string, scheme: string, number: number | undefined, path = '') =>
     number === undefined ? [] : [`  ${label.padEnd(4)}  ${scheme}://${host}:${number}${path}`];
   const client = `-h ${settings.host} -p ${port} -q 1`;

@@ -1,22 +1,45 @@
+import type { Logger } from '@seriatim/store';
 import { Command } from 'commander';
 import { createLog, isPretty } from '../log.js';
 import { Node } from '../node.js';
-import { addSettingFlags, loadSettings } from '../settings/index.js';
+import { addSettingFlags, loadSettings, type NodeSettings } from '../settings/index.js';
 import { welcome } from '../welcome.js';
+import { type Assignment, assignment, Workers } from '../workers.js';
+
+async function runUntilStopped(running: Node | Workers, log: Logger): Promise<void> {
+  // Under npm one Ctrl-C arrives twice, so a second signal does not mean more than the first.
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => void running.close());
+  const failure = await running.closed;
+  if (failure) throw failure;
+  log.info('stopped');
+}
+
+async function runWorker(
+  settings: NodeSettings,
+  { number, redisSocket }: Assignment,
+  log: Logger,
+): Promise<void> {
+  const nodeId = settings.nodeId && `${settings.nodeId}-${number}`;
+  try {
+    const node = await Node.start({ ...settings, nodeId }, log, redisSocket);
+    process.send?.(node.ports);
+    await runUntilStopped(node, log);
+  } finally {
+    process.channel?.unref();
+  }
+}
 
 async function start(flags: Record<string, unknown>): Promise<void> {
   const settings = await loadSettings({ flags, env: process.env });
   const log = createLog(settings);
-  const node = await Node.start(settings, log);
-  // Under npm one Ctrl-C arrives twice, so a second signal does not mean more than the first.
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => void node.close());
+  const assigned = assignment();
+  if (assigned) return runWorker(settings, assigned, log);
+
+  const running = await (settings.workers > 1 ? Workers : Node).start(settings, log);
   // Where the log is JSON lines, nothing else goes to standard output.
   const screen = isPretty(settings) ? process.stdout : process.stderr;
-  if (settings.logFormat !== 'json') screen.write(welcome(node, settings));
-
-  const failure = await node.closed;
-  if (failure) throw failure;
-  log.info('stopped');
+  if (settings.logFormat !== 'json') screen.write(welcome(running.ports, settings));
+  await runUntilStopped(running, log);
 }
 
 export function startCommand(): Command {

@@ -47,6 +47,12 @@ export const nodeSettings = z
     host: host.default('127.0.0.1').describe('the address to listen on'),
     port: port.default(DEFAULT_MQTT_PORT).describe('the port for MQTT over TCP; 0 picks a free one'),
     httpPort: port.default(8080).describe('the port for HTTP; 0 picks a free one'),
+    workers: z
+      .int()
+      .min(1)
+      .max(256)
+      .default(1)
+      .describe('how many nodes to run, on the same ports; at most one for each core helps'),
     nodeId: nodeId.optional().describe("this node's name; without one, a name is generated"),
     nodeTimeout: nodeTimeout.default('5s').describe('how long a silent node keeps its clients and keys'),
     drainTimeout: duration.default('10s').describe('how long a stopping node lets its deliveries finish'),
