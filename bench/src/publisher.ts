@@ -1,44 +1,50 @@
+import { blankPayload, KEY_LEVEL, writeDigits, writePayload } from './payload.js';
+import { Schedule } from './schedule.js';
 import { encode, PUBACK, type Reader, type Wire } from './wire.js';
-import { TOPIC_PREFIX } from './workload.js';
+import { TOPIC_PREFIX, type Workload } from './workload.js';
 
 const MAX_PACKET_ID = 65_535;
-// A PUBLISH ends with its packet id, an empty property list and the payload.
-const ID_TO_PAYLOAD_BYTES = 3;
 
-interface Key {
-  name: string;
-  /** A whole PUBLISH. The payload starts with the key's index and the message's number, four bytes each. */
-  packet: Buffer;
-  sent: number;
+export interface Publishing {
+  workload: Workload;
+  index: number;
+  /** Added to every key, so that no run meets the numbers of an earlier one. */
+  firstKey: number;
+  messages: number;
+  window: number;
+  onSent(key: number, number: number): void;
 }
 
-/** Publishes to its keys in turn, as far as its window allows. */
+/** Publishes its share of a run, as far as its window allows. */
 export class Publisher implements Reader {
-  readonly #keys: Key[];
-  #turn = 0;
+  readonly #schedule: Schedule;
+  /** A whole PUBLISH, with blanks. */
+  readonly #template: Buffer;
+  readonly #keyAt: number;
+  readonly #qos: 0 | 1;
+  #left: number;
   #lastId = 0;
   #inFlight = 0;
 
   constructor(
     readonly wire: Wire,
-    keyIndexes: readonly number[],
-    readonly payloadBytes: number,
-    readonly window: number,
+    private readonly how: Publishing,
     /** Called when acknowledgements have made room. */
     readonly drained: () => void,
   ) {
-    if (wire.receiveMaximum < window) {
+    if (wire.receiveMaximum < how.window) {
       throw new Error(
         `The broker allows ${wire.receiveMaximum} publishes in flight. Lower --publish-window.`,
       );
     }
-    this.#keys = keyIndexes.map((index) => {
-      const name = TOPIC_PREFIX + index;
-      const payload = Buffer.alloc(payloadBytes, 'x');
-      payload.writeUInt32BE(index);
-      const fields = { topic: name, payload, qos: 1, messageId: 1, dup: false, retain: false } as const;
-      return { name, packet: encode({ cmd: 'publish', ...fields }), sent: 0 };
-    });
+    const { workload, index } = how;
+    this.#schedule = new Schedule(workload, index);
+    this.#left = how.messages;
+    this.#qos = workload.shape === 'fan-out' ? 0 : 1;
+    const [topic, payload] = [`${TOPIC_PREFIX}${index}/${KEY_LEVEL}`, blankPayload(workload.payloadBytes)];
+    const fields = { topic, payload, qos: this.#qos, messageId: 1, dup: false, retain: false };
+    this.#template = encode({ cmd: 'publish', ...fields }, wire.version);
+    this.#keyAt = this.#template.indexOf(KEY_LEVEL);
   }
 
   get inFlight(): number {
@@ -46,24 +52,24 @@ export class Publisher implements Reader {
   }
 
   /** Sends up to `limit` messages in one write, and returns how many. */
-  send(limit: number, onSent: (key: string, number: number) => void): number {
-    const count = Math.min(limit, this.window - this.#inFlight);
-    const longest = this.#keys.at(-1)?.packet.length ?? 0;
+  send(limit: number): number {
+    const { window, workload, firstKey, onSent } = this.how;
+    const count = Math.min(limit, window - this.#inFlight, this.#left);
     if (count <= 0) return 0;
-    const bytes = Buffer.allocUnsafe(count * longest);
-    let end = 0;
-    for (let index = 0; index < count; index++) {
-      const key = this.#keys[this.#turn++ % this.#keys.length] as Key;
-      bytes.set(key.packet, end);
-      end += key.packet.length;
-      const payload = end - this.payloadBytes;
+    const [template, schedule] = [this.#template, this.#schedule];
+    const bytes = Buffer.allocUnsafe(count * template.length).fill(template);
+    for (let start = 0; start < bytes.length; start += template.length) {
+      schedule.advance();
+      const { key, number } = schedule;
+      writeDigits(bytes, start + this.#keyAt, firstKey + key);
       this.#lastId = (this.#lastId % MAX_PACKET_ID) + 1;
-      bytes.writeUInt16BE(this.#lastId, payload - ID_TO_PAYLOAD_BYTES);
-      bytes.writeUInt32BE(++key.sent, payload + 4);
-      onSent(key.name, key.sent);
+      if (this.#qos > 0) bytes.writeUInt16BE(this.#lastId, start + this.#keyAt + KEY_LEVEL.length);
+      writePayload(bytes, start + template.length - workload.payloadBytes, firstKey + key, number);
+      onSent(key, number);
     }
-    this.#inFlight += count;
-    this.wire.socket.write(bytes.subarray(0, end));
+    this.#left -= count;
+    this.#inFlight += count * this.#qos;
+    this.wire.socket.write(bytes);
     return count;
   }
 

@@ -1,60 +1,58 @@
 import { availableParallelism, cpus } from 'node:os';
-import type { Load } from './load.js';
-import { type Measurement, median, medianRate, type Result } from './measure.js';
+import { type Measurement, median, medianRate, quantile, type Result } from './measure.js';
+import type { Workload } from './workload.js';
 
-const whole = (value: number) => Math.round(value).toLocaleString('en-US');
-const tenths = (value: number) => (Number.isFinite(value) ? value.toFixed(1) : 'n/a');
-
-export function describeLoad({ workload, windows, messages }: Load, warmUp: number, repeats: number): string {
-  return [
-    `Machine   ${availableParallelism()} cores (${cpus()[0]?.model}) shared with the load; Node.js ${process.version}`,
-    `Workload  ${whole(workload.keys)} keys, ${workload.publishers} publishers, ${workload.consumers} consumers, QoS 1, ${workload.payloadBytes} bytes`,
-    `Windows   ${windows.publish} a publisher, ${windows.consume} a consumer, ${whole(windows.backlog)} end to end`,
-    `Runs      ${whole(warmUp)} messages to warm up, then the median of ${repeats} interleaved runs of ${whole(messages)}`,
-  ].join('\n');
+/** One workload's results. Seriatim's come first. */
+export interface Comparison {
+  workload: Workload;
+  results: Result[];
 }
 
-/** A row for each broker, then the first one's rate against each of the others. */
-export function describeResults(results: readonly Result[]): string {
-  const heading = [
-    '',
-    'messages/s',
-    'range',
-    'server µs/msg',
-    'load µs/msg',
-    'lost',
-    'misordered',
-    'repeats',
-  ];
-  const [subject, ...peers] = results;
-  if (!subject) return '';
-  const ratios = peers.map(
-    (peer) =>
-      `${subject.broker.name} / ${peer.broker.name}: ${(medianRate(subject) / medianRate(peer)).toFixed(2)}`,
+export const whole = (value: number) => Math.round(value).toLocaleString('en-US');
+export const tenths = (value: number) => (Number.isFinite(value) ? value.toFixed(1) : '');
+
+export const describeMachine = () =>
+  `${availableParallelism()} cores (${cpus()[0]?.model}), shared with the load; Node.js ${process.version}`;
+
+/** As Markdown. */
+export function table(headings: string[], rows: string[][]): string {
+  const all = [headings, ...rows];
+  const widths = headings.map((_, column) => Math.max(3, ...all.map((cells) => cells[column]?.length ?? 0)));
+  const line = (cells: string[]) =>
+    `| ${widths.map((width, column) => (cells[column] ?? '').padEnd(width)).join(' | ')} |`;
+  return [headings, widths.map((width) => '-'.repeat(width)), ...rows].map(line).join('\n');
+}
+
+const HEADINGS = [
+  ...['workload', 'broker', 'messages/s', 'range', 'Seriatim ×', 'CPU µs', 'in Redis', 'load µs'],
+  ...['p50 ms', 'p99 ms', 'MB', 'lost', 'misordered'],
+];
+
+export function describeComparisons(comparisons: readonly Comparison[]): string {
+  const rows = comparisons.flatMap(({ workload, results }) =>
+    results.map((result, index) => [index === 0 ? workload.title : '', ...row(result, results[0] as Result)]),
   );
-  return [table([heading, ...results.map(row)]), ...ratios].join('\n\n');
+  return table(HEADINGS, rows);
 }
 
-function row(result: Result): string[] {
+function row(result: Result, subject: Result): string[] {
   const { broker, runs } = result;
   const rates = runs.map((run) => run.messagesPerSecond);
+  const latencies = runs.flatMap((run) => run.latenciesMs);
   const total = (count: (run: Measurement) => number) =>
     whole(runs.reduce((sum, run) => sum + count(run), 0));
   return [
     broker.name,
     whole(medianRate(result)),
     `${whole(Math.min(...rates))}-${whole(Math.max(...rates))}`,
+    result === subject ? '' : (medianRate(subject) / medianRate(result)).toPrecision(3),
     tenths(median(runs.map((run) => run.serverMicrosecondsPerMessage))),
+    tenths(median(runs.map((run) => run.storeMicrosecondsPerMessage))),
     tenths(median(runs.map((run) => run.loadMicrosecondsPerMessage))),
+    tenths(median(latencies)),
+    tenths(quantile(latencies, 0.99)),
+    whole(Math.max(...runs.map((run) => run.serverBytes)) / 2 ** 20),
     total((run) => run.faults.lost),
     total((run) => run.faults.misordered),
-    total((run) => run.repeats),
   ];
-}
-
-function table(rows: string[][]): string {
-  const width = (column: number) => Math.max(...rows.map((cells) => cells[column]?.length ?? 0));
-  const pad = (cell: string, column: number) =>
-    column === 0 ? cell.padEnd(width(0)) : cell.padStart(width(column));
-  return rows.map((cells) => cells.map(pad).join('  ')).join('\n');
 }

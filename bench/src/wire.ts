@@ -1,13 +1,16 @@
-// Just enough MQTT 5, as raw bytes. A full client costs more per message than the brokers being measured.
+// Just enough MQTT, as raw bytes. A full client costs more per message than the brokers being measured.
 import { once } from 'node:events';
 import { createConnection, type Socket } from 'node:net';
 import { releaseLater, uniqueName, within } from '@seriatim/testkit';
-import { generate, type IConnackPacket, type Packet, parser } from 'mqtt-packet';
+import { generate, type Packet, parser } from 'mqtt-packet';
 
 export const PUBLISH = 3;
 export const PUBACK = 4;
 const PUBACK_BYTES = 4;
-const MQTT_5 = { protocolVersion: 5 } as const;
+const SESSION_SECONDS = 3600;
+
+/** 4 is MQTT 3.1.1. */
+export type Version = 4 | 5;
 
 export interface Reader {
   /** One packet. Its body is `bytes` from `start` up to `end`. */
@@ -54,49 +57,76 @@ export function encodePubacks(packetIds: readonly number[]): Buffer {
   return bytes;
 }
 
-export function encode(packet: Packet): Buffer {
-  return generate(packet, MQTT_5);
+export function encode(packet: Packet, protocolVersion: Version = 5): Buffer {
+  return generate(packet, { protocolVersion });
 }
 
 export interface Wire {
+  /** Paused, with whatever followed the handshake still to be read. */
   socket: Socket;
+  version: Version;
   /** How many unacknowledged publishes the broker allows. */
   receiveMaximum: number;
 }
 
-/** Connects, and subscribes at QoS 1 if given a filter. Nothing may be published until this returns. */
-export async function openWire(port: number, consuming?: { filter: string; window: number }): Promise<Wire> {
+interface Opening {
+  version?: Version;
+  filters?: string[];
+  qos?: 0 | 1;
+  window?: number;
+  /** The client id of a persistent session. */
+  session?: string;
+}
+
+/** Connects, and subscribes to any filters. */
+export async function openWire(port: number, opening: Opening = {}): Promise<Wire> {
+  const { version = 5, filters = [], qos = 1, window, session } = opening;
   const socket = createConnection({ host: '127.0.0.1', port, noDelay: true });
   releaseLater(async () => socket.destroy());
   await once(socket, 'connect');
-  const properties = consuming && { receiveMaximum: consuming.window };
-  const clientId = uniqueName('load');
-  const connack = await ask(socket, { cmd: 'connect', ...MQTT_5, clientId, keepalive: 0, properties });
-  if (connack.cmd !== 'connack' || connack.reasonCode) throw refused('CONNECT', connack);
-  if (consuming) {
-    const subscriptions = [{ topic: consuming.filter, qos: 1 as const }];
-    const suback = await ask(socket, { cmd: 'subscribe', messageId: 1, subscriptions });
-    if (suback.cmd !== 'suback' || suback.granted[0] !== 1) throw refused('SUBSCRIBE', suback);
+  const properties = {
+    ...(window && { receiveMaximum: window }),
+    sessionExpiryInterval: session ? SESSION_SECONDS : 0,
+  };
+  const identity = { clientId: session ?? uniqueName('load'), clean: !session };
+  const connack = await ask(socket, version, {
+    cmd: 'connect',
+    protocolVersion: version,
+    keepalive: 0,
+    ...identity,
+    properties,
+  });
+  if (connack.cmd !== 'connack' || connack.reasonCode || connack.returnCode)
+    throw refused('CONNECT', connack);
+  if (filters.length > 0) {
+    const subscriptions = filters.map((topic) => ({ topic, qos }));
+    const suback = await ask(socket, version, { cmd: 'subscribe', messageId: 1, subscriptions });
+    if (suback.cmd !== 'suback' || suback.granted.some((granted) => granted !== qos))
+      throw refused('SUBSCRIBE', suback);
   }
-  return { socket, receiveMaximum: receiveMaximumOf(connack) };
+  return { socket, version, receiveMaximum: connack.properties?.receiveMaximum ?? 65_535 };
 }
 
-export async function closeWire({ socket }: Wire): Promise<void> {
-  socket.end(encode({ cmd: 'disconnect' }));
+export async function closeWire({ socket, version }: Wire): Promise<void> {
+  socket.end(encode({ cmd: 'disconnect' }, version)).resume();
   await within(once(socket, 'close'), () => 'the broker to close after DISCONNECT');
 }
 
-function receiveMaximumOf(connack: IConnackPacket): number {
-  return connack.properties?.receiveMaximum ?? 65_535;
-}
-
-async function ask(socket: Socket, packet: Packet): Promise<Packet> {
-  const decoder = parser(MQTT_5);
-  const decode = (bytes: Buffer) => decoder.parse(bytes);
-  socket.on('data', decode).write(encode(packet));
-  const [answer] = await within(once(decoder, 'packet'), () => `an answer to ${packet.cmd}`);
-  socket.off('data', decode);
-  return answer;
+/** Reads exactly one packet in answer. */
+async function ask(socket: Socket, version: Version, packet: Packet): Promise<Packet> {
+  socket.write(encode(packet, version));
+  let bytes = Buffer.alloc(0);
+  const end = () => afterLength(bytes, 1) + readLength(bytes, 1);
+  while (end() > bytes.length) {
+    const [chunk] = await within(once(socket.resume(), 'data'), () => `an answer to ${packet.cmd}`);
+    socket.pause();
+    bytes = Buffer.concat([bytes, chunk]);
+  }
+  socket.unshift(bytes.subarray(end()));
+  const decoder = parser({ protocolVersion: version });
+  const decoded = once(decoder, 'packet');
+  decoder.parse(bytes.subarray(0, end()));
+  return (await decoded)[0];
 }
 
 function refused(what: string, answer: Packet): Error {

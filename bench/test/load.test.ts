@@ -2,20 +2,28 @@ import { findCommand, needs, startMosquitto } from '@seriatim/testkit/vitest';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { seriatim } from '../src/brokers/seriatim.js';
-import { measure, median } from '../src/measure.js';
+import { applyLoad } from '../src/load.js';
+import { measure, median, quantile } from '../src/measure.js';
+import { Schedule } from '../src/schedule.js';
 import { encode, Framer } from '../src/wire.js';
+import { POOL, WORKLOADS } from '../src/workload.js';
 
 const load = {
-  workload: { keys: 20, publishers: 2, consumers: 1, payloadBytes: 128 },
+  workload: { ...POOL, keys: 20, publishers: 2, consumers: 1 },
   windows: { publish: 10, consume: 10, backlog: 50 },
   messages: 2000,
   silenceMs: 10_000,
 };
 
-async function peer(context, filter) {
+async function peer(context, poolFilter) {
   needs(context, 'mosquitto', findCommand('mosquitto'));
   const { port, pid } = await startMosquitto({ set_tcp_nodelay: true });
-  return { name: 'Peer', port, pids: [pid], filter, promisesOrder: true };
+  return {
+    name: 'Peer',
+    pids: [pid],
+    promisesOrder: true,
+    apply: (each) => applyLoad({ ports: [port], poolFilter }, each),
+  };
 }
 
 test('packets are framed wherever the stream is cut', () => {
@@ -39,6 +47,7 @@ test('packets are framed wherever the stream is cut', () => {
 
 test('the median is the middle value, or the mean of the middle two', () => {
   expect([median([30, 1, 2]), median([10, 1, 2, 4])]).toEqual([2, 3]);
+  expect(quantile([0, 100], 0.99)).toBe(99);
 });
 
 test('a broker that delivers everything in order passes', async (context) => {
@@ -46,7 +55,7 @@ test('a broker that delivers everything in order passes', async (context) => {
 });
 
 test('a broker that loses messages fails', async (context) => {
-  const broker = await peer(context, 'bench/0');
+  const broker = await peer(context, 'bench/0/#');
   await expect(measure(broker, { ...load, silenceMs: 300 })).rejects.toThrow(
     /broke its promises.*"lost":[1-9]/,
   );
@@ -59,9 +68,28 @@ test('a broker that repeats earlier messages fails', async (context) => {
   await expect(measure(broker, { ...load, workload })).rejects.toThrow(/"misordered":[1-9]/);
 });
 
-test('Seriatim carries the load, with Redis syncing every write', async () => {
-  const broker = await seriatim(load);
-  expect(broker.setup).toContain('appendonly yes, appendfsync always');
-  const workload = { ...load.workload, consumers: 4 };
-  expect(await measure(broker, { ...load, workload })).toMatchObject({ consumed: 2000, repeats: 0 });
+test('the shuffled workload does put keys out of order', () => {
+  const schedule = new Schedule(WORKLOADS.standard, 0);
+  const latest = new Map();
+  let early = 0;
+  for (let sent = 0; sent < 1000; sent++) {
+    schedule.advance();
+    if (schedule.number < latest.get(schedule.key)) early++;
+    latest.set(schedule.key, schedule.number);
+  }
+  expect(early).toBeGreaterThan(250);
 });
+
+test.for(Object.entries(WORKLOADS))(
+  'Seriatim carries the %s workload, with Redis syncing every write',
+  async ([, workload]) => {
+    const short = { ...load, workload, windows: { ...load.windows, backlog: 500 }, messages: 1 };
+    const broker = await seriatim(short);
+    expect(broker.setup).toContain('appendonly yes, appendfsync always');
+    const copies = workload.shape === 'fan-out' ? workload.consumers : 1;
+    expect(await measure(broker, short)).toMatchObject({
+      consumed: 100 * workload.publishers * copies,
+      repeats: 0,
+    });
+  },
+);

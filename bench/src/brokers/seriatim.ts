@@ -1,29 +1,34 @@
-import { readFileSync } from 'node:fs';
-import { createDestination, startNode, startRedis } from '@seriatim/testkit';
+import { createDestination, startCluster, type TestRedis } from '@seriatim/testkit';
+import { applyLoad } from '../load.js';
 import { TOPIC_PREFIX } from '../workload.js';
 import type { StartBroker } from './broker.js';
 
-const MANIFEST = new URL('../../../package.json', import.meta.url);
+const FIFO = { mode: 'fifo', key: 'topic' };
+const STANDARD = { mode: 'standard', key: 'json:key', sequence: 'json:n' };
 
-/** One node with a fifo destination keyed by topic, on a Redis that syncs every write. */
-export const seriatim: StartBroker = async () => {
-  const redis = await startRedis();
-  const node = await startNode({ redis, nodeTimeout: '5s' });
-  const destination = await createDestination(node, {
+export async function describeRedis({ client }: TestRedis): Promise<string> {
+  const version = /redis_version:(\S+)/.exec(await client.info('server'))?.[1];
+  const setting = async (name: string) => ((await client.config('GET', name)) as string[]).join(' ');
+  const durability = await setting('appendonly');
+  return `Redis ${version}, ${durability}${durability.endsWith('yes') ? `, ${await setting('appendfsync')}` : ''}`;
+}
+
+/** Seriatim with its default settings, on a Redis that syncs every write. A pool is a destination. */
+export const seriatim: StartBroker = async ({ workload }) => {
+  const cluster = await startCluster({ nodes: workload.nodes ?? 1, nodeTimeout: '5s' });
+  const { redis, nodes } = cluster;
+  const settings = {
     topics: [`${TOPIC_PREFIX}#`],
-    mode: 'fifo',
-    key: 'topic',
-  });
-  const { version } = JSON.parse(readFileSync(MANIFEST, 'utf8'));
-  const redisVersion = /redis_version:(\S+)/.exec(await redis.client.info('server'))?.[1];
-  const readBack = async (name: string) => ((await redis.client.config('GET', name)) as string[]).join(' ');
-  const durability = `${await readBack('appendonly')}, ${await readBack('appendfsync')}`;
+    ...(workload.isShuffled ? STANDARD : FIFO),
+    maxBytes: '1GB',
+  };
+  const pool = workload.shape === 'pool' ? await createDestination(cluster.node(0), settings) : undefined;
+  const target = { ports: nodes.map(({ port }) => port), poolFilter: pool?.filter() ?? '' };
   return {
     name: 'Seriatim',
-    setup: `${version}, one node, fifo keyed by topic; Redis ${redisVersion}, ${durability}`,
-    port: node.port,
-    filter: destination.filter(),
-    pids: [node.pid, redis.pid],
+    setup: `${pool ? `${settings.mode} keyed by ${settings.key}; ` : ''}${await describeRedis(redis)}`,
+    pids: [...nodes.map(({ pid }) => pid), redis.pid],
     promisesOrder: true,
+    apply: (load) => applyLoad(target, load),
   };
 };

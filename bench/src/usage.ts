@@ -16,3 +16,12 @@ export function cpuMicroseconds(pids: readonly number[]): number {
   });
   return ticks.reduce((sum, count) => sum + count, 0) * MICROSECONDS_PER_TICK;
 }
+
+/** The processes' resident memory. NaN without /proc. */
+export function residentBytes(pids: readonly number[]): number {
+  if (process.platform !== 'linux') return Number.NaN;
+  const kilobytes = pids.map((pid) =>
+    Number(/^VmRSS:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]),
+  );
+  return kilobytes.reduce((sum, count) => sum + count, 0) * 1024;
+}
