@@ -57,9 +57,7 @@ function shard.begin(operations)
     elseif operation[1] == "acknowledge" then
       local field = Codec.digits(operation[2])
       Records.all:want(field)
-      for _, number in ipairs(operation[4]) do
-        Queue.willRemove(field, number)
-      end
+      Queue.willAcknowledge(field, operation[4])
     end
   end
 end

@@ -31,7 +31,8 @@ local function divertQueue(field)
     end
     budget = budget - 1
     Heads.setAside(group, key, field, "gap")
-    queue = Heads.remove(group, key, field, queue, Queue.head(queue)) and Queue.all:get(field)
+    queue = Heads.remove(group, key, field, queue, Queue.trouble(field, queue), Queue.head(queue))
+      and Queue.all:get(field)
   end
 end
 

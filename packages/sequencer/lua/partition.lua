@@ -11,12 +11,9 @@ local Groups = require("dispatch/groups")
 local Heads = require("dispatch/heads")
 local Intake = require("intake")
 local Once = require("store/once")
-local Operator = require("operator")
-local OverdueWaits = require("overdue-waits")
 local Settings = require("settings")
 local Settle = require("dispatch/settle")
 local Shape = require("shape")
-local Sweep = require("dispatch/sweep")
 local Turns = require("dispatch/turns")
 local resequencer = require("resequence/modes")
 
@@ -26,13 +23,16 @@ local operations = {
   report = Settle.report,
   keep = Settle.keep,
   answer = Settle.answer,
-  skip = Operator.skip,
-  retry = Operator.retry,
-  reset = Operator.reset,
   deleteLetters = DeadLetters.delete,
   seal = Shape.seal,
   import = Shape.import,
 }
+
+for _, action in ipairs({ "skip", "retry", "reset" }) do
+  operations[action] = function(...)
+    return require("operator")[action](...)
+  end
+end
 
 local partition = { operations = operations, reap = Settle.reap }
 
@@ -63,11 +63,11 @@ end
 
 function partition.onAlarm()
   Once.onAlarm()
-  Sweep.step()
+  require("dispatch/sweep").step()
   Attempts.onAlarm()
   Settle.onAlarm()
   After.onAlarm()
-  OverdueWaits.onAlarm()
+  require("overdue-waits").onAlarm()
   resequencer().onAlarm()
   releaseForDrained()
 end

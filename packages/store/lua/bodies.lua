@@ -1,14 +1,13 @@
 -- Message bodies: stored once, however many queues refer to them, and never looked into on the way.
 -- A body's id is a stamp, as Codec.digits.
 local Clock = require("store/clock")
-local Codec = require("store/codec")
 local Hash = require("store/hash")
 local Keys = require("store/keys")
 local State = require("store/state")
 
 local Bodies = {}
 
-local pack, stamp = struct.pack, State.stamp
+local pack, unpack, stamp = struct.pack, struct.unpack, State.stamp
 local bodies = Hash.open(Keys.bodies)
 local references = Hash.open(Keys.references)
 
@@ -27,7 +26,9 @@ function Bodies.get(id)
 end
 
 function Bodies.ageMs(id)
-  return math.max(0, Clock.now - math.floor(Codec.number(id) / 1000))
+  local micros = unpack(">I7", id)
+  local ageMs = Clock.now - (micros - micros % 1000) / 1000
+  return ageMs > 0 and ageMs or 0
 end
 
 -- Makes a body outlive `count` releases. Its holders must remember that it is shared.
@@ -58,14 +59,7 @@ end
 
 -- A body that is gone by the time a batch is repeated comes as false.
 function Bodies.pack(ids)
-  local found = {}
-  for index = 1, #ids do
-    bodies:want(ids[index])
-  end
-  for index = 1, #ids do
-    found[index] = bodies:get(ids[index])
-  end
-  return cmsgpack.pack(found)
+  return cmsgpack.pack(bodies:getAll(ids))
 end
 
 return Bodies

@@ -54,6 +54,24 @@ function Hash:get(field)
   return value
 end
 
+-- The values of a list of fields. It saves two calls for each, which counts on the hot path.
+function Hash:getAll(fields)
+  local values, wanted, count, found = self.values, self.wanted, self.wantedCount, {}
+  for index = 1, #fields do
+    local field = fields[index]
+    if values[field] == nil then
+      count = count + 1
+      values[field], wanted[count] = WANTED, field
+    end
+  end
+  self.wantedCount = count
+  fetch(self)
+  for index = 1, #fields do
+    found[index] = values[fields[index]]
+  end
+  return found
+end
+
 function Hash:set(field, value)
   self.values[field] = value
   self.marks[field] = AFTER_CHANGE[self.marks[field]] or CHANGED
@@ -82,6 +100,9 @@ function Hash:scan(cursor, count)
 end
 
 function Hash:save()
+  if not next(self.marks) then
+    return
+  end
   local values, encode = self.values, self.codec and self.codec.encode
   local written, writtenCount, deleted, deletedCount = {}, 0, {}, 0
   for field, mark in pairs(self.marks) do

@@ -51,6 +51,9 @@ function Sorted:withPrefix(prefix, count, after)
 end
 
 function Sorted:save()
+  if not next(self.changes) then
+    return
+  end
   local added, removed = {}, {}
   for member, score in pairs(self.changes) do
     if score then

@@ -40,7 +40,7 @@ test.for([0, 15, 16, 31, 32, 255, 256, 65_535, 65_536, 300_000])(
 );
 
 test('a bundle holds each module once, and refuses a cycle', () => {
-  expect(script.source.split('modules["store/writes"] =')).toHaveLength(2);
+  expect(script.source.split('loaders["store/writes"] =')).toHaveLength(2);
   const folder = temporaryDirectory();
   writeFileSync(`${folder}/a.lua`, 'require("b")');
   writeFileSync(`${folder}/b.lua`, 'require("a")');

@@ -15,7 +15,8 @@ local sessions = Records.all
 -- A message is { body, once, session id, marks, session id, marks, ... }. This turns each id into its field.
 function Enqueue.prepare(messages)
   local fields = {}
-  for _, message in ipairs(messages) do
+  for place = 1, #messages do
+    local message = messages[place]
     for index = 3, #message, 2 do
       local id = message[index]
       if not fields[id] then
@@ -27,8 +28,7 @@ function Enqueue.prepare(messages)
   end
 end
 
-local function admits(field, size, maxMessages, maxBytes)
-  local session = sessions:get(field)
+local function admits(field, session, size, maxMessages, maxBytes)
   if not session then
     Lifecycle.clearAway(field)
     return false
@@ -46,14 +46,15 @@ local function admits(field, size, maxMessages, maxBytes)
   return true
 end
 
-local takers = {}
+local takers, takerSessions = {}, {}
 
 local function enqueue(message, maxMessages, maxBytes)
   local body, count = message[1], 0
   for index = 3, #message, 2 do
-    if admits(message[index], #body, maxMessages, maxBytes) then
+    local session = sessions:get(message[index])
+    if admits(message[index], session, #body, maxMessages, maxBytes) then
       count = count + 1
-      takers[count] = index
+      takers[count], takerSessions[count] = index, session
     end
   end
   local id = count > 0 and Bodies.add(body)
@@ -62,13 +63,14 @@ local function enqueue(message, maxMessages, maxBytes)
   end
   for taker = 1, count do
     local field, marks = message[takers[taker]], message[takers[taker] + 1]
-    Queue.push(field, sessions:get(field), id, #body, count > 1, marks)
+    Queue.push(field, takerSessions[taker], id, #body, count > 1, marks)
   end
 end
 
 function Enqueue.enqueue(messages, maxMessages, maxBytes)
-  for _, message in ipairs(messages) do
-    if Once.claim(message[2]) then
+  for place = 1, #messages do
+    local message = messages[place]
+    if not message[2] or Once.claim(message[2]) then
       enqueue(message, maxMessages, maxBytes)
     end
   end

@@ -9,6 +9,8 @@ local Records = require("sessions/records")
 
 local Queue = {}
 
+local pack, unpackEntry = struct.pack, struct.unpack
+
 -- By the session's field and the entry's number: the body's id, its size, whether it is shared, and the
 -- marks that the node gave it. A QoS 2 delivery of a shared subscription is followed by its link.
 local ENTRY = ">c7I4BB"
@@ -21,55 +23,59 @@ local sessions = Records.all
 -- Fields of the sessions that may have something to send.
 local stirred = {}
 
+-- The same as `field .. Codec.digits(number)`, with one string less to make.
+local function nameOf(field, number)
+  return pack(">c0I7", field, number)
+end
+
 function Queue.stir(field)
   stirred[field] = true
 end
 
 function Queue.push(field, session, id, size, shared, marks, link)
-  local entry = struct.pack(ENTRY, id, size, shared and 1 or 0, marks)
-  entries:add(field .. Codec.digits(session.tail), link and entry .. link or entry)
+  local entry = pack(ENTRY, id, size, shared and 1 or 0, marks)
+  entries:add(nameOf(field, session.tail), link and entry .. link or entry)
   session.tail = session.tail + 1
   session.queued, session.queuedBytes = session.queued + 1, session.queuedBytes + size
   sessions:set(field, session)
   stirred[field] = true
 end
 
-function Queue.willRemove(field, number)
-  entries:want(field .. Codec.digits(number))
-end
-
--- Returns the entry's size, or nil if it was not there.
-local function remove(field, session, number)
-  local name = field .. Codec.digits(number)
-  local entry = entries:get(name)
-  if not entry then
-    return nil
-  end
-  local id, size, shared = struct.unpack(ENTRY, entry)
+local function remove(session, name, entry)
+  local id, size, shared = unpackEntry(ENTRY, entry)
   entries:delete(name)
   Bodies.release(id, shared == 1)
   session.queued, session.queuedBytes = session.queued - 1, session.queuedBytes - size
   return size
 end
 
+-- Replaces numbers by their entries' names, which is how `acknowledge` takes them.
+function Queue.willAcknowledge(field, numbers)
+  for index = 1, #numbers do
+    numbers[index] = nameOf(field, numbers[index])
+    entries:want(numbers[index])
+  end
+end
+
 local function moveHead(field, session)
   if session.unacknowledged == 0 then
     session.head = session.cursor
   end
-  while session.head < session.cursor and not entries:get(field .. Codec.digits(session.head)) do
+  while session.head < session.cursor and not entries:get(nameOf(field, session.head)) do
     session.head = session.head + 1
   end
 end
 
 -- Safe to repeat, and in any order.
-function Queue.acknowledge(id, epoch, numbers)
+function Queue.acknowledge(id, epoch, names)
   local session, field = Records.held(id, epoch)
   if not session then
     return
   end
-  for _, number in ipairs(numbers) do
-    local size = remove(field, session, number)
-    if size then
+  for index = 1, #names do
+    local entry = entries:get(names[index])
+    if entry then
+      local size = remove(session, names[index], entry)
       session.unacknowledged = session.unacknowledged - 1
       session.unacknowledgedBytes = session.unacknowledgedBytes - size
     end
@@ -81,7 +87,7 @@ end
 -- Notes a PUBREC. Returns false if the connection has lost the session.
 function Queue.received(id, epoch, number)
   local session, field = Records.held(id, epoch)
-  local name = session and field .. Codec.digits(number)
+  local name = session and nameOf(field, number)
   local entry = name and entries:get(name)
   if entry then
     local marks = bit.bor(string.byte(entry, MARKS_AT), RECEIVED)
@@ -111,15 +117,17 @@ end
 function Queue.purge(field, session, count)
   local first, last = session.head, math.min(session.tail, session.head + count) - 1
   for number = first, last do
-    Queue.willRemove(field, number)
+    entries:want(nameOf(field, number))
   end
   for number = first, last do
-    local entry = entries:get(field .. Codec.digits(number))
+    local entry = entries:get(nameOf(field, number))
     if entry and #entry > MARKS_AT then
       session.links = session.links or {}
       table.insert(session.links, string.sub(entry, MARKS_AT + 1))
     end
-    remove(field, session, number)
+    if entry then
+      remove(session, nameOf(field, number), entry)
+    end
   end
   session.head = last + 1
   sessions:set(field, session)
@@ -137,33 +145,34 @@ end
 
 local delivered, deliveredBytes = 0, 0
 
-local function mayDeliver()
-  return delivered < Limits.deliveriesPerCall and deliveredBytes < Limits.deliveredBytesPerCall
-end
+-- Deliveries are one flat list of these many: number, marks, whether it was sent before, body, age and link.
+local FIELDS = 6
 
 -- Sends the caller { "deliver", session id, epoch, deliveries, the cursor, whether it should ask again at once }.
 local function deliver(field, session)
-  local deliveries, names = {}, {}
+  local deliveries, length, names = {}, 0, {}
   for index = 1, math.min(room(session), Limits.deliveriesPerCall - delivered) do
-    names[index] = field .. Codec.digits(session.cursor + index - 1)
-    entries:want(names[index])
+    names[index] = nameOf(field, session.cursor + index - 1)
   end
-  for _, name in ipairs(names) do
-    if not mayDeliver() or session.unacknowledgedBytes >= Limits.unacknowledgedBytes then
+  local found = entries:getAll(names)
+  for index = 1, #names do
+    if
+      deliveredBytes >= Limits.deliveredBytesPerCall
+      or session.unacknowledgedBytes >= Limits.unacknowledgedBytes
+    then
       break
     end
     -- An entry is missing if an earlier connection acknowledged it out of order.
-    local entry = entries:get(name)
+    local entry = found[index]
     if entry then
-      local id, size, _, marks = struct.unpack(ENTRY, entry)
-      deliveries[#deliveries + 1] = {
-        session.cursor,
-        marks,
-        session.cursor < session.sent,
-        Bodies.attach(id),
-        Bodies.ageMs(id),
-        #entry > MARKS_AT and string.sub(entry, MARKS_AT + 1),
-      }
+      local id, size, _, marks = unpackEntry(ENTRY, entry)
+      deliveries[length + 1] = session.cursor
+      deliveries[length + 2] = marks
+      deliveries[length + 3] = session.cursor < session.sent
+      deliveries[length + 4] = Bodies.attach(id)
+      deliveries[length + 5] = Bodies.ageMs(id)
+      deliveries[length + 6] = #entry > MARKS_AT and string.sub(entry, MARKS_AT + 1)
+      length = length + FIELDS
       session.unacknowledged = session.unacknowledged + 1
       session.unacknowledgedBytes = session.unacknowledgedBytes + size
       deliveredBytes = deliveredBytes + size

@@ -16,9 +16,11 @@ const KEYS = [
 export const REPLAY = 4;
 const RECEIVED = 8;
 
+/** They come as one flat list. */
+const ENTRY_FIELDS = 6;
 type Entry = [number: number, marks: number, dup: boolean, body: number, ageMs: number, link: string | false];
 type Event =
-  | [type: 'deliver', id: number, epoch: number, entries: Entry[], cursor: number, more: boolean]
+  | [type: 'deliver', id: number, epoch: number, entries: unknown[], cursor: number, more: boolean]
   | [type: 'evict' | 'overflow' | 'discarded', id: number, epoch: number]
   | [type: 'ended', id: number, links: string[]]
   | [type: 'will', id: number, body: number, clientId: string, user: string | false, isRepeat: boolean];
@@ -179,17 +181,20 @@ export class Shard {
 
   private deliver(
     holder: SessionHolder,
-    entries: Entry[],
+    entries: unknown[],
     cursor: number,
     more: boolean,
     bodies: Bodies,
   ): void {
-    // Only a repeated batch lacks a body, and only if the session has since moved to another connection.
-    if (entries.some((entry) => !bodies[entry[3]])) return;
-    holder.onQueued(
-      entries.map((entry) => toQueued(entry, bodies[entry[3]] as Buffer)),
-      cursor,
-    );
+    const queued: Queued[] = [];
+    for (let at = 0; at < entries.length; at += ENTRY_FIELDS) {
+      const entry = entries.slice(at, at + ENTRY_FIELDS) as Entry;
+      const body = bodies[entry[3]];
+      // Only a repeated batch lacks a body, and only if the session has since moved to another connection.
+      if (!body) return;
+      queued.push(toQueued(entry, body));
+    }
+    holder.onQueued(queued, cursor);
     if (more) this.lane.send({ operation: ['stir', holder.session.id] });
   }
 }

@@ -26,7 +26,7 @@ local SUSPECT, FOLLOWS = 128, 256
 
 -- Returns how long the list is now.
 local function add(list, length, key, attempt, id, size, flags, sequence, position)
-  local note = Backlog.noteOf(id, flags)
+  local note = flags > 0 and Backlog.noteOf(id, flags)
   deliveredBytes = deliveredBytes + size
   list[length + 1] = key
   list[length + 2] = position
@@ -63,10 +63,9 @@ local function addRest(list, length, key, field, count)
   return length
 end
 
-local function addKey(list, length, key, field, runLength)
-  local queue = queues:get(field)
-  local id, size, flags, sequence, position = Queue.head(queue)
-  local trouble = Queue.trouble(field, queue)
+local function addKey(list, length, key, field, queue, runLength)
+  local id, size, flags, sequence, position, isTroubled = Queue.head(queue)
+  local trouble = isTroubled and Queue.trouble(field, queue)
   owners:add(field, Mail.caller)
   if trouble and trouble.runTo then
     -- This run may be shorter than the last.
@@ -92,14 +91,13 @@ function Claims.claim(name, room, runLength)
   local keys, fields = Ready.take(group, Turns.share(group, room)), {}
   for index = 1, #keys do
     fields[index] = group.prefix .. keys[index]
-    queues:want(fields[index])
   end
-  local deliveries, length, left = {}, 0, {}
+  local found, deliveries, length, left = queues:getAll(fields), {}, 0, {}
   for index = 1, #keys do
     local roomLeft = room - length / FIELDS
     if roomLeft > 0 and deliveredBytes < Limits.deliveredBytesPerCall then
-      length =
-        addKey(deliveries, length, keys[index], fields[index], runLength < roomLeft and runLength or roomLeft)
+      local longest = runLength < roomLeft and runLength or roomLeft
+      length = addKey(deliveries, length, keys[index], fields[index], found[index], longest)
     else
       left[#left + 1] = keys[index]
     end

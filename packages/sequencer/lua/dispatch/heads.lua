@@ -44,8 +44,7 @@ local function continueRun(field, trouble)
 end
 
 -- Takes the head off, and leaves the next to the caller. Returns true if there is one.
-function Heads.remove(group, key, field, queue, id, size, flags)
-  local trouble = Queue.trouble(field, queue)
+function Heads.remove(group, key, field, queue, trouble, id, size, flags)
   Backlog.release(id, size, flags)
   group.state.backlog = group.state.backlog - 1
   After.stir(key)
@@ -65,7 +64,7 @@ end
 -- Takes the head off, and lets the key go on.
 function Heads.advance(group, key, field)
   local queue = queues:get(field)
-  if Heads.remove(group, key, field, queue, Queue.head(queue)) then
+  if Heads.remove(group, key, field, queue, Queue.trouble(field, queue), Queue.head(queue)) then
     Heads.next(group, key, field)
   end
 end

@@ -14,6 +14,7 @@ local PAGED, TROUBLED = 1, 2
 -- The body's id, its size, its flags, its sequence number or -1, its position.
 local ENTRY = ">c7I4BdI7"
 local ENTRY_BYTES = 27
+local FLAGS_AND_ENTRY = ">B" .. ENTRY
 
 -- The first page, the page after the last, the bytes in the pages, the bytes that come before them.
 local HEADER = ">I5I5I6I2"
@@ -76,10 +77,13 @@ function Queue.push(field, entry)
   return false
 end
 
--- The first message's id, size, flags, sequence number and position.
+-- The first message's id, size, flags, sequence number and position, and whether it has a trouble.
 function Queue.head(queue)
-  local id, size, flags, sequence, position = unpack(ENTRY, queue, byte(queue) % 2 * HEADER_BYTES + 2)
-  return id, size, flags, sequence >= 0 and sequence, position
+  local kind, id, size, flags, sequence, position = unpack(FLAGS_AND_ENTRY, queue)
+  if kind % 2 == PAGED then
+    id, size, flags, sequence, position = unpack(ENTRY, queue, HEADER_BYTES + 2)
+  end
+  return id, size, flags, sequence >= 0 and sequence, position, kind >= TROUBLED
 end
 
 -- Takes the first message off. Returns true if another follows.

@@ -112,12 +112,12 @@ function Settle.report(name, reports)
     local field = group.prefix .. key
     local queue = queues:get(field)
     if queue then
-      local id, size, flags, _, position = Queue.head(queue)
-      local trouble = Queue.trouble(field, queue)
+      local id, size, flags, _, position, isTroubled = Queue.head(queue)
+      local trouble = isTroubled and Queue.trouble(field, queue)
       if position == reports[index + 1] and (trouble and trouble.returns + 1 or 1) == reports[index + 2] then
         if outcome == "passed" or outcome == "settled" and not trouble then
           settled = settled + 1
-          local hasNext = Heads.remove(group, key, field, queue, id, size, flags)
+          local hasNext = Heads.remove(group, key, field, queue, trouble, id, size, flags)
           if outcome == "settled" then
             owners:delete(field)
             if hasNext then

@@ -16,21 +16,25 @@ local READ_AT_ONCE = 32
 -- Registered before the index, so that it is saved into it first.
 Writes.register(Held)
 local index = Sorted.open(Keys.held)
-local byKey = {}
+local byKey, NONE = {}, {}
 
 -- `count` is how many the key's state says that there are.
 function Held.of(key, count)
   local held = byKey[key]
   if not held then
     -- `loaded` is the lowest of what is stored, from `at` on. `added` is what this call holds, highest first.
-    held = setmetatable({ prefix = key .. "\0", unloaded = count, loaded = {}, at = 1, added = {} }, Held)
+    -- Most keys are `fresh`, with nothing stored, and hold a message only until a later one of the same batch.
+    held = setmetatable(
+      { key = key, isFresh = count == 0, unloaded = count, loaded = NONE, at = 1, added = {} },
+      Held
+    )
     byKey[key] = held
   end
   return held
 end
 
 local function parse(self, member)
-  local sequence, id, since, size, flags, previous = struct.unpack(ENTRY, member, #self.prefix + 1)
+  local sequence, id, since, size, flags, previous = struct.unpack(ENTRY, member, #self.key + 2)
   previous = previous >= 0 and previous
   return {
     sequence = sequence,
@@ -46,7 +50,8 @@ end
 local function lowestStored(self)
   if not self.loaded[self.at] and self.unloaded > 0 then
     local last = self.loaded[#self.loaded]
-    local members = index:withPrefix(self.prefix, math.min(self.unloaded, READ_AT_ONCE), last and last.member)
+    local members =
+      index:withPrefix(self.key .. "\0", math.min(self.unloaded, READ_AT_ONCE), last and last.member)
     for place, member in ipairs(members) do
       members[place] = parse(self, member)
     end
@@ -61,7 +66,8 @@ local function lower(stored, added)
 end
 
 function Held:lowest()
-  return lower(lowestStored(self), self.added[#self.added])
+  local added = self.added[#self.added]
+  return self.isFresh and added or lower(lowestStored(self), added)
 end
 
 function Held:pop()
@@ -79,7 +85,7 @@ end
 local function addedAbove(self, sequence)
   local low, high = 0, #self.added
   while low < high do
-    local middle = math.ceil((low + high) / 2)
+    local middle = (low + high + (low + high) % 2) / 2
     if self.added[middle].sequence > sequence then
       low = middle
     else
@@ -97,13 +103,14 @@ local function storedFrom(self, sequence)
     end
   end
   local member = self.unloaded > 0
-    and index:withPrefix(self.prefix, 1, self.prefix .. Codec.digits(sequence))[1]
+    and index:withPrefix(self.key .. "\0", 1, self.key .. "\0" .. Codec.digits(sequence))[1]
   return member and parse(self, member) or nil
 end
 
 -- The lowest held message whose number is `sequence` or higher.
 function Held:from(sequence)
-  return lower(storedFrom(self, sequence), self.added[addedAbove(self, sequence - 1)])
+  local added = self.added[addedAbove(self, sequence - 1)]
+  return self.isFresh and added or lower(storedFrom(self, sequence), added)
 end
 
 function Held:add(message, since)
@@ -113,7 +120,7 @@ end
 
 -- Up to `count` stored messages from the place `from`.
 function Held:read(from, count)
-  local first = redis.call("ZLEXCOUNT", Keys.held, "-", "(" .. self.prefix) + from
+  local first = redis.call("ZLEXCOUNT", Keys.held, "-", "(" .. self.key .. "\0") + from
   local members = count > 0 and redis.call("ZRANGE", Keys.held, first, first + count - 1) or {}
   for place, member in ipairs(members) do
     members[place] = parse(self, member)
@@ -126,7 +133,8 @@ function Held.save()
     for _, message in ipairs(held.added) do
       local sequence, previous = message.sequence, message.previous or -1
       index:add(
-        held.prefix
+        held.key
+          .. "\0"
           .. struct.pack(ENTRY, sequence, message.id, message.since, message.size, message.flags, previous)
       )
     end

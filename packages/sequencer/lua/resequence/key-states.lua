@@ -11,24 +11,50 @@ local State = require("store/state")
 
 local KeyStates = {}
 
+-- A Codec.record that is written out, because Lua resizes a table four times to give it so many fields one by one.
+local standardCodec = {}
+
+function standardCodec.encode(state)
+  return cmsgpack.pack({
+    state.next or false,
+    state.held or false,
+    state.place or false,
+    state.since or false,
+    state.highest or false,
+    state.begun or false,
+    state.floor or false,
+    state.skipped or false,
+    state.missing or false,
+    state.scanned or false,
+    state.open or false,
+    state.endAt or false,
+    state.skips or false,
+  })
+end
+
+function standardCodec.decode(bytes)
+  local values = cmsgpack.unpack(bytes)
+  return {
+    next = values[1],
+    held = values[2],
+    place = values[3],
+    since = values[4],
+    highest = values[5],
+    begun = values[6],
+    floor = values[7],
+    skipped = values[8],
+    missing = values[9],
+    scanned = values[10],
+    open = values[11],
+    endAt = values[12],
+    skips = values[13],
+  }
+end
+
 -- Each mode says what its fields mean. `place` and `since` say which index a key is in, and its score there.
 local codecs = {
   fifo = Codec.record({ "next" }),
-  standard = Codec.record({
-    "next",
-    "held",
-    "place",
-    "since",
-    "highest",
-    "begun",
-    "floor",
-    "skipped",
-    "missing",
-    "scanned",
-    "open",
-    "endAt",
-    "skips",
-  }),
+  standard = standardCodec,
   ["best-effort"] = Codec.record({ "last", "held", "place", "since", "windows" }),
 }
 

@@ -6,12 +6,9 @@
 --   onDrained(key)  optional: a group has nothing left of the key
 local Settings = require("settings")
 
-local modes = {
-  fifo = require("resequence/fifo"),
-  standard = require("resequence/standard"),
-  ["best-effort"] = require("resequence/best-effort"),
-}
-
 return function()
-  return modes[Settings.current.mode or "fifo"]
+  local mode = Settings.current.mode
+  return mode == "standard" and require("resequence/standard")
+    or mode == "best-effort" and require("resequence/best-effort")
+    or require("resequence/fifo")
 end

@@ -24,7 +24,7 @@ local State = require("store/state")
 
 local Sequence = {}
 
-local has = Backlog.has
+local has, LAST, VOID = Backlog.has, Backlog.LAST, Backlog.VOID
 
 -- Puts a state back to before its first message. What it holds stays.
 function Sequence.restart(state)
@@ -52,14 +52,15 @@ end
 function Sequence.isDue(state, message, next)
   return next
     and (
-      Sequence.opening(message) <= next
+      message.sequence <= next
+      or message.previous and message.previous < next
       or Settings.current.chained and not message.previous and not state.begun and next == state.next
     )
 end
 
 local function isLast(state, message)
   local settings = Settings.current
-  return has(message.flags, Backlog.LAST)
+  return message.flags >= LAST and has(message.flags, LAST)
     or message.sequence + settings.increment > (state.endAt or settings.endNumber)
 end
 
@@ -78,7 +79,7 @@ function Sequence.release(key, state, message)
   local id, flags, missing = message.id, message.flags, state.missing
   state.next, state.begun = message.sequence + Settings.current.increment, true
   After.stir(key)
-  if has(flags, Backlog.VOID) then
+  if flags >= VOID and has(flags, VOID) then
     Backlog.release(id, message.size, flags)
     State.count("voided", 1)
   else
@@ -92,7 +93,7 @@ function Sequence.release(key, state, message)
       id,
       message.size,
       message.sequence,
-      bit.band(flags, Backlog.NOTED + Backlog.AFTER)
+      flags > 0 and bit.band(flags, Backlog.NOTED + Backlog.AFTER) or 0
     )
   end
   if isLast(state, message) then
@@ -210,7 +211,9 @@ local function step(key, state, held)
     end
     return isWhole
   elseif Pace.allows(key) then
-    KeyStates.place(key, state, false, false)
+    if state.place then
+      KeyStates.place(key, state, false, false)
+    end
     KeyStates.touch(key)
     Sequence.release(key, state, pop(state, held))
   else
@@ -221,9 +224,9 @@ end
 
 -- Releases all that can be, and saves the state. A key that has nothing to remember is forgotten.
 function Sequence.advance(key, state)
-  local outcome = true
+  local outcome, held = true, state.held > 0 and Held.of(key, state.held)
   while outcome and state.held > 0 do
-    outcome = step(key, state, Held.of(key, state.held))
+    outcome = step(key, state, held)
   end
   -- A key that goes on in a later call stays halted until it has released something.
   local staysHalted = outcome == nil and state.place == "timed-out" and Settings.current.onGap == "halt"
