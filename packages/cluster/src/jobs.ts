@@ -33,6 +33,8 @@ export class Jobs {
   private readonly handlers = new Map<string, (job: RunningJob<never>) => Promise<void>>();
   private queue: Promise<Queue> | undefined;
   private worker: Promise<Worker> | undefined;
+  /** An idle worker that is closing. In an outage that can take for ever. */
+  private leaving: Worker | undefined;
   private connection: ReturnType<Store['patientConnection']> | undefined;
 
   constructor(
@@ -78,7 +80,9 @@ export class Jobs {
       this.work();
     } else if (worker) {
       this.worker = undefined;
-      await (await worker).close();
+      this.leaving = await worker;
+      await this.leaving.close();
+      this.leaving = undefined;
     }
   }
 
@@ -128,7 +132,7 @@ export class Jobs {
 
   private async close(): Promise<void> {
     const [worker, queue] = await Promise.all([this.worker, this.queue]);
-    const closing = Promise.all([worker?.close(true), queue?.close()]);
+    const closing = Promise.all([worker?.close(true), this.leaving?.disconnect(), queue?.close()]);
     this.connection?.disconnect();
     await closing;
   }

@@ -6,10 +6,14 @@ import { addSettingFlags, loadSettings, type NodeSettings } from '../settings/in
 import { welcome } from '../welcome.js';
 import { type Assignment, assignment, Workers } from '../workers.js';
 
+const EXIT_MS = 1000;
+
 async function runUntilStopped(running: Node | Workers, log: Logger): Promise<void> {
   // Under npm one Ctrl-C arrives twice, so a second signal does not mean more than the first.
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => void running.close());
   const failure = await running.closed;
+  // Everything is handed over. A connection that a library keeps retrying must not keep the process alive.
+  setTimeout(() => process.exit(), EXIT_MS).unref();
   if (failure) throw failure;
   log.info('stopped');
 }
