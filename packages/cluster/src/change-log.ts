@@ -147,7 +147,7 @@ export class ChangeLog {
         jsonOf(parent?.value),
         change.shelf ?? false,
       ],
-      { work: 4, bytes: json ? json.length * 3 : 0 },
+      { work: 16, bytes: json ? json.length * 3 : 0 },
     );
     return outcome !== false;
   }
