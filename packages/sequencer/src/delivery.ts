@@ -8,13 +8,25 @@ import type { Run } from './run.js';
  * - `discarded`: given up and counted; the key goes on.
  * - `expired`: its time ran out. It becomes a dead letter, and the key goes on.
  * - `refused`: uses an attempt, and is tried again after the backoff.
+ * - `deferred`: the same, but not before the time that its consumer named.
  * - `abandoned`: its consumer broke or timed out. Uses an attempt, and is tried again at once.
  * - `lapsed`: its token was not used in time. The same, but it is not suspected of breaking its consumer.
  * - `returned`: goes to another consumer, and uses no attempt.
  * - `unsent`: the same, but no consumer saw it, so the next delivery is not a redelivery.
  */
 export type Outcome =
-  'settled' | 'discarded' | 'expired' | 'refused' | 'abandoned' | 'lapsed' | 'returned' | 'unsent';
+  | 'settled'
+  | 'discarded'
+  | 'expired'
+  | 'refused'
+  | 'deferred'
+  | 'abandoned'
+  | 'lapsed'
+  | 'returned'
+  | 'unsent';
+
+/** What goes with an outcome: a reason, and for `deferred` the wait. */
+export type Detail = string | [reason: string, waitMs: number];
 
 /** What names one delivery of a group. */
 export type DeliveryId = Pick<Delivery, 'key' | 'position' | 'attempt'>;
@@ -44,7 +56,9 @@ export interface Delivery {
 }
 
 const OWN_PROPERTIES = new Set(
-  ['key', 'sequence', 'position', 'attempt', 'missing', 'late', 'token'].map((name) => `seriatim-${name}`),
+  ['key', 'sequence', 'position', 'attempt', 'missing', 'late', 'token', 'ack-timeout', 'run'].map(
+    (name) => `seriatim-${name}`,
+  ),
 );
 
 /** Whether a property is one that only the sequencer may set on a delivery. */
@@ -59,6 +73,13 @@ export function deliveryProperties(delivery: Delivery): [string, string][] {
   if (delivery.attempt > 1) properties.push(['seriatim-attempt', String(delivery.attempt)]);
   if (delivery.missing !== undefined) properties.push(['seriatim-missing', delivery.missing]);
   if (delivery.late) properties.push(['seriatim-late', 'true']);
-  if (delivery.token !== undefined) properties.push(['seriatim-token', delivery.token]);
+  const { token, run } = delivery;
+  if (token !== undefined)
+    properties.push(
+      ['seriatim-token', token],
+      ['seriatim-ack-timeout', String(delivery.consumer.feed.ackTimeoutMs)],
+    );
+  if (run)
+    properties.push(['seriatim-run', `${run.deliveries.indexOf(delivery) + 1}/${run.deliveries.length}`]);
   return properties;
 }

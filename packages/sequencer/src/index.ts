@@ -1,22 +1,44 @@
 export { browse, type WaitingMessage } from './browse.js';
 export { Catalog, type ChangeOptions, differences, type Precondition } from './catalog.js';
+export { type BullmqSettings, connectorOf, type WebhookSettings } from './connector-settings.js';
 export { Consumer } from './consumer.js';
 export { type Page, readCursor, writeCursor } from './cursor.js';
 export { type DeadLetter, LETTER_REASONS, listDeadLetters } from './dead-letters.js';
 export { DELAY_BOUNDS_MS } from './delays.js';
-export { type Delivery, deliveryProperties, isDeliveryProperty } from './delivery.js';
+export {
+  type Delivery,
+  type Detail,
+  deliveryProperties,
+  isDeliveryProperty,
+  type Outcome,
+} from './delivery.js';
 export type { Destination } from './destination.js';
 export type { Feed } from './feed.js';
 export { Intake, type Offer, type Publisher } from './intake.js';
 export { listKeys } from './key-list.js';
-export { describeKey, KEY_STATES, type KeyDescription, resetKey, retryKey, skipKey } from './keys.js';
+export {
+  describeKey,
+  type Gap,
+  KEY_STATES,
+  type KeyDescription,
+  type KeyState,
+  resetKey,
+  retryKey,
+  skipKey,
+} from './keys.js';
 export { LetterJobs, type LetterProgress } from './letter-jobs.js';
 export { Link } from './link.js';
 export type { KeyEvent } from './partition.js';
 export { type Pulled, pull } from './pull.js';
 export { Refusal } from './refusal.js';
 export { Sequencer } from './sequencer.js';
-export { type DestinationSettings, destinationName, destinationSettings } from './settings.js';
+export {
+  type DestinationInput,
+  type DestinationSettings,
+  destinationName,
+  destinationSettings,
+  type GroupSettings,
+} from './settings.js';
 export { isKey } from './sources/index.js';
 export { readStats, type Stats, TOTALS } from './stats.js';
 export { Token } from './tokens.js';

@@ -1,0 +1,202 @@
+import type * as Api from './forms.js';
+import { type AdminOptions, ApiError, type Call, Http, type Query, step } from './http.js';
+import { type Listing, listing, type Page } from './listing.js';
+
+const at = (destination: string, rest = '') => `/destinations/${step(destination)}${rest}`;
+
+function guarded({ revision, ...query }: Api.ChangeOptions): Call {
+  if (revision === undefined) return { query };
+  return { query, headers: revision === 0 ? { 'if-none-match': '*' } : { 'if-match': `"${revision}"` } };
+}
+
+/** A node's HTTP API, a method for each route. A failure is an `ApiError`. */
+export class Admin {
+  readonly #http: Http;
+
+  constructor(options: AdminOptions) {
+    this.#http = new Http(options);
+  }
+
+  destinations(): Listing<Api.Destination> {
+    return listing(this.#http, '/destinations');
+  }
+
+  destination(name: string): Promise<Api.Destination> {
+    return this.#http.call('GET', at(name));
+  }
+
+  /** Creates it, or replaces all its settings. */
+  putDestination(
+    name: string,
+    settings: Api.DestinationInput,
+    options: Api.ChangeOptions = {},
+  ): Promise<Api.Destination> {
+    return this.#http.call('PUT', at(name), { ...guarded(options), body: settings });
+  }
+
+  deleteDestination(name: string, options: Api.ChangeOptions = {}): Promise<void> {
+    return this.#http.call('DELETE', at(name), guarded(options));
+  }
+
+  stats(destination: string): Promise<Api.Stats> {
+    return this.#http.call('GET', at(destination, '/stats'));
+  }
+
+  keys(
+    destination: string,
+    query: { state?: Api.KeyState; search?: string } = {},
+  ): Listing<Api.KeyDescription> {
+    return listing(this.#http, at(destination, '/keys'), query);
+  }
+
+  key(destination: string, key: string): Promise<Api.KeyDescription> {
+    return this.#onKey('GET', destination, '', { key });
+  }
+
+  /** Skips the key's gap, or with a group its failed message, which becomes a dead letter. */
+  skip(destination: string, key: string, { group }: { group?: string } = {}): Promise<Api.SkippedKey> {
+    return this.#onKey('POST', destination, '/skip', { key, group });
+  }
+
+  retry(
+    destination: string,
+    key: string,
+    { group }: { group?: string } = {},
+  ): Promise<Api.KeyDescription & { retried: string[] }> {
+    return this.#onKey('POST', destination, '/retry', { key, group });
+  }
+
+  /** Sets the key's next number, or without one lets it start again. */
+  reset(destination: string, key: string, { next }: { next?: number } = {}): Promise<Api.KeyDescription> {
+    return this.#onKey('POST', destination, '/reset', { key }, { next });
+  }
+
+  /** Browses waiting messages, and consumes none. */
+  messages(destination: string, query: { key?: string; group?: string } = {}): Listing<Api.WaitingMessage> {
+    return listing(this.#http, at(destination, '/messages'), query);
+  }
+
+  deadLetters(destination: string, filter: Api.LetterFilter = {}): Listing<Api.DeadLetter> {
+    return listing(this.#http, at(destination, '/dead-letters'), filter);
+  }
+
+  /** Many letters become a job that is still running when this resolves. Follow it with `job`. */
+  redrive(destination: string, selection: Api.LetterFilter & { ids?: string[] } = {}): Promise<Api.Job> {
+    return this.#http.call('POST', at(destination, '/dead-letters/redrive'), { body: selection });
+  }
+
+  /** The same. Without a filter it needs `all`. */
+  purge(
+    destination: string,
+    selection: Api.LetterFilter & { ids?: string[]; all?: boolean },
+  ): Promise<Api.Job> {
+    return this.#http.call('POST', at(destination, '/dead-letters/purge'), { body: selection });
+  }
+
+  job(id: string): Promise<Api.Job> {
+    return this.#http.call('GET', `/jobs/${step(id)}`);
+  }
+
+  /** Publishes in order. Resolves with what became of each message, even if some were not stored. */
+  async publish(messages: Api.NewMessage | Api.NewMessage[]): Promise<Api.PublishResult[]> {
+    type Answer = { results: Api.PublishResult[] };
+    try {
+      return (await this.#http.call<Answer>('POST', '/publish', { body: messages })).results;
+    } catch (error) {
+      if (error instanceof ApiError && Array.isArray(error.problem.results)) return error.problem.results;
+      throw error;
+    }
+  }
+
+  /** Claims ready messages, each of a different key. `wait` is a duration, such as `30s`. */
+  async claim(
+    destination: string,
+    body: { group?: string; max?: number; wait?: string } = {},
+  ): Promise<Api.ClaimedMessage[]> {
+    return (await this.#http.call<Page<Api.ClaimedMessage>>('POST', at(destination, '/claim'), { body }))
+      .items;
+  }
+
+  ack(token: string): Promise<void> {
+    return this.#http.call('POST', '/ack', { body: { token } });
+  }
+
+  nack(token: string, reason?: string): Promise<void> {
+    return this.#http.call('POST', '/nack', { body: { token, reason } });
+  }
+
+  extend(token: string): Promise<void> {
+    return this.#http.call('POST', '/extend', { body: { token } });
+  }
+
+  nodes(): Listing<Api.NodeDescription> {
+    return listing(this.#http, '/nodes');
+  }
+
+  clients(): Listing<Api.ClientDescription> {
+    return listing(this.#http, '/clients');
+  }
+
+  /** Disconnects it, and discards its session. */
+  deleteClient(clientId: string): Promise<void> {
+    return this.#http.call('DELETE', `/clients/${step(clientId)}`);
+  }
+
+  /** Oldest first. */
+  changes(query: { since?: number } = {}): Listing<Api.Change> {
+    return listing(this.#http, '/changes', query);
+  }
+
+  users(): Listing<Api.User> {
+    return listing(this.#http, '/users');
+  }
+
+  /** What is left out stays. */
+  putUser(
+    name: string,
+    body: { password?: string; disabled?: boolean },
+  ): Promise<{ name: string; created: boolean }> {
+    return this.#http.call('PUT', `/users/${step(name)}`, { body });
+  }
+
+  deleteUser(name: string): Promise<void> {
+    return this.#http.call('DELETE', `/users/${step(name)}`);
+  }
+
+  /** Takes the text of Mosquitto's files. */
+  importUsers(body: { passwordFile?: string; aclFile?: string }): Promise<{ users: number; rules: number }> {
+    return this.#http.call('POST', '/users/import', { body });
+  }
+
+  /** Null allows everything. */
+  async rules(): Promise<Api.AccessRule[] | null> {
+    return (await this.#http.call<{ rules: Api.AccessRule[] | null }>('GET', '/rules')).rules;
+  }
+
+  async putRules(rules: Api.AccessRule[] | null): Promise<void> {
+    await this.#http.call('PUT', '/rules', { body: { rules } });
+  }
+
+  async retainedHistory(): Promise<Api.HistoryRule[]> {
+    return (await this.#http.call<{ rules: Api.HistoryRule[] }>('GET', '/retained-history')).rules;
+  }
+
+  async putRetainedHistory(rules: Api.HistoryRule[]): Promise<void> {
+    await this.#http.call('PUT', '/retained-history', { body: { rules } });
+  }
+
+  /** The key goes in the query, where no URL can change it. */
+  #onKey<Result>(
+    method: string,
+    destination: string,
+    action: string,
+    query: Query,
+    body?: object,
+  ): Promise<Result> {
+    return this.#http.call(method, at(destination, `/keys/-${action}`), { query, body });
+  }
+}
+
+export function createAdmin(options: AdminOptions = {}): Admin {
+  return new Admin(options);
+}

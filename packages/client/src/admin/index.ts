@@ -1,0 +1,5 @@
+// Nothing here needs Node.js, so it also runs in a browser.
+export { type Admin, createAdmin } from './admin.js';
+export type * from './forms.js';
+export { type AdminOptions, ApiError } from './http.js';
+export type { Listing, Page } from './listing.js';

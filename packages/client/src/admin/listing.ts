@@ -1,0 +1,50 @@
+import type { Http, Query } from './http.js';
+
+export interface Page<Item> {
+  items: Item[];
+  /** The cursor of what follows, or null at the end. */
+  next: string | null;
+}
+
+/** A list in the API. Nothing is fetched until it is read. */
+export interface Listing<Item> extends AsyncIterable<Item> {
+  /** One call. It may give few items or none, and still not be the last. */
+  page(options?: { limit?: number; cursor?: string }): Promise<Page<Item>>;
+  /** As many calls as it takes to give `count` items, or all. */
+  take(count?: number): Promise<Page<Item>>;
+  all(): Promise<Item[]>;
+}
+
+const LARGEST_PAGE = 1000;
+
+export function listing<Item>(http: Http, path: string, query: Query = {}): Listing<Item> {
+  const page: Listing<Item>['page'] = (options) =>
+    http.call('GET', path, { query: { ...query, ...options } });
+
+  async function* pages(count = Number.POSITIVE_INFINITY): AsyncGenerator<Page<Item>> {
+    let [left, cursor]: [number, string | undefined] = [count, undefined];
+    do {
+      const found = await page({ limit: Math.min(left, LARGEST_PAGE), cursor });
+      [left, cursor] = [left - found.items.length, found.next ?? undefined];
+      yield found;
+    } while (cursor !== undefined && left > 0);
+  }
+
+  async function take(count?: number): Promise<Page<Item>> {
+    const taken: Page<Item> = { items: [], next: null };
+    for await (const { items, next } of pages(count)) {
+      taken.items.push(...items);
+      taken.next = next;
+    }
+    return taken;
+  }
+
+  return {
+    page,
+    take,
+    all: async () => (await take()).items,
+    async *[Symbol.asyncIterator]() {
+      for await (const { items } of pages()) yield* items;
+    },
+  };
+}
