@@ -2,6 +2,7 @@ import { Access } from '@seriatim/access';
 import type { Backend } from '@seriatim/admin';
 import { Broker } from '@seriatim/broker';
 import { Cluster } from '@seriatim/cluster';
+import { Connectors } from '@seriatim/connectors';
 import { Catalog, LetterJobs, Sequencer } from '@seriatim/sequencer';
 import { milliseconds } from '@seriatim/settings';
 import { type Logger, type Store, StoreUnavailable } from '@seriatim/store';
@@ -28,6 +29,7 @@ export class Incarnation implements Backend {
   readonly broker: Broker;
   /** Resolves with why the lease ended. */
   readonly ended: Promise<Error>;
+  private readonly connectors: Connectors;
   private isStopping = false;
 
   constructor(private readonly setup: NodeSetup) {
@@ -40,7 +42,8 @@ export class Incarnation implements Backend {
       log,
     });
     this.sequencer = new Sequencer(this.cluster);
-    this.catalog = new Catalog(this.cluster, this.sequencer);
+    this.connectors = new Connectors(this.cluster, this.sequencer, settings);
+    this.catalog = new Catalog(this.cluster, this.sequencer, (each) => this.connectors.vet(each));
     this.letters = new LetterJobs(this.cluster, this.catalog);
     this.access = new Access(this.cluster, access.settings);
     this.broker = new Broker(this.cluster, this.sequencer, this.access, brokerSettings(settings));
@@ -59,6 +62,7 @@ export class Incarnation implements Backend {
       Object.entries(settings.destinations).map(([name, each]) => this.catalog.seed(name, each, by)),
     );
     await this.broker.start();
+    this.connectors.start();
   }
 
   assertReady(): void {
@@ -71,7 +75,11 @@ export class Incarnation implements Backend {
 
   async stop(): Promise<void> {
     this.isStopping = true;
-    await Promise.race([this.broker.drain(milliseconds(this.setup.settings.drainTimeout)), this.ended]);
+    const withinMs = milliseconds(this.setup.settings.drainTimeout);
+    await Promise.race([
+      Promise.all([this.broker.drain(withinMs), this.connectors.drain(withinMs)]),
+      this.ended,
+    ]);
     await this.cluster.leave();
   }
 }

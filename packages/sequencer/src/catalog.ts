@@ -36,6 +36,8 @@ export class Catalog {
   constructor(
     private readonly cluster: Cluster,
     private readonly sequencer: Sequencer,
+    /** Throws a `Refusal` for settings that this node could not carry out. */
+    private readonly vet: (settings: DestinationSettings) => void = () => {},
   ) {}
 
   /** In order of name. */
@@ -52,6 +54,7 @@ export class Catalog {
 
   /** Resolves with true if the destination is new. */
   async put(name: string, settings: DestinationSettings, options: ChangeOptions): Promise<boolean> {
+    this.vet(settings);
     for (;;) {
       const current = await this.find(name, options.precondition);
       if (current && (await this.change(current, settings, options))) return false;

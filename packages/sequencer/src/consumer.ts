@@ -1,4 +1,4 @@
-import type { Delivery, Outcome } from './delivery.js';
+import type { Delivery, Detail, Outcome } from './delivery.js';
 import type { Feed } from './feed.js';
 import { limits } from './limits.js';
 
@@ -10,8 +10,11 @@ export interface ConsumerOptions {
   /** While this is true it is given nothing. Call `resume` when that ends. */
   isCongested(): boolean;
   deliver(delivery: Delivery): void;
-  /** Its oldest delivery has been unsettled for the group's `ackTimeout`, and has no token that could lapse. */
-  onTimeout(reason: string): void;
+  /**
+   * Its oldest delivery has been unsettled for the group's `ackTimeout`, and has no token that could lapse.
+   * A consumer without this keeps its own time.
+   */
+  onTimeout?(reason: string): void;
 }
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
@@ -64,10 +67,10 @@ export class Consumer {
   }
 
   /** Only the first outcome of a delivery counts. */
-  finish(delivery: Delivery, outcome: Outcome, reason = ''): void {
+  finish(delivery: Delivery, outcome: Outcome, detail: Detail = ''): void {
     if (!this.letGo(delivery)) return;
-    if (delivery.run) delivery.run.finish(delivery, outcome, reason);
-    else this.feed.report(delivery.partition, delivery, outcome, reason);
+    if (delivery.run) delivery.run.finish(delivery, outcome, detail);
+    else this.feed.report(delivery.partition, delivery, outcome, detail);
   }
 
   /** Starts the `ackTimeout` again. It runs only for the oldest. */
@@ -115,7 +118,7 @@ export class Consumer {
   private watch(oldest: Delivery | undefined): void {
     this.oldest = oldest;
     this.oldestSince = performance.now();
-    if (oldest && !this.timer) this.checkTimeout();
+    if (oldest && !this.timer && this.options.onTimeout) this.checkTimeout();
   }
 
   private checkTimeout(): void {
@@ -130,7 +133,7 @@ export class Consumer {
     }
     const reason = `not acknowledged within ${ackTimeoutMs} ms`;
     if (oldest.token === undefined) {
-      this.options.onTimeout(reason);
+      this.options.onTimeout?.(reason);
       return;
     }
     this.finish(oldest, 'lapsed', reason);

@@ -3,7 +3,7 @@ import type { Bodies, Packable, Request } from '@seriatim/store';
 import { CLAIM_FIELDS, handOut, readRun } from './claims.js';
 import type { Consumer } from './consumer.js';
 import { Delays } from './delays.js';
-import type { Delivery, DeliveryId, Outcome } from './delivery.js';
+import type { Delivery, DeliveryId, Detail, Outcome } from './delivery.js';
 import type { Destination } from './destination.js';
 import { limits } from './limits.js';
 import type { Answer, Partition } from './partition.js';
@@ -75,7 +75,7 @@ export class Feed {
     partition: Partition,
     { key, position, attempt }: DeliveryId,
     outcome: Outcome | 'passed',
-    reason = '',
+    detail: Detail = '',
   ): void {
     let reports = this.reports.get(partition);
     if (!reports) {
@@ -83,7 +83,9 @@ export class Feed {
       this.reports.set(partition, reports);
       partition.lane.wake();
     }
-    reports.push(key, position, attempt, outcome, reason !== '' && reason.slice(0, limits.reasonCharacters));
+    const said =
+      typeof detail === 'string' ? detail !== '' && detail.slice(0, limits.reasonCharacters) : detail;
+    reports.push(key, position, attempt, outcome, said);
   }
 
   /** The token of one of this node's deliveries was used, here or on another node. */

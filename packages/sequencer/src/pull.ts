@@ -1,7 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { connectorOf } from './connector-settings.js';
 import { Consumer } from './consumer.js';
 import type { Delivery } from './delivery.js';
 import type { Feed } from './feed.js';
+import { Refusal } from './refusal.js';
 import { issueToken } from './tokens.js';
 
 export interface PullOptions {
@@ -19,6 +21,9 @@ export type Pulled = Omit<Delivery, 'token'> & { token: string };
  * to no node: each ends when its token is used, or lapses after the group's `ackTimeout`.
  */
 export async function pull(feed: Feed, { max, waitMs, signal }: PullOptions): Promise<Pulled[]> {
+  const connector = connectorOf(feed.settings);
+  if (connector)
+    throw new Refusal('conflict', `The group ${feed.group} delivers to its ${connector} connector.`);
   const deliveries: Delivery[] = [];
   let stopWaiting = () => {};
   const waited = new Promise<void>((resolve) => {
@@ -32,7 +37,6 @@ export async function pull(feed: Feed, { max, waitMs, signal }: PullOptions): Pr
       deliveries.push(delivery);
       stopWaiting();
     },
-    onTimeout: stopWaiting,
   });
   const timer = setTimeout(stopWaiting, waitMs);
   const ending = AbortSignal.any([signal, feed.destination.cluster.lease.signal]);

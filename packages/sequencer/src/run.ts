@@ -1,4 +1,4 @@
-import type { Delivery, Outcome } from './delivery.js';
+import type { Delivery, Detail, Outcome } from './delivery.js';
 import type { Feed } from './feed.js';
 
 /**
@@ -7,14 +7,14 @@ import type { Feed } from './feed.js';
  */
 export class Run {
   readonly deliveries: Delivery[] = [];
-  private readonly outcomes = new Map<Delivery, [Outcome, reason: string]>();
+  private readonly outcomes = new Map<Delivery, [Outcome, Detail]>();
   private reported = 0;
 
   constructor(private readonly feed: Feed) {}
 
-  finish(delivery: Delivery, outcome: Outcome, reason: string): void {
+  finish(delivery: Delivery, outcome: Outcome, detail: Detail): void {
     const { deliveries, outcomes, feed } = this;
-    outcomes.set(delivery, [outcome, reason]);
+    outcomes.set(delivery, [outcome, detail]);
     for (let head = deliveries[this.reported]; head; head = deliveries[++this.reported]) {
       const known = outcomes.get(head);
       if (known?.[0] === 'settled' && head !== deliveries.at(-1)) {

@@ -1,6 +1,7 @@
 import { filterProblem } from '@seriatim/protocol';
 import { checked, duration, milliseconds, size } from '@seriatim/settings';
 import { z } from 'zod';
+import { bullmqSettings, connectorOf, webhookSettings } from './connector-settings.js';
 import { limits } from './limits.js';
 import { sourceProblem } from './sources/index.js';
 
@@ -40,6 +41,8 @@ const groupSettings = z.strictObject({
     .enum(['halt', 'dead-letter'])
     .default('halt')
     .describe('what happens when attempts are used up'),
+  webhook: webhookSettings.optional().describe('delivers by HTTP, in place of consumers'),
+  bullmq: bullmqSettings.optional().describe('delivers as BullMQ jobs, in place of consumers'),
 });
 
 const written = z.strictObject({
@@ -104,6 +107,8 @@ const written = z.strictObject({
 });
 
 export type DestinationSettings = z.output<typeof written>;
+/** As it is written, with defaults left out. */
+export type DestinationInput = z.input<typeof written>;
 export type GroupSettings = z.output<typeof groupSettings>;
 
 type Defaults = Partial<DestinationSettings>;
@@ -169,9 +174,19 @@ function* conflicts(settings: DestinationSettings): Generator<[name: string, mes
   }
 }
 
+function* groupConflicts(group: GroupSettings): Generator<[name: string, message: string]> {
+  const connector = connectorOf(group);
+  if (group.webhook && group.bullmq) yield ['bullmq', 'cannot go with webhook; give each its own group'];
+  if (connector && group.ack !== 'puback') yield ['ack', `has no effect with ${connector}`];
+  if (connector && group.inFlightPerKey > 1) yield ['inFlightPerKey', `has no effect with ${connector}`];
+}
+
 export const destinationSettings = written
   .superRefine((settings, context) => {
     for (const [name, message] of conflicts(settings))
       context.addIssue({ code: 'custom', path: [name], message });
+    for (const [group, own] of Object.entries(settings.groups))
+      for (const [name, message] of groupConflicts(own))
+        context.addIssue({ code: 'custom', path: ['groups', group, name], message });
   })
   .overwrite((settings) => ({ ...settings, ...WAYS[wayOf(settings)], ...settings }));

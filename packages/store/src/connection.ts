@@ -129,3 +129,24 @@ export async function connect(address: Address, options: ConnectionOptions): Pro
   established = true;
   return connection;
 }
+
+/** A copy of a connection, for BullMQ, which blocks on it and wants its calls to wait through an outage. */
+export function patientCopy(connection: Connection): Connection {
+  const patient = {
+    enableOfflineQueue: true,
+    autoResendUnfulfilledCommands: true,
+    maxRetriesPerRequest: null,
+    socketTimeout: undefined,
+    lazyConnect: false,
+  };
+  if (!('nodes' in connection)) return connection.duplicate({ ...patient, autoResubscribe: true });
+  return connection.duplicate([], {
+    enableOfflineQueue: true,
+    lazyConnect: false,
+    redisOptions: { ...connection.options.redisOptions, ...patient },
+  });
+}
+
+/** The same, to a Redis that need not be up yet. */
+export const connectPatiently = (address: Address, options: ConnectionOptions) =>
+  patientCopy(create(address, options));

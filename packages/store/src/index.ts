@@ -1,6 +1,6 @@
 export type { Logger } from 'pino';
 export { type Address, parseAddress, socketAddress } from './address.js';
-export type { Credentials } from './connection.js';
+export { type Connection, type Credentials, connectPatiently } from './connection.js';
 export { examine, type Finding } from './doctor.js';
 export { SetupError, StoreUnavailable } from './errors.js';
 export { type Bodies, type Lane, type Operation, type Request, SlotDropped } from './lane.js';

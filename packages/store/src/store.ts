@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import type { Address } from './address.js';
 import { checkFormat, checkServers } from './checks.js';
-import { type Connection, type ConnectionOptions, connect, serversOf } from './connection.js';
+import { type Connection, type ConnectionOptions, connect, patientCopy, serversOf } from './connection.js';
 import { ScriptError, SetupError, StoreUnavailable } from './errors.js';
 import type { Bodies, Operation } from './lane.js';
 import { limits } from './limits.js';
@@ -94,6 +94,10 @@ export class Store {
     return this.replication?.isLacking !== true;
   }
 
+  get isCluster(): boolean {
+    return this.redis.isCluster;
+  }
+
   get isConnected(): boolean {
     return this.redis.status === 'ready';
   }
@@ -153,22 +157,9 @@ export class Store {
     return [...tags];
   }
 
-  /** Another connection, for BullMQ, which blocks on it and wants its calls to wait through an outage. */
+  /** Another connection, for BullMQ. */
   patientConnection(): Connection {
-    const patient = {
-      enableOfflineQueue: true,
-      autoResendUnfulfilledCommands: true,
-      maxRetriesPerRequest: null,
-      socketTimeout: undefined,
-      lazyConnect: false,
-    };
-    const { redis } = this;
-    if (!('nodes' in redis)) return redis.duplicate({ ...patient, autoResubscribe: true });
-    return redis.duplicate([], {
-      enableOfflineQueue: true,
-      lazyConnect: false,
-      redisOptions: { ...redis.options.redisOptions, ...patient },
-    });
+    return patientCopy(this.redis);
   }
 
   /** Deletes everything in a slot. Redis frees the memory in the background. */

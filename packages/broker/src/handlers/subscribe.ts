@@ -6,7 +6,7 @@ import {
   type Unsubscribe,
 } from '@seriatim/protocol';
 import type { Client } from '../client.js';
-import { canSettle, feedsOf, mayConsume } from '../outbound/memberships.js';
+import { feedsOf, mayConsume, obstacleTo } from '../outbound/memberships.js';
 import { TRIMMED } from '../retained/history.js';
 import { hasMoreLevels, parseFilter, type Target } from '../routing/filters.js';
 import type { Failure } from '../routing/publication.js';
@@ -43,9 +43,8 @@ function refusalOf(client: Client, filter: string, target: Target): Failure | un
       : `there is no destination named ${target.destination}`;
     return { code: Reason.topicFilterInvalid, reason };
   }
-  if (!feedsOf(sequencer, target).every((feed) => canSettle(client, feed))) {
-    return { code: Reason.implementationSpecificError, reason: 'a group with ack: explicit needs MQTT 5' };
-  }
+  const [obstacle] = feedsOf(sequencer, target).flatMap((feed) => obstacleTo(client, feed) ?? []);
+  if (obstacle) return { code: Reason.implementationSpecificError, reason: obstacle };
   if (subscriptions.size >= settings.maxSubscriptions && !subscriptions.has(filter)) {
     return {
       code: Reason.quotaExceeded,

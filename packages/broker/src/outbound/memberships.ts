@@ -1,6 +1,6 @@
 import type { Identity } from '@seriatim/access';
 import { Reason } from '@seriatim/protocol';
-import { Consumer, type Delivery, type Feed, Link, type Sequencer } from '@seriatim/sequencer';
+import { Consumer, connectorOf, type Delivery, type Feed, Link, type Sequencer } from '@seriatim/sequencer';
 import type { Client } from '../client.js';
 import { parseFilter, type Target } from '../routing/filters.js';
 import type { Route } from '../routing/routes.js';
@@ -31,9 +31,12 @@ export function mayConsume(identity: Identity, target: Target, feed: Feed): bool
   return target.kind === 'share' && identity.mayConsume(undefined, [target.filter]);
 }
 
-/** A token comes in a property, which only MQTT 5 has. */
-export function canSettle({ version }: Client, { settings }: Feed): boolean {
-  return version === 5 || settings.ack === 'puback';
+/** Why a client that may consume from a group still cannot. */
+export function obstacleTo({ version }: Client, { settings }: Feed): string | undefined {
+  const connector = connectorOf(settings);
+  if (connector) return `the group delivers to its ${connector} connector`;
+  // A token comes in a property.
+  return version < 5 && settings.ack === 'explicit' ? 'a group with ack: explicit needs MQTT 5' : undefined;
 }
 
 /** A client's places in groups: one consumer for each group that its subscriptions name. */
@@ -57,7 +60,7 @@ export class Memberships {
       if (!route.filter.startsWith('$')) continue;
       const target = parseFilter(route.filter);
       for (const feed of feedsOf(services.sequencer, target)) {
-        if (mayConsume(this.client.identity, target, feed) && canSettle(this.client, feed))
+        if (mayConsume(this.client.identity, target, feed) && !obstacleTo(this.client, feed))
           this.routes.set(feed, route);
       }
     }

@@ -50,12 +50,12 @@ function Attempts.fail(group, key, field, reason)
   Attempts.giveUp(group, key, field, group.settings.onFailure == "dead-letter", "failed", trouble.lastError)
 end
 
-function Attempts.backOff(group, field, trouble)
+function Attempts.backOff(group, field, trouble, atLeastMs)
   local firstMs = group.settings.backoffMs
   local delayMs =
     math.min(firstMs * 2 ^ math.min(trouble.failures - 1, 32), math.max(firstMs, Limits.longestBackoffMs))
   trouble.state = "retrying"
-  Alarm.schedule(Attempts.retrying, field, Clock.now + delayMs)
+  Alarm.schedule(Attempts.retrying, field, Clock.now + math.max(delayMs, atLeastMs or 0))
 end
 
 function Attempts.forget(field)

@@ -39,11 +39,15 @@ function outcomes.expired(group, key, field)
   Attempts.giveUp(group, key, field, true, "expired", "it has expired")
 end
 
-function outcomes.refused(group, key, field, reason)
+function outcomes.refused(group, key, field, reason, waitMs)
   local trouble = Attempts.fail(group, key, field, reason)
   if trouble then
-    Attempts.backOff(group, field, trouble)
+    Attempts.backOff(group, field, trouble, waitMs)
   end
+end
+
+function outcomes.deferred(group, key, field, detail)
+  outcomes.refused(group, key, field, unpack(detail))
 end
 
 function outcomes.lapsed(group, key, field, reason)

@@ -1,0 +1,2 @@
+export { Connectors } from './connectors.js';
+export { connectorSettings } from './settings.js';

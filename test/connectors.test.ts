@@ -1,0 +1,230 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { text } from 'node:stream/consumers';
+import {
+  connect,
+  createDestination,
+  eventually,
+  Inbox,
+  NO_FAULTS,
+  OrderChecker,
+  range,
+  releaseLater,
+  startCluster,
+  startNode,
+  startRedis,
+  subscribe,
+  uniqueName,
+} from '@seriatim/testkit/vitest';
+import { Worker } from 'bullmq';
+import { Webhook } from 'standardwebhooks';
+import { describe, expect, test } from 'vitest';
+
+const SECRET = `whsec_${Buffer.alloc(32, 7).toString('base64')}`;
+
+const requests = new Map();
+const receiver = createServer(async (request, response) => {
+  const body = await text(request);
+  requests
+    .get(request.url)
+    .push({ body, headers: request.headers, message: JSON.parse(body), response, at: performance.now() });
+});
+await once(receiver.listen(0, '127.0.0.1'), 'listening');
+releaseLater(async () => receiver.close().closeAllConnections());
+const HOST = `127.0.0.1:${receiver.address().port}`;
+
+const jobsRedis = await startRedis();
+const settings = { webhookHosts: [HOST], webhookSecret: SECRET, bullmqRedis: jobsRedis.url };
+const [a] = (await startCluster({ nodes: 1, settings })).nodes;
+
+async function setUp(group, node = a) {
+  const destination = await createDestination(node, {
+    key: 'topic:1',
+    groups: { default: { backoff: '1ms', ...group } },
+  });
+  const publisher = await connect(node);
+  return {
+    destination,
+    publisher,
+    send: (key, ...payloads) => publisher.publishAll(destination.topic(key), payloads),
+  };
+}
+
+async function webhook({ timeout, ...group } = {}, node = a) {
+  const [path, inbox] = [`/${uniqueName('hook')}`, new Inbox(({ body }) => body)];
+  requests.set(path, inbox);
+  return { inbox, ...(await setUp({ webhook: { url: `http://${HOST}${path}`, timeout }, ...group }, node)) };
+}
+
+describe('a webhook', () => {
+  test("is signed, has no user's text in a header, and gets a key's next message only after 2xx", async () => {
+    const { destination, publisher, send, inbox } = await webhook();
+    const userProperties = { 'x-injected': 'yes', note: 'é: "quoted"' };
+    await publisher.publish(destination.topic('ké'), 'a\r\nx-injected: 1', {
+      properties: { userProperties },
+    });
+    await send('ké', Buffer.from([0xff]));
+    const first = await inbox.next();
+    expect(new Webhook(SECRET).verify(first.body, first.headers)).toMatchObject({
+      key: 'ké',
+      attempt: 1,
+      payload: 'a\r\nx-injected: 1',
+      properties: userProperties,
+    });
+    expect(JSON.stringify(first.headers)).not.toMatch(/injected|ké/);
+    first.response.writeHead(500).end('the database\nis away');
+    const again = await inbox.next();
+    expect(again.headers['idempotency-key']).toBe(first.headers['idempotency-key']);
+    expect((await destination.key('ké')).groups.default.lastError).toBe('HTTP 500: the database is away');
+    again.response.writeHead(204).end();
+    const second = await inbox.next();
+    expect(second.message).toMatchObject({ payload: '/w==', encoding: 'base64' });
+    expect(second.headers['idempotency-key']).not.toBe(first.headers['idempotency-key']);
+    second.response.end();
+  });
+
+  test.for([() => '1', () => new Date(Date.now() + 2000).toUTCString()])(
+    'waits for Retry-After, while other keys go on (%#)',
+    async (retryAfter) => {
+      const { send, inbox } = await webhook();
+      await send('slow', 1);
+      const first = await inbox.next();
+      first.response.writeHead(429, { 'retry-after': retryAfter() }).end();
+      await send('other', 1);
+      const [other, again] = [await inbox.pick(({ message }) => message.key === 'other'), await inbox.next()];
+      expect(again.at - first.at).toBeGreaterThan(990);
+      for (const { response } of [other, again]) response.end();
+    },
+  );
+
+  test('follows no redirect, gives up after its timeout, and makes dead letters', async () => {
+    const { destination, send, inbox } = await webhook({
+      timeout: '1s',
+      maxAttempts: 1,
+      onFailure: 'dead-letter',
+    });
+    const elsewhere = new Inbox();
+    requests.set('/elsewhere', elsewhere);
+    await send('k', 1, 2);
+    (await inbox.next()).response.writeHead(307, { location: '/elsewhere' }).end();
+    await eventually(async () =>
+      expect((await destination.deadLetters()).map(({ detail }) => detail)).toEqual([
+        'HTTP 307: redirects are not followed',
+        'no answer within 1s',
+      ]),
+    );
+    expect(elsewhere.waiting).toEqual([]);
+  });
+
+  test('is refused for a host that the operator did not allow', async () => {
+    const put = (url) =>
+      a.api('PUT', '/destinations/refused', { topics: ['x'], groups: { g: { webhook: { url } } } });
+    const other = `127.0.0.1:${jobsRedis.port}`;
+    expect((await put(`http://${other}/`)).body.detail).toBe(
+      `groups.g.webhook: ${other} is not among the node's --webhook-hosts`,
+    );
+    expect((await put(`http://${HOST}@${other}/`)).body.detail).toContain('cannot have a login');
+  });
+
+  test('takes no other consumers', async () => {
+    const { destination } = await webhook();
+    await expect(subscribe(a, destination.filter())).rejects.toThrow();
+    expect((await destination.post('claim')).status).toBe(409);
+  });
+
+  test('is run only by nodes that allow it, and survives the loss of one', async () => {
+    const cluster = await startCluster({ nodes: 1, settings });
+    const { destination, send, inbox } = await webhook({}, cluster.node(0));
+    await send('k', 1, 2);
+    const first = await inbox.next();
+    const stranger = await startNode({ redis: cluster.redis });
+    await cluster.node(0).kill();
+    await destination.on(stranger).until('k', 'ready');
+    expect(stranger.logs.some(({ msg }) => msg === 'this node cannot run a connector')).toBe(true);
+    await cluster.addNode();
+    const again = await inbox.next();
+    expect(again.headers['idempotency-key']).toBe(first.headers['idempotency-key']);
+    again.response.end();
+    const second = await inbox.next();
+    expect(second.message.payload).toBe('2');
+    second.response.end();
+  });
+});
+
+function work(queue, processor, options) {
+  const worker = new Worker(queue, processor, {
+    connection: { host: '127.0.0.1', port: jobsRedis.port },
+    concurrency: 20,
+    ...options,
+  });
+  releaseLater(() => worker.close(true));
+}
+
+describe('BullMQ', () => {
+  test("an unchanged worker gets each key's jobs in order, through its own retries", async () => {
+    const queue = uniqueName('queue');
+    const { send, destination } = await setUp({ bullmq: { queue, attempts: 3, backoff: '20ms' } });
+    const checker = new OrderChecker();
+    work(
+      queue,
+      async ({ data: { key, n }, attemptsMade }) => {
+        if (n % 3 === 0 && attemptsMade < 2) throw new Error('not yet');
+        await checker.handle(key, n);
+      },
+      { removeOnComplete: { count: 0 } },
+    );
+    for (const key of range(1, 10).map(String)) {
+      checker.sent(key, 10);
+      await send(key, ...range(1, 10).map((n) => ({ key, n })));
+    }
+    await eventually(async () =>
+      expect(await destination.stats()).toMatchObject({ settled: 100, redelivered: 0 }),
+    );
+    expect([checker.faults, checker.repeats]).toEqual([NO_FAULTS, 0]);
+  });
+
+  test('a job that fails for good uses an attempt, and ends as a dead letter', async () => {
+    const [queue, seen] = [uniqueName('queue'), new Inbox()];
+    const { send, destination } = await setUp({
+      bullmq: { queue, name: 'order', data: 'message' },
+      maxAttempts: 2,
+      onFailure: 'dead-letter',
+    });
+    work(queue, async ({ name, data }) => {
+      seen.push(`${name} ${data.key} ${data.payload}`);
+      if (data.payload === '1') throw new Error('no stock');
+    });
+    await send('k', 1, 2);
+    expect(await seen.take(3)).toEqual(['order k 1', 'order k 1', 'order k 2']);
+    expect(await destination.deadLetters()).toMatchObject([{ reason: 'failed', detail: 'no stock' }]);
+  });
+
+  test('a node that takes over waits for the job that is running, and adds no second one', async () => {
+    const cluster = await startCluster({ nodes: 1, settings });
+    const [queue, started] = [uniqueName('queue'), new Inbox()];
+    const { send, destination } = await setUp({ bullmq: { queue } }, cluster.node(0));
+    work(queue, ({ data }) => new Promise((finish) => started.push({ data, finish })));
+    await send('k', 1, 2);
+    const first = await started.next();
+    const heir = destination.on(await cluster.addNode());
+    await cluster.node(0).kill();
+    await eventually(async () =>
+      expect(await heir.stats()).toMatchObject({ redelivered: 1, keys: { processing: 1 } }),
+    );
+    expect(started.waiting).toEqual([]);
+    first.finish();
+    expect((await started.next()).data).toBe(2);
+  });
+
+  test("waits, using no attempt, while the workers' Redis is away", async () => {
+    const [queue, seen] = [uniqueName('queue'), new Inbox()];
+    await jobsRedis.stop();
+    const { send, destination } = await setUp({ bullmq: { queue }, maxAttempts: 1 });
+    await send('k', 'text');
+    await destination.until('k', 'processing');
+    await jobsRedis.restart();
+    work(queue, async ({ data }) => seen.push(data));
+    expect(await seen.next()).toBe('text');
+    await destination.until('k', 'idle');
+  });
+});
