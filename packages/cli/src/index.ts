@@ -1,3 +1,4 @@
+import { ApiError } from '@seriatim/client';
 import { SetupError } from '@seriatim/store';
 import { Command, CommanderError } from 'commander';
 import { applyCommands } from './commands/apply.js';
@@ -11,6 +12,7 @@ import { startCommand } from './commands/start.js';
 import { statusCommand } from './commands/status.js';
 import { subCommand } from './commands/sub.js';
 import { usersCommand } from './commands/users.js';
+import { withAdvice } from './operate/api.js';
 import { UsageError } from './usage-error.js';
 
 const EXIT_FAILED = 1;
@@ -55,8 +57,8 @@ export async function main(argv: string[]): Promise<void> {
       process.exitCode = error.exitCode === 0 ? 0 : EXIT_USAGE;
       return;
     }
-    if (!(error instanceof SetupError)) throw error;
-    process.stderr.write(`${error.message}\n`);
+    if (!(error instanceof SetupError || error instanceof ApiError)) throw error;
+    process.stderr.write(`${error instanceof ApiError ? withAdvice(error) : error.message}\n`);
     process.exitCode = error instanceof UsageError ? EXIT_USAGE : EXIT_FAILED;
   }
 }

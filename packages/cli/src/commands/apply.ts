@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { Admin, Destination, DestinationSettings } from '@seriatim/client';
 import { Command } from 'commander';
 import { stringify } from 'yaml';
-import { Api, type ApiFlags, destinationPath, withApiFlags } from '../operate/api.js';
+import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { printable, show } from '../operate/output.js';
 import { loadClusterSettings } from '../settings/index.js';
-import type { Described } from './status.js';
 
 interface Difference {
   setting: string;
@@ -37,27 +37,25 @@ function differencesOf(from: unknown, to: unknown, path: string[] = []): Differe
   );
 }
 
-const withoutIdentity = ({ name: _name, revision: _revision, ...settings }: Described) => settings;
+const withoutIdentity = ({ name: _name, revision: _revision, ...settings }: Destination) => settings;
 
 async function planDestinations(
-  api: Api,
-  wanted: Record<string, object>,
+  api: Admin,
+  wanted: Record<string, DestinationSettings>,
   { force, prune }: Flags,
 ): Promise<Step[]> {
-  const existing = new Map(
-    (await api.list<Described>('/destinations')).items.map((each) => [each.name, each]),
-  );
+  const existing = new Map((await api.destinations().all()).map((each) => [each.name, each]));
   const names = new Set([...Object.keys(wanted), ...(prune ? existing.keys() : [])]);
   return [...names].flatMap((name): Step[] => {
     const [current, body] = [existing.get(name), Object.hasOwn(wanted, name) ? wanted[name] : undefined];
     const differences = body ? differencesOf(current ? withoutIdentity(current) : {}, body) : [];
     if (body && differences.length === 0) return [];
     // What was shown is what is changed, or else nothing is.
-    const headers: Record<string, string> = current
-      ? { 'if-match': `"${current.revision}"` }
-      : { 'if-none-match': '*' };
+    const revision = current?.revision ?? 0;
     const run = (dryRun: boolean) =>
-      api.call(body ? 'PUT' : 'DELETE', destinationPath(name), { query: { dryRun, force }, body, headers });
+      body
+        ? api.putDestination(name, body, { revision, dryRun, force })
+        : api.deleteDestination(name, { revision, dryRun, force });
     return [
       {
         action: !body ? 'delete' : current ? 'change' : 'create',
@@ -70,13 +68,16 @@ async function planDestinations(
   });
 }
 
-/** The settings that are one list of rules, with their routes. */
-const RULE_LISTS = { retainedHistory: '/retained-history', rules: '/rules' } as const;
-
-async function planRules(api: Api, kind: keyof typeof RULE_LISTS, rules: unknown): Promise<Step[]> {
+/** For a setting that is one list of rules. */
+async function planRules<Rules>(
+  kind: string,
+  rules: Rules | undefined,
+  read: () => Promise<unknown>,
+  write: (rules: Rules) => Promise<void>,
+): Promise<Step[]> {
   if (rules === undefined) return [];
-  const differences = differencesOf(await api.call('GET', RULE_LISTS[kind]), { rules });
-  const run = async (dryRun: boolean) => dryRun || api.call('PUT', RULE_LISTS[kind], { body: { rules } });
+  const differences = differencesOf({ rules: await read() }, { rules });
+  const run = async (dryRun: boolean) => dryRun || write(rules);
   return differences.length > 0 ? [{ action: 'change', kind, name: '', differences, run }] : [];
 }
 
@@ -92,12 +93,22 @@ function describe({ action, kind, name, differences }: Step): string {
 }
 
 async function apply(file: string, flags: Flags): Promise<void> {
-  const api = new Api(flags);
+  const api = adminFor(flags);
   const settings = await loadClusterSettings(file);
   const steps = [
     ...(await planDestinations(api, settings.destinations, flags)),
-    ...(await planRules(api, 'retainedHistory', settings.retainedHistory)),
-    ...(await planRules(api, 'rules', settings.rules)),
+    ...(await planRules(
+      'retainedHistory',
+      settings.retainedHistory,
+      () => api.retainedHistory(),
+      (rules) => api.putRetainedHistory(rules),
+    )),
+    ...(await planRules(
+      'rules',
+      settings.rules,
+      () => api.rules(),
+      (rules) => api.putRules(rules),
+    )),
   ];
   if (!flags.json && steps.length > 0) process.stdout.write(`${steps.map(describe).join('\n')}\n`);
   // Every step is checked before any is taken, so that a refusal does not leave half a file applied.
@@ -110,15 +121,12 @@ async function apply(file: string, flags: Flags): Promise<void> {
 }
 
 async function exportSettings(flags: ApiFlags): Promise<void> {
-  const api = new Api(flags);
-  const { items } = await api.list<Described>('/destinations');
-  const listAt = async (path: string) =>
-    (await api.call<{ rules: unknown[] | null }>('GET', path)).rules ?? undefined;
-  const history = await listAt(RULE_LISTS.retainedHistory);
+  const api = adminFor(flags);
+  const [items, history] = [await api.destinations().all(), await api.retainedHistory()];
   const settings = {
     destinations: Object.fromEntries(items.map((each) => [each.name, withoutIdentity(each)])),
-    retainedHistory: history?.length ? history : undefined,
-    rules: await listAt(RULE_LISTS.rules),
+    retainedHistory: history.length > 0 ? history : undefined,
+    rules: (await api.rules()) ?? undefined,
   };
   show(flags, settings, () => stringify(settings).trimEnd());
 }

@@ -1,10 +1,9 @@
-import type { Change } from '@seriatim/cluster';
 import { Command } from 'commander';
-import { Api, type ApiFlags, withApiFlags } from '../operate/api.js';
+import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { showList, table, wholeNumber } from '../operate/output.js';
 
 async function changes(flags: ApiFlags & { since?: number }): Promise<void> {
-  const found = await new Api(flags).list<Change>('/changes', { since: flags.since });
+  const found = await adminFor(flags).changes({ since: flags.since }).take();
   showList(flags, found, 'There are no such changes.', (items) =>
     table(
       ['REVISION', 'AT', 'BY', 'CHANGE'],

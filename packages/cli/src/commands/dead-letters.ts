@@ -1,16 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { LETTER_REASONS, type LetterProgress } from '@seriatim/sequencer';
+import type { DeadLetter } from '@seriatim/client';
+import { LETTER_REASONS } from '@seriatim/sequencer';
 import { counted } from '@seriatim/settings';
 import { SetupError } from '@seriatim/store';
 import { Command, Option } from 'commander';
-import { Api, type ApiFlags, destinationPath, withApiFlags } from '../operate/api.js';
+import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { Progress, printable, shorten, show, showList, table, wholeNumber } from '../operate/output.js';
 import { UsageError } from '../usage-error.js';
 
 const POLL_MS = 200;
 
 type Flags = ApiFlags & {
-  reason?: string;
+  reason?: DeadLetter['reason'];
   key?: string;
   group?: string;
   id?: string[];
@@ -18,24 +19,9 @@ type Flags = ApiFlags & {
   limit: number;
 };
 
-interface Letter {
-  id: string;
-  at: string;
-  reason: string;
-  key: string | null;
-  sequence?: number;
-  group?: string;
-  detail?: string;
-  payload: string;
-}
-
 async function list(destination: string, flags: Flags): Promise<void> {
   const { reason, key, group, limit } = flags;
-  const found = await new Api(flags).list<Letter>(
-    `${destinationPath(destination)}/dead-letters`,
-    { reason, key, group },
-    limit,
-  );
+  const found = await adminFor(flags).deadLetters(destination, { reason, key, group }).take(limit);
   showList(flags, found, 'There are no such dead letters.', (letters) =>
     table(
       ['ID', 'AT', 'REASON', 'KEY', 'NUMBER', 'GROUP', 'DETAIL', 'PAYLOAD'],
@@ -58,17 +44,16 @@ async function act(action: 'redrive' | 'purge', destination: string, flags: Flag
   if (action === 'purge' && !all && [reason, key, group, ids].every((filter) => filter === undefined)) {
     throw new UsageError('Purged dead letters are gone for good. Say which, or confirm with --all.');
   }
-  const api = new Api(flags);
+  const api = adminFor(flags);
   const progress = new Progress();
-  let job = await api.call<LetterProgress>('POST', `${destinationPath(destination)}/dead-letters/${action}`, {
-    body: { reason, key, group, ids, all },
-  });
+  const selection = { reason, key, group, ids, all };
+  let job = await api[action](destination, selection);
   while (job.state === 'waiting' || job.state === 'running') {
     progress.update(
       printable(`Job ${job.id}: ${job.done} of at most ${job.total}${job.problem ? `; ${job.problem}` : ''}`),
     );
     await sleep(POLL_MS);
-    job = await api.call('GET', `/jobs/${job.id}`);
+    job = await api.job(String(job.id));
   }
   progress.end();
   show(flags, job, () => `${action === 'purge' ? 'Purged' : 'Redrove'} ${job.done}.`);

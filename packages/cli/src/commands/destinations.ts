@@ -1,26 +1,21 @@
-import type { Stats } from '@seriatim/sequencer';
 import { Command } from 'commander';
 import { stringify } from 'yaml';
-import { Api, type ApiFlags, destinationPath, withApiFlags } from '../operate/api.js';
+import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { show } from '../operate/output.js';
-import { type Described, destinationsWithStats, destinationTable } from './status.js';
+import { destinationsWithStats, destinationTable } from './status.js';
 
 async function list(name: string | undefined, flags: ApiFlags): Promise<void> {
-  const api = new Api(flags);
+  const api = adminFor(flags);
   if (name === undefined) {
     const destinations = await destinationsWithStats(api);
     return show(flags, destinations, () => destinationTable(destinations));
   }
-  const path = destinationPath(name);
-  const described = {
-    ...(await api.call<Described>('GET', path)),
-    stats: await api.call<Stats>('GET', `${path}/stats`),
-  };
+  const described = { ...(await api.destination(name)), stats: await api.stats(name) };
   show(flags, described, () => stringify(described).trimEnd());
 }
 
 async function remove(name: string, flags: ApiFlags & { force?: boolean }): Promise<void> {
-  await new Api(flags).call('DELETE', destinationPath(name), { query: { force: flags.force } });
+  await adminFor(flags).deleteDestination(name, { force: flags.force });
   show(flags, { deleted: name }, () => `Deleted ${name}.`);
 }
 

@@ -1,25 +1,10 @@
-import { KEY_STATES, type KeyDescription } from '@seriatim/sequencer';
+import { KEY_STATES, type KeyDescription, type KeyState } from '@seriatim/sequencer';
 import { Command, Option } from 'commander';
-import { Api, type ApiFlags, destinationPath, withApiFlags } from '../operate/api.js';
+import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { causeOf, describeGap, remedyFor } from '../operate/diagnosis.js';
 import { age, printable, shorten, show, showList, table, wholeNumber } from '../operate/output.js';
 
 type KeyFlags = ApiFlags & { group?: string; next?: number };
-
-/** The key goes in the query, where no URL can change it. */
-function callOn<Result>(
-  method: string,
-  action: string,
-  destination: string,
-  key: string,
-  flags: KeyFlags,
-): Promise<KeyDescription & Result> {
-  const { group, next } = flags;
-  return new Api(flags).call(method, `${destinationPath(destination)}/keys/-${action}`, {
-    query: { key, group },
-    body: next === undefined ? undefined : { next },
-  });
-}
 
 function describe(destination: string, key: KeyDescription): string {
   const facts = [
@@ -47,18 +32,14 @@ function describe(destination: string, key: KeyDescription): string {
 async function keys(
   destination: string,
   key: string | undefined,
-  flags: ApiFlags & { state?: string; search?: string; limit: number },
+  flags: ApiFlags & { state?: KeyState; search?: string; limit: number },
 ): Promise<void> {
   if (key !== undefined) {
-    const described = await callOn('GET', '', destination, key, flags);
+    const described = await adminFor(flags).key(destination, key);
     return show(flags, described, () => describe(destination, described));
   }
   const { state, search, limit } = flags;
-  const found = await new Api(flags).list<KeyDescription>(
-    `${destinationPath(destination)}/keys`,
-    { state, search },
-    limit,
-  );
+  const found = await adminFor(flags).keys(destination, { state, search }).take(limit);
   const backlogOf = ({ groups }: KeyDescription) =>
     Math.max(...Object.values(groups).map(({ backlog }) => backlog));
   showList(flags, found, 'There are no such keys.', (items) =>
@@ -77,13 +58,7 @@ async function keys(
 }
 
 async function skip(destination: string, key: string, flags: KeyFlags): Promise<void> {
-  const answer = await callOn<{ skipped: { from?: number; to?: number; groups: string[] } }>(
-    'POST',
-    '/skip',
-    destination,
-    key,
-    flags,
-  );
+  const answer = await adminFor(flags).skip(destination, key, flags);
   const { skipped, state } = answer;
   const what =
     skipped.groups.length > 0
@@ -93,12 +68,12 @@ async function skip(destination: string, key: string, flags: KeyFlags): Promise<
 }
 
 async function retry(destination: string, key: string, flags: KeyFlags): Promise<void> {
-  const answer = await callOn<{ retried: string[] }>('POST', '/retry', destination, key, flags);
+  const answer = await adminFor(flags).retry(destination, key, flags);
   show(flags, answer, () => `Retrying in ${answer.retried.join(', ')}. The key is now ${answer.state}.`);
 }
 
 async function reset(destination: string, key: string, flags: KeyFlags): Promise<void> {
-  const answer = await callOn('POST', '/reset', destination, key, flags);
+  const answer = await adminFor(flags).reset(destination, key, flags);
   show(
     flags,
     answer,

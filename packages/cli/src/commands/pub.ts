@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { type Admin, ApiError, type NewMessage, type PublishResult } from '@seriatim/client';
 import { SetupError } from '@seriatim/store';
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { Api, type ApiFlags, ApiProblem, withApiFlags } from '../operate/api.js';
+import { type ApiFlags, adminFor, withAdvice, withApiFlags } from '../operate/api.js';
 import { type InputOptions, type Numbered, readMessages } from '../operate/input.js';
 import { Progress, printable, show } from '../operate/output.js';
 import { UsageError } from '../usage-error.js';
@@ -15,7 +16,6 @@ const PROBLEMS_SHOWN = 10;
 
 type Flags = ApiFlags &
   InputOptions & { file?: string; property: Record<string, string>; retain?: boolean; dryRun?: boolean };
-type Result = { status: string; reason?: string };
 
 function addProperty(text: string, properties: Record<string, string>): Record<string, string> {
   const divide = text.indexOf('=');
@@ -49,14 +49,9 @@ function nextBatch(messages: Numbered[], from: number): Numbered[] {
 }
 
 /** The results up to the first message that was refused, which must be sent again with those after it. */
-async function send(api: Api, batch: Numbered[]): Promise<{ taken: Result[]; refusal?: string }> {
-  const { results } = await api
-    .call<{ results: Result[] }>('POST', '/publish', { body: batch.map(({ message }) => message) })
-    .catch((error) => {
-      if (error instanceof ApiProblem && Array.isArray(error.problem.results))
-        return { results: error.problem.results as Result[] };
-      throw error;
-    });
+async function send(api: Admin, batch: Numbered[]): Promise<{ taken: PublishResult[]; refusal?: string }> {
+  // What a file holds is checked by the node.
+  const results = await api.publish(batch.map(({ message }) => message as unknown as NewMessage));
   const refused = results.findIndex(({ status }) => status === 'refused');
   return refused < 0
     ? { taken: results }
@@ -67,7 +62,7 @@ async function pub(topic: string | undefined, payloads: string[], flags: Flags):
   const messages = await messagesOf(topic, payloads, flags);
   if (flags.dryRun)
     return void process.stdout.write(messages.map(({ message }) => `${JSON.stringify(message)}\n`).join(''));
-  const api = new Api(flags);
+  const api = adminFor(flags);
   const progress = new Progress();
   const placeOf = (index: number) =>
     `${flags.file === undefined ? 'payload ' : `${flags.file}:`}${messages[index]?.line}`;
@@ -86,9 +81,9 @@ async function pub(topic: string | undefined, payloads: string[], flags: Flags):
       if (refusal) await sleep(RETRY_MS);
     }
   } catch (error) {
-    if (!(error instanceof SetupError) || messages.length === 1) throw error;
+    if (!(error instanceof SetupError || error instanceof ApiError) || messages.length === 1) throw error;
     throw new SetupError(
-      `${error.message}\nPublished ${sent} of ${messages.length}. Go on from ${placeOf(sent)}.`,
+      `${error instanceof ApiError ? withAdvice(error) : error.message}\nPublished ${sent} of ${messages.length}. Go on from ${placeOf(sent)}.`,
     );
   } finally {
     progress.end();

@@ -25,7 +25,7 @@ async function runWorker(
 ): Promise<void> {
   const nodeId = settings.nodeId && `${settings.nodeId}-${number}`;
   try {
-    const node = await Node.start({ ...settings, nodeId }, log, redisSocket);
+    const node = await Node.start({ ...settings, nodeId }, log, { redisSocket });
     process.send?.(node.ports);
     await runUntilStopped(node, log);
   } finally {

@@ -1,6 +1,6 @@
-import type { DestinationSettings, KeyDescription, Stats } from '@seriatim/sequencer';
+import type { Admin, Destination, KeyDescription, Stats } from '@seriatim/client';
 import { Command } from 'commander';
-import { Api, type ApiFlags, destinationPath, withApiFlags } from '../operate/api.js';
+import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { causeOf, remedyFor } from '../operate/diagnosis.js';
 import { age, printable, show, table } from '../operate/output.js';
 
@@ -9,23 +9,13 @@ const STUCK_SHOWN = 10;
 /** With --check. */
 const EXIT_STUCK = 3;
 
-export type Described = DestinationSettings & { name: string; revision: number };
-export type WithStats = Described & { stats: Stats };
-
+type WithStats = Destination & { stats: Stats };
 type StuckKey = KeyDescription & { destination: string };
 
-interface NodeDescription {
-  id: string;
-  master: boolean;
-  joinedAt: string;
-  clients: number;
-}
-
-export async function destinationsWithStats(api: Api): Promise<WithStats[]> {
+export async function destinationsWithStats(api: Admin): Promise<WithStats[]> {
   const all: WithStats[] = [];
-  for (const destination of (await api.list<Described>('/destinations')).items) {
-    all.push({ ...destination, stats: await api.call('GET', `${destinationPath(destination.name)}/stats`) });
-  }
+  for await (const destination of api.destinations())
+    all.push({ ...destination, stats: await api.stats(destination.name) });
   return all;
 }
 
@@ -50,16 +40,12 @@ export function destinationTable(destinations: WithStats[]): string {
   );
 }
 
-async function stuckKeys(api: Api, destinations: WithStats[]): Promise<StuckKey[]> {
+async function stuckKeys(api: Admin, destinations: WithStats[]): Promise<StuckKey[]> {
   const found: StuckKey[] = [];
   for (const state of STUCK) {
     for (const { name } of destinations.filter(({ stats }) => stats.keys[state] > 0)) {
       if (found.length >= STUCK_SHOWN) return found;
-      const { items } = await api.list<KeyDescription>(
-        `${destinationPath(name)}/keys`,
-        { state },
-        STUCK_SHOWN - found.length,
-      );
+      const { items } = await api.keys(name, { state }).take(STUCK_SHOWN - found.length);
       found.push(...items.map((key) => ({ destination: name, ...key })));
     }
   }
@@ -67,8 +53,8 @@ async function stuckKeys(api: Api, destinations: WithStats[]): Promise<StuckKey[
 }
 
 async function status(flags: ApiFlags & { check?: boolean }): Promise<void> {
-  const api = new Api(flags);
-  const nodes = (await api.list<NodeDescription>('/nodes')).items;
+  const api = adminFor(flags);
+  const nodes = await api.nodes().all();
   const destinations = await destinationsWithStats(api);
   const stuck = await stuckKeys(api, destinations);
   show(flags, { nodes, destinations, stuck }, () => {

@@ -1,15 +1,14 @@
 import { createInterface } from 'node:readline/promises';
 import { Writable } from 'node:stream';
 import { readAclFile, readPasswordFile } from '@seriatim/access';
+import type { Admin } from '@seriatim/client';
 import { counted } from '@seriatim/settings';
 import { SetupError } from '@seriatim/store';
 import { Command } from 'commander';
 import { readWith } from '../access-setup.js';
-import { Api, type ApiFlags, withApiFlags } from '../operate/api.js';
+import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { printable, show, showList, table } from '../operate/output.js';
 import { UsageError } from '../usage-error.js';
-
-const userPath = (name: string) => `/users/${encodeURIComponent(name)}`;
 
 /** Never from an argument, which other users of the machine can see. */
 async function readPassword(): Promise<string> {
@@ -25,9 +24,7 @@ async function readPassword(): Promise<string> {
 }
 
 async function list(flags: ApiFlags): Promise<void> {
-  const found = await new Api(flags).list<{ name: string; password: string | null; disabled: boolean }>(
-    '/users',
-  );
+  const found = await adminFor(flags).users().take();
   showList(flags, found, 'There are no users.', (users) =>
     table(
       ['USER', 'PASSWORD', 'STATE'],
@@ -45,9 +42,7 @@ async function importFiles(flags: ApiFlags & { passwordFile?: string; aclFile?: 
   };
   if (body.passwordFile === undefined && body.aclFile === undefined)
     throw new UsageError('Give --password-file, --acl-file or both.');
-  const imported = await new Api(flags).call<{ users: number; rules: number }>('POST', '/users/import', {
-    body,
-  });
+  const imported = await adminFor(flags).importUsers(body);
   show(
     flags,
     imported,
@@ -59,17 +54,13 @@ const onUser = (
   verb: string,
   description: string,
   done: string,
-  method: string,
-  bodyOf?: () => Promise<object>,
+  act: (api: Admin, name: string) => Promise<{ created: boolean }>,
 ) =>
   withApiFlags(new Command(verb))
     .description(description)
     .argument('<name>')
     .action(async (name: string, flags: ApiFlags) => {
-      const answer = await new Api(flags).call<{ created: boolean } | undefined>(method, userPath(name), {
-        body: await bodyOf?.(),
-      });
-      const created = answer?.created === true;
+      const { created } = await act(adminFor(flags), name);
       show(
         flags,
         { name, created },
@@ -86,17 +77,22 @@ export const usersCommand = () =>
         'set',
         'create one or change its password, which is read from standard input',
         'Set the password of',
-        'PUT',
-        async () => ({ password: await readPassword() }),
+        async (api, name) => api.putUser(name, { password: await readPassword() }),
       ),
     )
     .addCommand(
-      onUser('disable', 'shut a name out, with a token or certificate too', 'Disabled', 'PUT', async () => ({
-        disabled: true,
-      })),
+      onUser('disable', 'shut a name out, with a token or certificate too', 'Disabled', (api, name) =>
+        api.putUser(name, { disabled: true }),
+      ),
     )
-    .addCommand(onUser('enable', 'let it in again', 'Enabled', 'PUT', async () => ({ disabled: false })))
-    .addCommand(onUser('delete', 'delete one, and close its connections', 'Deleted', 'DELETE'))
+    .addCommand(
+      onUser('enable', 'let it in again', 'Enabled', (api, name) => api.putUser(name, { disabled: false })),
+    )
+    .addCommand(
+      onUser('delete', 'delete one, and close its connections', 'Deleted', (api, name) =>
+        api.deleteUser(name).then(() => ({ created: false })),
+      ),
+    )
     .addCommand(
       withApiFlags(new Command('import'))
         .description("take the users of a Mosquitto password file, and replace the rules with an ACL file's")

@@ -1,3 +1,4 @@
+import type { Page } from '@seriatim/client';
 import { InvalidArgumentError } from 'commander';
 import type { ApiFlags } from './api.js';
 
@@ -40,12 +41,12 @@ export function show({ json }: Pick<ApiFlags, 'json'>, value: unknown, text: () 
 
 export function showList<Item>(
   flags: ApiFlags,
-  { items, hasMore }: { items: Item[]; hasMore: boolean },
+  { items, next }: Page<Item>,
   none: string,
   text: (items: Item[]) => string,
 ): void {
   show(flags, items, () => (items.length === 0 ? none : text(items)));
-  if (hasMore) process.stderr.write('There may be more. Raise --limit to see them.\n');
+  if (next !== null) process.stderr.write('There may be more. Raise --limit to see them.\n');
 }
 
 export function age(ms: number): string {
