@@ -1,5 +1,6 @@
 import type { Cluster } from '@seriatim/cluster';
 import { ProtocolError, Reason } from '@seriatim/protocol';
+import { GuardedHooks, type Hooks, type Login } from './hooks.js';
 import { Identity } from './identity.js';
 import { type JwtCheck, looksLikeJwt } from './jwt.js';
 import { decoyFor, isPassword, type Verifier } from './passwords.js';
@@ -14,13 +15,7 @@ export interface AccessSettings {
   jwt: JwtCheck | undefined;
   /** A verified client certificate's common name is the user. */
   certificateIdentity: boolean;
-}
-
-export interface Login {
-  clientId: string;
-  username?: string;
-  password?: Buffer;
-  certificateName?: string;
+  hooks: Hooks;
 }
 
 /** Enhanced authentication. The last step gives an identity. */
@@ -31,12 +26,14 @@ export interface Exchange {
 /** Lets clients in. Its callers read the change log first. A refusal is a ProtocolError. */
 export class Access {
   readonly registry: Registry;
+  readonly hooks: GuardedHooks;
   private readonly listeners: (() => void)[] = [];
 
   constructor(
     cluster: Cluster,
     private readonly settings: AccessSettings,
   ) {
+    this.hooks = new GuardedHooks(settings.hooks, (err, message) => cluster.log.error({ err }, message));
     this.registry = new Registry(cluster, () => {
       for (const listener of this.listeners) listener();
     });
@@ -55,7 +52,7 @@ export class Access {
       : badLogin();
   }
 
-  challenge(method: string, { clientId }: Login): Exchange {
+  challenge(method: string, login: Login): Exchange {
     if (method !== SCRAM)
       throw new ProtocolError(Reason.badAuthenticationMethod, `the only authentication method is ${SCRAM}`);
     let scram: Scram | undefined;
@@ -70,39 +67,42 @@ export class Access {
           return { reply: Buffer.from(scram.challenge) };
         }
         const reply = Buffer.from(scram.finish(data.toString()));
-        const identity = this.withPassword(scram.user, clientId, verifier);
+        // The password is proven already, so all that the hook can do is refuse.
+        await this.hooks.userOf({ ...login, username: scram.user, password: undefined });
+        const identity = this.withPassword(scram.user, login.clientId, verifier);
         if (identity.isRevoked) throw badLogin();
         return { reply, identity };
       },
     };
   }
 
-  /** For a will, whose client is gone. A name that no entry has may be a token's or a certificate's. */
+  /** For a will, whose client is gone. A name that no entry has may be a token's, a certificate's or a hook's. */
   identify(user: string | undefined, clientId: string): Identity {
     if (user === undefined) return this.anonymous(clientId);
+    return new Identity(this, user, clientId, () => this.hasOutsideUsers || this.registry.users.has(user));
+  }
+
+  private get hasOutsideUsers(): boolean {
     const { jwt, certificateIdentity } = this.settings;
-    return new Identity(
-      this.registry,
-      user,
-      clientId,
-      () => certificateIdentity || jwt !== undefined || this.registry.users.has(user),
-    );
+    return certificateIdentity || jwt !== undefined || this.hooks.authenticates;
   }
 
   private get hasLogins(): boolean {
-    const { jwt, certificateIdentity } = this.settings;
-    return certificateIdentity || jwt !== undefined || this.registry.loginSecret !== undefined;
+    return this.hasOutsideUsers || this.registry.loginSecret !== undefined;
   }
 
-  private async prove({ clientId, username, password, certificateName }: Login): Promise<Identity> {
-    const { registry, settings } = this;
+  private async prove(login: Login): Promise<Identity> {
+    const { clientId, username, password, certificateName } = login;
+    const { settings } = this;
+    const vouched = await this.hooks.userOf(login);
+    if (vouched !== undefined) return new Identity(this, vouched, clientId, () => true);
     if (settings.certificateIdentity && certificateName !== undefined) {
       if (!userName.safeParse(certificateName).success) throw badLogin();
-      return new Identity(registry, certificateName, clientId, () => true);
+      return new Identity(this, certificateName, clientId, () => true);
     }
     if (settings.jwt && password && looksLikeJwt(password)) {
       const { user, expiresAt } = await settings.jwt.verify(password);
-      return new Identity(registry, user, clientId, () => true, expiresAt);
+      return new Identity(this, user, clientId, () => true, expiresAt);
     }
     // Where nothing could check a name, it is ignored, and earns no rule and no session.
     if (!username || !this.hasLogins) return this.anonymous(clientId);
@@ -116,18 +116,13 @@ export class Access {
 
   private anonymous(clientId: string): Identity {
     const { allowAnonymous, isLoopback } = this.settings;
-    return new Identity(
-      this.registry,
-      undefined,
-      clientId,
-      () => allowAnonymous || (isLoopback && !this.hasLogins),
-    );
+    return new Identity(this, undefined, clientId, () => allowAnonymous || (isLoopback && !this.hasLogins));
   }
 
   private withPassword(user: string, clientId: string, verifier: Verifier | undefined): Identity {
     const { registry } = this;
     return new Identity(
-      registry,
+      this,
       user,
       clientId,
       () => verifier !== undefined && registry.users.get(user)?.value.verifier?.hash === verifier.hash,

@@ -1,3 +1,4 @@
+import type { AccessRequest, GuardedHooks } from './hooks.js';
 import { Permissions } from './permissions.js';
 import type { Registry } from './registry.js';
 
@@ -6,7 +7,7 @@ export class Identity {
   private cached: Permissions | undefined;
 
   constructor(
-    private readonly registry: Registry,
+    private readonly access: { registry: Registry; hooks: GuardedHooks },
     readonly user: string | undefined,
     private readonly clientId: string,
     /** Whether what it logged in with would still let it in. */
@@ -18,30 +19,38 @@ export class Identity {
   get isRevoked(): boolean {
     return (
       !this.isStillValid() ||
-      (this.user !== undefined && this.registry.users.get(this.user)?.value.disabled === true)
+      (this.user !== undefined && this.access.registry.users.get(this.user)?.value.disabled === true)
     );
   }
 
   mayPublish(topic: string): boolean {
-    return this.permissions?.allows('write', topic) ?? true;
+    return (this.permissions?.allows('write', topic) ?? true) && this.hookAllows('publish', topic);
   }
 
   mayReceive(topic: string): boolean {
-    return this.permissions?.allows('read', topic) ?? true;
+    return (this.permissions?.allows('read', topic) ?? true) && this.hookAllows('receive', topic);
   }
 
   /** False only if nothing that the filter matches could be received. */
   maySubscribe(filter: string): boolean {
-    return this.permissions?.allowsFilter(filter) ?? true;
+    return (this.permissions?.allowsFilter(filter) ?? true) && this.hookAllows('subscribe', filter);
   }
 
   /** For a shared subscription, which has no name here, or a group: `$destination/DESTINATION/GROUP`. */
   mayConsume(name: string | undefined, filters: readonly string[]): boolean {
-    return this.permissions?.allowsGroup(name, filters) ?? true;
+    const topics = name === undefined ? filters : [name];
+    return (
+      (this.permissions?.allowsGroup(name, filters) ?? true) &&
+      topics.every((topic) => this.hookAllows('consume', topic))
+    );
+  }
+
+  private hookAllows(action: AccessRequest['action'], topic: string): boolean {
+    return this.access.hooks.allows(this.user, this.clientId, action, topic);
   }
 
   private get permissions(): Permissions | undefined {
-    const { book } = this.registry;
+    const { book } = this.access.registry;
     if (this.cached?.book !== book) this.cached = book && new Permissions(book, this.user, this.clientId);
     return this.cached;
   }

@@ -1,4 +1,5 @@
-export { Access, type AccessSettings, type Exchange, type Login } from './access.js';
+export { Access, type AccessSettings, type Exchange } from './access.js';
+export type { AccessRequest, Hooks, Login } from './hooks.js';
 export type { Identity } from './identity.js';
 export { JwtCheck } from './jwt.js';
 export { FileMistake, readAclFile, readPasswordFile } from './mosquitto.js';

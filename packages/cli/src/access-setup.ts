@@ -1,6 +1,7 @@
 import {
   type AccessSettings,
   FileMistake,
+  type Hooks,
   JwtCheck,
   type Rule,
   readAclFile,
@@ -48,7 +49,7 @@ async function jwtCheck({
   }
 }
 
-export async function loadAccess(settings: NodeSettings): Promise<AccessSetup> {
+export async function loadAccess(settings: NodeSettings, hooks: Hooks = {}): Promise<AccessSetup> {
   const { allowAnonymous, certificateIdentity, host } = settings;
   return {
     settings: {
@@ -56,6 +57,7 @@ export async function loadAccess(settings: NodeSettings): Promise<AccessSetup> {
       certificateIdentity,
       isLoopback: isLoopback(host),
       jwt: await jwtCheck(settings),
+      hooks,
     },
     users: await readWith(readPasswordFile, settings.passwordFile, '--password-file'),
     rules: settings.rules ?? (await readWith(readAclFile, settings.aclFile, '--acl-file')),

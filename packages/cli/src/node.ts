@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import type { Hooks } from '@seriatim/access';
 import { milliseconds } from '@seriatim/settings';
 import {
   type Address,
@@ -20,6 +21,13 @@ const SHORTEST_SILENCE_MS = 1000;
 /** How long after its drain timeout a stopping node waits for Redis. */
 const HAND_OVER_MS = 5000;
 
+/** What a node is given by the program that runs it, beyond its settings. */
+interface Surroundings {
+  /** Of a private Redis that another process runs. */
+  redisSocket?: string;
+  hooks?: Hooks;
+}
+
 /** One running node: its listeners, its connections to Redis, and one incarnation after another. */
 export class Node {
   readonly id: string;
@@ -38,8 +46,7 @@ export class Node {
   private constructor(
     private readonly settings: NodeSettings,
     log: Logger,
-    /** Of a private Redis that another process runs. */
-    private readonly redisSocket: string | undefined,
+    private readonly surroundings: Surroundings,
   ) {
     this.id = settings.nodeId ?? `node-${randomBytes(3).toString('hex')}`;
     this.log = log.child({ node: this.id });
@@ -49,8 +56,8 @@ export class Node {
   }
 
   /** Resolves when the node is ready. If it cannot start, it leaves nothing running. */
-  static async start(settings: NodeSettings, log: Logger, redisSocket?: string): Promise<Node> {
-    const node = new Node(settings, log, redisSocket);
+  static async start(settings: NodeSettings, log: Logger, surroundings: Surroundings = {}): Promise<Node> {
+    const node = new Node(settings, log, surroundings);
     try {
       await node.start();
     } catch (error) {
@@ -68,7 +75,7 @@ export class Node {
 
   private async start(): Promise<void> {
     const { settings, log } = this;
-    const access = await loadAccess(settings);
+    const access = await loadAccess(settings, this.surroundings.hooks);
     await this.listen();
     const silenceMs = Math.max(milliseconds(settings.nodeTimeout) / 2, SHORTEST_SILENCE_MS);
     const store = await Store.open(await this.findRedis(), {
@@ -106,7 +113,7 @@ export class Node {
   private async findRedis(): Promise<Address> {
     const { redis: url, dataDir } = this.settings;
     if (url !== undefined) return parseAddress(url);
-    if (this.redisSocket) return socketAddress(this.redisSocket);
+    if (this.surroundings.redisSocket) return socketAddress(this.surroundings.redisSocket);
     const redis = await startPrivateRedis({ dataDir, log: this.log });
     this.cleanUps.push(() => redis.stop());
     void redis.exited.then(() => {

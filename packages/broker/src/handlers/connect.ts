@@ -110,7 +110,7 @@ export class Handshake implements Peer {
   }
 
   private login({ clientId, username, password }: Connect): Login {
-    return { clientId, username, password, certificateName: this.transport.certificateName };
+    return { clientId, username, password, ...this.transport };
   }
 
   private checkWill({ will }: Connect, identity: Identity): void {

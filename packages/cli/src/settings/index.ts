@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { readSettingsFile, type SettingsFile } from './file.js';
 import { FLAGS, fromText } from './flags.js';
 import { mistake } from './mistake.js';
-import { type NodeSettings, nodeSettings } from './schema.js';
+import { embeddedSettings, type NodeSettings, nodeSettings } from './schema.js';
 import { type Environment, readVariables } from './variables.js';
 
 export { addSettingFlags } from './flags.js';
@@ -38,7 +38,7 @@ function valuesOf(file: SettingsFile): Record<string, unknown> {
   if ('config' in file.values) {
     throw mistake(file.placeOf(['config']), 'config: one settings file cannot name another; use --config');
   }
-  const values = { ...file.values };
+  const { $schema: _, ...values } = file.values;
   // This is what is left when every destination is commented out.
   if (values.destinations === null) values.destinations = {};
   for (const flag of FLAGS) {
@@ -82,4 +82,11 @@ export async function loadClusterSettings(
   const result = explain(z.strictObject(nodeSettings.shape), valuesOf(file));
   if (result.ok) return result.value;
   throw refusal(result.problems[0] ?? { path: [], message: 'are not valid' }, new Map(), file);
+}
+
+/** Settings that a program gave. Neither variables nor a file are read. */
+export function checkEmbedded(values: object, hasOwnLogins: boolean): NodeSettings {
+  const result = explain(hasOwnLogins ? embeddedSettings : nodeSettings, values);
+  if (result.ok) return result.value;
+  throw refusal(result.problems[0] ?? { path: [], message: 'are not valid' }, new Map(), undefined);
 }

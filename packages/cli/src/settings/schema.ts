@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
 import { retainedHistorySettings } from '@seriatim/broker';
+import { connectorSettings } from '@seriatim/connectors';
 import { destinationName, destinationSettings } from '@seriatim/sequencer';
 import { duration, isLoopback, milliseconds } from '@seriatim/settings';
 import { parseAddress, SetupError } from '@seriatim/store';
@@ -37,8 +38,8 @@ const nodeTimeout = duration.refine(
 const logLevel = z.enum(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent']);
 const logFormat = z.enum(['auto', 'json', 'pretty']);
 
-/** Every setting of a node. One that holds a single value is also a flag and a variable. */
-export const nodeSettings = z
+/** For a node whose program checks logins itself, and which may so listen anywhere. */
+export const embeddedSettings = z
   .strictObject({
     config: path.optional().describe('a YAML or JSON file of these settings, and destinations'),
     redis: redisUrl.optional().describe('the URL of Redis; without one, the node runs a private Redis'),
@@ -65,6 +66,7 @@ export const nodeSettings = z
     ...listenerSettings,
     ...accessSettings,
     ...limitSettings,
+    ...connectorSettings,
 
     logLevel: logLevel.default('info').describe('the least severe level that is logged'),
     logFormat: logFormat.default('auto').describe('auto is pretty on a terminal, and json elsewhere'),
@@ -73,11 +75,6 @@ export const nodeSettings = z
       .record(destinationName, destinationSettings)
       .default({})
       .describe('created at start, if new'),
-  })
-  .refine((settings) => settings.allowAnonymous || isLoopback(settings.host) || hasAuthentication(settings), {
-    path: ['host'],
-    error:
-      'is not a loopback address, so anyone who can reach it could connect; set up authentication, such as --admin-token or --password-file, or accept that with --allow-anonymous',
   })
   .refine(({ replicas, redis }) => replicas === 0 || redis !== undefined, {
     path: ['replicas'],
@@ -93,6 +90,16 @@ export const nodeSettings = z
     const [setting, other] = port === DEFAULT_MQTT_PORT ? ['httpPort', 'MQTT'] : ['port', 'HTTP'];
     context.addIssue({ code: 'custom', path: [setting], message: `is also the ${other} port; use another` });
   });
+
+/** Every setting of a node. One that holds a single value is also a flag and a variable. */
+export const nodeSettings = embeddedSettings.refine(
+  (settings) => settings.allowAnonymous || isLoopback(settings.host) || hasAuthentication(settings),
+  {
+    path: ['host'],
+    error:
+      'is not a loopback address, so anyone who can reach it could connect; set up authentication, such as --admin-token or --password-file, or accept that with --allow-anonymous',
+  },
+);
 
 /** Durations and sizes are text as written: convert them with `milliseconds` and `bytes`. */
 export type NodeSettings = z.output<typeof nodeSettings>;
