@@ -32,7 +32,7 @@ export class Client {
       reconnectPeriod: 0,
       ...options,
     });
-    (this.mqtt.stream as Socket).setNoDelay(true);
+    (this.mqtt.stream as Partial<Socket>).setNoDelay?.(true);
     // Listening starts before CONNACK, because a resumed session's messages follow it at once.
     this.mqtt.on('message', (_topic, _payload, packet) => this.receive(toMessage(packet)));
     this.#connack = new Promise((resolve) => this.mqtt.once('connect', resolve));

@@ -10,6 +10,7 @@ export { startMosquitto } from './mosquitto.js';
 export { uniqueName } from './names.js';
 export { type NodeOptions, seriatim, spawnNode, startNode, type TestNode } from './node.js';
 export { type Faults, NO_FAULTS, OrderChecker } from './order-checker.js';
+export { anyPort, onFreePort } from './ports.js';
 export { findCommand, Program, run } from './program.js';
 export { Random, range, seededRandom } from './random.js';
 export { connectRaw, openRaw, type RawClient, subscribeRaw } from './raw-client.js';

@@ -16,7 +16,7 @@ export async function onFreePort<T>(start: (port: number) => Promise<T>): Promis
     try {
       return await start(anyPort());
     } catch (error) {
-      if (attempt === MAX_ATTEMPTS || !/already in use/i.test(String(error))) throw error;
+      if (attempt === MAX_ATTEMPTS || !/already in use|port is taken/i.test(String(error))) throw error;
     }
   }
 }

@@ -12,6 +12,8 @@ export interface Relay {
    * the server sends anything on it. Resolves then. With pipelining, that may be an earlier call's reply.
    */
   dropReply(request: RegExp): Promise<void>;
+  /** Breaks the connection of the next chunk that matches, and does not pass that on. Resolves then. */
+  dropRequest(request: RegExp): Promise<void>;
   /** Breaks every connection, and each new one, until `restore`. */
   cut(): void;
   /** Keeps connections open but holds their bytes back, until `restore`. */
@@ -22,7 +24,7 @@ export interface Relay {
 /** Starts a TCP relay to a port on loopback, for a test to break. */
 export async function startRelay(target: { port: number }): Promise<Relay> {
   const sockets = new Set<Socket>();
-  const traps: { request: RegExp; sprung(): void }[] = [];
+  const traps: { request: RegExp; isEarly?: boolean; sprung(): void }[] = [];
   let state: 'open' | 'cut' | 'frozen' = 'open';
 
   function track(socket: Socket, peer: Socket): void {
@@ -38,17 +40,18 @@ export async function startRelay(target: { port: number }): Promise<Relay> {
   function join(client: Socket): void {
     const server = createConnection({ port: target.port, host: '127.0.0.1', noDelay: true });
     let trap: (typeof traps)[number] | undefined;
+    const spring = () => {
+      client.destroy();
+      server.destroy();
+      trap?.sprung();
+    };
     client.on('data', (chunk: Buffer) => {
       const index = trap ? -1 : traps.findIndex(({ request }) => request.test(chunk.toString('latin1')));
       if (index >= 0) [trap] = traps.splice(index, 1);
-      server.write(chunk);
+      if (trap?.isEarly) spring();
+      else server.write(chunk);
     });
-    server.on('data', (chunk: Buffer) => {
-      if (!trap) return void client.write(chunk);
-      client.destroy();
-      server.destroy();
-      trap.sprung();
-    });
+    server.on('data', (chunk: Buffer) => (trap ? spring() : client.write(chunk)));
     track(client, server);
     track(server, client);
   }
@@ -75,6 +78,10 @@ export async function startRelay(target: { port: number }): Promise<Relay> {
     url: `redis://127.0.0.1:${port}`,
     dropReply: (request) =>
       within(new Promise<void>((sprung) => traps.push({ request, sprung })), () => `a reply to ${request}`),
+    dropRequest: (request) =>
+      within(new Promise<void>((sprung) => traps.push({ request, isEarly: true, sprung })), () =>
+        String(request),
+      ),
     cut,
     freeze: () => enter('frozen', (socket) => socket.pause()),
     restore: () => enter('open', (socket) => socket.resume()),
