@@ -1,0 +1,38 @@
+# Every node reports the whole cluster's destinations, so those are taken by max and not by sum.
+groups:
+  - name: seriatim
+    rules:
+      - alert: SeriatimNodeDown
+        expr: up{job="seriatim"} == 0 or seriatim_node_ready == 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} is down or cannot reach Redis"
+      - alert: SeriatimClusterDown
+        expr: absent(seriatim_node_ready == 1)
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "No node is ready, so nothing is acknowledged"
+      - alert: SeriatimKeysStuck
+        expr: max by (destination, state) (seriatim_keys{state=~"failed|timed-out|diverted"}) > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.destination }} has keys that are {{ $labels.state }}. Run seriatim status"
+      - alert: SeriatimBacklogOld
+        expr: max by (destination) (seriatim_oldest_message_age_seconds) > 300
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "A message has waited in {{ $labels.destination }} for over 5 minutes"
+      - alert: SeriatimDeadLetters
+        expr: max by (destination) (increase(seriatim_dead_lettered_total[5m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.destination }} is setting messages aside"
+      - alert: SeriatimDestinationFull
+        expr: max by (destination) (increase(seriatim_refused_total[5m])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.destination }} is full, and refuses publishers"

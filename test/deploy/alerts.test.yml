@@ -1,0 +1,64 @@
+# For promtool test rules. Each alert is quiet at first, and fires once its cause has come.
+rule_files: [../../deploy/prometheus/alerts.yml]
+tests:
+  - interval: 1m
+    input_series:
+      - { series: 'seriatim_node_ready{instance="a"}', values: 1 1 1 0+0x8 }
+    alert_rule_test:
+      - { eval_time: 2m, alertname: SeriatimNodeDown, exp_alerts: [] }
+      - eval_time: 10m
+        alertname: SeriatimNodeDown
+        exp_alerts:
+          - exp_labels: { instance: a, severity: warning }
+            exp_annotations: { summary: "a is down or cannot reach Redis" }
+  - interval: 1m
+    input_series:
+      - { series: 'seriatim_node_ready{instance="a"}', values: 1 1 1 0+0x8 }
+    alert_rule_test:
+      - { eval_time: 2m, alertname: SeriatimClusterDown, exp_alerts: [] }
+      - eval_time: 10m
+        alertname: SeriatimClusterDown
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations: { summary: "No node is ready, so nothing is acknowledged" }
+  - interval: 1m
+    input_series:
+      - { series: 'seriatim_keys{destination="orders",state="failed"}', values: 0 0 0 2+0x8 }
+      - { series: 'seriatim_keys{destination="orders",state="ready"}', values: 5+0x11 }
+    alert_rule_test:
+      - { eval_time: 2m, alertname: SeriatimKeysStuck, exp_alerts: [] }
+      - eval_time: 10m
+        alertname: SeriatimKeysStuck
+        exp_alerts:
+          - exp_labels: { destination: orders, state: failed, severity: critical }
+            exp_annotations: { summary: "orders has keys that are failed. Run seriatim status" }
+  - interval: 1m
+    input_series:
+      - { series: 'seriatim_oldest_message_age_seconds{destination="orders"}', values: 120+60x11 }
+    alert_rule_test:
+      - { eval_time: 2m, alertname: SeriatimBacklogOld, exp_alerts: [] }
+      - eval_time: 10m
+        alertname: SeriatimBacklogOld
+        exp_alerts:
+          - exp_labels: { destination: orders, severity: warning }
+            exp_annotations: { summary: "A message has waited in orders for over 5 minutes" }
+  - interval: 1m
+    input_series:
+      - { series: 'seriatim_dead_lettered_total{destination="orders"}', values: 4 4 4 5+1x8 }
+    alert_rule_test:
+      - { eval_time: 2m, alertname: SeriatimDeadLetters, exp_alerts: [] }
+      - eval_time: 10m
+        alertname: SeriatimDeadLetters
+        exp_alerts:
+          - exp_labels: { destination: orders, severity: warning }
+            exp_annotations: { summary: "orders is setting messages aside" }
+  - interval: 1m
+    input_series:
+      - { series: 'seriatim_refused_total{destination="orders"}', values: 4 4 4 5+1x8 }
+    alert_rule_test:
+      - { eval_time: 2m, alertname: SeriatimDestinationFull, exp_alerts: [] }
+      - eval_time: 10m
+        alertname: SeriatimDestinationFull
+        exp_alerts:
+          - exp_labels: { destination: orders, severity: critical }
+            exp_annotations: { summary: "orders is full, and refuses publishers" }
