@@ -30,7 +30,7 @@ function checkDependencies(name) {
 
 function contentOf(path) {
   const bytes = readFileSync(join(PACKAGES, path));
-  if (!/\.(js|ts)$/.test(path)) return bytes;
+  if (!/\.(js|ts)$/.test(path) || path.startsWith('console/')) return bytes;
   const byPath = (_, keyword, _quote, name) =>
     `${keyword}'${posix.relative(posix.dirname(path), `${name}/dist/index.js`)}'`;
   return Buffer.from(

@@ -51,6 +51,9 @@ async function expectMainJob(project) {
   const node = JSON.parse(await program.line(/"msg":"ready"/));
   await (await connect(node)).publishAll('orders/a', numbered(3, 1, 2));
   expect(await (await subscribe(node, '$destination/orders')).numbers(3)).toEqual([1, 2, 3]);
+  const page = `http://127.0.0.1:${node.httpPort}/`;
+  const [, script] = /src="([^"]+\.js)"/.exec(await (await fetch(page)).text());
+  expect((await fetch(new URL(script, page))).status).toBe(200);
   expect(await program.end('SIGTERM')).toMatchObject({ code: 0 });
 }
 

@@ -1,6 +1,7 @@
 import type { Logger } from '@seriatim/store';
 import { type FastifyBaseLogger, type FastifyInstance, fastify } from 'fastify';
 import type { CurrentBackend } from './backend.js';
+import { serveConsole } from './console.js';
 import { type GuardSettings, guard, isRequestAllowed, NOT_ALLOWED } from './guard.js';
 import { metricsOf } from './metrics.js';
 import { openApiDocument } from './openapi.js';
@@ -48,6 +49,7 @@ export function createAdminServer(
   );
   acceptEmptyJson(server);
 
+  server.register(serveConsole);
   server.get('/healthz', async () => ({ status: 'alive' }));
   server.get('/readyz', async () => {
     backend().assertReady();

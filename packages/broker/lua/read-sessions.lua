@@ -1,4 +1,5 @@
 -- Lists a shard's sessions a step at a time, and writes nothing.
+local Codec = require("store/codec")
 local Keys = require("store/keys")
 local Questions = require("store/questions")
 local Records = require("sessions/records")
@@ -20,13 +21,18 @@ local function describe(fields)
   return sessions
 end
 
--- Returns { sessions, the next cursor or false }.
-function questions.step(cursor)
+-- Returns { the sessions whose client id contains `search`, the next cursor or false }.
+function questions.step(cursor, search)
   local step, fields = redis.call("HSCAN", Keys.clients, cursor, "COUNT", SESSIONS_PER_STEP), {}
   for index = 2, #step[2], 2 do
-    fields[#fields + 1] = step[2][index]
+    fields[#fields + 1] = string.find(step[2][index - 1], search, 1, true) and step[2][index] or nil
   end
   return { describe(fields), step[1] ~= "0" and step[1] }
+end
+
+function questions.idOf(clientId)
+  local field = redis.call("HGET", Keys.clients, clientId)
+  return field and Codec.number(field)
 end
 
 return Questions.answer(questions)

@@ -79,6 +79,10 @@ export class Broker {
     return this.services.retained.historyRules;
   }
 
+  get retained(): Pick<Retained, 'list'> {
+    return this.services.retained;
+  }
+
   async start(): Promise<void> {
     await this.services.live.start();
     this.services.statistics.start();

@@ -23,6 +23,7 @@ export function welcome(ports: Ports, settings: NodeSettings): string {
     ...line('', 'mqtts', tlsPort),
     ...line('', 'ws', httpPort, '/mqtt'),
     ...line('', 'wss', httpsPort, '/mqtt'),
+    ...line('Web', 'http', httpPort, '/'),
     ...line('API', 'http', httpPort, '/api/v1/destinations'),
     ...line('', 'https', httpsPort, '/api/v1/destinations'),
   ];

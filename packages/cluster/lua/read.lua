@@ -10,14 +10,16 @@ local head = State.counters.revision or 0
 
 local questions = {}
 
-local function after(stream, revision, count)
+local function recordsOf(items)
   local records = {}
-  for index, item in
-    ipairs(redis.call("XRANGE", stream, string.format("%d", revision + 1), "+", "COUNT", count))
-  do
+  for index, item in ipairs(items) do
     records[index] = cmsgpack.unpack(item[2][2])
   end
   return records
+end
+
+local function after(stream, revision, count)
+  return recordsOf(redis.call("XRANGE", stream, string.format("%d", revision + 1), "+", "COUNT", count))
 end
 
 -- Returns { head, the records after `revision`, how many entries lie on shelves other than "",
@@ -51,8 +53,22 @@ function questions.shelves(names, cursor)
   return { head, records, #names, false }
 end
 
-function questions.history(revision, count)
-  return after(Keys.history, revision, count)
+function questions.history(revision, count, before)
+  if not before then
+    return after(Keys.history, revision, count)
+  end
+  local highest, lowest = string.format("%d", math.max(0, before - 1)), string.format("%d", revision + 1)
+  return recordsOf(redis.call("XREVRANGE", Keys.history, highest, lowest, "COUNT", count))
+end
+
+-- Returns { some of an owner's values after the id `cursor`, the next cursor or false }.
+function questions.owned(owner, cursor)
+  local prefix, values, id = owner .. "\0", {}, nil
+  for place, member in ipairs(Sorted.open(Keys.owned):withPrefix(prefix, RECORDS_PER_CALL, prefix .. cursor)) do
+    id = string.sub(member, #prefix + 1)
+    values[place] = cmsgpack.unpack(redis.call("HGET", Keys.entries, id))[2]
+  end
+  return { values, #values == RECORDS_PER_CALL and id }
 end
 
 function questions.size()

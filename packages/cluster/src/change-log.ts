@@ -158,15 +158,26 @@ export class ChangeLog {
     return values ? values.map((json) => JSON.parse(json) as Value) : undefined;
   }
 
+  /** The owner's values, for one who only looks. */
+  async valuesOf<Value>(owner: string): Promise<Value[]> {
+    const values: Value[] = [];
+    for (let after: string | false = ''; after !== false; ) {
+      const step: [string[], string | false] = await this.ask(['owned', owner, after]);
+      values.push(...step[0].map((json) => JSON.parse(json) as Value));
+      [, after] = step;
+    }
+    return values;
+  }
+
   /** Removes all of an owner's entries. */
   async disown(owner: string): Promise<void> {
     let done = false;
     while (!done) done = await this.lane.call<boolean>(['disown', owner], OWNER_COST);
   }
 
-  /** Changes to the configuration after a revision, oldest first. */
-  async history(since: number, count: number): Promise<Change[]> {
-    const records = await this.ask<HistoryRecord[]>(['history', since, count]);
+  /** Changes to the configuration after a revision, oldest first. With `before`, those below it, newest first. */
+  async history(since: number, count: number, before?: number): Promise<Change[]> {
+    const records = await this.ask<HistoryRecord[]>(['history', since, count, before ?? false]);
     return records.map(([revision, id, action, at, audit]) => {
       const [kind, name] = splitId(id);
       return {

@@ -52,9 +52,9 @@ function operations.configure(revision, json)
   end
 end
 
-function operations.claim(group, room, runLength)
+function operations.claim(...)
   releaseForDrained()
-  return Claims.claim(group, room, runLength)
+  return Claims.claim(...)
 end
 
 function partition.onMail(event)

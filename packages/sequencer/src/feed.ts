@@ -29,7 +29,8 @@ export class Feed {
   private reserved = 0;
   /** Partitions that may have ready keys, longest waiting first. The others ring when they get some. */
   private readonly unasked = new Set<Partition>();
-  private readonly ringing = new Set<Partition>();
+  /** Partitions that were last told that this node has consumers. */
+  private readonly told = new Set<Partition>();
 
   constructor(
     readonly destination: Destination,
@@ -61,14 +62,14 @@ export class Feed {
   add(consumer: Consumer): void {
     this.consumers.push(consumer);
     this.askAll();
+    this.tellAll();
   }
 
   remove(consumer: Consumer): void {
     const index = this.consumers.indexOf(consumer);
     if (index < 0) return;
     this.consumers.splice(index, 1);
-    // They keep a share of the ready keys for this node until they hear that it has no room.
-    if (!this.hasConsumers) for (const partition of this.ringing) partition.lane.wake();
+    this.tellAll();
   }
 
   report(
@@ -118,21 +119,25 @@ export class Feed {
       if (reports.length > 0) partition.lane.wake();
       else this.reports.delete(partition);
     }
-    if (!this.hasConsumers && !this.ringing.has(partition)) return;
+    if (this.hasConsumers) this.told.add(partition);
+    else if (!this.told.delete(partition)) return;
     const room = this.allot(partition);
     this.reserved += room;
     requests.push({
-      operation: ['claim', this.group, room, this.longestRun()],
+      operation: ['claim', this.group, room, this.longestRun(), this.consumers.length],
       onResult: ([claims, willRing]: [unknown[], boolean], bodies) => {
         const claimed = claims.length / CLAIM_FIELDS;
         this.reserved -= room - claimed;
         if (claimed > 0) partition.lane.defer(() => this.deliverAll(partition, claims, bodies));
-        if (willRing) this.ringing.add(partition);
-        else this.ringing.delete(partition);
         if (!willRing) this.unasked.add(partition);
         this.fill();
       },
     });
+  }
+
+  /** They count this node's consumers, and keep a share of the ready keys for them. */
+  private tellAll(): void {
+    for (const { lane } of this.destination.partitions) lane.wake();
   }
 
   private askAll(): void {

@@ -28,6 +28,10 @@ export interface GroupStats {
   backlog: number;
   /** The age of its oldest message. With many keys it comes from a sample, and may be too low. */
   oldestMs: number;
+  /** On all nodes. */
+  consumers: number;
+  /** Keys that consumers have. */
+  inFlight: number;
 }
 
 export type Stats = Record<Counter, number> & {
@@ -62,6 +66,8 @@ export async function readStats(destination: Destination): Promise<Stats> {
     return {
       backlog: own.reduce((total, { backlog }) => total + backlog, 0),
       oldestMs: Math.max(0, ...own.map(({ oldestMs }) => oldestMs)),
+      consumers: Math.max(0, ...own.map(({ consumers }) => consumers)),
+      inFlight: own.reduce((total, { inFlight }) => total + inFlight, 0),
     };
   };
   const counters = [...LEVELS, ...TOTALS].map((name) => [name, sum((part) => part.counters[name])]);

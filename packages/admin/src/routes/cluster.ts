@@ -1,8 +1,10 @@
 import { retainedHistorySettings } from '@seriatim/broker';
 import { reportOf } from '@seriatim/cluster';
+import { filterProblem } from '@seriatim/protocol';
 import { Refusal } from '@seriatim/sequencer';
+import { checked } from '@seriatim/settings';
 import { z } from 'zod';
-import { listOf, pageOf, paging, showPage } from '../forms.js';
+import { listOf, message, pageOf, paging, showMessage, showPage } from '../forms.js';
 import { route } from '../route.js';
 
 const node = z.object({
@@ -65,10 +67,31 @@ export const clusterRoutes = [
     method: 'GET',
     path: '/clients',
     summary: 'List the sessions of the whole cluster, connected or not',
-    query: paging,
+    query: paging.extend({ search: z.string().optional().describe('only client ids that contain this') }),
     result: listOf(client),
     handle: async ({ broker, query }) =>
-      showPage(await broker.directory.list(query.cursor, query.limit), (each) => each),
+      showPage(await broker.directory.list(query.cursor, query.limit, query.search), (each) => each),
+  }),
+  route({
+    method: 'GET',
+    path: '/subscriptions',
+    summary: "List a session's subscriptions",
+    query: paging.extend({ clientId: z.string() }),
+    result: listOf(z.object({ filter: z.string(), qos: z.int() })),
+    async handle({ broker, query }) {
+      const subscriptions = await broker.directory.subscriptionsOf(query.clientId);
+      if (!subscriptions) throw new Refusal('not-found', 'That client id has no session.');
+      return pageOf(subscriptions, ({ filter }) => filter, query);
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/retained',
+    summary: 'List the retained messages that match a filter',
+    query: paging.extend({ filter: checked(filterProblem).default('#') }),
+    result: listOf(message),
+    handle: async ({ broker, query }) =>
+      showPage(await broker.retained.list(query.filter, query.cursor, query.limit), showMessage),
   }),
   route({
     method: 'DELETE',
@@ -82,11 +105,18 @@ export const clusterRoutes = [
   route({
     method: 'GET',
     path: '/changes',
-    summary: 'List who changed what and when, oldest first',
-    query: paging.extend({ since: revision, cursor: revision }),
+    summary: 'List who changed what and when',
+    query: paging.extend({
+      since: revision,
+      cursor: revision,
+      order: z.enum(['oldest', 'newest']).default('oldest'),
+    }),
     result: listOf(change),
     async handle({ cluster, query }) {
-      const found = await cluster.changes.history(query.cursor ?? query.since ?? 0, query.limit + 1);
+      const { since = 0, cursor, order, limit } = query;
+      const found = await (order === 'oldest'
+        ? cluster.changes.history(cursor ?? since, limit + 1)
+        : cluster.changes.history(since, limit + 1, cursor ?? Number.MAX_SAFE_INTEGER));
       const items = found.slice(0, query.limit);
       return { items, next: found.length > items.length ? String(items.at(-1)?.revision) : null };
     },

@@ -28,7 +28,10 @@ const stats = z.object({
     ].map((name) => [name, z.int()]),
   ),
   keys: z.record(z.string(), z.int()),
-  groups: z.record(z.string(), z.object({ backlog: z.int(), oldestMs: z.int() })),
+  groups: z.record(
+    z.string(),
+    z.object({ backlog: z.int(), oldestMs: z.int(), consumers: z.int(), inFlight: z.int() }),
+  ),
 });
 
 const changing = z.strictObject({
@@ -105,5 +108,20 @@ export const destinationRoutes = [
     summary: 'Read what a destination holds, and what it has done',
     result: stats,
     handle: async ({ catalog, params }) => readStats(await catalog.get(params.name)),
+  }),
+  route({
+    method: 'GET',
+    path: '/stats',
+    summary: 'List the same for every destination',
+    query: paging,
+    result: listOf(z.object({ name: z.string(), mode: z.string(), stats })),
+    async handle({ catalog, query }) {
+      const { items: destinations, next } = pageOf(await catalog.list(), ({ name }) => name, query);
+      const items = [];
+      // One at a time, so that it never crowds out traffic.
+      for (const each of destinations)
+        items.push({ name: each.name, mode: each.settings.mode, stats: await readStats(each) });
+      return { items, next };
+    },
   }),
 ];

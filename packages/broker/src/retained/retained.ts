@@ -1,6 +1,8 @@
 import type { Cluster } from '@seriatim/cluster';
 import { encodeUserProperties, Message, Reason } from '@seriatim/protocol';
+import { type Page, readCursor, writeCursor } from '@seriatim/sequencer';
 import { type Bodies, type Lane, type Operation, Script, Slot } from '@seriatim/store';
+import { z } from 'zod';
 import type { BrokerSettings } from '../limits.js';
 import type { Publication } from '../routing/publication.js';
 import { HistoryRules } from './history-rules.js';
@@ -81,6 +83,19 @@ export class Retained {
   /** The current messages of the topics that match, a page at a time. */
   matching(filter: string): AsyncGenerator<Remembered[]> {
     return this.pages('matching', filter, false);
+  }
+
+  /** One bounded read of the same, for an operator. */
+  async list(filter: string, cursor: string | undefined, limit: number): Promise<Page<Message>> {
+    const from = cursor === undefined ? false : readCursor(z.string().regex(/^[[(]/), cursor);
+    const [[entries, bound], bodies] = await this.ask<[Entry[], Cursor]>(['matching', filter, from]);
+    const found = entries.slice(0, limit).map((entry) => remember(entry, bodies));
+    // As Topics.after in lua/retained/topics.lua.
+    const next = entries.length > limit ? `(${found.at(-1)?.message.topic.replaceAll('/', '\0')}` : bound;
+    return {
+      items: found.flatMap(({ message, hasExpired }) => (hasExpired ? [] : [message])),
+      next: next ? writeCursor(next) : undefined,
+    };
   }
 
   /** The history of the topics that match, after an index and in order, a page at a time. */

@@ -2,9 +2,12 @@ import type { Cluster } from '@seriatim/cluster';
 import { type Page, readCursor, writeCursor } from '@seriatim/sequencer';
 import { Script } from '@seriatim/store';
 import { z } from 'zod';
+import type { Route } from '../routing/routes.js';
 import type { Sessions } from './sessions.js';
 
 const script = new Script(new URL('../../lua/', import.meta.url), 'read-sessions');
+
+const STEPS_PER_PAGE = 100;
 
 export interface ClientDescription {
   clientId: string;
@@ -37,14 +40,15 @@ export class Directory {
     private readonly sessions: Sessions,
   ) {}
 
-  async list(cursor: string | undefined, limit: number): Promise<Page<ClientDescription>> {
+  async list(cursor: string | undefined, limit: number, search = ''): Promise<Page<ClientDescription>> {
     let [shard, step, after] = cursor === undefined ? [0, '0', ''] : readCursor(position, cursor);
     const items: ClientDescription[] = [];
+    let steps = 0;
     for (let lane = this.sessions.shards[shard]?.lane; lane; lane = this.sessions.shards[shard]?.lane) {
       const [[found, next]] = await this.cluster.store.ask<[Stored[], string | false]>(
         script,
         lane.options.slot,
-        ['step', step],
+        ['step', step, search],
       );
       for (const stored of found.filter(([id]) => id > after).sort(([a], [b]) => (a < b ? -1 : 1))) {
         if (items.length === limit) return { items, next: writeCursor([shard, step, after]) };
@@ -52,8 +56,21 @@ export class Directory {
         [after] = stored;
       }
       [shard, step, after] = next ? [shard, next, ''] : [shard + 1, '0', ''];
+      if (++steps >= STEPS_PER_PAGE) return { items, next: writeCursor([shard, step, after]) };
     }
     return { items, next: undefined };
+  }
+
+  /** Undefined if the client id has no session. */
+  async subscriptionsOf(clientId: string): Promise<Pick<Route, 'filter' | 'qos'>[] | undefined> {
+    const { store, changes } = this.cluster;
+    const [id] = await store.ask<number | false>(script, this.sessions.shardFor(clientId).lane.options.slot, [
+      'idOf',
+      clientId,
+    ]);
+    return id === false
+      ? undefined
+      : (await changes.valuesOf<Route>(String(id))).map(({ filter, qos }) => ({ filter, qos }));
   }
 
   /** Disconnects a client and discards its session. Resolves with false if it has none. */

@@ -42,6 +42,11 @@ export class Admin {
     return this.#http.call('GET', at(destination, '/stats'));
   }
 
+  /** Every destination's figures. */
+  summaries(): Listing<Api.DestinationSummary> {
+    return listing(this.#http, '/stats');
+  }
+
   keys(
     destination: string,
     query: { state?: Api.KeyState; search?: string } = {},
@@ -133,8 +138,16 @@ export class Admin {
     return listing(this.#http, '/nodes');
   }
 
-  clients(): Listing<Api.ClientDescription> {
-    return listing(this.#http, '/clients');
+  clients(query: { search?: string } = {}): Listing<Api.ClientDescription> {
+    return listing(this.#http, '/clients', query);
+  }
+
+  subscriptions(clientId: string): Listing<Api.Subscription> {
+    return listing(this.#http, '/subscriptions', { clientId });
+  }
+
+  retained(query: { filter?: string } = {}): Listing<Api.StoredMessage> {
+    return listing(this.#http, '/retained', query);
   }
 
   /** Disconnects it, and discards its session. */
@@ -142,8 +155,8 @@ export class Admin {
     return this.#http.call('DELETE', `/clients/${step(clientId)}`);
   }
 
-  /** Oldest first. */
-  changes(query: { since?: number } = {}): Listing<Api.Change> {
+  /** Oldest first, unless `order` says otherwise. */
+  changes(query: { since?: number; order?: 'oldest' | 'newest' } = {}): Listing<Api.Change> {
     return listing(this.#http, '/changes', query);
   }
 
@@ -183,6 +196,10 @@ export class Admin {
 
   async putRetainedHistory(rules: Api.HistoryRule[]): Promise<void> {
     await this.#http.call('PUT', '/retained-history', { body: { rules } });
+  }
+
+  openApi(): Promise<unknown> {
+    return this.#http.call('GET', '/openapi.json');
   }
 
   /** The key goes in the query, where no URL can change it. */

@@ -1,5 +1,5 @@
 // What the API takes and gives. /api/v1/openapi.json describes each field.
-import type { DestinationSettings, Gap, KeyDescription, LETTER_REASONS } from '@seriatim/sequencer';
+import type { DestinationSettings, Gap, KeyDescription, LETTER_REASONS, Stats } from '@seriatim/sequencer';
 
 export type {
   DestinationInput,
@@ -11,6 +11,13 @@ export type {
 } from '@seriatim/sequencer';
 
 export type Destination = DestinationSettings & { name: string; revision: number };
+
+export type DestinationSummary = Pick<Destination, 'name' | 'mode'> & { stats: Stats };
+
+export interface Subscription {
+  filter: string;
+  qos: number;
+}
 
 export interface ChangeOptions {
   /** Change it only if it is at this revision. 0 means only if it does not exist. */

@@ -83,11 +83,12 @@ end
 
 -- Claims up to `room` deliveries for the calling node, in runs of at most `runLength`.
 -- Returns { the deliveries, whether the node will be sent mail when there is more }.
-function Claims.claim(name, room, runLength)
+function Claims.claim(name, room, runLength, consumers)
   local group = Groups.byName[name]
   if not group then
     return { {}, true }
   end
+  group.state.members[Mail.caller] = consumers ~= 0 and consumers or nil
   local keys, fields = Ready.take(group, Turns.share(group, room)), {}
   for index = 1, #keys do
     fields[index] = group.prefix .. keys[index]
@@ -102,10 +103,16 @@ function Claims.claim(name, room, runLength)
       left[#left + 1] = keys[index]
     end
   end
+  group.state.claimed = group.state.claimed + #keys - #left
   Ready.putBack(group, left)
   local roomLeft = #left == 0 and room - length / FIELDS or 0
   Turns.served(group, length, roomLeft)
   return { deliveries, roomLeft > 0 }
+end
+
+function Claims.release(group, field)
+  owners:delete(field)
+  group.state.claimed = group.state.claimed - 1
 end
 
 return Claims

@@ -1,7 +1,7 @@
 -- The groups that the partition dispatches to. Each is a table:
 --   name, settings
 --   prefix   starts every field and member that is the group's; a group added again gets a new one
---   state    saved with the counters: { id, backlog, ready, firstPage, nextPage, waiting }
+--   state    saved with the counters: { id, backlog, claimed, ready, firstPage, nextPage, waiting, members }
 local Alarm = require("store/alarm")
 local Clock = require("store/clock")
 local Settings = require("settings")
@@ -24,8 +24,16 @@ function Groups.load()
     local name = settings.name
     if not states[name] then
       State.count("lastGroupId", 1)
-      states[name] =
-        { id = counters.lastGroupId, backlog = 0, ready = 0, firstPage = 0, nextPage = 0, waiting = {} }
+      states[name] = {
+        id = counters.lastGroupId,
+        backlog = 0,
+        claimed = 0,
+        ready = 0,
+        firstPage = 0,
+        nextPage = 0,
+        waiting = {},
+        members = {},
+      }
     end
     local group = build(name, states[name], settings)
     Groups.list[index], Groups.byName[name], Groups.byPrefix[group.prefix] = group, group, group

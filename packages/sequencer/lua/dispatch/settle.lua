@@ -94,7 +94,7 @@ local function conclude(group, key, field, outcome, reason)
   elseif wasKept then
     Settle.lapsing:remove(field)
   end
-  owners:delete(field)
+  Claims.release(group, field)
   return outcomes[outcome](group, key, field, reason)
 end
 
@@ -123,7 +123,7 @@ function Settle.report(name, reports)
           settled = settled + 1
           local hasNext = Heads.remove(group, key, field, queue, trouble, id, size, flags)
           if outcome == "settled" then
-            owners:delete(field)
+            Claims.release(group, field)
             if hasNext then
               Heads.next(group, key, field)
             end
@@ -205,13 +205,14 @@ function Settle.reap(node, cursor)
   for _, field in ipairs(fields) do
     local group, key = Groups.split(field)
     if group and owners:get(field) == node then
-      owners:delete(field)
+      Claims.release(group, field)
       Attempts.handBack(field)
       Ready.push(group, key)
     end
   end
   for _, group in ipairs(Groups.list) do
     Turns.forget(group, node)
+    group.state.members[node] = nil
   end
   return nextCursor
 end

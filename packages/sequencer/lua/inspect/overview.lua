@@ -41,8 +41,18 @@ end
 local function describeGroups()
   local groups, fields = {}, likelyOldest()
   for _, group in ipairs(Groups.list) do
-    groups[group.name] =
-      { name = group.name, backlog = group.state.backlog, ready = group.state.ready, oldestMs = 0 }
+    local state, consumers = group.state, 0
+    for _, own in pairs(state.members) do
+      consumers = consumers + own
+    end
+    groups[group.name] = {
+      name = group.name,
+      backlog = state.backlog,
+      ready = state.ready,
+      inFlight = state.claimed,
+      consumers = consumers,
+      oldestMs = 0,
+    }
   end
   for _, field in ipairs(fields) do
     Queue.all:want(field)

@@ -1,0 +1,59 @@
+import type { ComponentChildren } from 'preact';
+import { useEffect, useRef, useState } from 'preact/hooks';
+import { Problem } from './panel.js';
+
+interface Props {
+  title: string;
+  /** What it shows, or what will happen. */
+  children: ComponentChildren;
+  /** The words on the button that does it. */
+  verb?: string;
+  isDestructive?: boolean;
+  act?(): Promise<unknown>;
+}
+
+export function Dialog({ title, children, verb, isDestructive, act, onClose }: Props & { onClose(): void }) {
+  const dialog = useRef<HTMLDialogElement>(null);
+  const [state, setState] = useState<{ isBusy?: boolean; problem?: string }>({});
+  useEffect(() => dialog.current?.showModal(), []);
+  function submit(event: Event): void {
+    event.preventDefault();
+    setState({ isBusy: true });
+    act?.().then(
+      () => dialog.current?.close(),
+      (error: Error) => setState({ problem: error.message }),
+    );
+  }
+  return (
+    <dialog ref={dialog} aria-label={title} onClose={onClose}>
+      <form onSubmit={submit}>
+        <h2>{title}</h2>
+        {children}
+        <Problem>{state.problem}</Problem>
+        <footer class="row">
+          <button type="button" onClick={() => dialog.current?.close()}>
+            {act ? 'Cancel' : 'Close'}
+          </button>
+          {act && (
+            <button type="submit" class={isDestructive ? 'danger' : 'primary'} disabled={state.isBusy}>
+              {verb}
+            </button>
+          )}
+        </footer>
+      </form>
+    </dialog>
+  );
+}
+
+/** A button that says what it will do before it does it. */
+export function Action({ label, isPrimary, ...dialog }: Props & { label: string; isPrimary?: boolean }) {
+  const [isOpen, setOpen] = useState(false);
+  return (
+    <>
+      <button type="button" class={isPrimary ? 'primary' : undefined} onClick={() => setOpen(true)}>
+        {label}
+      </button>
+      {isOpen && <Dialog verb={label} {...dialog} onClose={() => setOpen(false)} />}
+    </>
+  );
+}

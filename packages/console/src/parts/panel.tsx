@@ -1,0 +1,71 @@
+import type { ComponentChildren } from 'preact';
+import type { Polled } from '../polling.js';
+
+type Children = { children?: ComponentChildren };
+
+export function Panel({
+  title,
+  actions,
+  children,
+}: Children & { title: string; actions?: ComponentChildren }) {
+  return (
+    <section class="panel" aria-label={title}>
+      <header>
+        <h2>{title}</h2>
+        {actions && <div class="row">{actions}</div>}
+      </header>
+      {children}
+    </section>
+  );
+}
+
+export const Empty = ({ children }: Children) => <p class="empty">{children}</p>;
+
+export const Problem = ({ children }: Children) =>
+  children ? (
+    <p class="notice bad" role="alert">
+      {children}
+    </p>
+  ) : null;
+
+export function Loaded<Data>({
+  from,
+  children,
+}: {
+  from: Polled<Data>;
+  children: (data: Data) => ComponentChildren;
+}) {
+  if (from.error) return <Problem>{from.error.message}</Problem>;
+  return from.data === undefined ? <Empty>Loading…</Empty> : children(from.data);
+}
+
+export function Figures({ of }: { of: [label: string, value: string, isBad?: boolean][] }) {
+  return (
+    <dl class="figures">
+      {of.map(([label, value, isBad]) => (
+        <div key={label}>
+          <dt>{label}</dt>
+          <dd class={isBad ? 'bad' : undefined}>{value}</dd>
+        </div>
+      ))}
+    </dl>
+  );
+}
+
+const TONES: Record<string, string[]> = {
+  bad: ['failed', 'timed-out', 'diverted', 'gone', 'deleted'],
+  warn: ['retrying', 'waiting'],
+  busy: ['processing', 'ready', 'changed'],
+  good: ['up', 'connected', 'created'],
+};
+
+export function Badge({ children: word }: { children: string }) {
+  return (
+    <span class={`badge ${Object.keys(TONES).find((tone) => TONES[tone]?.includes(word)) ?? ''}`}>
+      {word}
+    </span>
+  );
+}
+
+/** Users' text. It is isolated, so that right-to-left marks in it cannot rearrange what is around it. */
+export const Text = ({ children }: { children: string }) => <bdi class="text">{children}</bdi>;

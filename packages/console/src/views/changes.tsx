@@ -1,0 +1,54 @@
+import type { Change } from '@seriatim/client/admin';
+import { href } from '../location.js';
+import { Action } from '../parts/dialog.js';
+import { Badge, Panel, Text } from '../parts/panel.js';
+import { type Column, PagedTable, usePages } from '../parts/table.js';
+import { admin } from '../session.js';
+import { moment } from '../wording.js';
+
+function What({ action, kind, name, detail }: Change) {
+  const isLinked = kind === 'destination' && action !== 'deleted';
+  return (
+    <span>
+      <Badge>{action}</Badge> {kind}{' '}
+      {isLinked ? <a href={href(`destinations/${name}`)}>{name}</a> : <Text>{name}</Text>}
+      {Array.isArray(detail?.changed) && <span class="muted">: {detail.changed.join(', ')}</span>}
+    </span>
+  );
+}
+
+const COLUMNS: Column<Change>[] = [
+  ['When', ({ at }) => moment(at)],
+  ['What', (change) => <What {...change} />],
+  ['By', ({ by }) => <bdi>{by}</bdi>],
+  ['Revision', ({ revision }) => revision, 'number'],
+  [
+    'Details',
+    ({ detail, revision }) =>
+      detail && (
+        <span class="row tight">
+          <Action label="Show" title={`Revision ${revision}`}>
+            <pre>{JSON.stringify(detail, null, 2)}</pre>
+          </Action>
+        </span>
+      ),
+    'number',
+  ],
+];
+
+export function Changes() {
+  const pages = usePages(() => admin().changes({ order: 'newest' }), []);
+  return (
+    <>
+      <h1>History</h1>
+      <Panel title="Changes to the configuration, newest first">
+        <PagedTable
+          pages={pages}
+          columns={COLUMNS}
+          id={({ revision }) => `${revision}`}
+          empty="Nothing has been changed yet."
+        />
+      </Panel>
+    </>
+  );
+}

@@ -1,0 +1,124 @@
+import type { Destination, KeyDescription, KeyState, Stats } from '@seriatim/client/admin';
+import { href, keyHref, useLocation } from '../location.js';
+import { Choice, Search } from '../parts/filters.js';
+import { Badge, Figures, Loaded, Panel, Text } from '../parts/panel.js';
+import { type Column, PagedTable, usePages } from '../parts/table.js';
+import { usePoll } from '../polling.js';
+import { admin } from '../session.js';
+import { causeOf, count, STATES, span } from '../wording.js';
+import { DeadLetters } from './dead-letters.js';
+import { Groups } from './groups.js';
+import { KeyView } from './key.js';
+import { Settings } from './settings.js';
+
+const TABS = { '': 'Groups and keys', 'dead-letters': 'Dead letters', settings: 'Settings' };
+
+function Keys({ name }: { name: string }) {
+  const { search, state } = useLocation().query;
+  const pages = usePages(() => admin().keys(name, { search, state: state as KeyState }), [search, state]);
+  const columns: Column<KeyDescription>[] = [
+    [
+      'Key',
+      ({ key }) => (
+        <a href={keyHref(name, key)}>
+          <Text>{key}</Text>
+        </a>
+      ),
+    ],
+    ['State', (key) => <Badge>{key.state}</Badge>],
+    ['Why', (key) => <bdi>{causeOf(key)}</bdi>],
+    ['Next', ({ next }) => next ?? '–', 'number'],
+    ['Held', ({ held }) => count(held), 'number'],
+    [
+      'Queued',
+      ({ groups }) => count(Math.max(...Object.values(groups).map(({ backlog }) => backlog))),
+      'number',
+    ],
+  ];
+  const filters = (
+    <>
+      <Search name="search" label="Search keys" />
+      <Choice name="state" any="Any state" among={STATES} />
+    </>
+  );
+  return (
+    <Panel title="Keys" actions={filters}>
+      {search && (
+        <p class="body muted">
+          A page searches a part of the keys. If you know the whole key,{' '}
+          <a href={keyHref(name, search)}>open it at once</a>.
+        </p>
+      )}
+      <PagedTable
+        pages={pages}
+        columns={columns}
+        id={({ key }) => key}
+        empty={search || state ? 'No key matches.' : 'No key has anything waiting or remembered.'}
+      />
+    </Panel>
+  );
+}
+
+function Tab({
+  tab,
+  destination,
+  stats,
+  refresh,
+}: {
+  tab: string;
+  destination: Destination;
+  stats: Stats;
+  refresh(): void;
+}) {
+  const { key = '' } = useLocation().query;
+  if (tab === 'key') return <KeyView key={key} destination={destination} name={key} />;
+  if (tab === 'dead-letters') return <DeadLetters name={destination.name} total={stats.deadLetters} />;
+  if (tab === 'settings') return <Settings destination={destination} stats={stats} onSaved={refresh} />;
+  return (
+    <>
+      <Figures
+        of={[
+          ['Backlog', count(stats.messages)],
+          ['Held for order', count(stats.held)],
+          ['Oldest', stats.messages > 0 ? span(stats.oldestMs) : '–'],
+          ['Accepted so far', count(stats.accepted)],
+        ]}
+      />
+      <Groups destination={destination} stats={stats} />
+      <Keys name={destination.name} />
+    </>
+  );
+}
+
+export function DestinationView({ name, tab = '' }: { name: string; tab?: string }) {
+  const polled = usePoll(() => Promise.all([admin().destination(name), admin().stats(name)]), [name]);
+  const [destination, stats] = polled.data ?? [];
+  return (
+    <>
+      <h1>{name}</h1>
+      {destination && (
+        <p class="muted">
+          {destination.mode} order by <Text>{[destination.key].flat().join(', ')}</Text>, on{' '}
+          <Text>{destination.topics.join(', ')}</Text>
+        </p>
+      )}
+      <nav class="tabs" aria-label="Destination">
+        {Object.entries(TABS).map(([path, title]) => (
+          <a
+            key={path}
+            href={href(`destinations/${name}/${path}`)}
+            aria-current={path === tab ? 'page' : undefined}
+          >
+            {title}{' '}
+            {path === 'dead-letters' && stats && stats.deadLetters > 0 && (
+              <span class="badge bad">{count(stats.deadLetters)}</span>
+            )}
+          </a>
+        ))}
+      </nav>
+      <Loaded from={polled}>
+        {(data) => <Tab tab={tab} destination={data[0]} stats={data[1]} refresh={polled.refresh} />}
+      </Loaded>
+    </>
+  );
+}

@@ -1,0 +1,131 @@
+import type { Destination, KeyDescription, WaitingMessage } from '@seriatim/client/admin';
+import { href } from '../location.js';
+import { Badge, Loaded, Panel, Text } from '../parts/panel.js';
+import { Payload } from '../parts/payload.js';
+import { cellsOf, Legend, Strip } from '../parts/sequence.js';
+import { type Column, Table } from '../parts/table.js';
+import { useNow, usePoll } from '../polling.js';
+import { admin } from '../session.js';
+import { counted, missing, since, span } from '../wording.js';
+import { KeyActions } from './key-actions.js';
+
+const MESSAGES_SHOWN = 40;
+
+const MESSAGES: Column<WaitingMessage>[] = [
+  ['Number', ({ sequence }) => sequence ?? '–'],
+  ['State', ({ state }) => state],
+  ['Topic', ({ topic }) => <Text>{topic}</Text>],
+  ['Payload', (message) => <Payload message={message} />],
+  ['Age', ({ ageMs }) => span(ageMs), 'number'],
+];
+
+async function readKey({ name, groups }: Destination, key: string) {
+  const pageOf = async (group: string) => ({
+    group,
+    ...(await admin().messages(name, { key, group }).page({ limit: MESSAGES_SHOWN })),
+  });
+  const [described, pages] = await Promise.all([
+    admin().key(name, key),
+    Promise.all(Object.keys(groups).map(pageOf)),
+  ]);
+  return { described, pages };
+}
+
+function Gap({ described, destination }: { described: KeyDescription; destination: Destination }) {
+  const { state, gap, held, waitingSince, timesOutAt } = described;
+  const now = useNow();
+  if (state === 'diverted')
+    return (
+      <p class="notice bad">A gap timed out, so this key's messages become dead letters until it is reset.</p>
+    );
+  if (!gap || !waitingSince) return null;
+  const outcome = { halt: 'the key halts', skip: 'it is skipped', 'dead-letter': 'the key is diverted' }[
+    destination.onGap ?? 'halt'
+  ];
+  const [start, end] = [Date.parse(waitingSince), Date.parse(timesOutAt ?? '')];
+  return (
+    <div class={`notice ${state === 'timed-out' ? 'bad' : 'warn'}`}>
+      <strong>Missing {missing(gap)}</strong> for {since(waitingSince)}, with {counted(held, 'message')} held
+      behind. {state === 'timed-out' && 'The gap has timed out. Publish what is missing, or skip it.'}
+      {timesOutAt && `In ${span(end - now)} the gap times out, and ${outcome}.`}
+      {!destination.gapTimeout && 'There is no gapTimeout, so it waits for ever.'}
+      {timesOutAt && (
+        <progress aria-label="Time that the gap has used" max={end - start} value={now - start} />
+      )}
+    </div>
+  );
+}
+
+function Trouble({
+  progress: { state, attempts, lastError, retryAt, after },
+}: {
+  progress: KeyDescription['groups'][string];
+}) {
+  const now = useNow();
+  if (after)
+    return (
+      <p class="notice warn">
+        It waits until <Text>{after}</Text> is settled.
+      </p>
+    );
+  if (lastError === undefined) return null;
+  return (
+    <p class={`notice ${state === 'failed' ? 'bad' : 'warn'}`}>
+      <strong>Last error</strong>, after {counted(attempts, 'attempt')}: <Text>{lastError}</Text>
+      {retryAt && ` The next is in ${span(Date.parse(retryAt) - now)}.`}
+    </p>
+  );
+}
+
+export function KeyView({ destination, name }: { destination: Destination; name: string }) {
+  const polled = usePoll(() => readKey(destination, name), [name, destination.revision], 1000);
+  return (
+    <Loaded from={polled}>
+      {({ described, pages }) => (
+        <>
+          <header class="row spread">
+            <h2 class="subject">
+              <Text>{name}</Text> <Badge>{described.state}</Badge>
+            </h2>
+            <div class="row">
+              <KeyActions destination={destination} described={described} onDone={polled.refresh} />
+            </div>
+          </header>
+          <Gap described={described} destination={destination} />
+          <Panel title="Sequence">
+            {pages.map(({ group, items, next }) => (
+              <div key={group} class="body">
+                <h3>
+                  Group {group} {next && <span class="muted">(the first {items.length} messages)</span>}
+                </h3>
+                <Strip
+                  label={`Sequence of ${group}`}
+                  cells={cellsOf({ destination, described, group, messages: items })}
+                />
+                {described.groups[group] && <Trouble progress={described.groups[group]} />}
+              </div>
+            ))}
+            <footer>
+              <Legend />
+            </footer>
+          </Panel>
+          <Panel
+            title="Waiting messages"
+            actions={
+              <a href={href(`destinations/${destination.name}/dead-letters`, { key: name })}>
+                Its dead letters
+              </a>
+            }
+          >
+            <Table
+              items={pages.map(({ items }) => items).reduce((a, b) => (b.length > a.length ? b : a))}
+              columns={MESSAGES}
+              id={({ position, sequence }) => `${position} ${sequence}`}
+              empty="None."
+            />
+          </Panel>
+        </>
+      )}
+    </Loaded>
+  );
+}

@@ -1,0 +1,158 @@
+import type { DestinationSummary } from '@seriatim/client/admin';
+import { readCluster, type SeenNode, samples, type Troubled } from '../cluster-reading.js';
+import { href, keyHref } from '../location.js';
+import { Chart } from '../parts/chart.js';
+import { Badge, Figures, Loaded, Panel, Text } from '../parts/panel.js';
+import { type Column, Table } from '../parts/table.js';
+import { usePoll } from '../polling.js';
+import { outage } from '../session.js';
+import { useShared } from '../shared-state.js';
+import { causeOf, count, counted, STUCK, since, span, waitedMs } from '../wording.js';
+
+const stuckIn = ({ stats }: DestinationSummary) => STUCK.reduce((sum, state) => sum + stats.keys[state], 0);
+const unattended = ({ stats }: DestinationSummary) =>
+  Object.values(stats.groups).filter(
+    ({ backlog, consumers, inFlight }) => backlog > 0 && consumers + inFlight === 0,
+  ).length;
+const linked = (value: number, to: string) =>
+  value > 0 ? (
+    <a class="bad" href={to}>
+      {count(value)}
+    </a>
+  ) : (
+    0
+  );
+
+const KEYS: Column<Troubled>[] = [
+  [
+    'Key',
+    ({ destination, key }) => (
+      <a href={keyHref(destination, key)}>
+        <Text>{key}</Text>
+      </a>
+    ),
+  ],
+  ['Destination', ({ destination }) => destination],
+  ['State', ({ state }) => <Badge>{state}</Badge>],
+  ['Why', (key) => <bdi>{causeOf(key)}</bdi>],
+  ['Waiting', (key) => span(waitedMs(key)), 'number'],
+];
+
+const DESTINATIONS: Column<DestinationSummary>[] = [
+  [
+    'Name',
+    (each) => (
+      <>
+        <a href={href(`destinations/${each.name}`)}>{each.name}</a>{' '}
+        {unattended(each) > 0 && <span class="badge warn">no consumer</span>}
+      </>
+    ),
+  ],
+  ['Mode', ({ mode }) => mode],
+  ['Backlog', ({ stats }) => count(stats.messages), 'number'],
+  ['Oldest', ({ stats }) => (stats.messages > 0 ? span(stats.oldestMs) : '–'), 'number'],
+  [
+    'Stuck keys',
+    (each) =>
+      linked(
+        stuckIn(each),
+        href(`destinations/${each.name}`, { state: STUCK.find((state) => each.stats.keys[state] > 0) }),
+      ),
+    'number',
+  ],
+  [
+    'Dead letters',
+    ({ name, stats }) => linked(stats.deadLetters, href(`destinations/${name}/dead-letters`)),
+    'number',
+  ],
+];
+
+const NODES: Column<SeenNode>[] = [
+  [
+    'Node',
+    ({ id, master, isGone }) => (
+      <>
+        {id} {master && !isGone && <span class="muted">master</span>}
+      </>
+    ),
+  ],
+  ['State', ({ isGone }) => <Badge>{isGone ? 'gone' : 'up'}</Badge>],
+  ['For', ({ isGone, seenAt, joinedAt }) => (isGone ? span(Date.now() - seenAt) : since(joinedAt)), 'number'],
+  ['Clients', ({ clients, isGone }) => (isGone ? '–' : count(clients)), 'number'],
+];
+
+function Cluster({ nodes, destinations, troubled }: Awaited<ReturnType<typeof readCluster>>) {
+  const sum = (read: (each: DestinationSummary) => number) =>
+    destinations.reduce((total, each) => total + read(each), 0);
+  const living = nodes.filter(({ isGone }) => !isGone);
+  const [stuck, letters, idleGroups] = [sum(stuckIn), sum(({ stats }) => stats.deadLetters), sum(unattended)];
+  const [headline, tone] = [
+    useShared(outage) && ['The state of the cluster is unknown', 'warn'],
+    stuck > 0 && [`${counted(stuck, 'key')} ${stuck === 1 ? 'is' : 'are'} stuck`, 'bad'],
+    troubled.length > 0 && ['Some keys have waited long', 'warn'],
+    idleGroups > 0 && [`Messages wait in ${counted(idleGroups, 'group')} with no consumer`, 'warn'],
+  ].find(Array.isArray) ?? ['Everything is flowing', 'good'];
+  const times = samples.map(({ time }) => time);
+  return (
+    <>
+      <h1 class={`health ${tone}`}>{headline}</h1>
+      <Figures
+        of={[
+          ['Nodes', count(living.length), living.length < nodes.length],
+          ['Clients', count(living.reduce((total, { clients }) => total + clients, 0))],
+          ['Backlog', count(sum(({ stats }) => stats.messages))],
+          ['Dead letters', count(letters), letters > 0],
+        ]}
+      />
+      <Panel title="Keys that need attention">
+        <Table
+          items={troubled}
+          columns={KEYS}
+          id={({ destination, key }) => `${destination} ${key}`}
+          empty="None. A key shows here when it fails, times out, or has waited for half a minute."
+        />
+      </Panel>
+      <div class="halves">
+        <Panel title="Messages a second">
+          <Chart
+            times={times}
+            lines={[
+              ['Accepted', samples.map(({ accepted }) => accepted)],
+              ['Settled', samples.map(({ settled }) => settled)],
+            ]}
+          />
+        </Panel>
+        <Panel title="Backlog">
+          <Chart times={times} lines={[['Messages', samples.map(({ backlog }) => backlog)]]} />
+        </Panel>
+      </div>
+      <Panel
+        title="Destinations"
+        actions={
+          <a class="button" href={href('new')}>
+            New destination
+          </a>
+        }
+      >
+        <Table
+          items={destinations}
+          columns={DESTINATIONS}
+          id={({ name }) => name}
+          empty={
+            <>
+              None yet. A destination captures topics and puts each key in order.{' '}
+              <a href={href('try')}>Watch one work.</a>
+            </>
+          }
+        />
+      </Panel>
+      <Panel title="Nodes">
+        <Table items={nodes} columns={NODES} id={({ incarnation }) => incarnation} empty="None." />
+      </Panel>
+    </>
+  );
+}
+
+export const Overview = () => (
+  <Loaded from={usePoll(readCluster, [])}>{(reading) => <Cluster {...reading} />}</Loaded>
+);

@@ -1,0 +1,216 @@
+import {
+  connect,
+  createDestination,
+  eventually,
+  findCommand,
+  NUMBERED,
+  needs,
+  numbered,
+  range,
+  releaseLater,
+  startCluster,
+  subscribe,
+} from '@seriatim/testkit/vitest';
+import { chromium } from 'playwright-core';
+import { afterAll, afterEach, beforeEach, expect, test } from 'vitest';
+
+const executablePath = process.env.CHROMIUM ?? findCommand('chromium');
+const browser =
+  executablePath && (await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] }));
+afterAll(() => browser?.close());
+
+const cluster = await startCluster();
+const [a, b] = cluster.nodes;
+const urlOf = ({ httpPort }, view = '') => `http://127.0.0.1:${httpPort}/#/${view}`;
+
+let page = null;
+let complaints = [];
+
+beforeEach(async (context) => {
+  needs(context, 'chromium', browser);
+  page = await browser.newPage();
+  page.setDefaultTimeout(20_000);
+  complaints = [];
+  page.on('pageerror', (error) => complaints.push(error.message));
+  page.on(
+    'console',
+    (line) => /Content Security Policy|Trusted/i.test(line.text()) && complaints.push(line.text()),
+  );
+  page.on(
+    'request',
+    (request) => request.url().startsWith('http://127.0.0.1:') || complaints.push(request.url()),
+  );
+  releaseLater(() => page.close());
+});
+afterEach(() => expect(complaints).toEqual([]));
+
+const button = (name, within = page) => within.getByRole('button', { name, exact: true });
+const dialog = () => page.getByRole('dialog');
+const cellsOf = (name) =>
+  page
+    .getByRole('list', { name, exact: true })
+    .getByRole('listitem')
+    .evaluateAll((cells) => cells.map((cell) => cell.ariaLabel));
+
+test('finds a timed-out key and skips its gap by keyboard, and the consumer gets the rest', async () => {
+  const orders = await createDestination(a, { ...NUMBERED, gapTimeout: '100ms' });
+  const consumer = await subscribe(b, orders.filter());
+  await (await connect(a)).publishAll(orders.topic('order-17'), numbered(1, 4, 5));
+  expect(await consumer.numbers(1)).toEqual([1]);
+  await page.goto(urlOf(a));
+  await page.getByRole('heading', { name: '1 key is stuck' }).waitFor();
+  await page
+    .getByRole('region', { name: 'Keys that need attention' })
+    .getByRole('link', { name: 'order-17' })
+    .press('Enter');
+  await eventually(async () =>
+    expect(await cellsOf('Sequence of default')).toEqual([
+      '1 settled or skipped',
+      '2–3 missing',
+      '4 held',
+      '5 held',
+    ]),
+  );
+  await button('Skip the gap').press('Enter');
+  expect(await dialog().innerText()).toContain('goes on without numbers 2 to 3');
+  expect(consumer.inbox.waiting).toEqual([]);
+  await page.keyboard.press('Tab');
+  await page.keyboard.press('Enter');
+  expect(await consumer.numbers(2)).toEqual([4, 5]);
+});
+
+test("shows a group's consumers, and a failed key's error, and retries it", async () => {
+  const orders = await createDestination(a, { key: 'topic:1', groups: { default: { maxAttempts: 1 } } });
+  await (await connect(a)).publish(orders.topic('k'), 'work');
+  const [{ token }] = (await orders.post('claim')).body.items;
+  await a.api('POST', '/nack', { token, reason: 'the card was declined' });
+  const consumers = [await subscribe(a, orders.filter()), await subscribe(b, orders.filter())];
+  await page.goto(urlOf(a, `destinations/${orders.name}?state=failed`));
+  await eventually(async () =>
+    expect(await page.locator('td[data-heading=Consumers]').innerText()).toBe('2'),
+  );
+  await page.getByRole('link', { name: 'k', exact: true }).click();
+  await page.getByText('Last error').waitFor();
+  await button('Retry').click();
+  await button('Retry', dialog()).click();
+  expect(await Promise.any(consumers.map((consumer) => consumer.texts(1)))).toEqual(['work']);
+});
+
+test('redrives a dead letter, and purges many with progress', async () => {
+  const orders = await createDestination(a, NUMBERED);
+  const [consumer, publisher] = [await subscribe(b, orders.filter()), await connect(a)];
+  await publisher.publish(orders.topic('k'), { n: 2 });
+  await orders.skip('k');
+  await publisher.publish(orders.topic('k'), '{"n":1,"id":12345678901234567890}');
+  await page.goto(urlOf(a, `destinations/${orders.name}/dead-letters`));
+  await page.getByRole('button', { name: '"n":1' }).click();
+  expect(await dialog().locator('pre').innerText()).toBe('{\n  "n": 1,\n  "id": 12345678901234567890\n}');
+  await button('Hex').click();
+  expect(await dialog().locator('pre').innerText()).toMatch(/^7b 22 6e/);
+  await page.keyboard.press('Escape');
+  await button('Redrive').click();
+  await button('Redrive', dialog()).click();
+  await page.getByText('Redrove 1 dead letter.').waitFor();
+  expect(await consumer.numbers(2)).toEqual([2, 1]);
+
+  await a.api(
+    'POST',
+    '/publish',
+    range(1, 1500).map(() => ({ topic: orders.topic('k'), payload: 'no number' })),
+  );
+  await button('Purge all').click();
+  await button('Purge all', dialog()).click();
+  await page.getByText('Purged 1,500 dead letters.').waitFor();
+  expect((await orders.stats()).deadLetters).toBe(0);
+});
+
+test('edits a destination: names a mistake, shows the difference, and saves', async () => {
+  const orders = await createDestination(a, NUMBERED);
+  await page.goto(urlOf(a, `destinations/${orders.name}/settings`));
+  await page.getByLabel('gapTimeout').fill('30');
+  await page.getByText('30 needs a unit').waitFor();
+  expect(await button('Review changes').isDisabled()).toBe(true);
+  await page.getByLabel('gapTimeout').fill('30s');
+  await page.getByLabel('onGap').selectOption('skip');
+  await page.getByLabel('maxAttempts').fill('3');
+  await page.getByText('3 changes').waitFor();
+  await button('Review changes').click();
+  const rows = await dialog().locator('tbody tr').allInnerTexts();
+  expect(rows.sort()).toEqual([
+    'gapTimeout\t–\t30s',
+    'groups.default.maxAttempts\t10\t3',
+    'onGap\thalt\tskip',
+  ]);
+  await button('Save').click();
+  await page.getByText('Saved as revision').waitFor();
+  expect((await b.api('GET', orders.path)).body).toMatchObject({
+    gapTimeout: '30s',
+    onGap: 'skip',
+    groups: { default: { maxAttempts: 3 } },
+  });
+});
+
+test('creates a destination', async () => {
+  await page.goto(urlOf(a, 'new'));
+  await page.getByLabel('name', { exact: true }).fill('made');
+  await page.getByLabel('topics').first().fill('made/a\nmade/b');
+  await button('Review changes').click();
+  await button('Save').click();
+  await page.getByRole('heading', { name: 'made', exact: true }).waitFor();
+  expect((await b.api('GET', '/destinations/made')).body.topics).toEqual(['made/a', 'made/b']);
+});
+
+test('markup in a key, topic, payload, client id or filter stays text', async () => {
+  const markup = '<img src=x onerror=document.title=1><b id=injected>?&%';
+  const orders = await createDestination(a, { ...NUMBERED, key: 'json:key' });
+  const client = await connect(a, { clientId: markup });
+  await client.subscribe(markup);
+  await client.publish(orders.topic(markup), { key: markup, n: 2 }, { retain: true });
+  const shows = async (locator) => {
+    await locator.getByText(markup).first().waitFor();
+    expect(await page.locator('#injected, main img').count()).toBe(0);
+  };
+  const response = await page.goto(urlOf(a, `destinations/${orders.name}`));
+  expect(response.headers()['content-security-policy']).toMatch(/^default-src 'none'; script-src 'self';/);
+  await page.getByRole('link', { name: markup }).click();
+  await shows(page.locator('.subject'));
+  await page.locator('.payload > button').click();
+  await shows(dialog().locator('pre'));
+  await page.goto(urlOf(a, 'retained'));
+  await shows(page);
+  await page.goto(urlOf(a, 'clients'));
+  await page.getByRole('row', { name: markup }).getByRole('button', { name: 'Subscriptions' }).click();
+  await shows(dialog());
+});
+
+test('try it holds what comes early, and then releases it in order', async () => {
+  await page.goto(urlOf(a, 'try'));
+  await button('Create it and start').click();
+  for (const n of [3, 2]) await button(`Send ${n}`).click();
+  await eventually(async () => expect(await cellsOf('Sequence')).toEqual(['1 missing', '2 held', '3 held']));
+  await button('Send 1').click();
+  await eventually(async () =>
+    expect(await cellsOf('Handled')).toEqual([1, 2, 3].map((n) => `${n} settled or skipped`)),
+  );
+  await page.getByRole('link', { name: 'History' }).click();
+  expect(await page.locator('tbody tr').first().innerText()).toMatch(
+    /created destination seriatim-try-it\s+console at/,
+  );
+});
+
+test('signs in with the token, and says when another node or its own is lost', async () => {
+  const [own, other] = (await startCluster({ settings: { adminToken: 'secret' } })).nodes;
+  await page.setViewportSize({ width: 360, height: 700 });
+  await page.goto(urlOf(own));
+  await page.getByLabel('Admin token').fill('wrong');
+  await page.keyboard.press('Enter');
+  await page.getByText('That is not the admin token.').waitFor();
+  await page.getByLabel('Admin token').fill('secret');
+  await page.keyboard.press('Enter');
+  await page.getByText(other.id).waitFor();
+  expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(360);
+  await other.kill();
+  await page.getByText('gone', { exact: true }).waitFor();
+  await own.kill();
+  await page.getByText('This page has lost its node.').waitFor();
+});
