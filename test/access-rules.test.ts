@@ -47,9 +47,9 @@ test('a wide subscription brings only what may be read: live, retained and queue
   for (const topic of ['news/hidden', 'news/shown']) await publisher.publish(topic, topic, { retain: true });
   await allow('topic read news/#', 'topic deny news/hidden');
 
-  for (const client of [await connect(b, session), await subscribe(b, '#', ann)]) {
+  for (const open of [() => connect(b, session), () => subscribe(b, '#', ann)]) {
+    const client = await open();
     expect(await client.texts(1)).toEqual(['news/shown']);
-    client.inbox.waiting.length = 0;
     await publisher.publish('news/hidden', 'live', { qos: 0 });
     await publisher.publish('news/end', 'marker');
     expect(await client.textsBefore('marker')).toEqual([]);
