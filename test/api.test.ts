@@ -2,11 +2,13 @@ import {
   connect,
   createDestination,
   NUMBERED,
+  range,
   startCluster,
   subscribe,
   uniqueName,
 } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
+import { adminOn } from './with-library.js';
 
 const [a, b] = (await startCluster()).nodes;
 
@@ -103,4 +105,29 @@ test('a key in a path is percent-encoded', async () => {
   const destination = await createDestination(a, { ...NUMBERED, key: 'json:id' });
   await (await connect(b)).publish(destination.topic('x'), { id: key, n: 2 });
   expect(await destination.key(key)).toMatchObject({ key, state: 'waiting', held: 1 });
+});
+
+test('the lists that the console reads come in pages, and can be narrowed', async () => {
+  const admin = adminOn(a);
+  const inPages = async (listing) => {
+    const items = [];
+    for (let page = { next: undefined }; page.next !== null; items.push(...page.items))
+      page = await listing.page({ limit: 2, cursor: page.next });
+    return items;
+  };
+  const names = range(1, 5).map((number) => `paged${number}`);
+  const client = await connect(a, { clientId: 'paged-client' });
+  for (const name of names) {
+    await admin.putDestination(name, { topics: [`${name}/#`] });
+    await client.publish(`paged/${name}`, name, { retain: true });
+    await client.subscribe(name);
+  }
+  const own = (items) => items.map(({ name }) => name).filter((name) => name.startsWith('paged'));
+  expect(own(await inPages(admin.summaries()))).toEqual(names);
+  expect(own(await inPages(admin.changes({ order: 'newest' })))).toEqual(names.toReversed());
+  expect((await inPages(admin.retained({ filter: 'paged/+' }))).map(({ payload }) => payload).sort()).toEqual(
+    names,
+  );
+  expect((await inPages(admin.subscriptions('paged-client'))).map(({ filter }) => filter)).toEqual(names);
+  expect(await inPages(admin.clients({ search: 'ged-cli' }))).toMatchObject([{ clientId: 'paged-client' }]);
 });

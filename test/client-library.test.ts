@@ -7,26 +7,18 @@ import {
   NO_FAULTS,
   OrderChecker,
   range,
-  releaseLater,
   startCluster,
   startRelay,
 } from '@seriatim/testkit/vitest';
 import { describe, expect, test } from 'vitest';
+import { consumerOn, kept, urlOf } from './with-library.js';
 
 const cluster = await startCluster();
 const [a, b] = cluster.nodes;
 const BY_PROPERTIES = { key: 'property:seriatim-key', id: 'property:seriatim-id' };
-const urlOf = ({ port }) => `mqtt://127.0.0.1:${port}`;
 const aborted = (signal) => new Promise((resolve) => signal.addEventListener('abort', resolve));
 
-async function kept(opening) {
-  const opened = await opening;
-  releaseLater(() => opened.close());
-  return opened;
-}
 const producerOn = (node, options) => kept(createProducer({ url: urlOf(node), onError() {}, ...options }));
-const consumerOn = (node, { name }, handler, options) =>
-  kept(consume(name, handler, { url: urlOf(node), onError() {}, ...options }));
 
 async function setUp(group, settings = {}) {
   const destination = await createDestination(a, {

@@ -163,3 +163,33 @@ test('exit codes tell a mistake in the command from a failure', async () => {
   });
   expect((await cli('pub', '--help')).code).toBe(0);
 });
+
+test('apply makes a loop of routes and its budget in one go, and the other commands show and pause it', async () => {
+  const stage = (name, to) =>
+    `  ${name}: { topics: [${name}/#], groups: { default: { budget: pool, goal: 1s, routes: [{ to: ${to} }] } } }\n`;
+  const settings = (to) =>
+    file(
+      's.yaml',
+      `budgets: { pool: { size: 6 } }\ndestinations:\n${stage('ping', 'pong')}${stage('pong', to)}`,
+    );
+  expect(await cli('apply', settings('pang'))).toMatchObject({
+    code: 1,
+    err: expect.stringContaining('routes to pang'),
+  });
+  expect(await cli('apply', settings('ping'))).toMatchObject({ code: 0 });
+  expect((await cli('apply', file('e.yaml', (await cli('export')).out))).out).toBe('Nothing to change.');
+  expect((await cli('pause', 'ping')).out).toBe('The group default of ping is paused.');
+  await (await connect(a)).publish('ping/k', 'x');
+  const shown = await Promise.all([
+    cli('groups', 'ping'),
+    cli('stages', 'ping', 'ping/k'),
+    cli('budgets'),
+    cli('changes'),
+  ]);
+  expect(shown.map(({ out }) => out)).toEqual([
+    expect.stringMatching(/ping +default \(paused\) +0 +0 +1 /),
+    expect.stringContaining('ping/k is at ping; its finish cannot be estimated'),
+    expect.stringMatching(/pong\/default +3 +1s +0 +3 /),
+    expect.stringContaining('changed destination ping: paused default'),
+  ]);
+});

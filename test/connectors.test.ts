@@ -151,6 +151,24 @@ describe('a webhook', () => {
   });
 });
 
+test("a webhook's response can tag a message, and replace its payload for the next stage", async () => {
+  const next = await webhook();
+  const { inbox, send, destination } = await webhook({
+    maxInFlight: 1,
+    routes: [{ tag: 'on', to: next.destination.name }],
+  });
+  await send('k', 'first');
+  await send('l', 'second');
+  const { response } = await inbox.next();
+  expect((await destination.key('l')).state).toBe('ready');
+  response.writeHead(200, { 'seriatim-tag': 'on', 'seriatim-payload': 'body' }).end('new');
+  (await inbox.next()).response.writeHead(200, { 'seriatim-tag': 'on' }).end('ignored');
+  const handed = (await next.inbox.take(2))
+    .map(({ message }) => message)
+    .sort((x, y) => x.key.localeCompare(y.key));
+  expect(handed).toMatchObject([{ payload: 'new', tag: 'on', hops: 1 }, { payload: 'second' }]);
+});
+
 function work(queue, processor, options) {
   const worker = new Worker(queue, processor, {
     connection: { host: '127.0.0.1', port: jobsRedis.port },
@@ -181,6 +199,14 @@ describe('BullMQ', () => {
       expect(await destination.stats()).toMatchObject({ settled: 100, redelivered: 0 }),
     );
     expect([checker.faults, checker.repeats]).toEqual([NO_FAULTS, 0]);
+  });
+
+  test("a job's return value can tag a message, and replace its payload for the next stage", async () => {
+    const [queue, next] = [uniqueName('queue'), await createDestination(a)];
+    const { send } = await setUp({ bullmq: { queue }, rate: 100, routes: [{ tag: 'on', to: next.name }] });
+    work(queue, async ({ data }) => (data === 1 ? 'plain' : { seriatim: { tag: 'on', payload: { data } } }));
+    await send('k', 1, 2);
+    expect(await (await subscribe(a, next.filter())).texts(1)).toEqual(['{"data":2}']);
   });
 
   test('a job that fails for good uses an attempt, and ends as a dead letter', async () => {

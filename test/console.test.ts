@@ -214,3 +214,29 @@ test('signs in with the token, and says when another node or its own is lost', a
   await own.kill();
   await page.getByText('This page has lost its node.').waitFor();
 });
+
+test("pauses and resumes a group, and shows a key's stage, the budget and the nodes' weights", async () => {
+  await a.api('PUT', '/budgets/db', { size: 4 });
+  const next = await createDestination(a);
+  const first = await createDestination(a, {
+    groups: { default: { budget: 'db', goal: '1h', routes: [{ to: next.name }] } },
+  });
+  const consumer = await subscribe(b, first.filter());
+  await page.goto(urlOf(a, `destinations/${first.name}`));
+  await button('Pause').click();
+  await button('Pause', dialog()).click();
+  await button('Resume').waitFor();
+  await (await connect(a)).publish(first.topic('k'), 'x');
+  expect((await first.key(first.topic('k'))).state).toBe('ready');
+  await button('Resume').click();
+  await button('Resume', dialog()).click();
+  expect(await consumer.texts(1)).toEqual(['x']);
+  await page.goto(urlOf(a, `destinations/${first.name}/key?key=${encodeURIComponent(first.topic('k'))}`));
+  await page.getByRole('region', { name: 'Pipeline' }).getByText(`At ${next.name}`).waitFor();
+  await page.goto(urlOf(a));
+  await page
+    .getByRole('region', { name: 'Budget db' })
+    .getByRole('link', { name: `${first.name}/default` })
+    .waitFor();
+  await page.getByRole('columnheader', { name: 'Weight' }).waitFor();
+});

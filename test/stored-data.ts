@@ -30,6 +30,12 @@ const BYTES = Buffer.from([0, 255, 128, 10]);
 const DESTINATIONS = {
   orders: { ...NUMBERED, partitions: 2, groups: { billing: { maxAttempts: 1 }, shipping: {} } },
   jobs: { key: 'topic:1' },
+  shipped: { key: 'topic:1', maxMessages: 1 },
+  packed: {
+    key: 'topic:1',
+    priority: 'json:n',
+    groups: { default: { sticky: true, rate: 1000, budget: 'db', goal: '1s', routes: [{ to: 'shipped' }] } },
+  },
   readings: { ...NUMBERED, mode: 'best-effort', window: '1ms' },
 };
 
@@ -39,6 +45,7 @@ async function put(node, path, body) {
 
 /** Leaves a delivery, a QoS 2 publish and a will unfinished, so kill the node afterwards. */
 export async function fill(node) {
+  await put(node, '/budgets/db', { size: 3 });
   for (const [name, settings] of Object.entries(DESTINATIONS))
     await put(node, `/destinations/${name}`, { topics: [`${name}/#`], ...settings });
   await put(node, '/retained-history', { rules: [{ topics: ['feed'], keep: 2 }] });
@@ -63,6 +70,15 @@ export async function fill(node) {
   billing.acknowledge(await billing.message(), 0x80);
   await new TestDestination(node, 'orders').until('failed', 'failed');
   await (await subscribeRaw(node, '$destination/jobs', LOGIN)).message();
+
+  // One is handed over, one waits to be, and two are ready in a paused group.
+  await subscribe(node, '$destination/packed', LOGIN);
+  await publisher.publishAll('packed/early', numbered(1, 2));
+  const packed = new TestDestination(node, 'packed');
+  await eventually(async () => expect(await packed.stats()).toMatchObject({ settled: 2, handedOver: 1 }));
+  await packed.post('groups/default/pause');
+  await publisher.publish('packed/low', { n: 3 });
+  await publisher.publish('packed/high', { n: 9 });
 
   const will = { topic: 'news/will', payload: Buffer.from('gone'), qos: 1, retain: false };
   const unfinished = await connectRaw(node, { ...session('unfinished'), will });
@@ -97,6 +113,13 @@ export async function expectWhole(node) {
   const consume = (name) => subscribe(node, `$destination/${name}`, LOGIN);
   expect((await (await consume('jobs')).texts(LONG_QUEUE.length)).map(Number)).toEqual(LONG_QUEUE);
   expect(await (await consume('readings')).numbers(1)).toEqual([7]);
+  const shipped = await consume('shipped');
+  expect(await shipped.numbers(2)).toEqual([1, 2]);
+  const packed = new TestDestination(node, 'packed');
+  expect((await packed.stats()).groups.default).toMatchObject({ paused: true, backlog: 2, share: 3 });
+  const packer = await consume('packed');
+  await packed.post('groups/default/resume');
+  expect(await packer.numbers(2)).toEqual([9, 3]);
   const orders = new TestDestination(node, 'orders');
   expect(await orders.deadLetters()).toMatchObject([{ reason: 'invalid', payload: 'no number' }]);
   expect(await orders.key('failed')).toMatchObject({ state: 'failed' });

@@ -19,6 +19,18 @@ export const flag = z
   .transform((text) => text !== 'false' && text !== '0')
   .optional();
 
+export const dryRun = flag.describe('make every check, and change nothing');
+
+export const alongside = z
+  .string()
+  .regex(
+    /^(destination|budget):[\w.-]+(,(destination|budget):[\w.-]+)*$/,
+    'must be a list such as destination:a,budget:b',
+  )
+  .transform((text) => text.split(','))
+  .optional()
+  .describe('what the caller changes too; references to and from those are not checked');
+
 export const paging = z.strictObject({
   limit: z.coerce.number().int().min(1).max(LARGEST_PAGE).default(100),
   cursor: z.string().optional().describe('the `next` of the page before'),

@@ -1,4 +1,11 @@
-import { DELAY_BOUNDS_MS, type Destination, readStats, type Stats, TOTALS } from '@seriatim/sequencer';
+import {
+  DELAY_BOUNDS_MS,
+  type Destination,
+  type GroupStats,
+  readStats,
+  type Stats,
+  TOTALS,
+} from '@seriatim/sequencer';
 import { StoreUnavailable } from '@seriatim/store';
 import { Counter, collectDefaultMetrics, Gauge, type Metric, Registry } from 'prom-client';
 import type { Backend, CurrentBackend } from './backend.js';
@@ -23,6 +30,7 @@ const TOTAL_HELP: Record<(typeof TOTALS)[number], string> = {
   deadLettered: 'Dead letters made',
   redriven: 'Dead letters redriven',
   purged: 'Dead letters purged',
+  handedOver: 'Messages handed over to their next destination',
 };
 
 const snakeCase = (name: string) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
@@ -49,19 +57,42 @@ class Scrape {
   }
 }
 
+function addWorkload(scrape: Scrape, labels: Labels, stats: GroupStats): void {
+  const { inFlight, paused, delayMs, performanceIndex, share, routed = {} } = stats;
+  const gauges: [name: string, help: string, value: number | undefined][] = [
+    ['in_flight', "Keys that the group's consumers have", inFlight],
+    ['paused', 'Whether an operator has paused the group', Number(paused)],
+    ['delay_seconds', 'Lately, from being accepted to being settled', delayMs && delayMs / 1000],
+    ['performance_index', "The group's delay over its goal", performanceIndex],
+    ['budget_share', 'How much of its budget the group may use', share],
+  ];
+  for (const [name, help, value] of gauges)
+    if (value !== undefined) scrape.gauge(`group_${name}`, help, labels, value);
+  for (const [to, count] of Object.entries(routed))
+    scrape.counter('group_routed', 'Messages sent on by a route', { ...labels, to }, count);
+}
+
 function addDestination(scrape: Scrape, { name, feeds }: Destination, stats: Stats): void {
   const labels = { destination: name };
   scrape.gauge('backlog_messages', 'Messages that some group has yet to settle', labels, stats.messages);
   scrape.gauge('backlog_bytes', 'Their bytes', labels, stats.bytes);
   scrape.gauge('held_messages', 'Those of them that are not yet released', labels, stats.held);
+  scrape.gauge(
+    'handing_over_messages',
+    'Those that wait for their next destination',
+    labels,
+    stats.handingOver,
+  );
   scrape.gauge('oldest_message_age_seconds', 'The age of the oldest of them', labels, stats.oldestMs / 1000);
   scrape.gauge('dead_letters', 'Dead letters', labels, stats.deadLetters);
   scrape.gauge('dead_letter_bytes', 'The bytes of the dead letters', labels, stats.deadLetterBytes);
   for (const [state, count] of Object.entries(stats.keys))
     scrape.gauge('keys', 'Keys by state', { ...labels, state }, count);
   for (const total of TOTALS) scrape.counter(total, TOTAL_HELP[total], labels, stats[total]);
-  for (const [group, { backlog, oldestMs }] of Object.entries(stats.groups)) {
+  for (const [group, figures] of Object.entries(stats.groups)) {
+    const { backlog, oldestMs } = figures;
     const own = { ...labels, group };
+    addWorkload(scrape, own, figures);
     scrape.gauge(
       'group_backlog_messages',
       'Released messages that the group has yet to settle',
@@ -122,6 +153,21 @@ async function addBackend(scrape: Scrape, { cluster, catalog }: Backend): Promis
     {},
     cluster.changes.replica.shelfCount,
   );
+  scrape.gauge(
+    'node_weight',
+    "This node's share of new clients, from 0 to 64",
+    {},
+    cluster.membership.ownWeight,
+  );
+  for (const { name, settings, moves } of await catalog.budgets.list()) {
+    scrape.gauge(
+      'budget_size',
+      'What the groups of a budget may have in flight',
+      { budget: name },
+      settings.size,
+    );
+    scrape.counter('budget_moves', 'Moves of a budget between its groups', { budget: name }, moves);
+  }
   for (const [name, count] of Object.entries(traffic))
     scrape.counter(`node_${name}`, 'MQTT traffic since this node last joined', {}, count);
   const destinations = await catalog.list();

@@ -8,6 +8,7 @@ import { openApiDocument } from './openapi.js';
 import { handleError, sendProblem } from './problems.js';
 import { serve } from './route.js';
 import { accessRoutes } from './routes/access.js';
+import { budgetRoutes } from './routes/budgets.js';
 import { clusterRoutes } from './routes/cluster.js';
 import { consumingRoutes } from './routes/consuming.js';
 import { deadLetterRoutes } from './routes/dead-letters.js';
@@ -18,6 +19,7 @@ import { publishingRoutes } from './routes/publishing.js';
 const ROUTES = [
   ...destinationRoutes,
   ...keyRoutes,
+  ...budgetRoutes,
   ...consumingRoutes,
   ...deadLetterRoutes,
   ...publishingRoutes,

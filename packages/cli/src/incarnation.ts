@@ -3,10 +3,11 @@ import type { Backend } from '@seriatim/admin';
 import { Broker } from '@seriatim/broker';
 import { Cluster } from '@seriatim/cluster';
 import { Connectors } from '@seriatim/connectors';
-import { Catalog, LetterJobs, Sequencer } from '@seriatim/sequencer';
+import { BudgetController, Catalog, LetterJobs, Sequencer } from '@seriatim/sequencer';
 import { milliseconds } from '@seriatim/settings';
 import { type Logger, type Store, StoreUnavailable } from '@seriatim/store';
 import type { AccessSetup } from './access-setup.js';
+import { seedCatalog } from './seed.js';
 import type { NodeSettings } from './settings/index.js';
 import { brokerSettings } from './settings/limits.js';
 
@@ -30,6 +31,7 @@ export class Incarnation implements Backend {
   /** Resolves with why the lease ended. */
   readonly ended: Promise<Error>;
   private readonly connectors: Connectors;
+  private isServing = false;
   private isStopping = false;
 
   constructor(private readonly setup: NodeSetup) {
@@ -39,8 +41,10 @@ export class Incarnation implements Backend {
       nodeId: id,
       nodeTimeoutMs: milliseconds(nodeTimeout),
       changeLogLength,
+      delayGoalMs: milliseconds(settings.nodeDelayGoal),
       log,
     });
+    this.cluster.membership.vitals.isHealthy = () => this.isServing && this.obstacle === undefined;
     this.sequencer = new Sequencer(this.cluster);
     this.connectors = new Connectors(this.cluster, this.sequencer, settings);
     this.catalog = new Catalog(this.cluster, this.sequencer, (each) => this.connectors.vet(each));
@@ -58,19 +62,15 @@ export class Incarnation implements Backend {
     await this.cluster.join();
     await this.access.registry.seed(access.users, access.rules, by);
     await this.broker.historyRules.seed(settings.retainedHistory ?? [], by);
-    await Promise.all(
-      Object.entries(settings.destinations).map(([name, each]) => this.catalog.seed(name, each, by)),
-    );
+    await seedCatalog(this.catalog, settings, by);
     await this.broker.start();
     this.connectors.start();
+    new BudgetController(this.cluster, this.sequencer.budgets).start();
+    this.isServing = true;
   }
 
   assertReady(): void {
-    if (this.isStopping) throw new StoreUnavailable('it is stopping');
-    this.cluster.assertReady();
-    // Otherwise a balancer would send the first node up every client that is waiting to reconnect.
-    if (this.cluster.membership.isGathering)
-      throw new StoreUnavailable('it is waiting for the other nodes to start');
+    if (this.obstacle) throw new StoreUnavailable(this.obstacle);
   }
 
   async stop(): Promise<void> {
@@ -80,6 +80,17 @@ export class Incarnation implements Backend {
       Promise.all([this.broker.drain(withinMs), this.connectors.drain(withinMs)]),
       this.ended,
     ]);
+    await Promise.race([this.sequencer.drain(), this.ended]);
     await this.cluster.leave();
+  }
+
+  /** Why the node should not be sent new clients, if it should not. */
+  private get obstacle(): string | undefined {
+    if (this.isStopping) return 'it is stopping';
+    // Otherwise a balancer would send the first node up every client that is waiting to reconnect.
+    const gathering = this.cluster.membership.isGathering
+      ? 'it is waiting for the other nodes to start'
+      : undefined;
+    return this.cluster.obstacle ?? gathering;
   }
 }

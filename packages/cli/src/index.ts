@@ -2,12 +2,15 @@ import { ApiError } from '@seriatim/client';
 import { SetupError } from '@seriatim/store';
 import { Command, CommanderError } from 'commander';
 import { applyCommands } from './commands/apply.js';
+import { budgetsCommand } from './commands/budgets.js';
 import { changesCommand } from './commands/changes.js';
 import { deadLettersCommand } from './commands/dead-letters.js';
 import { destinationsCommand } from './commands/destinations.js';
 import { doctorCommand } from './commands/doctor.js';
+import { groupCommands } from './commands/groups.js';
 import { keyCommands } from './commands/keys.js';
 import { pubCommand } from './commands/pub.js';
+import { stagesCommand } from './commands/stages.js';
 import { startCommand } from './commands/start.js';
 import { statusCommand } from './commands/status.js';
 import { subCommand } from './commands/sub.js';
@@ -42,6 +45,7 @@ export async function main(argv: string[]): Promise<void> {
       destinationsCommand(),
       ...keyCommands(),
     ],
+    ...[stagesCommand(), ...groupCommands(), budgetsCommand()],
     ...[deadLettersCommand(), changesCommand(), usersCommand(), pubCommand(), subCommand()],
   ];
   for (const command of commands) program.addCommand(command);

@@ -2,6 +2,7 @@ import { type Backend, createAdminServer, isRequestAllowed } from '@seriatim/adm
 import { type CurrentBroker, httpService, Listener, mqttService, type Service } from '@seriatim/broker';
 import { bytes, milliseconds } from '@seriatim/settings';
 import type { Logger } from '@seriatim/store';
+import { createAgent } from './agent.js';
 import { listen } from './listen.js';
 import type { NodeSettings } from './settings/index.js';
 import { loadCertificates } from './tls.js';
@@ -14,13 +15,14 @@ const PORTS = [
 ] as const;
 
 /** The ports that are open, by the names of their settings. */
-export type Ports = Partial<Record<(typeof PORTS)[number]['name'], number>>;
+export type Ports = Partial<Record<(typeof PORTS)[number]['name'] | 'agentPort', number>>;
 
 /** How the listeners reach the incarnation of the moment. */
 interface Current {
   broker: CurrentBroker;
   /** Throws if there is none. */
   backend(): Backend;
+  weight(): number;
 }
 
 /** All the ports of a node. They stay open from one incarnation to the next. */
@@ -58,10 +60,18 @@ export class Listeners {
       listener.server.on('error', (error) => log.error({ err: error }, 'cannot accept a connection'));
       this.opened.push(listener);
     }
+    if (settings.agentPort !== undefined) await this.openAgent(settings.agentPort);
   }
 
   close(): void {
     for (const part of this.opened.splice(0).reverse()) part.close();
+  }
+
+  private async openAgent(port: number): Promise<void> {
+    const agent = createAgent(this.current.weight, this.log);
+    this.ports.agentPort = await listen(agent, this.settings.host, port, '--agent-port');
+    agent.on('error', (error) => this.log.error({ err: error }, 'cannot accept an agent check'));
+    this.opened.push(agent);
   }
 
   private async http(): Promise<Service> {

@@ -98,6 +98,7 @@ export class Node {
     const current = {
       broker: () => (this.closing ? undefined : this.current?.broker),
       backend: () => this.backend(),
+      weight: () => this.current?.cluster.membership.ownWeight ?? 0,
     };
     const listeners = new Listeners(this.settings, current, this.log);
     this.cleanUps.push(() => listeners.close());

@@ -2,6 +2,7 @@ import type { IPublishPacket } from 'mqtt-packet';
 import type { Connection } from './connection.js';
 import { type Delivery, toDelivery } from './delivery.js';
 import { BrokerError, refusalOf } from './errors.js';
+import type { Outcome } from './outcome.js';
 
 const UNSPECIFIED_ERROR = 0x80;
 const STALE = 0x10;
@@ -43,16 +44,21 @@ export class Claim {
     );
   }
 
+  get hasToken(): boolean {
+    return this.token !== undefined;
+  }
+
   lose(cause: Error): void {
     clearInterval(this.timer);
     this.losing.abort(cause);
   }
 
   /** These two reject if the broker says that the claim had been lost. */
-  async settle(): Promise<void> {
+  async settle({ tag, payload }: Partial<Outcome> = {}): Promise<void> {
     clearInterval(this.timer);
-    if (this.token !== undefined) return this.answer('$ack', '');
-    this.connection.write({ cmd: 'puback', messageId: this.messageId, reasonCode: 0 });
+    const properties = tag === undefined ? undefined : { userProperties: { 'seriatim-tag': tag } };
+    if (this.token !== undefined) return this.answer('$ack', payload ?? '', properties);
+    this.connection.write({ cmd: 'puback', messageId: this.messageId, reasonCode: 0, properties });
   }
 
   async refuse(text: string): Promise<void> {
@@ -67,8 +73,12 @@ export class Claim {
     });
   }
 
-  private async answer(verb: string, payload: string): Promise<void> {
-    const answer = await this.connection.publishInTurn(`${verb}/${this.token}`, payload);
+  private async answer(
+    verb: string,
+    payload: Buffer | string,
+    properties?: IPublishPacket['properties'],
+  ): Promise<void> {
+    const answer = await this.connection.publishInTurn(`${verb}/${this.token}`, payload, properties);
     if (answer?.reasonCode === STALE)
       throw new BrokerError('The claim has lapsed, so the message is delivered again', STALE);
     const refusal = refusalOf(`${verb} was refused`, answer?.reasonCode, answer?.properties?.reasonString);

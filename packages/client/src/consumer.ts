@@ -2,11 +2,13 @@ import { Claim } from './claim.js';
 import type { Connection, ConnectionOptions } from './connection.js';
 import type { Delivery } from './delivery.js';
 import { BrokerError, refusalOf } from './errors.js';
+import { Outcome } from './outcome.js';
 import { Reconnector } from './reconnector.js';
 
 /**
  * The message is settled when this resolves, and refused with the error when it throws. `signal` aborts when
  * the claim is lost: the message then goes to another consumer, whatever the handler does.
+ * In a group with routes it may return an `outcome`.
  */
 export type Handler = (delivery: Delivery, signal: AbortSignal) => unknown;
 
@@ -15,6 +17,10 @@ export interface ConsumeOptions extends ConnectionOptions {
   group?: string;
   /** Messages at once. Without it, the group's `prefetch`. */
   concurrency?: number;
+  /** Only the highest connected consumers are given work. 0 unless given. */
+  priority?: number;
+  /** Its share of the work among those, from 1 to 1,000. */
+  weight?: number;
 }
 
 export interface Consumer {
@@ -39,7 +45,7 @@ class GroupConsumer implements Consumer {
   constructor(
     private readonly filter: string,
     private readonly handler: Handler,
-    options: ConsumeOptions,
+    private readonly options: ConsumeOptions,
   ) {
     const { concurrency } = options;
     const owner = {
@@ -73,8 +79,12 @@ class GroupConsumer implements Consumer {
   private async join(connection: Connection): Promise<void> {
     if (this.draining) return;
     connection.onMessage = (packet) => connection.isOpen && this.take(new Claim(connection, packet));
+    const stated = (['priority', 'weight'] as const).flatMap((name) =>
+      this.options[name] === undefined ? [] : [[`seriatim-${name}`, String(this.options[name])]],
+    );
     const answer = await connection.ask({
       cmd: 'subscribe',
+      properties: stated.length > 0 ? { userProperties: Object.fromEntries(stated) } : undefined,
       subscriptions: [{ topic: this.filter, qos: 1 }],
     });
     if (answer?.cmd !== 'suback') {
@@ -118,15 +128,19 @@ class GroupConsumer implements Consumer {
       await claim.refuse('an earlier message of its run failed');
       return false;
     }
+    let outcome: Outcome | undefined;
     try {
-      await this.handler(delivery, signal);
+      const result = await this.handler(delivery, signal);
+      if (result instanceof Outcome) outcome = result;
+      if (outcome?.payload && !claim.hasToken)
+        throw new TypeError('a new payload needs a group with ack: explicit');
     } catch (cause) {
       if (signal.aborted) return false;
       const reason = cause instanceof Error ? cause.message : String(cause);
       await claim.refuse(reason);
       throw new Error(`The handler failed on the key ${JSON.stringify(delivery.key)}: ${reason}`, { cause });
     }
-    if (!signal.aborted) await claim.settle();
+    if (!signal.aborted) await claim.settle(outcome);
     return !signal.aborted;
   }
 

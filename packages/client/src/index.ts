@@ -4,4 +4,5 @@ export type { ConnectionOptions } from './connection.js';
 export { type ConsumeOptions, type Consumer, consume, type Handler } from './consumer.js';
 export type { Delivery } from './delivery.js';
 export { BrokerError } from './errors.js';
+export { type Outcome, outcome } from './outcome.js';
 export { createProducer, type Producer, type ProducerOptions, type PublishOptions } from './producer.js';

@@ -10,6 +10,8 @@ export interface ClusterOptions {
   nodeTimeoutMs: number;
   /** How many records compaction leaves in the change log. */
   changeLogLength?: number;
+  /** What a node's delay is measured against, for its weight. */
+  delayGoalMs?: number;
   log: Logger;
 }
 
@@ -34,7 +36,7 @@ export class Cluster {
     this.lease = new Lease(options.nodeTimeoutMs);
     this.lanes = new Lanes(store, this.lease);
     this.changes = new ChangeLog(store, this.lease, this.lanes);
-    this.membership = new Membership(store, this.lease, () => this.changes.revision);
+    this.membership = new Membership(store, this.lease, () => this.changes.revision, options.delayGoalMs);
     this.jobs = new Jobs(store, this.lease, this.log);
     this.housekeeping = new Housekeeping(this, options.changeLogLength);
   }
@@ -53,11 +55,14 @@ export class Cluster {
   }
 
   /** A node that cannot reach Redis can acknowledge nothing, even while its lease lasts. */
-  assertReady(): void {
+  get obstacle(): string | undefined {
     const { lease, store, membership } = this;
-    if (!lease.held || !store.isConnected || membership.isOverdue)
-      throw new StoreUnavailable('it cannot reach Redis');
-    if (!store.hasReplicas) throw new StoreUnavailable('Redis has too few replicas');
+    if (!lease.held || !store.isConnected || membership.isOverdue) return 'it cannot reach Redis';
+    return store.hasReplicas ? undefined : 'Redis has too few replicas';
+  }
+
+  assertReady(): void {
+    if (this.obstacle) throw new StoreUnavailable(this.obstacle);
   }
 
   /** Resolves when every node has applied all that this one has, or has lost its lease. */

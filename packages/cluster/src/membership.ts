@@ -7,18 +7,23 @@ import {
   type Store,
   StoreUnavailable,
 } from '@seriatim/store';
+import { Vitals } from './vitals.js';
+import { type Condition, weigh } from './weights.js';
 
 const script = new Script(new URL('../lua/', import.meta.url), 'membership');
 const slot = new Slot('members', ['leases']);
 
 /** Others notice a death at their next renewal, so this also bounds how late they are. */
 const LONGEST_PERIOD_MS = 250;
+const DEFAULT_DELAY_GOAL_MS = 200;
 
 export interface Member {
   id: string;
   incarnation: string;
   joinedAt: number;
   expiresAt: number;
+  /** Set while it is late with its renewal. */
+  challengedAt?: number;
   dead?: true;
   /** It said that it was going, and finished its work. */
   hasLeft?: true;
@@ -36,6 +41,7 @@ export function reportOf(member: Member): Partial<Record<string, number>> {
 /** Keeps this incarnation's lease, and learns who else has one. */
 export class Membership {
   readonly periodMs: number;
+  readonly vitals: Vitals;
   /** As of the last renewal. */
   members: Member[] = [];
   /** The whole cluster was down, and the nodes that it had are not all back yet. */
@@ -48,7 +54,9 @@ export class Membership {
     private readonly store: Store,
     private readonly lease: Lease,
     private readonly revision = () => 0,
+    delayGoalMs = DEFAULT_DELAY_GOAL_MS,
   ) {
+    this.vitals = new Vitals(delayGoalMs);
     this.periodMs = Math.min(Math.floor(lease.timeoutMs / 5), LONGEST_PERIOD_MS);
   }
 
@@ -56,6 +64,24 @@ export class Membership {
   get master(): Member | undefined {
     const living = this.members.filter(({ dead }) => !dead);
     return living.sort((a, b) => a.joinedAt - b.joinedAt || (a.incarnation < b.incarnation ? -1 : 1))[0];
+  }
+
+  /** The living members, each with its condition and its weight. This node's own are as they are now. */
+  weighed(): (Member & Condition & { weight: number })[] {
+    const living = this.members
+      .filter(({ dead }) => !dead)
+      .sort((a, b) => (a.incarnation < b.incarnation ? -1 : 1))
+      .map((member) => {
+        const isOwn = member.incarnation === this.lease.incarnation;
+        const { spare = 0, index = 0, healthy } = isOwn ? this.vitals.report : reportOf(member);
+        return { ...member, spare, index, isHealthy: healthy === 1 && member.challengedAt === undefined };
+      });
+    const weights = weigh(living);
+    return living.map((member, index) => ({ ...member, weight: weights[index] ?? 0 }));
+  }
+
+  get ownWeight(): number {
+    return this.weighed().find(({ incarnation }) => incarnation === this.lease.incarnation)?.weight ?? 0;
   }
 
   /** Half the lease has gone by without a renewal. */
@@ -90,7 +116,7 @@ export class Membership {
       return this.act([
         action,
         this.lease.incarnation,
-        JSON.stringify({ ...this.report(), revision: this.revision() }),
+        JSON.stringify({ ...this.report(), ...this.vitals.report, revision: this.revision() }),
         ...details,
       ]);
     });
@@ -103,6 +129,7 @@ export class Membership {
     this.members = members;
     this.isGathering = isGathering;
     this.renewedAt = sentAt;
+    this.vitals.noteRenewal(performance.now() - sentAt);
   }
 
   private async act(action: Operation): Promise<Answer> {

@@ -4,10 +4,23 @@ import { milliseconds } from '@seriatim/settings';
 import type { Connection, Logger } from '@seriatim/store';
 import type { Queue, QueueEvents } from 'bullmq';
 import { limits } from './limits.js';
-import { describe, idempotencyKey, type Result, type Target } from './target.js';
+import { describe, idempotencyKey, type Result, success, type Target } from './target.js';
 
 /** How a job ended. */
-type End = { failedReason?: string };
+type End = { failedReason?: string; returned?: unknown };
+
+/** A job steers its message through the group's routes by returning `{ seriatim: { tag, payload } }`. */
+function resultOf({ failedReason, returned }: End): Result {
+  if (failedReason !== undefined) return ['refused', failedReason];
+  const { tag, payload } =
+    (returned as { seriatim?: { tag?: unknown; payload?: unknown } } | null)?.seriatim ?? {};
+  const text = typeof payload === 'string' ? payload : JSON.stringify(payload);
+  return success(tag, payload === undefined ? undefined : Buffer.from(text));
+}
+
+const completed = async (queue: Queue, id: string): Promise<End> => ({
+  returned: (await queue.getJob(id))?.returnvalue,
+});
 
 /** Keeps the last end that was heard of one job, until it is asked for. */
 class Heard {
@@ -75,8 +88,7 @@ export class JobQueue implements Target {
         try {
           const earlier = isAdded ? undefined : await this.add(queue, id, delivery);
           isAdded = true;
-          const { failedReason } = earlier ?? (await this.awaitEnd(queue, id, heard, signal));
-          return failedReason === undefined ? ['settled'] : ['refused', failedReason];
+          return resultOf(earlier ?? (await this.awaitEnd(queue, id, heard, signal)));
         } catch (error) {
           signal.throwIfAborted();
           this.note(error as Error);
@@ -104,7 +116,7 @@ export class JobQueue implements Target {
     );
     const events = new QueueEvents(name, options)
       .on('error', (error) => this.note(error))
-      .on('completed', ({ jobId }) => this.awaited.get(jobId)?.tell({}))
+      .on('completed', ({ jobId, returnvalue }) => this.awaited.get(jobId)?.tell({ returned: returnvalue }))
       .on('failed', ({ jobId, failedReason }) => this.awaited.get(jobId)?.tell({ failedReason }));
     return [queue, events];
   }
@@ -113,7 +125,7 @@ export class JobQueue implements Target {
   private async add(queue: Queue, jobId: string, delivery: Delivery): Promise<End | undefined> {
     const { name = delivery.message.topic, data, attempts, backoff } = this.settings;
     const state = delivery.attempt > 1 ? await queue.getJobState(jobId) : 'unknown';
-    if (state === 'completed') return {};
+    if (state === 'completed') return completed(queue, jobId);
     if (state === 'failed') await queue.remove(jobId);
     await queue.add(name, dataOf(delivery, data), {
       jobId,
@@ -132,7 +144,7 @@ export class JobQueue implements Target {
       if (end && end.failedReason === undefined) return end;
       // A failure that was heard may be that of an earlier attempt.
       const state = await queue.getJobState(id);
-      if (state === 'completed') return {};
+      if (state === 'completed') return completed(queue, id);
       if (state === 'failed')
         return { failedReason: (await queue.getJob(id))?.failedReason ?? 'the job failed' };
       if (state === 'unknown' && (end || wasMissing)) return end ?? { failedReason: 'the job was removed' };

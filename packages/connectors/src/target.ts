@@ -1,8 +1,24 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
-import { type Delivery, type Detail, isDeliveryProperty, type Outcome } from '@seriatim/sequencer';
+import {
+  type Delivery,
+  type Detail,
+  isDeliveryProperty,
+  type Outcome,
+  tagProblem,
+} from '@seriatim/sequencer';
+import { limits } from './limits.js';
 
 export type Result = [Outcome, Detail?];
+
+/** A success, with what it says for the group's routes. One that says something impossible is a refusal. */
+export function success(tag: unknown, payload: Buffer | undefined): Result {
+  const problem = tag === undefined ? undefined : tagProblem(typeof tag === 'string' ? tag : '');
+  if (problem) return ['refused', problem];
+  if (payload && payload.length > limits.newPayloadBytes)
+    return ['refused', `the new payload is larger than ${limits.newPayloadBytes} bytes`];
+  return ['settled', [(tag as string | undefined) ?? false, payload ?? false]];
+}
 
 /** Where a connector delivers. */
 export interface Target {
@@ -29,12 +45,15 @@ export function describe({
   attempt,
   missing,
   late,
+  note,
 }: Delivery) {
+  const [from, hops, tag, reason] = note?.origin ?? [];
   const encoding = isUtf8(message.payload) ? 'utf8' : 'base64';
   return {
     destination: feed.destination.name,
     group: feed.group,
     ...{ key, sequence, position, attempt, missing, late },
+    ...{ from, hops, tag: tag || undefined, reason: reason || undefined },
     topic: message.topic,
     payload: message.payload.toString(encoding),
     encoding,

@@ -4,7 +4,7 @@ import { request as https } from 'node:https';
 import type { Delivery, WebhookSettings } from '@seriatim/sequencer';
 import { milliseconds } from '@seriatim/settings';
 import { limits } from './limits.js';
-import { describe, idempotencyKey, type Result, type Target } from './target.js';
+import { describe, idempotencyKey, type Result, success, type Target } from './target.js';
 
 /** RFC 9110 §10.2.3: seconds, or a date. */
 export function retryAfterMs(header: string | undefined, now: number): number {
@@ -12,18 +12,31 @@ export function retryAfterMs(header: string | undefined, now: number): number {
   return waitMs > 0 ? Math.min(waitMs, limits.retryAfterMs) : 0;
 }
 
-/** The status has been given, so a body that breaks off changes nothing. */
-function startOf(response: IncomingMessage): Promise<string> {
+/** Stops reading once it has more than `mostBytes`. A body that breaks off gives what had come. */
+function bodyOf(response: IncomingMessage, mostBytes: number): Promise<Buffer> {
   return new Promise((resolve) => {
-    let start = Buffer.alloc(0);
+    const chunks: Buffer[] = [];
+    let length = 0;
     response.on('data', (chunk: Buffer) => {
-      start = Buffer.concat([start, chunk]);
-      if (start.length > limits.responseBytes) response.destroy();
+      chunks.push(chunk);
+      length += chunk.length;
+      if (length > mostBytes) response.destroy();
     });
-    response.on('close', () =>
-      resolve(start.toString('utf8', 0, limits.responseBytes).replace(/\s+/g, ' ').trim()),
-    );
+    response.on('close', () => resolve(Buffer.concat(chunks)));
   });
+}
+
+async function successOf(response: IncomingMessage): Promise<Result> {
+  const { 'seriatim-tag': tag, 'seriatim-payload': marker } = response.headers;
+  if (marker !== undefined && marker !== 'body') {
+    response.destroy();
+    return ['refused', 'the header seriatim-payload can only be: body'];
+  }
+  const body = await bodyOf(response, marker ? limits.newPayloadBytes : limits.responseBytes);
+  if (marker && !response.complete && body.length <= limits.newPayloadBytes)
+    return ['refused', 'the response broke off in its new payload'];
+  // Node.js reads a header as Latin-1.
+  return success(tag && Buffer.from(String(tag), 'latin1').toString(), marker ? body : undefined);
 }
 
 /** Posts each message, signed as Standard Webhooks says. All that came from a publisher is in the body. */
@@ -47,8 +60,10 @@ export class Webhook implements Target {
     signal.addEventListener('abort', end);
     try {
       const response = await this.post(delivery, ending.signal);
-      const [status = 0, start] = [response.statusCode, await startOf(response)];
-      if (status >= 200 && status < 300) return ['settled'];
+      const { statusCode: status = 0 } = response;
+      if (status >= 200 && status < 300) return await successOf(response);
+      const body = await bodyOf(response, limits.responseBytes);
+      const start = body.toString('utf8', 0, limits.responseBytes).replace(/\s+/g, ' ').trim();
       const note = status >= 300 && status < 400 ? 'redirects are not followed' : start;
       return [
         'deferred',

@@ -76,7 +76,11 @@ async function troubledKeys(destinations: DestinationSummary[]): Promise<Trouble
 }
 
 export async function readCluster() {
-  const [nodes, destinations] = await Promise.all([admin().nodes().all(), admin().summaries().all()]);
+  const [nodes, destinations, budgets] = await Promise.all([
+    admin().nodes().all(),
+    admin().summaries().all(),
+    admin().budgets().all(),
+  ]);
   sample(destinations);
-  return { nodes: noteNodes(nodes), destinations, troubled: await troubledKeys(destinations) };
+  return { nodes: noteNodes(nodes), destinations, budgets, troubled: await troubledKeys(destinations) };
 }

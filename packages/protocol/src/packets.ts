@@ -48,6 +48,8 @@ export interface Ack {
   /** PUBACK and PUBREC may refuse with any code from 0x80 up, named by the standard or not. */
   reasonCode: number;
   reasonString: string | undefined;
+  /** Only where the packet has any. */
+  userProperties?: [string, string][];
 }
 
 export interface Subscription {

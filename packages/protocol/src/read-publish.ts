@@ -3,6 +3,7 @@ import { copyMessage } from './message.js';
 import type { Ack, AckType, Publish, QoS, Version } from './packets.js';
 import { Properties, Property } from './properties.js';
 import { forbidden, hex, isFailure, ProtocolError, Reason } from './reason.js';
+import { UserPropertyScan } from './user-properties.js';
 import { HeaderFlag } from './wire.js';
 
 // An alias belongs to one connection (§3.3.2.3.4), and the expiry counts down [MQTT-3.3.2-6].
@@ -53,7 +54,10 @@ export function readAck(packet: Cursor, type: AckType, version: Version): Ack {
     throw forbidden(`${hex(reasonCode)} is not a reason code of ${type.toUpperCase()}`);
   }
   const properties = packet.done ? Properties.none : Properties.read(packet, 'an acknowledgement');
-  return { type, packetId, reasonCode, reasonString: properties.string(Property.reasonString) };
+  const ack = { type, packetId, reasonCode, reasonString: properties.string(Property.reasonString) };
+  const raw = properties.bytesWithout([]);
+  const userProperties = new UserPropertyScan(raw, 0, raw.length).remaining();
+  return userProperties.length > 0 ? { ...ack, userProperties } : ack;
 }
 
 function isAckReason(type: AckType, code: number): boolean {

@@ -529,7 +529,7 @@ for (const [type, byte, section, failure, wrong] of [
     `${section}.2.2`,
     5,
     frame(byte, ID, failure, list(pair('a', 'b'), 0x1f, text('why'))),
-    { type, packetId: 7, reasonCode: failure, reasonString: 'why' },
+    { type, packetId: 7, reasonCode: failure, reasonString: 'why', userProperties: [['a', 'b']] },
   );
   refused(
     `${name} with a reason code`,
@@ -801,6 +801,7 @@ const pairMeanings = {
     ],
   },
 };
+pairMeanings.PUBACK = pairMeanings.SUBSCRIBE;
 for (const [place, [after, build, means]] of Object.entries(PLACES)) {
   valid(
     `repeated user properties in ${place}`,

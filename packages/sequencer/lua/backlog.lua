@@ -16,19 +16,39 @@ local counters = State.counters
 counters.messages = counters.messages or 0
 counters.bytes = counters.bytes or 0
 
--- { missing = the numbers skipped just before it, after = { key, sequence } }. Few messages have either.
+-- What few messages have:
+--   missing    the numbers skipped just before it
+--   after      { key, sequence }
+--   priority   if above 0
+--   origin     { destination/group, hops, tag, reason } of the stage that handed it over
+--   handOver   where it is going, while it is in the hand-over group (dispatch/routes)
 local notes = Hash.open(Keys.notes, Codec.table)
 
 function Backlog.has(flags, flag)
   return flags >= flag and band(flags, flag) > 0
 end
 
--- Returns the body's id.
-function Backlog.add(body)
+-- Accepts an offer. Returns its body's id, and `flags` with NOTED if it has a note.
+function Backlog.add(offer, flags)
+  local body = offer.body
   counters.messages = counters.messages + 1
   counters.bytes = counters.bytes + #body
   counters.accepted = (counters.accepted or 0) + 1
-  return Bodies.add(body)
+  local id = Bodies.add(body)
+  if offer.priority or offer.origin then
+    notes:add(id, { priority = offer.priority or nil, origin = offer.origin or nil })
+    return id, flags + NOTED
+  end
+  return id, flags
+end
+
+-- Adds a message that the partition has made itself, with a note. Returns its body's id.
+function Backlog.copy(body, note)
+  counters.messages = counters.messages + 1
+  counters.bytes = counters.bytes + #body
+  local id = Bodies.add(body)
+  notes:add(id, note)
+  return id
 end
 
 -- Adds to the message's note. Returns its flags, which now say that it has one.

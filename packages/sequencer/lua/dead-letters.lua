@@ -11,14 +11,15 @@ local State = require("store/state")
 local DeadLetters = {}
 
 local letters = Sorted.open(Keys.letters)
-local codec = Codec.record({ "id", "reason", "key", "sequence", "group", "detail", "size", "clientId" })
+local codec =
+  Codec.record({ "id", "reason", "key", "sequence", "group", "detail", "size", "clientId", "origin" })
 
 -- The last one let in may overshoot. At the limit, whatever would make a dead letter is held back instead.
 function DeadLetters.hasRoom()
   return (State.counters.deadLetterBytes or 0) < Settings.current.maxDeadLetterBytes
 end
 
--- `letter` is { reason, key, sequence, group, detail, clientId }.
+-- `letter` is { reason, key, sequence, group, detail, clientId, origin }.
 function DeadLetters.add(body, letter)
   letter.id = Codec.number(Bodies.add(body))
   letter.size = #body

@@ -14,7 +14,7 @@ local Intake = {}
 
 -- Offers are a flat list of body, publisher, key, sequence and extras (see src/placement.ts).
 local FIELDS = 5
-local NO_EXTRAS = { 0, false, false, false, false, false, false, false }
+local NO_EXTRAS = { 0, false, false, false, false, false, false, false, false, false, false }
 
 function Intake.willOffer(offers)
   local mode = resequencer()
@@ -35,15 +35,8 @@ local function restore(offer, reason, groupName)
   elseif not offer.fits then
     return false
   end
-  local flags = reason == "late" and Backlog.LATE or 0
-  Dispatcher.release(
-    offer.key,
-    Backlog.add(offer.body),
-    #offer.body,
-    offer.sequence,
-    flags,
-    group and { group }
-  )
+  local id, flags = Backlog.add(offer, reason == "late" and Backlog.LATE or 0)
+  Dispatcher.release(offer.key, id, #offer.body, offer.sequence, flags, group and { group })
   return true
 end
 
@@ -120,7 +113,9 @@ function Intake.offer(shape, offers, refused)
       body, key, offers[index + 3], isRefused[publisher]
     offer.flags, offer.previous, offer.after, offer.clientId, offer.redrive =
       extras[1], extras[5], extras[6], extras[7], extras[8]
-    offer.fits = not offer.isBehindRefusal and Space.fits(key, #body)
+    offer.priority, offer.origin = extras[9], extras[10]
+    -- A hand-over within a loop of routes may use the reserve, or full stages would wait for each other.
+    offer.fits = not offer.isBehindRefusal and (Space.fits(key, #body) or extras[11] and Space.hasReserve())
     local result = once and Once.isMarked(once[1]) or take(mode, offer, extras[3], extras[4])
     if not result then
       State.count(publisher and "refused" or "dropped", 1)

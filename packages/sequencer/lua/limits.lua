@@ -17,4 +17,14 @@ return {
   longestBackoffMs = 5 * 60 * 1000,
   -- How long ready keys are kept for a node that was told of them and has not come.
   turnMs = 100,
+  -- How far ahead a paced group's deliveries are booked.
+  bookAheadMs = 100,
+  -- Deliveries that a node which had no room is still owed, by its weight.
+  owedByWeight = 32,
+  -- Departed consumers whose ready keys one claim looks at.
+  openPoolsPerCall = 16,
+  -- What counts as lately, for a group's delay and for the most that it had in flight.
+  recentMs = 5000,
+  -- Groups with routes get no work while hand-overs have brought the backlog to this many times its limit.
+  handOverBytesFactor = 2,
 }

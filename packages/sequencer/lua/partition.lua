@@ -14,7 +14,7 @@ local Once = require("store/once")
 local Settings = require("settings")
 local Settle = require("dispatch/settle")
 local Shape = require("shape")
-local Turns = require("dispatch/turns")
+local State = require("store/state")
 local resequencer = require("resequence/modes")
 
 local operations = {
@@ -52,6 +52,10 @@ function operations.configure(revision, json)
   end
 end
 
+function operations.share(...)
+  require("dispatch/allowance").setShare(...)
+end
+
 function operations.claim(...)
   releaseForDrained()
   return Claims.claim(...)
@@ -64,6 +68,9 @@ end
 function partition.onAlarm()
   Once.onAlarm()
   require("dispatch/sweep").step()
+  if State.counters.unbinding then
+    require("dispatch/seats").sweep()
+  end
   Attempts.onAlarm()
   Settle.onAlarm()
   After.onAlarm()
@@ -85,8 +92,8 @@ end
 function partition.finish()
   releaseForDrained()
   After.finish()
-  for _, group in ipairs(Groups.list) do
-    Turns.announce(group)
+  for _, group in ipairs(Groups.all) do
+    Claims.announce(group)
   end
 end
 

@@ -2,7 +2,11 @@ import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Cluster } from '@seriatim/cluster';
 import { counted } from '@seriatim/settings';
+import { BudgetCatalog } from './budget-catalog.js';
+import { checkReferences } from './check-references.js';
 import { DESTINATION, type Destination, type DestinationRecord } from './destination.js';
+import { checkGroup } from './keys.js';
+import { targetsOf } from './references.js';
 import { Refusal } from './refusal.js';
 import { carryKeys, notDrained, seal, shapeDifferences } from './reshape.js';
 import type { Sequencer } from './sequencer.js';
@@ -20,6 +24,8 @@ export interface ChangeOptions {
   force?: boolean;
   /** Make every check, and change nothing. */
   dryRun?: boolean;
+  /** What the caller changes too, as `destination:NAME` or `budget:NAME`. References to and from those are not checked. */
+  alongside?: readonly string[];
 }
 
 const asJson = (settings: DestinationSettings): Record<string, unknown> =>
@@ -31,14 +37,30 @@ export function differences(one: DestinationSettings, other: DestinationSettings
   return Object.keys({ ...a, ...b }).filter((name) => !isDeepStrictEqual(a[name], b[name]));
 }
 
+function withSettings(
+  record: Omit<DestinationRecord, 'settings'>,
+  settings: DestinationSettings,
+): DestinationRecord {
+  return {
+    ...record,
+    settings,
+    paused: record.paused?.filter((group) => Object.hasOwn(settings.groups, group)),
+    handsOver: record.handsOver || targetsOf(settings).length > 0 || undefined,
+  };
+}
+
 /** Reads and changes the cluster's destinations. Every call starts from the head of the change log. */
 export class Catalog {
+  readonly budgets: BudgetCatalog;
+
   constructor(
     private readonly cluster: Cluster,
     private readonly sequencer: Sequencer,
     /** Throws a `Refusal` for settings that this node could not carry out. */
     private readonly vet: (settings: DestinationSettings) => void = () => {},
-  ) {}
+  ) {
+    this.budgets = new BudgetCatalog(cluster, sequencer);
+  }
 
   /** In order of name. */
   async list(): Promise<Destination[]> {
@@ -57,15 +79,17 @@ export class Catalog {
     this.vet(settings);
     for (;;) {
       const current = await this.find(name, options.precondition);
+      checkReferences(this.sequencer, { kind: 'destination', name, settings }, options.alongside);
       if (current && (await this.change(current, settings, options))) return false;
       if (!current && (options.dryRun || (await this.create(name, settings, 0, options.by)))) return true;
     }
   }
 
-  async delete(name: string, { by, precondition, force, dryRun }: ChangeOptions): Promise<void> {
+  async delete(name: string, { by, precondition, force, dryRun, alongside }: ChangeOptions): Promise<void> {
     for (;;) {
       const destination = (await this.find(name, precondition)) ?? (await this.get(name));
       const { record, revision } = destination;
+      checkReferences(this.sequencer, { kind: 'destination', name, settings: undefined }, alongside);
       const { messages, deadLetters } = await readStats(destination);
       if (!force && messages + deadLetters > 0) {
         throw new Refusal(
@@ -77,6 +101,20 @@ export class Catalog {
       if (!force && !(await seal(destination, revision))) await destination.commit(record, revision);
       else if (await destination.commit(undefined, revision, { by, detail: { messages, deadLetters } }))
         return;
+    }
+  }
+
+  /** A paused group is given nothing new, and its messages wait. Safe to repeat. */
+  async setPaused(name: string, group: string, isPaused: boolean, by: string): Promise<void> {
+    for (;;) {
+      const destination = await this.get(name);
+      checkGroup(destination, group);
+      const { record, revision } = destination;
+      const { paused: before = [] } = record;
+      if (before.includes(group) === isPaused) return;
+      const paused = isPaused ? [...before, group] : before.filter((each) => each !== group);
+      const audit = { by, detail: { [isPaused ? 'paused' : 'resumed']: group } };
+      if (await destination.commit({ ...record, paused }, revision, audit)) return;
     }
   }
 
@@ -118,13 +156,15 @@ export class Catalog {
     expected: 0 | 'never',
     by: string,
   ): Promise<boolean> {
-    const record: DestinationRecord = {
-      tag: `destination:${name}:${randomBytes(4).toString('hex')}`,
+    const record = withSettings(
+      {
+        tag: `destination:${name}:${randomBytes(4).toString('hex')}`,
+        shape: 0,
+        slots: settings.partitions,
+        secret: randomBytes(24).toString('base64url'),
+      },
       settings,
-      shape: 0,
-      slots: settings.partitions,
-      secret: randomBytes(24).toString('base64url'),
-    };
+    );
     if (
       !(await this.cluster.changes.swap({ kind: DESTINATION, name }, record, expected, {
         by,
@@ -132,8 +172,7 @@ export class Catalog {
       }))
     )
       return false;
-    const partitions = this.sequencer.destinations.get(name)?.partitions ?? [];
-    await Promise.all(partitions.map(({ lane }) => lane.flushed()));
+    await this.sequencer.destinations.get(name)?.flushed();
     return true;
   }
 
@@ -158,7 +197,7 @@ export class Catalog {
       );
     }
     if (options.dryRun) return true;
-    if (reshaped.length === 0) return destination.commit({ ...record, settings }, revision, audit);
+    if (reshaped.length === 0) return destination.commit(withSettings(record, settings), revision, audit);
 
     // New partitions must exist before they can be sealed, and be given keys.
     const grown = { ...record, slots: Math.max(record.slots, settings.partitions) };
@@ -166,7 +205,11 @@ export class Catalog {
     if (!isDeepStrictEqual(destination.record, JSON.parse(JSON.stringify(grown)))) return false;
     const sealedAt = destination.revision;
     if ((await seal(destination, sealedAt)) && (await carryKeys(destination, sealedAt, settings))) {
-      return destination.commit({ ...grown, settings, shape: record.shape + 1 }, sealedAt, audit);
+      return destination.commit(
+        withSettings({ ...grown, shape: record.shape + 1 }, settings),
+        sealedAt,
+        audit,
+      );
     }
     if (await destination.commit(grown, sealedAt)) throw notDrained(destination, reshaped);
     return false;

@@ -1,9 +1,10 @@
 import { Message } from '@seriatim/protocol';
 import type { Bodies } from '@seriatim/store';
 import type { Consumer } from './consumer.js';
-import type { Delivery } from './delivery.js';
+import type { Delivery, Note } from './delivery.js';
 import type { Feed } from './feed.js';
 import type { Partition } from './partition.js';
+import type { Standing } from './roster.js';
 import { Run } from './run.js';
 import { issueToken } from './tokens.js';
 
@@ -21,9 +22,20 @@ type Claim = [
   body: number,
   sequence: number | false,
   flags: number,
-  missing: string | false,
+  note: Note | false,
   ageMs: number,
 ];
+
+/** What comes with the claims of a group that uses workload settings (see lua/dispatch/choice.lua). */
+export interface Terms {
+  standing?: Standing;
+  /** In a sticky group: the consumer of each claim, and those for which more keys wait than they had room for. */
+  seats?: number[];
+  owed?: number[];
+  /** In a paced group: when the first is to be sent, and how long after it each of the others. */
+  waitMs?: number;
+  intervalMs?: number;
+}
 
 /** The claims of one key that begin at this place in the list. */
 export function readRun(claims: unknown[], at: number): [Claim, ...Claim[]] {
@@ -46,15 +58,18 @@ export function handOut(
   claims: [Claim, ...Claim[]],
   bodies: Bodies,
   consumer: Consumer | undefined,
+  waitMs: number,
 ): void {
   const { destination } = feed;
   const run = claims.length > 1 ? new Run(feed) : undefined;
   const length = run ? (consumer?.runLength ?? 0) : 1;
   const deliveries: Delivery[] = run?.deliveries ?? [];
-  for (const [key, position, attempt, index, sequence, flags, missing, ageMs] of claims) {
+  for (const [key, position, attempt, index, sequence, flags, noted, ageMs] of claims) {
+    const note = noted || undefined;
     const body = bodies[index];
     const message = body ? Message.read(body) : undefined;
-    const hasExpired = message?.secondsLeft(ageMs) === 0;
+    // One that is being handed over has been settled here. If it expires, that is in its next destination.
+    const hasExpired = message?.secondsLeft(ageMs) === 0 && !note?.handOver;
     if (!consumer || !message || hasExpired || deliveries.length >= length) {
       const outcome = hasExpired ? (destination.isShare ? 'discarded' : 'expired') : 'unsent';
       if (deliveries.length === 0) feed.report(partition, { key, position, attempt }, outcome);
@@ -69,17 +84,19 @@ export function handOut(
       attempt,
       sequence: sequence === false ? undefined : destination.formatSequence(sequence),
       late: (flags & LATE) !== 0,
-      missing: missing || undefined,
+      missing: note?.missing,
+      note,
       ageMs,
       isSuspect: (flags & SUSPECT) !== 0,
       token: feed.settings.ack === 'explicit' ? issueToken(feed, { key, position, attempt }) : undefined,
       run,
       sent: false,
+      takenAt: 0,
     });
   }
   for (const delivery of deliveries) {
-    if (delivery.token !== undefined) feed.tokens.set(delivery.token, delivery);
-    if (delivery.attempt === 1) feed.delays.observe(delivery.ageMs);
-    delivery.consumer.take(delivery);
+    if (delivery.attempt === 1) feed.delays.observe(delivery.ageMs + waitMs);
+    if (waitMs > 0) delivery.consumer.book(delivery, waitMs);
+    else delivery.consumer.take(delivery);
   }
 }

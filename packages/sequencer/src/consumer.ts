@@ -1,10 +1,15 @@
 import type { Delivery, Detail, Outcome } from './delivery.js';
 import type { Feed } from './feed.js';
+import { Health } from './health.js';
 import { limits } from './limits.js';
 
 export interface ConsumerOptions {
   /** Unsettled deliveries at once. Without it, the group's `prefetch`. */
   window: number | undefined;
+  /** Only the highest consumers of the cluster are given work. 0 unless given. */
+  priority?: number;
+  /** Its share of the work among those. 1 unless given. */
+  weight?: number;
   /** It takes one message of a key at a time, whatever `inFlightPerKey` says. */
   takesNoRuns?: boolean;
   /** While this is true it is given nothing. Call `resume` when that ends. */
@@ -19,8 +24,23 @@ export interface ConsumerOptions {
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
+const FAILURES: readonly Outcome[] = ['refused', 'deferred', 'abandoned', 'lapsed'];
+
+let lastNumber = 0;
+
 /** One member of a group, on this node. */
 export class Consumer {
+  readonly number = ++lastNumber;
+  readonly priority: number;
+  readonly statedWeight: number | undefined;
+  readonly health = new Health();
+  /** The roster keeps these three: its weight as it now counts, the share of its window that it may use, and what it has had. */
+  weight = 1;
+  scale = 1;
+  pass = 0;
+  /** Deliveries of a paced group whose moment has yet to come. */
+  private readonly booked = new Map<Delivery, NodeJS.Timeout>();
+  private onNoneBooked = () => {};
   /** Oldest first. */
   private readonly unsettled = new Set<Delivery>();
   private oldest: Delivery | undefined;
@@ -33,13 +53,15 @@ export class Consumer {
     readonly feed: Feed,
     private readonly options: ConsumerOptions,
   ) {
+    this.priority = options.priority ?? 0;
+    this.statedWeight = options.weight;
     feed.add(this);
   }
 
   get room(): number {
     if (this.trial || this.options.isCongested()) return 0;
     const window = Math.min(this.options.window ?? this.feed.settings.prefetch, limits.unsettledPerConsumer);
-    return Math.max(0, window - this.unsettled.size);
+    return Math.max(0, Math.ceil(window * this.scale) - this.unsettled.size - this.booked.size);
   }
 
   /** How many of one key's messages it can take now. */
@@ -55,7 +77,24 @@ export class Consumer {
     return this.unsettled.has(delivery);
   }
 
+  weightAgainst(quickestMs: number | undefined): number {
+    const oldestMs = this.oldest ? performance.now() - this.oldestSince : 0;
+    return (this.statedWeight ?? 1) * this.health.factor(quickestMs, oldestMs);
+  }
+
+  /** Keeps room for a delivery, and takes it at its moment. */
+  book(delivery: Delivery, waitMs: number): void {
+    const timer = setTimeout(() => {
+      this.booked.delete(delivery);
+      if (this.feed.destination.cluster.lease.held) this.take(delivery);
+      if (this.booked.size === 0) this.onNoneBooked();
+    }, waitMs);
+    this.booked.set(delivery, timer);
+  }
+
   take(delivery: Delivery): void {
+    if (delivery.token !== undefined) this.feed.tokens.set(delivery.token, delivery);
+    if (this.feed.roster.isWeighted) delivery.takenAt = performance.now();
     this.unsettled.add(delivery);
     if (!this.oldest) {
       this.watch(delivery);
@@ -68,7 +107,7 @@ export class Consumer {
 
   /** Only the first outcome of a delivery counts. */
   finish(delivery: Delivery, outcome: Outcome, detail: Detail = ''): void {
-    if (!this.letGo(delivery)) return;
+    if (!this.letGo(delivery, outcome)) return;
     if (delivery.run) delivery.run.finish(delivery, outcome, detail);
     else this.feed.report(delivery.partition, delivery, outcome, detail);
   }
@@ -79,8 +118,10 @@ export class Consumer {
   }
 
   /** Frees a delivery's room without reporting an outcome. Returns false if it has had one. */
-  letGo(delivery: Delivery): boolean {
+  letGo(delivery: Delivery, outcome?: Outcome): boolean {
     if (!this.unsettled.delete(delivery)) return false;
+    if (delivery.takenAt > 0 && outcome && (outcome === 'settled' || FAILURES.includes(outcome)))
+      this.health.observe(performance.now() - delivery.takenAt, outcome !== 'settled');
     if (delivery.token !== undefined) this.feed.tokens.delete(delivery.token);
     if (delivery === this.oldest) this.watch(this.unsettled.values().next().value);
     if (this.trial) this.endTrial();
@@ -94,6 +135,21 @@ export class Consumer {
   /** Takes no more deliveries. Those that it has may still be finished. */
   stop(): void {
     this.feed.remove(this);
+    for (const [delivery, timer] of this.booked) {
+      clearTimeout(timer);
+      this.feed.report(delivery.partition, delivery, 'unsent');
+    }
+    this.booked.clear();
+    this.onNoneBooked();
+  }
+
+  /** The same, but it still takes what is booked for it, and resolves when it has. */
+  stopAfterBooked(): Promise<void> {
+    this.feed.remove(this);
+    return new Promise((resolve) => {
+      this.onNoneBooked = resolve;
+      if (this.booked.size === 0) resolve();
+    });
   }
 
   /**

@@ -1,9 +1,10 @@
 import { Message } from '@seriatim/protocol';
 import { badCursor, type Page } from './cursor.js';
+import type { Origin } from './delivery.js';
 import type { Destination } from './destination.js';
 import { limits } from './limits.js';
 
-export const LETTER_REASONS = ['invalid', 'late', 'gap', 'failed', 'skipped', 'expired'] as const;
+export const LETTER_REASONS = ['invalid', 'late', 'gap', 'failed', 'skipped', 'expired', 'looped'] as const;
 
 export interface DeadLetter {
   /** Its partition and its stamp there. Also the cursor for the letters after it. */
@@ -29,6 +30,7 @@ export interface StoredLetter {
   group: string | false;
   detail: string | false;
   clientId: string | false;
+  origin: Origin | false;
   message: Message | undefined;
 }
 

@@ -2,6 +2,7 @@ import type { Message } from '@seriatim/protocol';
 import type { Consumer } from './consumer.js';
 import type { Partition } from './partition.js';
 import type { Run } from './run.js';
+import { toPrintable } from './sources/values.js';
 
 /**
  * - `settled`: done; the key goes on.
@@ -25,8 +26,32 @@ export type Outcome =
   | 'returned'
   | 'unsent';
 
-/** What goes with an outcome: a reason, and for `deferred` the wait. */
-export type Detail = string | [reason: string, waitMs: number];
+/** What a consumer made of a message, for the group's routes. */
+export type Result = [tag: string | false, payload: Buffer | false];
+
+/** What goes with an outcome: a reason, for `deferred` the wait too, and for `settled` a result. */
+export type Detail = string | [reason: string, waitMs: number] | Result;
+
+/** The stage of a pipeline that a message came from, and how it ended there. */
+export type Origin = [stage: string, hops: number, tag: string | false, reason: string | false];
+
+/** Where a message of the hand-over group is going. */
+export interface HandOver {
+  to: string;
+  group: string;
+  hops: number;
+  tag?: string;
+  reason?: string;
+  /** Of its lifetime, before it joined that group. */
+  spentMs: number;
+}
+
+/** What few messages have (see lua/backlog.lua). */
+export interface Note {
+  missing?: string;
+  origin?: Origin;
+  handOver?: HandOver;
+}
 
 /** What names one delivery of a group. */
 export type DeliveryId = Pick<Delivery, 'key' | 'position' | 'attempt'>;
@@ -43,6 +68,7 @@ export interface Delivery {
   readonly sequence: string | undefined;
   readonly late: boolean;
   readonly missing: string | undefined;
+  readonly note: Note | undefined;
   /** Since it was accepted. */
   readonly ageMs: number;
   /** Its last consumer broke while this was its oldest delivery. */
@@ -53,17 +79,42 @@ export interface Delivery {
   readonly run: Run | undefined;
   /** Set by whoever hands it to the consumer. */
   sent: boolean;
+  /** When its consumer took it, in a group that shares by weight, and otherwise 0. */
+  takenAt: number;
 }
 
 const OWN_PROPERTIES = new Set(
-  ['key', 'sequence', 'position', 'attempt', 'missing', 'late', 'token', 'ack-timeout', 'run'].map(
-    (name) => `seriatim-${name}`,
-  ),
+  [
+    'key',
+    'sequence',
+    'position',
+    'attempt',
+    'missing',
+    'late',
+    'token',
+    'ack-timeout',
+    'run',
+    'from',
+    'hops',
+    'tag',
+    'reason',
+  ].map((name) => `seriatim-${name}`),
 );
 
 /** Whether a property is one that only the sequencer may set on a delivery. */
 export function isDeliveryProperty(name: string): boolean {
   return OWN_PROPERTIES.has(name);
+}
+
+function originProperties([stage, hops, tag, reason]: Origin): [string, string][] {
+  const properties: [string, string][] = [
+    ['seriatim-from', stage],
+    ['seriatim-hops', String(hops)],
+  ];
+  if (tag !== false) properties.push(['seriatim-tag', tag]);
+  // A consumer wrote it, and a client may close its connection over a control character.
+  if (reason !== false) properties.push(['seriatim-reason', toPrintable(reason)]);
+  return properties;
 }
 
 export function deliveryProperties(delivery: Delivery): [string, string][] {
@@ -73,7 +124,8 @@ export function deliveryProperties(delivery: Delivery): [string, string][] {
   if (delivery.attempt > 1) properties.push(['seriatim-attempt', String(delivery.attempt)]);
   if (delivery.missing !== undefined) properties.push(['seriatim-missing', delivery.missing]);
   if (delivery.late) properties.push(['seriatim-late', 'true']);
-  const { token, run } = delivery;
+  const { token, run, note } = delivery;
+  if (note?.origin) properties.push(...originProperties(note.origin));
   if (token !== undefined)
     properties.push(
       ['seriatim-token', token],

@@ -1,6 +1,7 @@
 import type { Audit, Cluster } from '@seriatim/cluster';
-import { type Request, spread } from '@seriatim/store';
+import { type Request, SlotDropped, spread } from '@seriatim/store';
 import { Feed } from './feed.js';
+import { HandOvers } from './hand-overs.js';
 import { type KeyEvent, Partition, type PartitionEvent, type PartitionHooks } from './partition.js';
 import { partitionSettings } from './partition-settings.js';
 import { Placement } from './placement.js';
@@ -20,6 +21,10 @@ export interface DestinationRecord {
   slots: number;
   /** Signs its tokens. */
   secret: string;
+  /** The groups that an operator has paused. It is no setting, so that applying a file does not resume them. */
+  paused?: string[];
+  /** It has had routes. That is never undone, since messages may still wait to be handed over. */
+  handsOver?: true;
 }
 
 interface Origin {
@@ -28,6 +33,8 @@ interface Origin {
   isShare: boolean;
   record: DestinationRecord;
   revision: number;
+  /** All that this node knows, for its routes. */
+  destinations: ReadonlyMap<string, Destination>;
 }
 
 /** One destination as this node runs it. */
@@ -40,15 +47,18 @@ export class Destination {
   record: DestinationRecord;
   revision: number;
   placement: Placement;
+  handOvers: HandOvers | undefined;
+  private readonly destinations: ReadonlyMap<string, Destination>;
   private dropped = false;
   private readonly hooks: PartitionHooks;
 
   constructor(
     readonly cluster: Cluster,
-    { name, isShare, record, revision }: Origin,
+    { name, isShare, record, revision, destinations }: Origin,
     onKeyEvent: (event: KeyEvent) => void,
   ) {
     this.name = name;
+    this.destinations = destinations;
     this.isShare = isShare;
     this.record = record;
     this.revision = revision;
@@ -56,7 +66,8 @@ export class Destination {
     this.hooks = {
       gather: (partition) => this.gather(partition),
       onEvent: (event) => (event[0] === 'event' ? onKeyEvent(event[1]) : this.onAnswer(event)),
-      hasConsumers: () => [...this.feeds.values()].some((feed) => feed.hasConsumers),
+      hasConsumers: () =>
+        this.handOvers !== undefined || [...this.feeds.values()].some((feed) => feed.hasConsumers),
       wasDropped: () => cluster.changes.catchUp().then(() => this.dropped),
     };
     this.apply();
@@ -102,14 +113,24 @@ export class Destination {
       revision,
       audit,
     );
-    if (!this.dropped) await Promise.all(this.partitions.map(({ lane }) => lane.flushed()));
+    await this.flushed();
     return isCommitted;
+  }
+
+  /** Resolves when its partitions have applied all that this node has sent them, or it has been deleted. */
+  async flushed(): Promise<void> {
+    try {
+      await Promise.all(this.partitions.map(({ lane }) => lane.flushed()));
+    } catch (error) {
+      if (!(error instanceof SlotDropped)) throw error;
+    }
   }
 
   /** Deletes all that it holds. */
   async drop(): Promise<void> {
     this.dropped = true;
     this.feeds.clear();
+    this.handOvers = undefined;
     await Promise.all(this.partitions.map(({ lane }) => this.cluster.lanes.drop(lane)));
   }
 
@@ -118,8 +139,9 @@ export class Destination {
     while (partitions.length < record.slots) {
       partitions.push(new Partition(this.cluster, `${record.tag}:${partitions.length}`, this.hooks));
     }
-    const json = partitionSettings(record, this.isShare);
-    for (const { lane } of partitions) lane.send({ operation: ['configure', this.revision, json] });
+    partitions.forEach(({ lane }, index) => {
+      lane.send({ operation: ['configure', this.revision, partitionSettings(record, this.isShare, index)] });
+    });
 
     const { groups } = record.settings;
     for (const name of feeds.keys()) if (!Object.hasOwn(groups, name)) feeds.delete(name);
@@ -128,18 +150,21 @@ export class Destination {
       feeds.set(name, feed);
       feed.configure(settings);
     }
+    if (record.handsOver) this.handOvers ??= new HandOvers(this, this.destinations);
+    this.handOvers?.feed.configure(this.handOvers.feed.settings);
   }
 
   private gather(partition: Partition): Request[] {
     const requests: Request[] = [];
     for (const feed of this.feeds.values()) feed.gather(partition, requests);
+    this.handOvers?.feed.gather(partition, requests);
     return requests;
   }
 
-  private onAnswer([, group, key, position, attempt, answer, reason]: Extract<
+  private onAnswer([, group, key, position, attempt, answer, reason, hasTakenEffect]: Extract<
     PartitionEvent,
     { 0: 'answer' }
   >): void {
-    this.feeds.get(group)?.onAnswer({ key, position, attempt }, answer, reason || '');
+    this.feeds.get(group)?.onAnswer({ key, position, attempt }, answer, reason || '', hasTakenEffect);
   }
 }

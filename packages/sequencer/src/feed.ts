@@ -1,17 +1,19 @@
 import { milliseconds } from '@seriatim/settings';
 import type { Bodies, Packable, Request } from '@seriatim/store';
-import { CLAIM_FIELDS, handOut, readRun } from './claims.js';
+import { CLAIM_FIELDS, handOut, readRun, type Terms } from './claims.js';
 import type { Consumer } from './consumer.js';
 import { Delays } from './delays.js';
 import type { Delivery, DeliveryId, Detail, Outcome } from './delivery.js';
 import type { Destination } from './destination.js';
 import { limits } from './limits.js';
 import type { Answer, Partition } from './partition.js';
+import { Roster } from './roster.js';
 import type { GroupSettings } from './settings.js';
 import { issueToken } from './tokens.js';
 
 /** Reports travel as a flat list (see lua/dispatch/settle.lua). */
 const REPORT_FIELDS = 5;
+const NO_TERMS: Terms = {};
 
 /**
  * This node's consumers of one group. It turns their room into claims on the partitions, shares out what
@@ -22,13 +24,14 @@ export class Feed {
   /** The unsettled deliveries that have a token. */
   readonly tokens = new Map<string, Delivery>();
   readonly delays = new Delays();
-  private readonly consumers: Consumer[] = [];
-  private turn = 0;
+  readonly roster = new Roster();
   private readonly reports = new Map<Partition, Packable[]>();
   /** Room that claims under way may fill. */
   private reserved = 0;
   /** Partitions that may have ready keys, longest waiting first. The others ring when they get some. */
   private readonly unasked = new Set<Partition>();
+  /** Partitions that keep sticky keys for consumers which had no room, with those consumers' numbers. */
+  private readonly owing = new Map<Partition, number[]>();
   /** Partitions that were last told that this node has consumers. */
   private readonly told = new Set<Partition>();
 
@@ -39,7 +42,7 @@ export class Feed {
   ) {}
 
   get consumerCount(): number {
-    return this.consumers.length;
+    return this.roster.all.length;
   }
 
   /** Nothing that was asked of the partitions, or could be, is still open. */
@@ -56,20 +59,17 @@ export class Feed {
   }
 
   get hasConsumers(): boolean {
-    return this.consumers.length > 0;
+    return this.consumerCount > 0;
   }
 
   add(consumer: Consumer): void {
-    this.consumers.push(consumer);
+    this.roster.add(consumer);
     this.askAll();
     this.tellAll();
   }
 
   remove(consumer: Consumer): void {
-    const index = this.consumers.indexOf(consumer);
-    if (index < 0) return;
-    this.consumers.splice(index, 1);
-    this.tellAll();
+    if (this.roster.remove(consumer)) this.tellAll();
   }
 
   report(
@@ -90,18 +90,21 @@ export class Feed {
   }
 
   /** The token of one of this node's deliveries was used, here or on another node. */
-  onAnswer(id: DeliveryId, answer: Answer, reason: string): void {
+  onAnswer(id: DeliveryId, answer: Answer, reason: string, hasTakenEffect: boolean): void {
     const delivery = this.tokens.get(issueToken(this, id));
     if (!delivery) return;
     const { consumer } = delivery;
     if (answer === 'extended') consumer.extend(delivery);
-    else if (answer === 'over') consumer.letGo(delivery);
+    else if (hasTakenEffect) consumer.letGo(delivery, answer);
     else consumer.finish(delivery, answer, reason);
     this.fill();
   }
 
   /** Asks as many partitions as there is room to ask. */
   fill(): void {
+    for (const [partition, numbers] of this.owing) {
+      if (numbers.some((number) => this.roster.seated(number))) this.unasked.add(partition);
+    }
     let room = this.unasked.size > 0 ? this.freeRoom() : 0;
     for (const partition of this.unasked) {
       if (room-- <= 0) break;
@@ -121,18 +124,30 @@ export class Feed {
     }
     if (this.hasConsumers) this.told.add(partition);
     else if (!this.told.delete(partition)) return;
+    requests.push(this.claim(partition));
+  }
+
+  private claim(partition: Partition): Request {
+    const { roster, settings } = this;
+    if (roster.isWeighted) roster.reweigh();
     const room = this.allot(partition);
     this.reserved += room;
-    requests.push({
-      operation: ['claim', this.group, room, this.longestRun(), this.consumers.length],
-      onResult: ([claims, willRing]: [unknown[], boolean], bodies) => {
+    this.owing.delete(partition);
+    const described = roster.describe(settings.sticky === true);
+    return {
+      operation: ['claim', this.group, room, this.longestRun(), this.consumerCount, described],
+      onResult: ([claims, willRing, terms = NO_TERMS]: [unknown[], boolean, Terms?], bodies) => {
         const claimed = claims.length / CLAIM_FIELDS;
         this.reserved -= room - claimed;
-        if (claimed > 0) partition.lane.defer(() => this.deliverAll(partition, claims, bodies));
+        roster.adopt(terms.standing);
+        if (terms.owed?.length) this.owing.set(partition, terms.owed);
         if (!willRing) this.unasked.add(partition);
+        // The next claim of a sticky group states each consumer's room, so these must have taken theirs.
+        if (terms.seats?.length) this.deliverAll(partition, claims, bodies, terms);
+        else if (claimed > 0) partition.lane.defer(() => this.deliverAll(partition, claims, bodies, terms));
         this.fill();
       },
-    });
+    };
   }
 
   /** They count this node's consumers, and keep a share of the ready keys for them. */
@@ -147,13 +162,11 @@ export class Feed {
 
   private longestRun(): number {
     if (this.settings.inFlightPerKey === 1) return 1;
-    return this.consumers.reduce((longest, { runLength }) => Math.max(longest, runLength), 1);
+    return this.roster.all.reduce((longest, { runLength }) => Math.max(longest, runLength), 1);
   }
 
   private freeRoom(): number {
-    let room = -this.reserved;
-    for (const consumer of this.consumers) room += consumer.room;
-    return Math.max(0, room);
+    return Math.max(0, this.roster.room - this.reserved);
   }
 
   /** An even share of the room. What does not divide goes to the partition that has waited longest. */
@@ -166,23 +179,16 @@ export class Feed {
     return room;
   }
 
-  private deliverAll(partition: Partition, claims: unknown[], bodies: Bodies): void {
-    for (let at = 0; at < claims.length; ) {
+  private deliverAll(partition: Partition, claims: unknown[], bodies: Bodies, terms: Terms): void {
+    const { seats = [], waitMs = 0, intervalMs = 0 } = terms;
+    for (let at = 0, index = 0; at < claims.length; index++) {
       const run = readRun(claims, at);
       at += run.length * CLAIM_FIELDS;
       this.reserved -= run.length;
-      handOut(this, partition, run, bodies, this.nextWithRoom());
+      const seat = seats[index];
+      const consumer = seat === undefined ? this.roster.next() : this.roster.seated(seat);
+      handOut(this, partition, run, bodies, consumer, waitMs + index * intervalMs);
     }
     this.fill();
-  }
-
-  private nextWithRoom(): Consumer | undefined {
-    const { consumers } = this;
-    for (let tried = 0; tried < consumers.length; tried++) {
-      this.turn = (this.turn + 1) % consumers.length;
-      const consumer = consumers[this.turn];
-      if (consumer && consumer.room > 0) return consumer;
-    }
-    return undefined;
   }
 }

@@ -24,7 +24,7 @@ export interface Offer {
   refused: boolean;
   /** Why it became an `invalid` dead letter. */
   invalid: string | undefined;
-  /** For a dead letter that is redriven, which says for itself where it goes. */
+  /** For a dead letter that is redriven, or a hand-over, which says for itself where it goes. */
   place?(destination: Destination): Place;
 }
 
@@ -99,8 +99,11 @@ async function send(partition: Partition, shape: number, entries: Entry[]): Prom
     }
   } catch (error) {
     if (!(error instanceof SlotDropped)) throw error;
-    // It was deleted meanwhile, which is as if these had arrived just before that.
-    for (const entry of entries) entry.isDone = true;
+    // It was deleted meanwhile. For a publish that is as if it had arrived just before. Any other is kept where it is.
+    for (const entry of entries) {
+      if (!entry.isDone && entry.offer.place) refuse(entry, 'was deleted');
+      entry.isDone = true;
+    }
   }
 }
 

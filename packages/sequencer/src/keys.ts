@@ -30,6 +30,8 @@ export interface GroupProgress {
   lastError?: string;
   sequence?: number;
   ageMs?: number;
+  /** The age of the last of them. */
+  newestMs?: number;
   retryAt?: string;
   /** The `KEY:SEQUENCE` that it waits for. */
   after?: string;

@@ -85,12 +85,13 @@ class Redrive implements Offer {
   }
 
   place(destination: Destination): Place {
-    const { id, reason, group, key, sequence, clientId } = this.letter;
-    const place = destination.placement.place(
-      this.message,
-      clientId || '',
-      (reason !== 'invalid' && key) || undefined,
-    );
+    const { id, reason, group, key, sequence, clientId, origin } = this.letter;
+    const { placement } = destination;
+    // Its hops are counted afresh, or one that had looped would come straight back.
+    const place =
+      origin && key
+        ? placement.placeHandedOver(this.message, key, [origin[0], 0, origin[2], origin[3]])
+        : placement.place(this.message, clientId || '', (reason !== 'invalid' && key) || undefined);
     if (group || reason === 'late') {
       place.sequence = sequence;
       place.set(Extra.problem, false);

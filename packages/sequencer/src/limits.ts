@@ -36,4 +36,23 @@ export const limits = {
   trialMs: 1000,
   /** Of a consumer's reason for a refusal. */
   reasonCharacters: 500,
+  tagCharacters: 200,
+  routesPerGroup: 32,
+  mostHops: 1000,
+  /** Messages that one node hands over for one destination at once. */
+  handOversAtOnce: 512,
+  /** The first and the longest wait before a hand-over tries a full destination again. */
+  handOverRetryMs: 100,
+  longestHandOverRetryMs: 2000,
+  /** Destinations that a key is followed through. */
+  stagesPerKey: 64,
+  /** Messages a second. */
+  lowestRate: 0.00001,
+  highestRate: 1_000_000,
+  highestPriority: 9,
+  longestAgeingMs: 24 * 60 * 60 * 1000,
+  heaviestWeight: 1000,
+  budgets: 1000,
+  largestBudget: 1_000_000,
+  shortestIntervalMs: 250,
 } as const;

@@ -9,7 +9,18 @@ const KEYS = [
   ...['bodies', 'references', 'notes', 'letters', 'once'],
   ...['keys', 'held', 'starting', 'waiting', 'timedOut', 'diverted', 'idle', 'unfinished'],
   ...['nextKeys', 'nextIdle', 'nextDiverted'],
-  ...['queues', 'pages', 'troubles', 'ready', 'claims', 'lapsing', 'retrying', 'failed'],
+  ...[
+    'queues',
+    'pages',
+    'troubles',
+    'ready',
+    'ranked',
+    'bindings',
+    'claims',
+    'lapsing',
+    'retrying',
+    'failed',
+  ],
   ...['blocked', 'stalled', 'waiters', 'awaited', 'unblocking', 'diverting'],
 ];
 
@@ -29,8 +40,8 @@ export interface KeyEvent {
   after?: string;
 }
 
-/** What a token's holder said, or `over` if that has taken effect already. */
-export type Answer = 'settled' | 'refused' | 'extended' | 'over';
+/** What a token's holder said. */
+export type Answer = 'settled' | 'refused' | 'extended';
 
 export type PartitionEvent =
   | [type: 'event', event: KeyEvent]
@@ -42,6 +53,7 @@ export type PartitionEvent =
       attempt: number,
       answer: Answer,
       reason: string | false,
+      hasTakenEffect: boolean,
     ];
 
 export interface PartitionHooks {

@@ -1,12 +1,14 @@
 import type { Message } from '@seriatim/protocol';
 import { quote } from '@seriatim/settings';
 import type { Packable } from '@seriatim/store';
+import type { Origin } from './delivery.js';
 import { conditionOf, type DestinationSettings } from './settings.js';
 import {
   compileFlag,
   compileKey,
   compileOptionalSequence,
   compileOptionalText,
+  compilePriority,
   compileSequence,
   type Fields,
   InvalidMessage,
@@ -28,6 +30,9 @@ export type Extras = [
   after: [key: string, sequence: number] | false,
   clientId: string | false,
   redrive: Packable,
+  priority: number | false,
+  origin: Origin | false,
+  mayUseReserve: boolean,
 ];
 
 export const Extra = {
@@ -39,6 +44,9 @@ export const Extra = {
   after: 5,
   clientId: 6,
   redrive: 7,
+  priority: 8,
+  origin: 9,
+  mayUseReserve: 10,
 } as const;
 
 /** Where a message goes in a destination. */
@@ -48,7 +56,7 @@ export class Place {
   extras: Extras | false = false;
 
   set<Index extends (typeof Extra)[keyof typeof Extra]>(index: Index, value: Extras[Index]): void {
-    this.extras ||= [0, false, false, false, false, false, false, false];
+    this.extras ||= [0, false, false, false, false, false, false, false, false, false, false];
     this.extras[index] = value;
   }
 
@@ -84,12 +92,22 @@ type Source<Value> = ((fields: Fields) => Value) | undefined;
 const optional = <Value>(source: string | undefined, compile: (source: string) => Source<Value>) =>
   source === undefined ? undefined : compile(source);
 
+function orAbsent<Value>(read: () => Value): Value | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof InvalidMessage) return undefined;
+    throw error;
+  }
+}
+
 /** Reads from a message all that a destination's settings ask for. */
 export class Placement {
   private readonly key: (fields: Fields) => string;
   private readonly sequence: Source<number>;
   private readonly previous: Source<number | undefined>;
   private readonly id: Source<string | undefined>;
+  private readonly priority: Source<number>;
   private readonly isFirst: Source<boolean>;
   private readonly isLast: Source<boolean>;
   private readonly readsClientId: boolean;
@@ -104,6 +122,7 @@ export class Placement {
     );
     this.previous = optional(settings.previous, compileOptionalSequence);
     this.id = optional(settings.id, compileOptionalText);
+    this.priority = optional(settings.priority, compilePriority);
     this.isFirst = optional(conditionOf(settings.start, 'when'), compileFlag);
     this.isLast = optional(conditionOf(settings.end, 'when'), compileFlag);
     this.readsClientId = [settings.key].flat().includes('clientId');
@@ -128,6 +147,20 @@ export class Placement {
     return place;
   }
 
+  /**
+   * A message from an earlier stage keeps its key, and is no duplicate whatever its id. Nobody is there to
+   * correct it, so a priority or an end that cannot be read counts as absent.
+   */
+  placeHandedOver(message: Message, key: string, origin: Origin): Place {
+    const place = new Place();
+    place.key = key;
+    place.set(Extra.origin, origin);
+    const fields = new MessageFields(message, '');
+    place.set(Extra.priority, orAbsent(() => this.priority?.(fields)) || false);
+    place.set(Extra.flags, orAbsent(() => this.isLast?.(fields)) ? LAST : 0);
+    return place;
+  }
+
   private readKey(fields: Fields, knownKey: string | undefined): string {
     try {
       return this.key(fields);
@@ -140,6 +173,8 @@ export class Placement {
   private readExtras(fields: Fields, place: Place): void {
     const id = this.id?.(fields);
     if (id !== undefined) place.set(Extra.id, id);
+    const priority = this.priority?.(fields);
+    if (priority) place.set(Extra.priority, priority);
     let flags = (this.isFirst?.(fields) ? FIRST : 0) + (this.isLast?.(fields) ? LAST : 0);
     if (this.settings.mode === 'standard') {
       const isVoid = fields.userProperty('seriatim-void');

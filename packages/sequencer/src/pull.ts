@@ -44,7 +44,7 @@ export async function pull(feed: Feed, { max, waitMs, signal }: PullOptions): Pr
   try {
     await askEveryPartition(feed, () => deliveries.length >= max);
     if (!ending.aborted) await waited;
-    consumer.stop();
+    await consumer.stopAfterBooked();
     return ending.aborted ? [] : (await Promise.all(deliveries.map(lend))).flat();
   } finally {
     clearTimeout(timer);

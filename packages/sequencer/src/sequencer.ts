@@ -1,5 +1,6 @@
 import type { Cluster, Entry, OwnedChange } from '@seriatim/cluster';
 import { FilterTree } from '@seriatim/protocol';
+import { Budgets } from './budgets.js';
 import { DESTINATION, Destination, type DestinationRecord } from './destination.js';
 import type { Feed } from './feed.js';
 import { type KeyEvent, partitionSlot } from './partition.js';
@@ -14,6 +15,8 @@ interface ShareRecord {
 
 type KeyEventListener = (destination: Destination, event: KeyEvent) => void;
 
+type ChangeListener = (changed: Destination | undefined) => void;
+
 const NONE: readonly Destination[] = [];
 
 /** The destinations and shared subscriptions that this node knows, kept in step with the change log. */
@@ -24,14 +27,16 @@ export class Sequencer {
   private standIns = new Map<string, Feed>();
   private isIndexed = true;
   private readonly eventListeners: KeyEventListener[] = [];
-  private readonly listeners: (() => void)[] = [];
+  private readonly listeners: ChangeListener[] = [];
+  readonly budgets: Budgets;
 
   constructor(private readonly cluster: Cluster) {
     cluster.changes.follow<DestinationRecord>(DESTINATION, (entry, previous) => {
       this.update(this.destinations, entry ?? previous, entry?.value);
       this.isIndexed = false;
-      for (const listener of this.listeners) listener();
+      for (const listener of this.listeners) listener(entry && this.destinations.get(entry.name));
     });
+    this.budgets = new Budgets(cluster, this);
     cluster.housekeeping.afterCrash(() => this.dropOrphans());
     cluster.changes.follow<ShareRecord>(SHARE, (entry, previous) => {
       this.update(this.shares, entry ?? previous, entry && shareRecord(entry));
@@ -44,7 +49,7 @@ export class Sequencer {
   }
 
   /** Calls `listener` whenever a destination has been created, changed or deleted. */
-  onChange(listener: () => void): void {
+  onChange(listener: ChangeListener): void {
     this.listeners.push(listener);
   }
 
@@ -74,6 +79,11 @@ export class Sequencer {
     return { kind: SHARE, name, value: { maxQueuedMessages, maxQueuedBytes } };
   }
 
+  /** Resolves when this node has no hand-over under way, and takes no more. */
+  async drain(): Promise<void> {
+    await Promise.all([...this.destinations.values()].map(({ handOvers }) => handOvers?.drain()));
+  }
+
   private update(
     known: Map<string, Destination>,
     entry: Entry<unknown> | undefined,
@@ -92,7 +102,7 @@ export class Sequencer {
     const isShare = known === this.shares;
     const destination: Destination = new Destination(
       this.cluster,
-      { name, isShare, record, revision },
+      { name, isShare, record, revision, destinations: this.destinations },
       (event) => {
         if (!isShare) for (const listener of this.eventListeners) listener(destination, event);
       },

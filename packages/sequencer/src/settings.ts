@@ -4,26 +4,18 @@ import { z } from 'zod';
 import { bullmqSettings, connectorOf, webhookSettings } from './connector-settings.js';
 import { limits } from './limits.js';
 import { sourceProblem } from './sources/index.js';
-
-/** Names go into topics, URLs and Redis keys as they are. */
-export const destinationName = z
-  .string()
-  .regex(
-    /^[A-Za-z0-9][\w.-]{0,63}$/,
-    'a name is 1 to 64 letters, digits, dots, dashes and underscores, and starts with a letter or digit',
-  );
+import { destinationName, span, workloadSettings } from './workload-settings.js';
 
 const source = checked(sourceProblem);
 const filter = checked((text) =>
   text.startsWith('$') ? 'topics that start with $ are reserved' : filterProblem(text),
 );
 const filters = z.array(filter).min(1).max(limits.filtersPerDestination);
-const span = duration.refine((text) => milliseconds(text) > 0, 'must be longer than 0');
 const count = z.int().min(1);
 const sequenceNumber = z.int().min(0);
 const when = z.strictObject({ when: source });
 
-const groupSettings = z.strictObject({
+export const groupSettings = z.strictObject({
   topics: filters.optional().describe('the group is given only these'),
   ack: z.enum(['puback', 'explicit']).default('puback').describe('whether PUBACK or a token settles'),
   ackTimeout: span.default('60s').describe("how long a delivery may be its consumer's oldest unsettled one"),
@@ -41,6 +33,7 @@ const groupSettings = z.strictObject({
     .enum(['halt', 'dead-letter'])
     .default('halt')
     .describe('what happens when attempts are used up'),
+  ...workloadSettings,
   webhook: webhookSettings.optional().describe('delivers by HTTP, in place of consumers'),
   bullmq: bullmqSettings.optional().describe('delivers as BullMQ jobs, in place of consumers'),
 });
@@ -72,6 +65,15 @@ const written = z.strictObject({
     .describe('each gets every message and has its own progress'),
   id: source.optional().describe("the source of a producer's message id"),
   dedupWindow: span.default('5m').describe('how long an id, or the end of a key, is remembered'),
+  priority: source.optional().describe("the source of a message's priority, from 0 to 9; higher goes first"),
+  ageing: span
+    .refine((text) => milliseconds(text) <= limits.longestAgeingMs, 'must be at most 24h')
+    .optional()
+    .describe('how much waiting one level of priority is worth; 10s unless given'),
+  maxHops: count
+    .max(limits.mostHops)
+    .optional()
+    .describe('a message that was handed over this often is routed no further; 16 unless given'),
   stamp: z.boolean().optional().describe("fifo: number each key's messages"),
   start: z
     .union([sequenceNumber, z.strictObject({ wait: span }), when])
@@ -154,6 +156,7 @@ function* conflicts(settings: DestinationSettings): Generator<[name: string, mes
     if (homes.length > 0 && !homes.includes(way))
       yield [name, `has no effect in ${way}; it belongs to ${homes.join(', or ')}`];
   }
+  if (settings.ageing && !settings.priority) yield ['ageing', 'has no effect without priority'];
   const idle = conditionOf(end, 'idle');
   if (mode !== 'fifo' && !sequence) yield ['sequence', `is required in ${mode} mode, such as json:version`];
   if (mode === 'fifo' && typeof start !== 'number') yield ['start', 'must be a number in fifo mode'];
@@ -174,11 +177,20 @@ function* conflicts(settings: DestinationSettings): Generator<[name: string, mes
   }
 }
 
-function* groupConflicts(group: GroupSettings): Generator<[name: string, message: string]> {
+function* groupConflicts(
+  group: GroupSettings,
+  partitions: number,
+): Generator<[name: string, message: string]> {
   const connector = connectorOf(group);
   if (group.webhook && group.bullmq) yield ['bullmq', 'cannot go with webhook; give each its own group'];
   if (connector && group.ack !== 'puback') yield ['ack', `has no effect with ${connector}`];
   if (connector && group.inFlightPerKey > 1) yield ['inFlightPerKey', `has no effect with ${connector}`];
+  if (group.maxInFlight !== undefined && group.maxInFlight < partitions)
+    yield [
+      'maxInFlight',
+      `must be at least the number of partitions, ${partitions}, since each has its own part`,
+    ];
+  if (group.importance !== undefined && !group.goal) yield ['importance', 'has no effect without a goal'];
 }
 
 export const destinationSettings = written
@@ -186,7 +198,7 @@ export const destinationSettings = written
     for (const [name, message] of conflicts(settings))
       context.addIssue({ code: 'custom', path: [name], message });
     for (const [group, own] of Object.entries(settings.groups))
-      for (const [name, message] of groupConflicts(own))
+      for (const [name, message] of groupConflicts(own, settings.partitions))
         context.addIssue({ code: 'custom', path: ['groups', group, name], message });
   })
   .overwrite((settings) => ({ ...settings, ...WAYS[wayOf(settings)], ...settings }));

@@ -1,5 +1,7 @@
 import type { Destination } from './destination.js';
+import { type GroupPart, type GroupStats, groupStats } from './group-stats.js';
 import type { KeyState } from './keys.js';
+import { HAND_OVER } from './partition-settings.js';
 
 /** What a destination holds now. */
 const LEVELS = ['messages', 'bytes', 'deadLetters', 'deadLetterBytes'] as const;
@@ -18,25 +20,16 @@ export const TOTALS = [
     'voided',
     'filtered',
   ],
-  ...['discarded', 'refused', 'dropped', 'deadLettered', 'redriven', 'purged'],
+  ...['discarded', 'refused', 'dropped', 'deadLettered', 'redriven', 'purged', 'handedOver'],
 ] as const;
 
 type Counter = (typeof LEVELS)[number] | (typeof TOTALS)[number];
 
-export interface GroupStats {
-  /** Released and not yet settled. */
-  backlog: number;
-  /** The age of its oldest message. With many keys it comes from a sample, and may be too low. */
-  oldestMs: number;
-  /** On all nodes. */
-  consumers: number;
-  /** Keys that consumers have. */
-  inFlight: number;
-}
-
 export type Stats = Record<Counter, number> & {
   /** Of `messages`, those that the resequencer has not released. */
   held: number;
+  /** Of `messages`, those that wait to be handed over to their next destination. */
+  handingOver: number;
   /** The age of the oldest message, held or in any group. */
   oldestMs: number;
   /** Keys whose number is remembered. */
@@ -48,33 +41,32 @@ export type Stats = Record<Counter, number> & {
 
 interface Overview {
   counters: Partial<Record<Counter | 'keys', number>>;
-  groups: (GroupStats & { name: string; ready: number })[];
+  groups: GroupPart[];
   oldestHeldMs: number;
   held: number;
   keys: Omit<Stats['keys'], 'ready'>;
 }
 
+function readOverviews({ partitions }: Destination): Promise<Overview[]> {
+  return Promise.all(partitions.map(async (each) => (await each.ask<Overview>(['overview']))[0]));
+}
+
+/** What each partition says of each group. */
+export async function readGroupParts(destination: Destination): Promise<GroupPart[]> {
+  return (await readOverviews(destination)).flatMap(({ groups }) => groups);
+}
+
 export async function readStats(destination: Destination): Promise<Stats> {
-  const parts = await Promise.all(
-    destination.partitions.map(async (each) => (await each.ask<Overview>(['overview']))[0]),
-  );
+  const parts = await readOverviews(destination);
   const sum = (read: (part: Overview) => number | undefined) =>
     parts.reduce((total, part) => total + (read(part) ?? 0), 0);
   const inGroups = parts.flatMap(({ groups }) => groups);
-  const groupStats = (name: string): GroupStats => {
-    const own = inGroups.filter((group) => group.name === name);
-    return {
-      backlog: own.reduce((total, { backlog }) => total + backlog, 0),
-      oldestMs: Math.max(0, ...own.map(({ oldestMs }) => oldestMs)),
-      consumers: Math.max(0, ...own.map(({ consumers }) => consumers)),
-      inFlight: own.reduce((total, { inFlight }) => total + inFlight, 0),
-    };
-  };
   const counters = [...LEVELS, ...TOTALS].map((name) => [name, sum((part) => part.counters[name])]);
   const inState = (state: keyof Overview['keys']) => sum((part) => part.keys[state]);
   return {
     ...(Object.fromEntries(counters) as Record<Counter, number>),
     held: sum((part) => part.held),
+    handingOver: inGroups.reduce((total, { name, backlog }) => total + (name === HAND_OVER ? backlog : 0), 0),
     oldestMs: Math.max(
       ...parts.map(({ oldestHeldMs }) => oldestHeldMs),
       ...inGroups.map(({ oldestMs }) => oldestMs),
@@ -89,6 +81,8 @@ export async function readStats(destination: Destination): Promise<Stats> {
       ready: inGroups.reduce((total, { ready }) => total + ready, 0),
       waiting: inState('waiting'),
     },
-    groups: Object.fromEntries([...destination.feeds.keys()].map((name) => [name, groupStats(name)])),
+    groups: Object.fromEntries(
+      [...destination.feeds].map(([name, feed]) => [name, groupStats(feed, inGroups)]),
+    ),
   };
 }

@@ -1,8 +1,9 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { SlotDropped } from '@seriatim/store';
-import type { DeliveryId } from './delivery.js';
+import type { DeliveryId, Result } from './delivery.js';
 import type { Feed } from './feed.js';
 import { limits } from './limits.js';
+import type { Answer } from './partition.js';
 import type { Sequencer } from './sequencer.js';
 
 const SIGNATURE_CHARACTERS = 22;
@@ -39,14 +40,15 @@ export class Token {
   }
 
   /** Resolves with false, having changed nothing, if the token is stale. */
-  async answer(answer: 'settled' | 'refused' | 'extended', reason = ''): Promise<boolean> {
+  async answer(answer: Answer, reason = '', result: Result = [false, false]): Promise<boolean> {
     const { destination, group } = this.feed;
     const { key, position, attempt } = this.id;
-    const said = reason !== '' && reason.slice(0, limits.reasonCharacters);
+    const said = answer === 'settled' ? result : reason !== '' && reason.slice(0, limits.reasonCharacters);
+    const cost = { work: 1, bytes: result[1] ? result[1].length : 0 };
     try {
       return await destination
         .partitionOf(key)
-        .lane.call(['answer', group, key, position, attempt, answer, said]);
+        .lane.call(['answer', group, key, position, attempt, answer, said], cost);
     } catch (error) {
       if (error instanceof SlotDropped) return false;
       throw error;

@@ -51,7 +51,7 @@ const nameIn = (body) => JSON.parse(Message.read(body).payload.toString()).name;
 export function readRuns([flat], bodies) {
   const runs = [];
   for (let at = 0; at < flat.length; at += CLAIM_FIELDS) {
-    const [key, position, attempt, body, sequence, flags, missing] = flat.slice(at, at + CLAIM_FIELDS);
+    const [key, position, attempt, body, sequence, flags, note] = flat.slice(at, at + CLAIM_FIELDS);
     if (!(flags & FOLLOWS)) runs.push([]);
     runs.at(-1).push({
       key,
@@ -59,7 +59,7 @@ export function readRuns([flat], bodies) {
       attempt,
       name: nameIn(bodies[body]),
       sequence: sequence === false ? undefined : sequence,
-      missing: missing || undefined,
+      missing: note.missing,
       late: Boolean(flags & LATE),
       isSuspect: Boolean(flags & SUSPECT),
     });

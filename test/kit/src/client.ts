@@ -85,8 +85,9 @@ export class Client {
     await Promise.all(payloads.map((payload) => this.publish(topic, payload, options)));
   }
 
-  async subscribe(filter: string, qos: QoS = 1): Promise<this> {
-    await this.#answer(`SUBACK of ${filter}`, () => this.mqtt.subscribeAsync(filter, { qos }));
+  async subscribe(filter: string, qos: QoS = 1, userProperties?: Record<string, string>): Promise<this> {
+    const options = userProperties ? { qos, properties: { userProperties } } : { qos };
+    await this.#answer(`SUBACK of ${filter}`, () => this.mqtt.subscribeAsync(filter, options));
     return this;
   }
 

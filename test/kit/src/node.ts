@@ -27,6 +27,7 @@ interface Ports {
   httpPort: number;
   tlsPort?: number;
   httpsPort?: number;
+  agentPort?: number;
 }
 
 export type LogLine = { level: number | string; msg?: string } & Record<string, unknown>;
@@ -68,9 +69,10 @@ export async function startNode(options: NodeOptions = {}): Promise<TestNode> {
 export class TestNode {
   readonly port: number;
   readonly httpPort: number;
-  /** These two are open only if the settings ask for them. */
+  /** These are open only if the settings ask for them. */
   readonly tlsPort: number | undefined;
   readonly httpsPort: number | undefined;
+  readonly agentPort: number | undefined;
 
   constructor(
     readonly id: string,
@@ -81,6 +83,7 @@ export class TestNode {
     this.httpPort = ports.httpPort;
     this.tlsPort = ports.tlsPort;
     this.httpsPort = ports.httpsPort;
+    this.agentPort = ports.agentPort;
   }
 
   get pid(): number {

@@ -18,6 +18,8 @@ export interface Relay {
   cut(): void;
   /** Keeps connections open but holds their bytes back, until `restore`. */
   freeze(): void;
+  /** Holds each of the server's replies back for this long, from now on. */
+  delay(ms: number): void;
   restore(): void;
 }
 
@@ -26,6 +28,7 @@ export async function startRelay(target: { port: number }): Promise<Relay> {
   const sockets = new Set<Socket>();
   const traps: { request: RegExp; isEarly?: boolean; sprung(): void }[] = [];
   let state: 'open' | 'cut' | 'frozen' = 'open';
+  let delayMs = 0;
 
   function track(socket: Socket, peer: Socket): void {
     sockets.add(socket);
@@ -51,7 +54,11 @@ export async function startRelay(target: { port: number }): Promise<Relay> {
       if (trap?.isEarly) spring();
       else server.write(chunk);
     });
-    server.on('data', (chunk: Buffer) => (trap ? spring() : client.write(chunk)));
+    server.on('data', (chunk: Buffer) => {
+      if (trap) spring();
+      else if (delayMs > 0) setTimeout(() => client.write(chunk), delayMs);
+      else client.write(chunk);
+    });
     track(client, server);
     track(server, client);
   }
@@ -84,6 +91,9 @@ export async function startRelay(target: { port: number }): Promise<Relay> {
       ),
     cut,
     freeze: () => enter('frozen', (socket) => socket.pause()),
+    delay: (ms) => {
+      delayMs = ms;
+    },
     restore: () => enter('open', (socket) => socket.resume()),
   };
 }

@@ -13,6 +13,10 @@ const node = z.object({
   master: z.boolean(),
   joinedAt: z.string(),
   clients: z.int(),
+  weight: z.int().describe('its share of new clients, from 0 to 64'),
+  spare: z.number().describe('the share of its time that it is idle'),
+  performanceIndex: z.number().describe('its delay over nodeDelayGoal'),
+  ready: z.boolean(),
 });
 
 const client = z.object({
@@ -51,15 +55,17 @@ export const clusterRoutes = [
     result: listOf(node),
     async handle({ cluster: { membership }, query }) {
       await membership.refresh();
-      const nodes = membership.members
-        .filter(({ dead }) => !dead)
-        .map((member) => ({
-          id: member.id,
-          incarnation: member.incarnation,
-          master: member === membership.master,
-          joinedAt: new Date(member.joinedAt).toISOString(),
-          clients: reportOf(member).clients ?? 0,
-        }));
+      const nodes = membership.weighed().map((member) => ({
+        id: member.id,
+        incarnation: member.incarnation,
+        master: member.incarnation === membership.master?.incarnation,
+        joinedAt: new Date(member.joinedAt).toISOString(),
+        clients: reportOf(member).clients ?? 0,
+        weight: member.weight,
+        spare: member.spare,
+        performanceIndex: member.index,
+        ready: member.isHealthy,
+      }));
       return pageOf(nodes, ({ id, incarnation }) => `${id} ${incarnation}`, query);
     },
   }),

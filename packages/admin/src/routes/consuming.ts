@@ -6,10 +6,13 @@ import {
   pull,
   Refusal,
   Token,
+  tagProblem,
 } from '@seriatim/sequencer';
-import { duration, milliseconds } from '@seriatim/settings';
+import { checked, duration, milliseconds } from '@seriatim/settings';
 import { z } from 'zod';
-import { listOf, message, paging, showMessage, showPage } from '../forms.js';
+import type { Backend } from '../backend.js';
+import { encoding, listOf, message, paging, showMessage, showPage } from '../forms.js';
+import { isEncoded, NOT_ENCODED, payload, toBytes } from '../payload.js';
 import { route } from '../route.js';
 
 const MOST_CLAIMS = 256;
@@ -49,22 +52,29 @@ function showClaim(delivery: Pulled): z.input<typeof claimed> {
   return { token, key, sequence, position, attempt, ...shown, properties };
 }
 
-const answerRoute = (verb: string, answer: 'settled' | 'refused' | 'extended', summary: string) =>
-  route({
-    method: 'POST',
-    path: `/${verb}`,
-    summary,
-    body: z.strictObject({ token: z.string(), reason: z.string().optional() }),
-    async handle({ cluster, sequencer, body }) {
-      await cluster.changes.catchUp();
-      const isTaken = await Token.read(sequencer, body.token)?.answer(answer, body.reason);
-      if (!isTaken)
-        throw new Refusal(
-          'conflict',
-          'The token is stale: its message was settled, or has gone to another consumer.',
-        );
-    },
-  });
+const answered = z.strictObject({ token: z.string(), reason: z.string().optional() });
+
+const acknowledged = z
+  .strictObject({
+    token: z.string(),
+    tag: checked(tagProblem).optional().describe("chooses among the group's routes"),
+    payload: payload.optional().describe('what the next stage gets in place of this one'),
+    encoding: encoding.default('utf8'),
+  })
+  .refine(isEncoded, NOT_ENCODED);
+
+async function answer(
+  { cluster, sequencer }: Pick<Backend, 'cluster' | 'sequencer'>,
+  token: string,
+  ...said: Parameters<Token['answer']>
+): Promise<void> {
+  await cluster.changes.catchUp();
+  if (!(await Token.read(sequencer, token)?.answer(...said)))
+    throw new Refusal(
+      'conflict',
+      'The token is stale: its message was settled, or has gone to another consumer.',
+    );
+}
 
 export const consumingRoutes = [
   route({
@@ -97,7 +107,29 @@ export const consumingRoutes = [
       return { items: pulled.map(showClaim), next: null };
     },
   }),
-  answerRoute('ack', 'settled', 'Settle a message by its token'),
-  answerRoute('nack', 'refused', 'Refuse a message by its token, which uses an attempt'),
-  answerRoute('extend', 'extended', "Start a token's ackTimeout again"),
+  route({
+    method: 'POST',
+    path: '/ack',
+    summary: 'Settle a message by its token',
+    body: acknowledged,
+    handle: ({ body, ...backend }) =>
+      answer(backend, body.token, 'settled', '', [
+        body.tag ?? false,
+        body.payload !== undefined && toBytes(body),
+      ]),
+  }),
+  route({
+    method: 'POST',
+    path: '/nack',
+    summary: 'Refuse a message by its token, which uses an attempt',
+    body: answered,
+    handle: ({ body, ...backend }) => answer(backend, body.token, 'refused', body.reason),
+  }),
+  route({
+    method: 'POST',
+    path: '/extend',
+    summary: "Start a token's ackTimeout again",
+    body: answered,
+    handle: ({ body, ...backend }) => answer(backend, body.token, 'extended'),
+  }),
 ];

@@ -8,7 +8,7 @@ import {
 } from '@seriatim/sequencer';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import { flag, listOf, pageOf, paging } from '../forms.js';
+import { alongside, dryRun, flag, listOf, pageOf, paging } from '../forms.js';
 import { parse } from '../problems.js';
 import { route } from '../route.js';
 
@@ -20,6 +20,7 @@ const stats = z.object({
       'messages',
       'bytes',
       'held',
+      'handingOver',
       'oldestMs',
       'rememberedKeys',
       'deadLetters',
@@ -30,13 +31,24 @@ const stats = z.object({
   keys: z.record(z.string(), z.int()),
   groups: z.record(
     z.string(),
-    z.object({ backlog: z.int(), oldestMs: z.int(), consumers: z.int(), inFlight: z.int() }),
+    z.object({
+      backlog: z.int(),
+      oldestMs: z.int(),
+      consumers: z.int(),
+      inFlight: z.int(),
+      paused: z.boolean(),
+      delayMs: z.int().optional(),
+      performanceIndex: z.number().optional(),
+      share: z.int().optional(),
+      routed: z.record(z.string(), z.int()).optional(),
+    }),
   ),
 });
 
 const changing = z.strictObject({
   force: flag.describe('delete waiting messages if the change means that'),
-  dryRun: flag.describe('make every check, and change nothing'),
+  dryRun,
+  alongside,
 });
 
 /** What GET gave may be sent back as it is. */
@@ -62,6 +74,14 @@ function preconditionOf({ headers }: FastifyRequest): Precondition {
     (match === undefined || names(match, revision)) &&
     (noneMatch === undefined || !names(noneMatch, revision));
 }
+
+const pauseRoute = (verb: 'pause' | 'resume', summary: string) =>
+  route({
+    method: 'POST',
+    path: `/destinations/{name}/groups/{group}/${verb}`,
+    summary,
+    handle: ({ catalog, params, by }) => catalog.setPaused(params.name, params.group, verb === 'pause', by),
+  });
 
 export const destinationRoutes = [
   route({
@@ -102,6 +122,8 @@ export const destinationRoutes = [
     handle: ({ catalog, params, query, by, request }) =>
       catalog.delete(params.name, { ...query, by, precondition: preconditionOf(request) }),
   }),
+  pauseRoute('pause', 'Give a group nothing new; its messages wait'),
+  pauseRoute('resume', 'Let a paused group go on'),
   route({
     method: 'GET',
     path: '/destinations/{name}/stats',

@@ -1,6 +1,7 @@
 import {
   type Catalog,
   describeKey,
+  followKey,
   isKey,
   KEY_STATES,
   listKeys,
@@ -33,6 +34,7 @@ const described = z.object({
       lastError: z.string().optional(),
       sequence: z.int().optional(),
       ageMs: z.int().optional(),
+      newestMs: z.int().optional(),
       retryAt: z.string().optional(),
       after: z.string().optional(),
     }),
@@ -79,6 +81,24 @@ export const keyRoutes = [
     query: named,
     result: described,
     handle: async (call) => describeKey(...(await locate(call))),
+  }),
+  route({
+    method: 'GET',
+    path: '/destinations/{name}/keys/{key}/stages',
+    summary: "Follow a key through the destination's routes, and estimate its finish",
+    query: named,
+    result: z.object({
+      key: z.string(),
+      stage: z.string().nullable(),
+      stages: z.array(
+        z.object({ destination: z.string(), state, messages: z.int(), delayMs: z.int().optional() }),
+      ),
+      finishesInMs: z.int().nullable(),
+    }),
+    async handle(call) {
+      const [destination, key] = await locate(call);
+      return followKey(destination, call.sequencer.destinations, key);
+    },
   }),
   route({
     method: 'POST',

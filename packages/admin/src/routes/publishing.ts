@@ -2,6 +2,7 @@ import { encodeUserProperties, Message, topicProblem } from '@seriatim/protocol'
 import { checked } from '@seriatim/settings';
 import { z } from 'zod';
 import { encoding } from '../forms.js';
+import { isEncoded, NOT_ENCODED, payload, toBytes } from '../payload.js';
 import { sendProblem } from '../problems.js';
 import { route } from '../route.js';
 
@@ -14,42 +15,23 @@ const propertyText = checked((text) =>
     : undefined,
 );
 
-/** The request has been through JSON.parse, which rounds such a number without a word. */
-function hasRoundedNumber(value: unknown): boolean {
-  const open = [value];
-  for (const each of open) {
-    if (typeof each === 'number' && Math.abs(each) > Number.MAX_SAFE_INTEGER) return true;
-    if (typeof each === 'object' && each !== null) for (const inner of Object.values(each)) open.push(inner);
-  }
-  return false;
-}
-
 const published = z
   .strictObject({
     topic: checked(topicProblem),
-    payload: z
-      .unknown()
-      .refine(
-        (value) => !hasRoundedNumber(value),
-        'has a number too long for JSON to keep; send the payload as a string',
-      )
-      .default('')
-      .describe('a string is sent as it is, and any other value as JSON'),
+    payload: payload.default('').describe('a string is sent as it is, and any other value as JSON'),
     encoding: encoding.default('utf8'),
     properties: z.record(propertyText, z.union([propertyText, z.number(), z.boolean()])).default({}),
     retain: z.boolean().default(false),
     expirySeconds: z.int().min(0).max(0xffff_ffff).optional(),
   })
-  .refine(({ payload, encoding: as }) => as === 'utf8' || z.base64().safeParse(payload).success, {
-    path: ['payload'],
-    error: 'is not base64',
-  });
+  .refine(isEncoded, NOT_ENCODED);
 
-function toMessage({ payload, encoding: as, properties, ...rest }: z.output<typeof published>): Message {
+function toMessage(given: z.output<typeof published>): Message {
+  const { topic, retain, expirySeconds, properties } = given;
   return Message.from({
-    ...rest,
+    ...{ topic, retain, expirySeconds },
     qos: 1,
-    payload: Buffer.from(typeof payload === 'string' ? payload : JSON.stringify(payload), as),
+    payload: toBytes(given),
     properties: encodeUserProperties(
       Object.entries(properties).map(([name, value]) => [name, String(value)]),
     ),

@@ -5,6 +5,7 @@ import {
   type Subscription,
   type Unsubscribe,
 } from '@seriatim/protocol';
+import { type Preferences, readPreferences } from '@seriatim/sequencer';
 import type { Client } from '../client.js';
 import { feedsOf, mayConsume, obstacleTo } from '../outbound/memberships.js';
 import { TRIMMED } from '../retained/history.js';
@@ -70,6 +71,7 @@ function routeFor(
   subscription: Subscription,
   target: Target,
   identifier: number | undefined,
+  preferences: Preferences,
 ): Route {
   const { sequencer, lease } = client.services;
   const isGroup = target.kind === 'group' || (target.kind === 'share' && sequencer.standIn(target.share));
@@ -82,6 +84,7 @@ function routeFor(
     noLocal: subscription.noLocal || undefined,
     retainAsPublished: subscription.retainAsPublished || undefined,
     identifier,
+    ...(target.kind === 'topics' ? {} : preferences),
   };
 }
 
@@ -91,6 +94,7 @@ export async function handleSubscribe(client: Client, packet: Subscribe): Promis
   await Promise.all([client.inflow.idle(), services.changes.catchUp()]);
 
   const since = sinceOf(packet);
+  const preferences = readPreferences(packet.userProperties);
   const commits: Promise<void>[] = [];
   const plain: Route[] = [];
   const replays: Route[] = [];
@@ -99,11 +103,11 @@ export async function handleSubscribe(client: Client, packet: Subscribe): Promis
     const { filter, retainHandling } = subscription;
     const target = parseFilter(filter);
     const refusal = typeof since === 'object' ? since : refusalOf(client, filter, target);
-    if (refusal) {
-      reasons.add(refusal.reason);
-      return refusal.code;
+    if (refusal || typeof preferences === 'string') {
+      reasons.add(refusal?.reason ?? String(preferences));
+      return refusal?.code ?? Reason.implementationSpecificError;
     }
-    const route = routeFor(client, subscription, target, packet.identifier);
+    const route = routeFor(client, subscription, target, packet.identifier, preferences);
     // [MQTT-3.3.1-9] to [MQTT-3.3.1-11]
     const wantsRetained = retainHandling === 0 || (retainHandling === 1 && !subscriptions.has(filter));
     if (target.kind === 'topics' && (wantsRetained || since !== undefined)) {
@@ -118,6 +122,7 @@ export async function handleSubscribe(client: Client, packet: Subscribe): Promis
     plain,
     Promise.all(commits).then(() => services.changes.catchUp()),
   );
+  if (typeof preferences === 'object' && preferences.priority) await client.memberships.announce();
   const trimmed =
     typeof since === 'number'
       ? await Promise.all(replays.map(({ filter }) => services.retained.wasTrimmed(filter, since)))

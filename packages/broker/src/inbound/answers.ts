@@ -1,6 +1,6 @@
 import type { Identity } from '@seriatim/access';
 import { Reason } from '@seriatim/protocol';
-import { type Sequencer, Token } from '@seriatim/sequencer';
+import { type Sequencer, Token, tagProblem } from '@seriatim/sequencer';
 import { mayConsumeGroup } from '../outbound/memberships.js';
 import type { Publication } from '../routing/publication.js';
 
@@ -29,9 +29,16 @@ export function admitAnswer(
   if (!publication.isRouted) return true;
   publication.isRouted = false;
   publication.answer = async () => {
+    const tag = verb === 'ack' ? message.userProperty('seriatim-tag') : undefined;
+    const problem = tag === undefined ? undefined : tagProblem(tag);
+    if (problem) {
+      publication.problem = { code: Reason.payloadFormatInvalid, reason: problem };
+      return;
+    }
     const isTaken = await token?.answer(
       ANSWERS[verb as keyof typeof ANSWERS],
       message.payload.toString('utf8', 0, 2000),
+      [tag ?? false, message.payload.length > 0 && message.payload],
     );
     if (!isTaken) publication.problem = STALE;
   };

@@ -1,5 +1,5 @@
 import type { Ack, Message, PublishOptions, QoS } from '@seriatim/protocol';
-import { type Delivery, deliveryProperties, isDeliveryProperty } from '@seriatim/sequencer';
+import { type Delivery, deliveryProperties, isDeliveryProperty, tagProblem } from '@seriatim/sequencer';
 import type { Client } from '../client.js';
 import type { Route } from '../routing/routes.js';
 import { type Outgoing, unexpected } from './outbox.js';
@@ -43,17 +43,22 @@ class GroupDelivery implements Outgoing {
     this.refuse("it is larger than the consumer's Maximum Packet Size");
   }
 
-  onAck({ type, reasonCode, reasonString }: Ack): boolean {
+  onAck({ type, reasonCode, reasonString, userProperties }: Ack): boolean {
     if (type !== 'puback') throw unexpected(type);
-    if (reasonCode < 0x80) this.onReceived();
-    else this.refuse(reasonString ?? `refused with reason code 0x${reasonCode.toString(16).toUpperCase()}`);
+    const tag = userProperties?.find(([name]) => name === 'seriatim-tag')?.[1];
+    const problem = tag === undefined || this.isShare ? undefined : tagProblem(tag);
+    if (reasonCode < 0x80 && !problem) this.onReceived(this.isShare ? undefined : tag);
+    else
+      this.refuse(
+        problem ?? reasonString ?? `refused with reason code 0x${reasonCode.toString(16).toUpperCase()}`,
+      );
     return true;
   }
 
   /** With a token, having it is not the same as being done with it. */
-  onReceived(): void {
+  onReceived(tag?: string): void {
     const { delivery } = this;
-    if (delivery.token === undefined) delivery.consumer.finish(delivery, 'settled');
+    if (delivery.token === undefined) delivery.consumer.finish(delivery, 'settled', tag && [tag, false]);
   }
 
   /** A standard shared subscription must not send it to another member [MQTT-4.8.2-6]. */

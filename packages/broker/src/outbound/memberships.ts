@@ -46,6 +46,9 @@ export class Memberships {
   /** Unsubscribed, with deliveries that the client may yet acknowledge. */
   private stopped: Consumer[] = [];
 
+  /** Its consumers take nothing for the moment. */
+  private isHeld = false;
+
   /** QoS 2 deliveries that have gone into the session's queue, by their links. */
   private adopted: Map<string, Delivery> | undefined;
 
@@ -65,14 +68,26 @@ export class Memberships {
       }
     }
     for (const [feed, consumer] of this.consumers) {
-      if (this.routes.has(feed)) continue;
+      const route = this.routes.get(feed);
+      if (route && consumer.priority === (route.priority ?? 0) && consumer.statedWeight === route.weight)
+        continue;
       this.consumers.delete(feed);
       consumer.stop();
       this.stopped.push(consumer);
     }
     this.stopped = this.stopped.filter((consumer) => !consumer.isIdle);
-    for (const feed of this.routes.keys())
-      if (!this.consumers.has(feed)) this.consumers.set(feed, this.join(feed));
+    for (const [feed, route] of this.routes)
+      if (!this.consumers.has(feed)) this.consumers.set(feed, this.join(feed, route));
+  }
+
+  /** Before SUBACK: resolves when every partition knows the client's priority, so that a standby gets nothing more. */
+  async announce(): Promise<void> {
+    this.isHeld = true;
+    this.refresh();
+    await Promise.all([...this.consumers.keys()].map(({ destination }) => destination.flushed()));
+    this.isHeld = false;
+    // What this claims arrives in a later turn, and so after the SUBACK.
+    this.resume();
   }
 
   resume(): void {
@@ -113,11 +128,13 @@ export class Memberships {
     client.session.adopt(message.with({ expirySeconds: message.secondsLeft(ageMs) }), link);
   }
 
-  private join(feed: Feed): Consumer {
+  private join(feed: Feed, { priority, weight }: Route): Consumer {
     const { client } = this;
     return new Consumer(feed, {
       window: client.receiveMaximum,
-      isCongested: () => client.connection.isCongested,
+      priority,
+      weight,
+      isCongested: () => this.isHeld || client.connection.isCongested,
       deliver: (delivery) => this.deliver(this.routes.get(feed) as Route, delivery),
       onTimeout: (reason) => {
         client.connection.close({

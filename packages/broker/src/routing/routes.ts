@@ -1,11 +1,12 @@
 import type { ChangeLog } from '@seriatim/cluster';
 import { FilterTree, hasWildcard, type Message, type QoS } from '@seriatim/protocol';
+import type { Preferences } from '@seriatim/sequencer';
 import { parseFilter, type Target } from './filters.js';
 
 export const SUBSCRIPTION = 'subscription';
 
 /** One subscription of one session, as the change log holds it. */
-export interface Route {
+export interface Route extends Preferences {
   session: number;
   clientId: string;
   /** The incarnation where the session was last connected. QoS 0 messages are sent straight there. */

@@ -1,6 +1,13 @@
+import type { Change } from '@seriatim/client';
 import { Command } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { showList, table, wholeNumber } from '../operate/output.js';
+
+function summaryOf({ changed, paused, resumed, move }: Change['detail'] = {}): string {
+  if (move) return `moved ${move.step} from ${move.from} to ${move.to}`;
+  if (paused || resumed) return paused ? `paused ${paused}` : `resumed ${resumed}`;
+  return changed?.join(', ') ?? '';
+}
 
 async function changes(flags: ApiFlags & { since?: number }): Promise<void> {
   const found = await adminFor(flags).changes({ since: flags.since }).take();
@@ -8,8 +15,8 @@ async function changes(flags: ApiFlags & { since?: number }): Promise<void> {
     table(
       ['REVISION', 'AT', 'BY', 'CHANGE'],
       items.map(({ revision, at, by, action, kind, name, detail }) => {
-        const changed = Array.isArray(detail?.changed) ? `: ${detail.changed.join(', ')}` : '';
-        return [revision, at, by, `${action} ${kind} ${name}${changed}`];
+        const summary = summaryOf(detail);
+        return [revision, at, by, `${action} ${kind} ${name}${summary && `: ${summary}`}`];
       }),
     ),
   );

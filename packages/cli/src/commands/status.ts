@@ -30,7 +30,9 @@ export function destinationTable(destinations: WithStats[]): string {
       return [
         name,
         mode,
-        Object.keys(groups).join(','),
+        Object.keys(groups)
+          .map((group) => (stats.groups[group]?.paused ? `${group} (paused)` : group))
+          .join(','),
         stats.messages,
         stats.messages > 0 ? age(stats.oldestMs) : undefined,
         stuckIn(destination),
@@ -58,10 +60,11 @@ async function status(flags: ApiFlags & { check?: boolean }): Promise<void> {
   const destinations = await destinationsWithStats(api);
   const stuck = await stuckKeys(api, destinations);
   show(flags, { nodes, destinations, stuck }, () => {
-    const rows = nodes.map(({ id, master, joinedAt, clients }) => [
+    const rows = nodes.map(({ id, master, joinedAt, clients, weight }) => [
       master ? `${id} (master)` : id,
       age(Date.now() - Date.parse(joinedAt)),
       clients,
+      weight,
     ]);
     const advice = stuck.map(
       (key) =>
@@ -69,7 +72,7 @@ async function status(flags: ApiFlags & { check?: boolean }): Promise<void> {
     );
     if (stuck.length >= STUCK_SHOWN) advice.push('For the rest: seriatim keys DESTINATION --state STATE');
     return [
-      table(['NODE', 'UP', 'CLIENTS'], rows),
+      table(['NODE', 'UP', 'CLIENTS', 'WEIGHT'], rows),
       destinationTable(destinations),
       advice.join('\n') || 'No key is stuck.',
     ].join('\n\n');

@@ -9,6 +9,8 @@ import { type Environment, readVariables } from './variables.js';
 export { addSettingFlags } from './flags.js';
 export type { NodeSettings } from './schema.js';
 
+export type ClusterSettings = Pick<NodeSettings, 'destinations' | 'budgets' | 'retainedHistory' | 'rules'>;
+
 interface Inputs {
   /** What commander's `opts()` gives. Options that are not settings are ignored. */
   flags: Record<string, unknown>;
@@ -40,7 +42,7 @@ function valuesOf(file: SettingsFile): Record<string, unknown> {
   }
   const { $schema: _, ...values } = file.values;
   // This is what is left when every destination is commented out.
-  if (values.destinations === null) values.destinations = {};
+  for (const name of ['destinations', 'budgets']) if (values[name] === null) values[name] = {};
   for (const flag of FLAGS) {
     const text = file.textOf(flag.setting);
     if (text !== undefined) values[flag.setting] = fromText(flag, text);
@@ -75,9 +77,7 @@ export async function loadSettings(inputs: Inputs): Promise<NodeSettings> {
 }
 
 /** A file's settings for the whole cluster. What only a node's flags or variables could complete is not asked for. */
-export async function loadClusterSettings(
-  path: string,
-): Promise<Pick<NodeSettings, 'destinations' | 'retainedHistory' | 'rules'>> {
+export async function loadClusterSettings(path: string): Promise<ClusterSettings> {
   const file = await readSettingsFile(path, 'apply');
   const result = explain(z.strictObject(nodeSettings.shape), valuesOf(file));
   if (result.ok) return result.value;

@@ -9,6 +9,7 @@ const proxyProtocol = (where: string) =>
 export const listenerSettings = {
   tlsPort: port.optional().describe('the port for MQTT over TLS, usually 8883; 0 picks a free one'),
   httpsPort: port.optional().describe('the port for HTTPS and secure WebSocket; 0 picks a free one'),
+  agentPort: port.optional().describe("the port for HAProxy's agent check, which gives the node's weight"),
   tlsCert: path.optional().describe("a PEM file of the node's certificate, then any intermediates"),
   tlsKey: path.optional().describe("a PEM file of that certificate's private key"),
   tlsCa: path.optional().describe("a PEM file of the authorities that sign clients' certificates"),

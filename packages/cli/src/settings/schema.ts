@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { retainedHistorySettings } from '@seriatim/broker';
 import { connectorSettings } from '@seriatim/connectors';
-import { destinationName, destinationSettings } from '@seriatim/sequencer';
+import { budgetSettings, destinationName, destinationSettings } from '@seriatim/sequencer';
 import { duration, isLoopback, milliseconds } from '@seriatim/settings';
 import { parseAddress, SetupError } from '@seriatim/store';
 import { z } from 'zod';
@@ -57,6 +57,10 @@ export const embeddedSettings = z
     nodeId: nodeId.optional().describe("this node's name; without one, a name is generated"),
     nodeTimeout: nodeTimeout.default('5s').describe('how long a silent node keeps its clients and keys'),
     drainTimeout: duration.default('10s').describe('how long a stopping node lets its deliveries finish'),
+    nodeDelayGoal: duration
+      .refine((text) => milliseconds(text) > 0, 'must be longer than 0')
+      .default('200ms')
+      .describe('a node that takes longer than this over a call to Redis loses weight'),
     changeLogLength: z
       .int()
       .min(1)
@@ -71,6 +75,7 @@ export const embeddedSettings = z
     logLevel: logLevel.default('info').describe('the least severe level that is logged'),
     logFormat: logFormat.default('auto').describe('auto is pretty on a terminal, and json elsewhere'),
     retainedHistory: retainedHistorySettings.optional().describe('which topics keep a history'),
+    budgets: z.record(destinationName, budgetSettings).default({}).describe('created at start, if new'),
     destinations: z
       .record(destinationName, destinationSettings)
       .default({})

@@ -4,7 +4,10 @@ import { type Listing, listing, type Page } from './listing.js';
 
 const at = (destination: string, rest = '') => `/destinations/${step(destination)}${rest}`;
 
-function guarded({ revision, ...query }: Api.ChangeOptions): Call {
+type BudgetOptions = Pick<Api.ChangeOptions, 'dryRun' | 'alongside'>;
+
+function guarded({ revision, alongside, ...rest }: Api.ChangeOptions): Call {
+  const query = { ...rest, alongside: alongside?.join(',') || undefined };
   if (revision === undefined) return { query };
   return { query, headers: revision === 0 ? { 'if-none-match': '*' } : { 'if-match': `"${revision}"` } };
 }
@@ -38,6 +41,31 @@ export class Admin {
     return this.#http.call('DELETE', at(name), guarded(options));
   }
 
+  /** Gives a group nothing new. Its messages wait. */
+  pause(destination: string, { group = 'default' }: { group?: string } = {}): Promise<void> {
+    return this.#http.call('POST', at(destination, `/groups/${step(group)}/pause`));
+  }
+
+  resume(destination: string, { group = 'default' }: { group?: string } = {}): Promise<void> {
+    return this.#http.call('POST', at(destination, `/groups/${step(group)}/resume`));
+  }
+
+  budgets(): Listing<Api.Budget> {
+    return listing(this.#http, '/budgets');
+  }
+
+  budget(name: string): Promise<Api.Budget> {
+    return this.#http.call('GET', `/budgets/${step(name)}`);
+  }
+
+  putBudget(name: string, settings: Api.BudgetInput, options: BudgetOptions = {}): Promise<Api.Budget> {
+    return this.#http.call('PUT', `/budgets/${step(name)}`, { ...guarded(options), body: settings });
+  }
+
+  deleteBudget(name: string, options: BudgetOptions = {}): Promise<void> {
+    return this.#http.call('DELETE', `/budgets/${step(name)}`, guarded(options));
+  }
+
   stats(destination: string): Promise<Api.Stats> {
     return this.#http.call('GET', at(destination, '/stats'));
   }
@@ -56,6 +84,11 @@ export class Admin {
 
   key(destination: string, key: string): Promise<Api.KeyDescription> {
     return this.#onKey('GET', destination, '', { key });
+  }
+
+  /** Follows a key from this destination through its routes, and estimates its finish. */
+  stages(destination: string, key: string): Promise<Api.KeyProgress> {
+    return this.#onKey('GET', destination, '/stages', { key });
   }
 
   /** Skips the key's gap, or with a group its failed message, which becomes a dead letter. */
@@ -122,8 +155,12 @@ export class Admin {
       .items;
   }
 
-  ack(token: string): Promise<void> {
-    return this.#http.call('POST', '/ack', { body: { token } });
+  /** The tag chooses among the group's routes, and the payload is what the next stage gets. */
+  ack(
+    token: string,
+    result: { tag?: string } & Pick<Api.NewMessage, 'payload' | 'encoding'> = {},
+  ): Promise<void> {
+    return this.#http.call('POST', '/ack', { body: { token, ...result } });
   }
 
   nack(token: string, reason?: string): Promise<void> {

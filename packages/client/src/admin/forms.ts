@@ -1,10 +1,20 @@
 // What the API takes and gives. /api/v1/openapi.json describes each field.
-import type { DestinationSettings, Gap, KeyDescription, LETTER_REASONS, Stats } from '@seriatim/sequencer';
+import type {
+  BudgetDescription,
+  DestinationSettings,
+  Gap,
+  KeyDescription,
+  LETTER_REASONS,
+  Stats,
+} from '@seriatim/sequencer';
 
 export type {
+  BudgetDescription as Budget,
+  BudgetInput,
   DestinationInput,
   DestinationSettings,
   KeyDescription,
+  KeyProgress,
   KeyState,
   LetterProgress as Job,
   Stats,
@@ -26,6 +36,8 @@ export interface ChangeOptions {
   force?: boolean;
   /** Make every check, and change nothing. */
   dryRun?: boolean;
+  /** What is changed with it, as `destination:NAME` or `budget:NAME`. References to and from those are not checked. */
+  alongside?: string[];
 }
 
 export type SkippedKey = KeyDescription & { skipped: Gap & { groups: string[] } };
@@ -88,6 +100,12 @@ export interface NodeDescription {
   master: boolean;
   joinedAt: string;
   clients: number;
+  /** Its share of new clients, from 0 to 64. */
+  weight: number;
+  /** The share of its time that it is idle. */
+  spare: number;
+  performanceIndex: number;
+  ready: boolean;
 }
 
 export interface ClientDescription {
@@ -107,7 +125,12 @@ export interface Change {
   action: 'created' | 'changed' | 'deleted';
   kind: string;
   name: string;
-  detail?: Record<string, unknown>;
+  detail?: Record<string, unknown> & {
+    changed?: string[];
+    paused?: string;
+    resumed?: string;
+    move?: Omit<NonNullable<BudgetDescription['lastMove']>, 'at'>;
+  };
 }
 
 export interface User {

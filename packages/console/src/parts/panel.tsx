@@ -54,7 +54,7 @@ export function Figures({ of }: { of: [label: string, value: string, isBad?: boo
 
 const TONES: Record<string, string[]> = {
   bad: ['failed', 'timed-out', 'diverted', 'gone', 'deleted'],
-  warn: ['retrying', 'waiting'],
+  warn: ['retrying', 'waiting', 'not ready'],
   busy: ['processing', 'ready', 'changed'],
   good: ['up', 'connected', 'created'],
 };
@@ -69,3 +69,11 @@ export function Badge({ children: word }: { children: string }) {
 
 /** Users' text. It is isolated, so that right-to-left marks in it cannot rearrange what is around it. */
 export const Text = ({ children }: { children: string }) => <bdi class="text">{children}</bdi>;
+
+/** A performance index: the delay as a share of its goal. */
+export const Index = ({ of }: { of: number | undefined }) =>
+  of === undefined ? (
+    <span>–</span>
+  ) : (
+    <span class={of > 1 ? 'bad' : undefined}>{Math.round(of * 100).toLocaleString('en')}%</span>
+  );

@@ -6,13 +6,19 @@ import { type Column, PagedTable, usePages } from '../parts/table.js';
 import { admin } from '../session.js';
 import { moment } from '../wording.js';
 
+function summaryOf({ changed, paused, resumed, move }: Change['detail'] = {}): string | undefined {
+  if (move) return `${move.step} from ${move.from} to ${move.to}`;
+  return (paused && `paused ${paused}`) || (resumed && `resumed ${resumed}`) || changed?.join(', ');
+}
+
 function What({ action, kind, name, detail }: Change) {
+  const summary = summaryOf(detail);
   const isLinked = kind === 'destination' && action !== 'deleted';
   return (
     <span>
       <Badge>{action}</Badge> {kind}{' '}
       {isLinked ? <a href={href(`destinations/${name}`)}>{name}</a> : <Text>{name}</Text>}
-      {Array.isArray(detail?.changed) && <span class="muted">: {detail.changed.join(', ')}</span>}
+      {summary && <span class="muted">: {summary}</span>}
     </span>
   );
 }

@@ -10,7 +10,7 @@ import { usePoll } from '../polling.js';
 import { admin } from '../session.js';
 import { count, counted, since } from '../wording.js';
 
-const REASONS: DeadLetter['reason'][] = ['invalid', 'late', 'gap', 'failed', 'skipped', 'expired'];
+const REASONS: DeadLetter['reason'][] = ['invalid', 'late', 'gap', 'failed', 'skipped', 'expired', 'looped'];
 
 function Progress({ started, onEnd }: { started: Job; onEnd(): void }) {
   const { id } = started;

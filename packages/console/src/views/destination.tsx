@@ -84,7 +84,7 @@ function Tab({
           ['Accepted so far', count(stats.accepted)],
         ]}
       />
-      <Groups destination={destination} stats={stats} />
+      <Groups destination={destination} stats={stats} onChanged={refresh} />
       <Keys name={destination.name} />
     </>
   );

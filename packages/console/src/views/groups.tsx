@@ -1,18 +1,88 @@
 import type { Destination, Stats } from '@seriatim/client/admin';
-import { Panel } from '../parts/panel.js';
+import { href } from '../location.js';
+import { Action } from '../parts/dialog.js';
+import { Index, Panel, Text } from '../parts/panel.js';
 import { type Column, Table } from '../parts/table.js';
+import { admin } from '../session.js';
 import { count, span } from '../wording.js';
 
-type Group = Stats['groups'][string] & { name: string };
+type Group = Stats['groups'][string] & { name: string; settings: Partial<Destination['groups'][string]> };
 
-export function Groups({ destination, stats }: { destination: Destination; stats: Stats }) {
-  function targetOf({ name }: Group): string {
-    const { webhook, bullmq } = destination.groups[name] ?? {};
+interface Props {
+  destination: Destination;
+  stats: Stats;
+  onChanged(): void;
+}
+
+function limitsOf({ settings: { rate, maxInFlight, budget }, share }: Group): string {
+  const limits = [
+    rate && `${rate} a second`,
+    maxInFlight && `${count(maxInFlight)} at once`,
+    budget && `${share} of ${budget}`,
+  ];
+  return limits.filter(Boolean).join(', ') || '–';
+}
+
+function Routes({ groups, waiting }: { groups: Group[]; waiting: number }) {
+  const routes = groups.flatMap(({ name, settings, routed }) =>
+    (settings.routes ?? []).map((route, index) => ({
+      ...route,
+      index,
+      group: name,
+      sent: routed?.[route.to] ?? 0,
+    })),
+  );
+  const columns: Column<(typeof routes)[number]>[] = [
+    ['Group', ({ group }) => group],
+    [
+      'On',
+      ({ on, tag, reason }) => (
+        <span>
+          {on} <Text>{tag ?? reason ?? ''}</Text>
+        </span>
+      ),
+    ],
+    ['Goes to', ({ to }) => <a href={href(`destinations/${to}`)}>{to}</a>],
+    ['Sent there', ({ sent }) => count(sent), 'number'],
+  ];
+  if (routes.length + waiting === 0) return null;
+  return (
+    <Panel title="Routes" actions={<span class="muted">{count(waiting)} being handed over</span>}>
+      <Table items={routes} columns={columns} id={({ group, index }) => `${group} ${index}`} empty="None." />
+    </Panel>
+  );
+}
+
+export function Groups({ destination, stats, onChanged }: Props) {
+  function targetOf({ name, settings: { webhook, bullmq } }: Group): string {
     return webhook?.url ?? (bullmq ? `BullMQ ${bullmq.queue}` : `$destination/${destination.name}/${name}`);
   }
+  function switchOf({ name, paused }: Group) {
+    const label = paused ? 'Resume' : 'Pause';
+    const act = () => admin()[paused ? 'resume' : 'pause'](destination.name, { group: name }).then(onChanged);
+    return (
+      <span class="row tight">
+        <Action label={label} title={`${label} ${name}`} act={act}>
+          <p>
+            {paused
+              ? 'Its consumers are given what has waited, in order.'
+              : 'Its consumers finish what they have, and are given nothing new. Its messages wait, and count against the limit of the destination.'}
+          </p>
+        </Action>
+      </span>
+    );
+  }
   const columns: Column<Group>[] = [
-    ['Group', ({ name }) => <strong>{name}</strong>],
+    [
+      'Group',
+      ({ name, paused }) => (
+        <span>
+          <strong>{name}</strong> {paused && <span class="badge warn">paused</span>}
+        </span>
+      ),
+    ],
     ['Delivers to', (group) => <code>{targetOf(group)}</code>],
+    ['Limits', limitsOf],
     [
       'Consumers',
       ({ consumers, backlog }) => (
@@ -23,11 +93,20 @@ export function Groups({ destination, stats }: { destination: Destination; stats
     ['In flight', ({ inFlight }) => count(inFlight), 'number'],
     ['Backlog', ({ backlog }) => count(backlog), 'number'],
     ['Oldest', ({ backlog, oldestMs }) => (backlog > 0 ? span(oldestMs) : '–'), 'number'],
+    ['Of its goal', ({ performanceIndex }) => <Index of={performanceIndex} />, 'number'],
+    ['Action', switchOf, 'number'],
   ];
-  const groups = Object.entries(stats.groups).map(([name, group]) => ({ name, ...group }));
+  const groups = Object.entries(stats.groups).map(([name, group]) => ({
+    name,
+    settings: destination.groups[name] ?? {},
+    ...group,
+  }));
   return (
-    <Panel title="Groups">
-      <Table items={groups} columns={columns} id={({ name }) => name} empty="None." />
-    </Panel>
+    <>
+      <Panel title="Groups">
+        <Table items={groups} columns={columns} id={({ name }) => name} empty="None." />
+      </Panel>
+      <Routes groups={groups} waiting={stats.handingOver} />
+    </>
   );
 }

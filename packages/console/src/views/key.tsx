@@ -8,6 +8,7 @@ import { useNow, usePoll } from '../polling.js';
 import { admin } from '../session.js';
 import { counted, missing, since, span } from '../wording.js';
 import { KeyActions } from './key-actions.js';
+import { Stages } from './stages.js';
 
 const MESSAGES_SHOWN = 40;
 
@@ -109,6 +110,10 @@ export function KeyView({ destination, name }: { destination: Destination; name:
               <Legend />
             </footer>
           </Panel>
+          {described.groups['$hand-over'] && <Trouble progress={described.groups['$hand-over']} />}
+          {Object.values(destination.groups).some(({ routes }) => routes) && (
+            <Stages first={destination.name} name={name} />
+          )}
           <Panel
             title="Waiting messages"
             actions={

@@ -8,12 +8,15 @@ import { usePoll } from '../polling.js';
 import { outage } from '../session.js';
 import { useShared } from '../shared-state.js';
 import { causeOf, count, counted, STUCK, since, span, waitedMs } from '../wording.js';
+import { BudgetPanel } from './budgets.js';
 
 const stuckIn = ({ stats }: DestinationSummary) => STUCK.reduce((sum, state) => sum + stats.keys[state], 0);
-const unattended = ({ stats }: DestinationSummary) =>
-  Object.values(stats.groups).filter(
-    ({ backlog, consumers, inFlight }) => backlog > 0 && consumers + inFlight === 0,
-  ).length;
+const groupsThat = (
+  { stats }: DestinationSummary,
+  test: (group: DestinationSummary['stats']['groups'][string]) => boolean,
+) => Object.values(stats.groups).filter(test).length;
+const unattended = (each: DestinationSummary) =>
+  groupsThat(each, ({ backlog, consumers, inFlight }) => backlog > 0 && consumers + inFlight === 0);
 const linked = (value: number, to: string) =>
   value > 0 ? (
     <a class="bad" href={to}>
@@ -44,7 +47,8 @@ const DESTINATIONS: Column<DestinationSummary>[] = [
     (each) => (
       <>
         <a href={href(`destinations/${each.name}`)}>{each.name}</a>{' '}
-        {unattended(each) > 0 && <span class="badge warn">no consumer</span>}
+        {unattended(each) > 0 && <span class="badge warn">no consumer</span>}{' '}
+        {groupsThat(each, ({ paused }) => paused) > 0 && <span class="badge warn">paused</span>}
       </>
     ),
   ],
@@ -76,20 +80,25 @@ const NODES: Column<SeenNode>[] = [
       </>
     ),
   ],
-  ['State', ({ isGone }) => <Badge>{isGone ? 'gone' : 'up'}</Badge>],
+  ['State', ({ isGone, ready }) => <Badge>{isGone ? 'gone' : ready ? 'up' : 'not ready'}</Badge>],
   ['For', ({ isGone, seenAt, joinedAt }) => (isGone ? span(Date.now() - seenAt) : since(joinedAt)), 'number'],
   ['Clients', ({ clients, isGone }) => (isGone ? '–' : count(clients)), 'number'],
+  ['Weight', ({ weight, isGone }) => (isGone ? '–' : weight), 'number'],
 ];
 
-function Cluster({ nodes, destinations, troubled }: Awaited<ReturnType<typeof readCluster>>) {
+function Cluster({ nodes, destinations, budgets, troubled }: Awaited<ReturnType<typeof readCluster>>) {
   const sum = (read: (each: DestinationSummary) => number) =>
     destinations.reduce((total, each) => total + read(each), 0);
   const living = nodes.filter(({ isGone }) => !isGone);
   const [stuck, letters, idleGroups] = [sum(stuckIn), sum(({ stats }) => stats.deadLetters), sum(unattended)];
+  const paused = sum((each) => groupsThat(each, (group) => group.paused));
+  const late = sum((each) => groupsThat(each, ({ performanceIndex = 0 }) => performanceIndex > 1));
   const [headline, tone] = [
     useShared(outage) && ['The state of the cluster is unknown', 'warn'],
     stuck > 0 && [`${counted(stuck, 'key')} ${stuck === 1 ? 'is' : 'are'} stuck`, 'bad'],
     troubled.length > 0 && ['Some keys have waited long', 'warn'],
+    paused > 0 && [`${counted(paused, 'group')} ${paused === 1 ? 'is' : 'are'} paused`, 'warn'],
+    late > 0 && [`${counted(late, 'group')} ${late === 1 ? 'misses its' : 'miss their'} goal`, 'warn'],
     idleGroups > 0 && [`Messages wait in ${counted(idleGroups, 'group')} with no consumer`, 'warn'],
   ].find(Array.isArray) ?? ['Everything is flowing', 'good'];
   const times = samples.map(({ time }) => time);
@@ -146,6 +155,9 @@ function Cluster({ nodes, destinations, troubled }: Awaited<ReturnType<typeof re
           }
         />
       </Panel>
+      {budgets.map((budget) => (
+        <BudgetPanel key={budget.name} budget={budget} />
+      ))}
       <Panel title="Nodes">
         <Table items={nodes} columns={NODES} id={({ incarnation }) => incarnation} empty="None." />
       </Panel>

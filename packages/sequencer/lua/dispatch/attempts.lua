@@ -40,20 +40,41 @@ function Attempts.giveUp(group, key, field, goesOn, reason, detail)
   end
 end
 
+-- Sends the head on by a route and goes on, or at the hop limit gives it up. Returns true if it was sent on.
+function Attempts.sendOn(group, key, field, route, outcome)
+  local Routes = require("dispatch/routes")
+  if not Routes.isLooping(field) then
+    Routes.follow(group, key, field, route, outcome)
+    Heads.advance(group, key, field)
+    return true
+  elseif not DeadLetters.hasRoom() then
+    Attempts.handBack(field)
+  end
+  local detail = string.format("it would go to %s after %d hops", route.to, Routes.hopsOf(field))
+  Attempts.giveUp(group, key, field, true, "looped", detail)
+  return false
+end
+
 -- Uses one attempt. Returns the head's trouble if there are more.
 function Attempts.fail(group, key, field, reason)
   local trouble = Attempts.handBack(field)
   trouble.failures, trouble.lastError, trouble.suspect = trouble.failures + 1, reason or "refused", false
-  if trouble.failures < group.settings.maxAttempts then
+  local isLast = trouble.failures >= group.settings.maxAttempts
+  local route = group.settings.routes
+    and require("dispatch/routes").forFailure(group, trouble.lastError, isLast)
+  if route then
+    Attempts.sendOn(group, key, field, route, { reason = trouble.lastError })
+  elseif isLast then
+    Attempts.giveUp(group, key, field, group.settings.onFailure == "dead-letter", "failed", trouble.lastError)
+  else
     return trouble
   end
-  Attempts.giveUp(group, key, field, group.settings.onFailure == "dead-letter", "failed", trouble.lastError)
 end
 
 function Attempts.backOff(group, field, trouble, atLeastMs)
-  local firstMs = group.settings.backoffMs
-  local delayMs =
-    math.min(firstMs * 2 ^ math.min(trouble.failures - 1, 32), math.max(firstMs, Limits.longestBackoffMs))
+  local firstMs, longestMs =
+    group.settings.backoffMs, group.settings.longestBackoffMs or Limits.longestBackoffMs
+  local delayMs = math.min(firstMs * 2 ^ math.min(trouble.failures - 1, 32), math.max(firstMs, longestMs))
   trouble.state = "retrying"
   Alarm.schedule(Attempts.retrying, field, Clock.now + math.max(delayMs, atLeastMs or 0))
 end

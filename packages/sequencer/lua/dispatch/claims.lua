@@ -34,7 +34,7 @@ local function add(list, length, key, attempt, id, size, flags, sequence, positi
   list[length + 4] = Bodies.attach(id)
   list[length + 5] = sequence
   list[length + 6] = flags
-  list[length + 7] = note and note.missing or false
+  list[length + 7] = note or false
   list[length + 8] = Bodies.ageMs(id)
   return length + FIELDS
 end
@@ -82,14 +82,21 @@ local function addKey(list, length, key, field, queue, runLength)
 end
 
 -- Claims up to `room` deliveries for the calling node, in runs of at most `runLength`.
--- Returns { the deliveries, whether the node will be sent mail when there is more }.
-function Claims.claim(name, room, runLength, consumers)
+-- Returns { the deliveries, whether the node will be sent mail when there is more, the terms of dispatch/choice }.
+function Claims.claim(name, room, runLength, consumers, roster)
   local group = Groups.byName[name]
   if not group then
     return { {}, true }
   end
   group.state.members[Mail.caller] = consumers ~= 0 and consumers or nil
-  local keys, fields = Ready.take(group, Turns.share(group, room)), {}
+  local Choice = (roster or Groups.isManaged(group)) and require("dispatch/choice")
+  local keys, terms, fields = nil, nil, {}
+  if Choice then
+    keys, terms, room = Choice.take(group, room, roster)
+    runLength = group.settings.takesNoRuns and 1 or runLength
+  else
+    keys = Ready.take(group, Turns.share(group, room, group.state.ready))
+  end
   for index = 1, #keys do
     fields[index] = group.prefix .. keys[index]
   end
@@ -107,12 +114,28 @@ function Claims.claim(name, room, runLength, consumers)
   Ready.putBack(group, left)
   local roomLeft = #left == 0 and room - length / FIELDS or 0
   Turns.served(group, length, roomLeft)
+  if Choice then
+    Choice.taken(group, #keys - #left, terms)
+    return { deliveries, roomLeft > 0 or terms.isStandby or false, terms }
+  end
   return { deliveries, roomLeft > 0 }
 end
 
 function Claims.release(group, field)
   owners:delete(field)
   group.state.claimed = group.state.claimed - 1
+  if group.settings.isLimited then
+    group.hasNewWork = true
+  end
+end
+
+-- At the end of a call.
+function Claims.announce(group)
+  if Groups.isManaged(group) then
+    require("dispatch/choice").announce(group)
+  else
+    Turns.announce(group, group.state.ready)
+  end
 end
 
 return Claims

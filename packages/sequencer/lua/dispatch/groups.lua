@@ -1,7 +1,9 @@
 -- The groups that the partition dispatches to. Each is a table:
 --   name, settings
 --   prefix   starts every field and member that is the group's; a group added again gets a new one
---   state    saved with the counters: { id, backlog, claimed, ready, firstPage, nextPage, waiting, members }
+--   state    saved with the counters: { id, backlog, claimed, ready, firstPage, nextPage, waiting, members },
+--            and what the workload modules add to it
+-- `list` has the destination's own groups. `all` also has `handOver`, if there is one (see dispatch/routes).
 local Alarm = require("store/alarm")
 local Clock = require("store/clock")
 local Settings = require("settings")
@@ -19,7 +21,7 @@ end
 function Groups.load()
   local counters = State.counters
   local states = counters.groups
-  Groups.list, Groups.byName, Groups.byPrefix = {}, {}, {}
+  Groups.all, Groups.list, Groups.byName, Groups.byPrefix = {}, {}, {}, {}
   for index, settings in ipairs(Settings.current.groups) do
     local name = settings.name
     if not states[name] then
@@ -36,7 +38,12 @@ function Groups.load()
       }
     end
     local group = build(name, states[name], settings)
-    Groups.list[index], Groups.byName[name], Groups.byPrefix[group.prefix] = group, group, group
+    Groups.all[index], Groups.byName[name], Groups.byPrefix[group.prefix] = group, group, group
+    if settings.isHandOver then
+      Groups.handOver = group
+    else
+      Groups.list[index] = group
+    end
   end
   for name, state in pairs(states) do
     if not Groups.byName[name] then
@@ -46,6 +53,11 @@ function Groups.load()
       Alarm.set(Clock.now)
     end
   end
+end
+
+-- Whether choosing its keys takes more than the plain list and turns (see dispatch/choice).
+function Groups.isManaged(group)
+  return group.settings.isManaged or group.state.rosters or group.state.pools
 end
 
 -- The first group that was removed and not yet swept away, or nil.

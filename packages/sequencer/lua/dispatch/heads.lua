@@ -71,11 +71,16 @@ end
 
 -- Copies the head to the dead letters. The caller takes it off.
 function Heads.setAside(group, key, field, reason, detail)
-  local id, _, _, sequence = Queue.head(queues:get(field))
-  DeadLetters.add(
-    Bodies.get(id),
-    { reason = reason, key = key, sequence = sequence, group = group.name, detail = detail }
-  )
+  local id, _, flags, sequence = Queue.head(queues:get(field))
+  local note = Backlog.noteOf(id, flags)
+  DeadLetters.add(Bodies.get(id), {
+    reason = reason,
+    key = key,
+    sequence = sequence,
+    group = group.name,
+    detail = detail,
+    origin = note and note.origin,
+  })
 end
 
 return Heads

@@ -1,6 +1,6 @@
 -- A group's ready keys, longest waiting first. A key is here exactly when its queue is active and nobody
 -- has claimed it. The list is kept as pages of a hash, since a partition's Redis keys are fixed and its
--- groups are not.
+-- groups are not. A group with priorities or sticky keys has them in dispatch/ranked instead.
 local Codec = require("store/codec")
 local Hash = require("store/hash")
 local Keys = require("store/keys")
@@ -16,6 +16,9 @@ local function pageField(group, number)
 end
 
 function Ready.push(group, key)
+  if group.settings.isRanked then
+    return require("dispatch/ranked").push(group, key)
+  end
   local state, page = group.state, group.lastPage
   if not page and state.nextPage > state.firstPage then
     local field = pageField(group, state.nextPage - 1)
@@ -33,7 +36,11 @@ end
 
 -- Puts keys back at the front, in the order given, since they have had their wait.
 function Ready.putBack(group, keys)
-  if #keys > 0 then
+  if #keys > 0 and group.settings.isRanked then
+    for _, key in ipairs(keys) do
+      require("dispatch/ranked").push(group, key, true)
+    end
+  elseif #keys > 0 then
     group.state.firstPage = group.state.firstPage - 1
     pages:set(pageField(group, group.state.firstPage), keys)
     group.state.ready, group.hasNewWork = group.state.ready + #keys, true

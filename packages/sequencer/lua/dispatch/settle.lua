@@ -2,6 +2,7 @@
 -- current one is ignored, so a consumer that was given up on cannot settle its successor's work.
 local Alarm = require("store/alarm")
 local Attempts = require("dispatch/attempts")
+local Backlog = require("backlog")
 local Claims = require("dispatch/claims")
 local Clock = require("store/clock")
 local Groups = require("dispatch/groups")
@@ -17,7 +18,7 @@ local Turns = require("dispatch/turns")
 
 local Settle = {}
 
-local owners, queues = Claims.owners, Queue.all
+local owners, queues, NOTED = Claims.owners, Queue.all, Backlog.NOTED
 
 -- The fields of the kept claims that lapse, by when.
 Settle.lapsing = Sorted.open(Keys.lapsing)
@@ -25,8 +26,35 @@ Settle.lapsing = Sorted.open(Keys.lapsing)
 -- By outcome (see src/delivery.ts). Each returns true if the key goes back to the front of the ready keys.
 local outcomes = {}
 
-function outcomes.settled(group, key, field)
+-- Takes note of a success, for a group with a goal or routes, or a stage of a pipeline. Returns its route.
+local function noteSuccess(group, field, tag)
+  local id, _, flags = Queue.head(queues:get(field))
+  local note = Backlog.noteOf(id, flags)
+  if group.settings.isTimed or note and note.origin then
+    require("dispatch/timing").observe(group, id)
+  end
+  local Routes = group.settings.routes and require("dispatch/routes")
+  local route = Routes and Routes.forSuccess(group, tag)
+  if Routes and not route then
+    Routes.count(group, nil)
+  end
+  return route
+end
+
+-- `result` is false, or { tag, payload }.
+function outcomes.settled(group, key, field, result)
+  local outcome = result and { tag = result[1], payload = result[2] } or {}
+  local route = noteSuccess(group, field, outcome.tag)
+  if not route then
+    Heads.advance(group, key, field)
+  elseif not Attempts.sendOn(group, key, field, route, outcome) then
+    return
+  end
   State.count("settled", 1)
+end
+
+function outcomes.handedOver(group, key, field)
+  State.count("handedOver", 1)
   Heads.advance(group, key, field)
 end
 
@@ -111,6 +139,7 @@ end
 -- The outcome "passed" settles a message of a run, and leaves the key claimed for the rest.
 function Settle.report(name, reports)
   local group, returned, settled = Groups.byName[name], {}, 0
+  local isTimed = group and group.settings.isTimed
   for index = 1, group and #reports or 0, FIELDS do
     local key, outcome = reports[index], reports[index + 3]
     local field = group.prefix .. key
@@ -119,7 +148,13 @@ function Settle.report(name, reports)
       local id, size, flags, _, position, isTroubled = Queue.head(queue)
       local trouble = isTroubled and Queue.trouble(field, queue)
       if position == reports[index + 1] and (trouble and trouble.returns + 1 or 1) == reports[index + 2] then
-        if outcome == "passed" or outcome == "settled" and not trouble then
+        local isPlain = not isTimed and flags < NOTED
+        if outcome == "passed" or outcome == "settled" and isPlain and not trouble then
+          -- A run has a route only if it was claimed just before the route was made.
+          local route = not isPlain and noteSuccess(group, field, false)
+          if route then
+            require("dispatch/routes").follow(group, key, field, route, {})
+          end
           settled = settled + 1
           local hasNext = Heads.remove(group, key, field, queue, trouble, id, size, flags)
           if outcome == "settled" then
@@ -173,6 +208,7 @@ function Settle.answer(name, key, position, attempt, answer, reason)
   local group = Groups.byName[name]
   local field = group and group.prefix .. key
   local owner = group and owners:get(field)
+  local isOver = false
   local isOwners = owner and owner ~= "" and isInRun(field, position)
   if not (isOwners or owner and isCurrent(field, position, attempt)) then
     return false
@@ -180,10 +216,13 @@ function Settle.answer(name, key, position, attempt, answer, reason)
     extend(group, field)
   elseif answer ~= "extended" and not isOwners then
     conclude(group, key, field, answer, reason)
-    answer = "over"
+    isOver = true
   end
   if owner ~= "" then
-    Mail.send(owner, { "answer", name, key, position, attempt, answer, reason })
+    Mail.send(
+      owner,
+      { "answer", name, key, position, attempt, answer, answer == "refused" and reason, isOver }
+    )
   end
   return true
 end
@@ -200,19 +239,26 @@ function Settle.onAlarm()
 end
 
 -- Hands back some of a departed node's claims, which uses no attempt. Returns a cursor if there are more.
+-- They go first, since work that was begun on them may still be running, and counts against the group's limits.
 function Settle.reap(node, cursor)
   local fields, nextCursor = owners:scan(cursor, Limits.sweepPerCall)
+  local returned = {}
   for _, field in ipairs(fields) do
     local group, key = Groups.split(field)
     if group and owners:get(field) == node then
       Claims.release(group, field)
       Attempts.handBack(field)
-      Ready.push(group, key)
+      returned[group] = returned[group] or {}
+      table.insert(returned[group], key)
     end
   end
-  for _, group in ipairs(Groups.list) do
+  for _, group in ipairs(Groups.all) do
     Turns.forget(group, node)
     group.state.members[node] = nil
+    if group.state.rosters then
+      require("dispatch/members").update(group, node, false)
+    end
+    Ready.putBack(group, returned[group] or {})
   end
   return nextCursor
 end

@@ -47,13 +47,16 @@ function Sweep.step()
   Alarm.set(Clock.now)
   local state = group.state
   Ready.take(group, Limits.sweepPerCall)
-  if state.backlog > 0 then
+  if state.pools then
+    require("dispatch/ranked").sweep(group)
+  elseif state.backlog > 0 then
     local fields, cursor = Queue.all:scan(state.cursor or "0", Limits.sweepPerCall)
     if emptyQueues(group, fields) then
       state.cursor = cursor
     end
   elseif state.ready == 0 then
     Groups.forgetFirstRemoved()
+    require("dispatch/seats").startSweep()
   end
 end
 

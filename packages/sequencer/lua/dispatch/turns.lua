@@ -33,15 +33,29 @@ function Turns.forget(group, node)
   end)
 end
 
--- How many keys the caller may claim.
-function Turns.share(group, room)
-  if room == 0 then
-    return 0
-  end
+local function review(group)
   keep(group, isInTime)
   if group.hasNewWork then
     oweAll(group)
   end
+end
+
+-- The caller, and then the nodes that are owed a share, as { node, room }.
+function Turns.rivals(group, room)
+  review(group)
+  local rivals = { { node = Mail.caller, room = room } }
+  for _, waiter in ipairs(group.state.waiting) do
+    rivals[#rivals + 1] = waiter.owedSince and waiter.node ~= Mail.caller and waiter or nil
+  end
+  return rivals
+end
+
+-- How many of `count` keys the caller may claim.
+function Turns.share(group, room, count)
+  if room == 0 then
+    return 0
+  end
+  review(group)
   local othersRoom, isFirst, passedOwnPlace = 0, true, false
   for _, waiter in ipairs(group.state.waiting) do
     if waiter.node == Mail.caller then
@@ -51,7 +65,7 @@ function Turns.share(group, room)
       isFirst = isFirst and passedOwnPlace
     end
   end
-  local fair = group.state.ready * room / (room + othersRoom)
+  local fair = count * room / (room + othersRoom)
   return math.min(room, isFirst and math.ceil(fair) or math.floor(fair))
 end
 
@@ -80,9 +94,9 @@ local function anyIsOwed(group)
   return false
 end
 
--- At the end of a call: no key stays ready while a node with room has not been told.
-function Turns.announce(group)
-  if group.state.ready == 0 then
+-- At the end of a call: if `count` keys can be claimed, no node with room goes untold.
+function Turns.announce(group, count)
+  if count == 0 then
     for _, waiter in ipairs(group.state.waiting) do
       waiter.owedSince = nil
     end

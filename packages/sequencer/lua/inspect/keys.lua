@@ -31,6 +31,7 @@ local function describeQueue(group, key)
     lastError = trouble.lastError or nil,
     sequence = sequence or nil,
     ageMs = Bodies.ageMs(id),
+    newestMs = Bodies.ageMs(Queue.read(field, queue, Queue.length(queue) - 1, 1)[1].id),
     retryAt = state == "retrying" and Attempts.retrying:score(field) or nil,
     after = target and string.format("%s:%d", target[1], target[2]) or nil,
   }
@@ -48,8 +49,9 @@ local function describe(key)
     isRemembered = next(state) ~= nil,
     groups = {},
   }
-  for index, group in ipairs(Groups.list) do
-    description.groups[index] = describeQueue(group, key)
+  for index, group in ipairs(Groups.all) do
+    local isShown = group ~= Groups.handOver or Queue.all:get(group.prefix .. key)
+    description.groups[index] = isShown and describeQueue(group, key) or nil
   end
   return description
 end
@@ -57,7 +59,7 @@ end
 function Inspect.describe(keys)
   for _, key in ipairs(keys) do
     KeyStates.want(key)
-    for _, group in ipairs(Groups.list) do
+    for _, group in ipairs(Groups.all) do
       Queue.all:want(group.prefix .. key)
       Claims.owners:want(group.prefix .. key)
     end
@@ -121,7 +123,7 @@ end
 -- The queue of the named group, or else the longest.
 local function queueOf(key, name)
   local chosen, length = nil, 0
-  for _, group in ipairs(Groups.list) do
+  for _, group in ipairs(Groups.all) do
     local queue = (not name or name == group.name) and Queue.all:get(group.prefix .. key)
     if queue and Queue.length(queue) > length then
       chosen, length = group.prefix .. key, Queue.length(queue)

@@ -1,12 +1,15 @@
 -- A partition's figures.
+local Allowance = require("dispatch/allowance")
 local Bodies = require("store/bodies")
 local Clock = require("store/clock")
 local Groups = require("dispatch/groups")
 local Keys = require("store/keys")
 local Limits = require("limits")
 local Queue = require("dispatch/queue")
+local Ranked = require("dispatch/ranked")
 local Ready = require("dispatch/ready")
 local State = require("store/state")
+local Timing = require("dispatch/timing")
 
 local function count(...)
   local total = 0
@@ -30,7 +33,7 @@ local function likelyOldest()
   end
   append(fields, redis.call("HRANDFIELD", Keys.claims, Limits.ageSample))
   append(fields, redis.call("HRANDFIELD", Keys.queues, Limits.ageSample))
-  for _, group in ipairs(Groups.list) do
+  for _, group in ipairs(Groups.all) do
     for _, key in ipairs(Ready.first(group)) do
       fields[#fields + 1] = group.prefix .. key
     end
@@ -38,21 +41,30 @@ local function likelyOldest()
   return fields
 end
 
+local function describeGroup(group)
+  local state, consumers = group.state, 0
+  for _, own in pairs(state.members) do
+    consumers = consumers + own
+  end
+  local open, bound = Ranked.count(group)
+  return {
+    name = group.name,
+    backlog = state.backlog,
+    ready = state.ready + open + bound,
+    inFlight = state.claimed,
+    consumers = consumers,
+    oldestMs = 0,
+    share = Allowance.shareOf(group),
+    peak = Allowance.recentPeak(state),
+    timing = Timing.of(group),
+    routed = state.routed,
+  }
+end
+
 local function describeGroups()
   local groups, fields = {}, likelyOldest()
-  for _, group in ipairs(Groups.list) do
-    local state, consumers = group.state, 0
-    for _, own in pairs(state.members) do
-      consumers = consumers + own
-    end
-    groups[group.name] = {
-      name = group.name,
-      backlog = state.backlog,
-      ready = state.ready,
-      inFlight = state.claimed,
-      consumers = consumers,
-      oldestMs = 0,
-    }
+  for _, group in ipairs(Groups.all) do
+    groups[group.name] = describeGroup(group)
   end
   for _, field in ipairs(fields) do
     Queue.all:want(field)
@@ -64,7 +76,7 @@ local function describeGroups()
     end
   end
   local list = {}
-  for index, group in ipairs(Groups.list) do
+  for index, group in ipairs(Groups.all) do
     list[index] = groups[group.name]
   end
   return list

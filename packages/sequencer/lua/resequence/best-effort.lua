@@ -93,7 +93,8 @@ function BestEffort.offer(offer)
     return false
   end
   state = state or { last = false, held = 0, place = false, since = false, windows = {} }
-  local message = { id = Backlog.add(offer.body), size = #offer.body, flags = 0, sequence = sequence }
+  local id, flags = Backlog.add(offer, 0)
+  local message = { id = id, size = #offer.body, flags = flags, sequence = sequence }
   Held.of(key, state.held):add(message, Clock.now)
   state.held = state.held + 1
   if byRows then

@@ -37,9 +37,15 @@ function Fifo.offer(offer)
   if not offer.fits or stamps and not sequence then
     return false
   end
-  local id = Backlog.add(offer.body)
+  local id, flags = Backlog.add(offer, 0)
   -- A shared subscription's message without a key is ordered with no other. No real key has a control character.
-  Dispatcher.release(offer.key or string.format("\1%d", Codec.number(id)), id, #offer.body, sequence, 0)
+  Dispatcher.release(
+    offer.key or string.format("\1%d", Codec.number(id)),
+    id,
+    #offer.body,
+    sequence or offer.sequence,
+    flags
+  )
   return true
 end
 

@@ -22,7 +22,8 @@ function Late.offer(offer)
   if onLate == "deliver" and not offer.fits or onLate == "dead-letter" and not DeadLetters.hasRoom() then
     return false
   elseif onLate == "deliver" then
-    Dispatcher.release(offer.key, Backlog.add(offer.body), #offer.body, offer.sequence, Backlog.LATE)
+    local id, flags = Backlog.add(offer, Backlog.LATE)
+    Dispatcher.release(offer.key, id, #offer.body, offer.sequence, flags)
   else
     setAside(offer.key, offer.sequence, offer.body)
   end

@@ -74,7 +74,7 @@ local function freesOthers(offer, state, next)
 end
 
 local function accept(offer)
-  local id, flags = Backlog.add(offer.body), offer.flags
+  local id, flags = Backlog.add(offer, offer.flags)
   if offer.after then
     flags = Backlog.note(id, flags + Backlog.AFTER, "after", offer.after)
   end

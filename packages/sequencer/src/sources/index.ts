@@ -1,7 +1,7 @@
 import { toDatetime } from './datetime.js';
 import { BadSource, BadValue, type Fields, InvalidMessage, type Value } from './fields.js';
 import { readerOf } from './reader.js';
-import { toFlag, toKey, toSequence } from './values.js';
+import { toFlag, toKey, toPriority, toSequence } from './values.js';
 
 export { formatDatetime } from './datetime.js';
 export { type Fields, InvalidMessage } from './fields.js';
@@ -91,4 +91,9 @@ export function compileOptionalText(source: string): Source<string | undefined> 
 /** A flag that is absent or null is false. */
 export function compileFlag(source: string): Source<boolean> {
   return compile('flag', source, toFlag, () => false);
+}
+
+/** A priority that is absent or null is 0. */
+export function compilePriority(source: string): Source<number> {
+  return compile('priority', source, toPriority, () => 0);
 }

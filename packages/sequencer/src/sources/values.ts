@@ -1,4 +1,5 @@
 import { quote } from '@seriatim/settings';
+import { limits } from '../limits.js';
 import { plainDecimal } from './decimal.js';
 import { BadValue, type Value } from './fields.js';
 import { MAX_KEY_BYTES } from './limits.js';
@@ -17,6 +18,17 @@ const FLAGS = new Map([
 /** Whether every MQTT client accepts this in a string (MQTT 5, section 1.5.4). */
 export function isPrintable(text: string): boolean {
   return !UNPRINTABLE.test(text);
+}
+
+export function toPrintable(text: string): string {
+  return text.replace(new RegExp(UNPRINTABLE, 'gu'), ' ');
+}
+
+export function toPriority(value: Value): number {
+  const priority = toSequence(value);
+  if (priority > limits.highestPriority)
+    throw new BadValue(`is above ${limits.highestPriority}: ${priority}`);
+  return priority;
 }
 
 export function toKey(value: Value): string {

@@ -1,0 +1,51 @@
+import { Command } from 'commander';
+import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
+import { age, show, table } from '../operate/output.js';
+
+async function groups(name: string | undefined, flags: ApiFlags): Promise<void> {
+  const api = adminFor(flags);
+  const destinations =
+    name === undefined ? await api.summaries().all() : [{ name, stats: await api.stats(name) }];
+  const all = destinations.flatMap(({ name: destination, stats }) =>
+    Object.entries(stats.groups).map(([group, figures]) => ({ destination, group, ...figures })),
+  );
+  show(flags, all, () =>
+    table(
+      ['DESTINATION', 'GROUP', 'CONSUMERS', 'IN FLIGHT', 'BACKLOG', 'OLDEST', 'INDEX', 'SHARE'],
+      all.map((each) => [
+        each.destination,
+        each.paused ? `${each.group} (paused)` : each.group,
+        each.consumers,
+        each.inFlight,
+        each.backlog,
+        each.backlog > 0 ? age(each.oldestMs) : undefined,
+        each.performanceIndex,
+        each.share,
+      ]),
+    ),
+  );
+}
+
+const switchCommand = (verb: 'pause' | 'resume', description: string) =>
+  withApiFlags(new Command(verb))
+    .description(description)
+    .argument('<destination>')
+    .argument('[group]', 'one of its groups', 'default')
+    .action(async (destination: string, group: string, flags: ApiFlags) => {
+      await adminFor(flags)[verb](destination, { group });
+      const paused = verb === 'pause';
+      show(
+        flags,
+        { destination, group, paused },
+        () => `The group ${group} of ${destination} is ${paused ? 'paused' : 'running'}.`,
+      );
+    });
+
+export const groupCommands = () => [
+  withApiFlags(new Command('groups'))
+    .description('list groups with their backlog, performance index and share of a budget')
+    .argument('[destination]')
+    .action(groups),
+  switchCommand('pause', 'give a group nothing new; its messages wait'),
+  switchCommand('resume', 'let a paused group go on'),
+];

@@ -1,0 +1,32 @@
+import type { KeyProgress } from '@seriatim/client/admin';
+import { keyHref } from '../location.js';
+import { Badge, Loaded, Panel } from '../parts/panel.js';
+import { type Column, Table } from '../parts/table.js';
+import { usePoll } from '../polling.js';
+import { admin } from '../session.js';
+import { count, span } from '../wording.js';
+
+function finishOf({ stage, finishesInMs }: KeyProgress): string {
+  if (stage === null) return 'Nothing of it is left';
+  return `At ${stage}; ${finishesInMs === null ? 'no estimate of its finish' : `should finish in about ${span(finishesInMs)}`}`;
+}
+
+/** Where a key is in the pipeline that begins at this destination. */
+export function Stages({ first, name }: { first: string; name: string }) {
+  const polled = usePoll(() => admin().stages(first, name), [first, name]);
+  const columns: Column<KeyProgress['stages'][number]>[] = [
+    ['Stage', ({ destination }) => <a href={keyHref(destination, name)}>{destination}</a>],
+    ['State', ({ state }) => <Badge>{state}</Badge>],
+    ['Messages', ({ messages }) => count(messages), 'number'],
+    ['Lately takes', ({ delayMs }) => (delayMs === undefined ? '–' : span(delayMs)), 'number'],
+  ];
+  return (
+    <Panel title="Pipeline" actions={polled.data && <span class="muted">{finishOf(polled.data)}</span>}>
+      <Loaded from={polled}>
+        {({ stages }) => (
+          <Table items={stages} columns={columns} id={({ destination }) => destination} empty="None." />
+        )}
+      </Loaded>
+    </Panel>
+  );
+}
