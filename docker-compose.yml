@@ -9,6 +9,7 @@ x-node: &node
     SERIATIM_ALLOW_ANONYMOUS: "true"
     SERIATIM_ADMIN_TOKEN: "${SERIATIM_ADMIN_TOKEN:-}"
     SERIATIM_PROXY_PROTOCOL_TCP: "true"
+    SERIATIM_AGENT_PORT: "8081"
   volumes:
     - ./examples/seriatim.yaml:/etc/seriatim/seriatim.yaml:ro
   depends_on:
@@ -32,10 +33,13 @@ services:
       HTTP_BIND: ":8080"
       NODE_1_MQTT: node-1:1883
       NODE_1_HTTP: node-1:8080
+      NODE_1_AGENT_PORT: "8081"
       NODE_2_MQTT: node-2:1883
       NODE_2_HTTP: node-2:8080
+      NODE_2_AGENT_PORT: "8081"
       NODE_3_MQTT: node-3:1883
       NODE_3_HTTP: node-3:8080
+      NODE_3_AGENT_PORT: "8081"
     volumes:
       - ./deploy/haproxy.cfg:/usr/local/etc/haproxy/haproxy.cfg:ro
     ports:

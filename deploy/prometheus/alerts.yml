@@ -36,3 +36,9 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.destination }} is full, and refuses publishers"
+      - alert: SeriatimGoalMissed
+        expr: max by (destination, group) (seriatim_group_performance_index) > 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The group {{ $labels.group }} of {{ $labels.destination }} misses its goal. Run seriatim groups"

@@ -62,3 +62,16 @@ tests:
         exp_alerts:
           - exp_labels: { destination: orders, severity: critical }
             exp_annotations: { summary: "orders is full, and refuses publishers" }
+  - interval: 1m
+    input_series:
+      - {
+          series: 'seriatim_group_performance_index{destination="orders", group="billing"}',
+          values: 0.5 0.9 2+0x9,
+        }
+    alert_rule_test:
+      - { eval_time: 2m, alertname: SeriatimGoalMissed, exp_alerts: [] }
+      - eval_time: 10m
+        alertname: SeriatimGoalMissed
+        exp_alerts:
+          - exp_labels: { destination: orders, group: billing, severity: warning }
+            exp_annotations: { summary: "The group billing of orders misses its goal. Run seriatim groups" }

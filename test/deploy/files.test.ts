@@ -90,7 +90,7 @@ test("the dashboard's queries parse, and they and the alerts use metrics that a 
   );
   await check(context, 'promtool', ['check', 'rules', file]);
   const [node] = (await startCluster({ nodes: 1 })).nodes;
-  await createDestination(node);
+  await createDestination(node, { groups: { default: { goal: '1s' } } });
   const offered = (await node.get('/metrics')).body.match(/^seriatim_\w+/gm);
   const alerts = parse(readShipped('deploy/prometheus/alerts.yml')).groups[0].rules.map(({ expr }) => expr);
   for (const name of [...queries, ...alerts].join().match(/seriatim_\w+/g)) expect(offered).toContain(name);
