@@ -1,5 +1,6 @@
 // Judges a history. It knows nothing of the broker, of MQTT or of Redis.
 import type { Event, Promises } from './history.js';
+import { PaceChecker } from './pace-checker.js';
 
 const EXAMPLES_KEPT = 10;
 
@@ -17,16 +18,19 @@ export interface Verdict {
   /** Twice where exactly once is promised, or never sent. */
   spurious: number;
   stale: number;
+  /** Beyond a rate, or too many at once. */
+  overpaced: number;
   examples: string[];
 }
 
-export const VIOLATIONS = ['lost', 'misordered', 'overlapped', 'spurious', 'stale'] as const;
+export const VIOLATIONS = ['lost', 'misordered', 'overlapped', 'spurious', 'stale', 'overpaced'] as const;
 
 class KeyHistory {
   /** By number: the sum of what has happened to it. */
   readonly marks: number[] = [];
   latest = 0;
   highest = 0;
+  position: string | undefined;
   /** The work that is under way, with whether other work on the key began meanwhile. */
   readonly working = new Map<number, boolean>();
 }
@@ -41,11 +45,16 @@ export class Checker {
     overlapped: 0,
     spurious: 0,
     stale: 0,
+    overpaced: 0,
   };
   private readonly examples: string[] = [];
+  private readonly paces = new Map<string, PaceChecker>();
 
   /** A stream without promises is one whose value is only read. */
-  constructor(private readonly promises: Record<string, Promises>) {}
+  constructor(private readonly promises: Record<string, Promises>) {
+    for (const [stream, { pace }] of Object.entries(promises))
+      if (pace) this.paces.set(stream, new PaceChecker(pace));
+  }
 
   /** What was acknowledged and is not yet settled counts as lost, so ask when all has drained. */
   get verdict(): Verdict {
@@ -73,6 +82,7 @@ export class Checker {
     const promises = this.promises[event.stream];
     const { number } = event;
     const mark = key.marks[number] ?? 0;
+    this.judgePace(event);
     switch (event.type) {
       case 'sent':
         key.marks[number] = mark | SENT;
@@ -84,7 +94,7 @@ export class Checker {
         break;
       case 'started':
         if (!(mark & SENT) || !promises) this.violate('spurious', `${name}: ${number} was never sent`);
-        else this.judgeOrder(name, key, number, promises, event.late === true);
+        else this.judgeOrder(name, key, number, promises, event);
         for (const work of key.working.keys()) key.working.set(work, true);
         key.working.set(event.work, false);
         break;
@@ -107,19 +117,32 @@ export class Checker {
     }
   }
 
+  private judgePace(event: Event): void {
+    const pace = this.paces.get(event.stream);
+    if (!pace || !('work' in event)) return;
+    const excess =
+      event.type === 'started'
+        ? pace.started(event.work, event.atMs)
+        : pace.ended(event.work, event.type === 'settled');
+    if (excess) this.violate('overpaced', `${event.stream}: ${excess}`);
+  }
+
   private judgeOrder(
     name: string,
     key: KeyHistory,
     number: number,
     { order, repeats }: Promises,
-    isLate: boolean,
+    { late: isLate, position }: { late?: boolean; position?: string },
   ): void {
     const isNext = order === 'strict' ? number === key.highest + 1 : number > key.highest || isLate;
     const wasSettled = ((key.marks[number] ?? 0) & SETTLED) > 0;
-    if (number === key.latest && repeats) this.counts.repeats++;
+    if (number === key.latest && position !== key.position)
+      this.violate('spurious', `${name}: ${number} was stored twice`);
+    else if (number === key.latest && repeats) this.counts.repeats++;
     else if (wasSettled && !repeats) this.violate('spurious', `${name}: ${number} came twice`);
     else if (!isNext || wasSettled) this.violate('misordered', `${name}: ${number} came after ${key.latest}`);
     key.latest = number;
+    key.position = position;
     key.highest = Math.max(key.highest, number);
   }
 

@@ -6,9 +6,15 @@ const WORK_MS = 2;
 
 let lastWork = 0;
 
-export function subjectOf({ topic, payload }: IPublishPacket): Subject {
-  const [stream = '', key = ''] = topic.split('/');
-  return { stream, key, number: JSON.parse(payload.toString()).n };
+const propertyOf = ({ properties }: IPublishPacket, name: string) =>
+  properties?.userProperties?.[`seriatim-${name}`]?.toString();
+
+/** Each later stage of a pipeline is a stream of its own. */
+export function subjectOf(packet: IPublishPacket): Subject {
+  const { topic, payload } = packet;
+  const [first = '', key = ''] = topic.split('/');
+  const hops = propertyOf(packet, 'hops');
+  return { stream: hops ? `${first}-${hops}` : first, key, number: JSON.parse(payload.toString()).n };
 }
 
 /** A link to a persistent session with one subscription. */
@@ -65,7 +71,9 @@ export class Worker extends Consumer {
       type: 'started',
       ...subject,
       work,
-      late: packet.properties?.userProperties?.['seriatim-late'] === 'true',
+      atMs: performance.now(),
+      late: propertyOf(packet, 'late') === 'true',
+      position: propertyOf(packet, 'position'),
     });
     setTimeout(() => {
       if (this.isHung || !this.working.delete(work)) return;
@@ -102,7 +110,8 @@ export class Subscriber extends Consumer {
     } else if (packet.cmd === 'publish') {
       const work = ++lastWork;
       if (!this.received.has(messageId))
-        for (const type of ['started', 'settled'] as const) this.record({ type, ...subjectOf(packet), work });
+        for (const type of ['started', 'settled'] as const)
+          this.record({ type, ...subjectOf(packet), work, atMs: performance.now() });
       this.received.add(messageId);
       this.link.send({ cmd: 'pubrec', messageId, reasonCode: 0 });
     }

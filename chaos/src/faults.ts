@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { eventually, migrateSlot, type TestRedis, type Topology } from '@seriatim/testkit';
-import { ACK_TIMEOUT_MS, type Load } from './load.js';
+import type { Load } from './load.js';
+import { ACK_TIMEOUT_MS } from './streams.js';
 import { NODE_TIMEOUT_MS, STORES, type StoreKind, type World } from './world.js';
 
 export interface Fault {

@@ -1,3 +1,8 @@
+export interface Pace {
+  perSecond: number;
+  atOnce: number;
+}
+
 /** What a stream promises. */
 export interface Promises {
   /** `strict`: 1 2 3. `sorted`: rising, apart from messages flagged late. */
@@ -6,6 +11,8 @@ export interface Promises {
   repeats: boolean;
   /** Whether only one message of a key may be worked on at a time. */
   exclusive: boolean;
+  /** Limits on all its keys together. */
+  pace?: Pace;
 }
 
 /** A message is the `number`th of its key, from 1. */
@@ -19,7 +26,8 @@ export interface Subject {
 export type Event = Subject &
   (
     | { type: 'sent' | 'acknowledged' }
-    | { type: 'started'; work: number; late?: boolean }
+    /** A repeat with another `position` is a second copy, and no redelivery. */
+    | { type: 'started'; work: number; atMs: number; late?: boolean; position?: string }
     /** `cut`: its connection ended first, and the promises then allow another worker to have begun. */
     | { type: 'settled' | 'cut'; work: number }
     /** A read of a value that is overwritten, such as a retained message, begun after `floor` was acknowledged. */

@@ -2,54 +2,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { eventually, range } from '@seriatim/testkit';
 import { Checker } from './checker.js';
 import { Subscriber, Worker } from './consumers.js';
-import type { Event, Promises } from './history.js';
+import type { Event } from './history.js';
 import type { Link } from './link.js';
-import { Publisher, type Publishing } from './publisher.js';
+import { Publisher } from './publisher.js';
 import { readRetained, SettingsWriter, testator } from './side-streams.js';
+import { DESTINATIONS, FLOWING_KEYS, LATER_STAGES, PROMISES, PUBLISHING } from './streams.js';
 import type { World } from './world.js';
 
 const TICK_MS = 20;
-const KEYS = 50;
-export const ACK_TIMEOUT_MS = 1000;
-
-const ORDERED: Promises = { order: 'strict', repeats: true, exclusive: true };
-const ONCE: Promises = { order: 'strict', repeats: false, exclusive: false };
-const PROMISES: Record<string, Promises> = {
-  fifo: ORDERED,
-  standard: ORDERED,
-  sorted: { ...ORDERED, order: 'sorted' },
-  share: ORDERED,
-  session: ONCE,
-  wills: ONCE,
-};
-
-const common = (name: string) => ({
-  topics: [`${name}/#`],
-  key: 'topic:1',
-  groups: { default: { ackTimeout: `${ACK_TIMEOUT_MS}ms`, maxAttempts: 1000, prefetch: 64 } },
-});
-const DESTINATIONS = {
-  fifo: { ...common('fifo'), id: 'json:id', dedupWindow: '2m', partitions: 2 },
-  standard: { ...common('standard'), mode: 'standard', sequence: 'json:n', partitions: 4 },
-  sorted: {
-    ...common('sorted'),
-    mode: 'best-effort',
-    sequence: 'json:n',
-    id: 'json:id',
-    dedupWindow: '2m',
-    window: '50ms',
-  },
-};
-
-/** With each stream's share of the rate. */
-const PUBLISHING: [Publishing, number][] = [
-  [{ stream: 'fifo', keys: KEYS, qos: 1 }, 0.35],
-  [{ stream: 'standard', keys: KEYS, qos: 1, shuffle: 4 }, 0.35],
-  [{ stream: 'sorted', keys: KEYS, qos: 1, shuffle: 3 }, 0.15],
-  [{ stream: 'share', keys: 20, qos: 2 }, 0.06],
-  [{ stream: 'session', keys: 20, qos: 2 }, 0.06],
-  [{ stream: 'retained', keys: 5, qos: 2, retain: true }, 0.03],
-];
 
 /** All the clients of a run, and the checker that hears of what they see. */
 export class Load {
@@ -81,9 +41,7 @@ export class Load {
     }
     // Those of the shared subscription come last, because it has no ackTimeout that would end a hang.
     for (const filter of [
-      '$destination/fifo',
-      '$destination/standard',
-      '$destination/sorted',
+      ...Object.keys(DESTINATIONS).map((name) => `$destination/${name}`),
       '$share/pool/share/#',
     ]) {
       for (const _ of range(1, 3))
@@ -95,14 +53,14 @@ export class Load {
     for (const index of range(1, 4)) this.testators.push(testator(`testator${index}`, pickPort, record));
     for (const [how] of PUBLISHING) this.publishers.push(new Publisher(how, pickPort, world.random, record));
     this.ticker = setInterval(() => {
-      for (const [index, [, share]] of PUBLISHING.entries())
-        this.publishers[index]?.publish(Math.ceil((perSecond * share * TICK_MS) / 1000), this.isEnding);
+      for (const [index, [, rateOf]] of PUBLISHING.entries())
+        this.publishers[index]?.publish(Math.ceil((rateOf(perSecond) * TICK_MS) / 1000), this.isEnding);
     }, TICK_MS);
     this.sideStreams = Promise.all([
       this.repeat(() => this.changeSettings()),
       this.repeat(() => this.readRetained()),
     ]);
-    await eventually(() => this.movedAt.size === 3 * KEYS + 40);
+    await eventually(() => this.movedAt.size === FLOWING_KEYS);
   }
 
   watch(): void {
@@ -157,6 +115,8 @@ export class Load {
 
   private record(event: Event): void {
     this.checker.record(event);
+    if (event.stream === 'pipe' && (event.type === 'sent' || event.type === 'acknowledged'))
+      for (const stream of LATER_STAGES) this.checker.record({ ...event, stream });
     if (event.type !== 'settled' || event.stream === 'wills') return;
     const [name, now] = [`${event.stream}/${event.key}`, performance.now()];
     this.longestStallMs = Math.max(this.longestStallMs, now - (this.movedAt.get(name) ?? now));

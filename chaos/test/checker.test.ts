@@ -11,7 +11,13 @@ function violations(story, promises = ORDERED) {
   const open = [];
   for (const [work, step] of story.split(' ').entries()) {
     const number = Number.parseInt(step, 10);
-    if (number) record('started', number, { work, late: step.includes('late') });
+    if (number)
+      record('started', number, {
+        work,
+        atMs: work,
+        late: step.includes('late'),
+        position: step.includes('copy') ? 'new' : undefined,
+      });
     if (step.endsWith('(')) open.push([number, { work }]);
     else record(step === '!' ? 'cut' : 'settled', ...(number ? [number, { work }] : open.shift()));
   }
@@ -29,6 +35,7 @@ test.for([
   ['1( 2 ) 3', ['overlapped']],
   ['1( 1 ) 2 3', ['overlapped']],
   ['1 2 3 4', ['spurious']],
+  ['1 2 2copy 3', ['spurious']],
 ])('%s is judged %j', ([story, expected]) => {
   expect(violations(story)).toEqual(expected);
 });
@@ -50,4 +57,15 @@ test('a read of a value older than one that was acknowledged is caught', () => {
   const checker = new Checker({});
   checker.record({ type: 'read', stream: 's', key: 'k', number: 1, floor: 2 });
   expect(checker.verdict).toMatchObject({ stale: 1, lost: 0 });
+});
+
+test('too many at once are caught, unless some were cut off', () => {
+  const paced = { ...ORDERED, exclusive: false, pace: { perSecond: 1000, atOnce: 2 } };
+  const stories = ['1( 2( ) 3( ) )', '1( 2( 3( ) ) )', '1( 2( 2( ) ! ) 3'];
+  expect(stories.map((story) => violations(story, paced))).toEqual([[], ['overpaced'], []]);
+});
+
+test('too many in a second are caught', () => {
+  const paced = { ...ORDERED, pace: { perSecond: 1, atOnce: 1 } };
+  expect(['1 2 3 3', '1 2 3 3 3'].map((story) => violations(story, paced))).toEqual([[], ['overpaced']]);
 });

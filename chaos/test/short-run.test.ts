@@ -26,7 +26,7 @@ test.for([
   expect({ code, stderr }).toEqual({ code: 0, stderr: [] });
   expect(stdout).toContainEqual(
     expect.stringMatching(
-      new RegExp(`^\\| ${store} \\| [1-9]\\d* \\| [1-9][\\d,]* \\| [\\d,]+( \\| 0){5} \\|$`),
+      new RegExp(`^\\| ${store} \\| [1-9]\\d* \\| [1-9][\\d,]* \\| [\\d,]+( \\| 0){6} \\|$`),
     ),
   );
 });
