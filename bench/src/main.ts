@@ -5,6 +5,7 @@ import type { Broker } from './brokers/broker.js';
 import { seriatim } from './brokers/seriatim.js';
 import { drawChart } from './chart.js';
 import { FAILOVER_KEYS, measureFailover, NODE_TIMEOUT_SECONDS } from './failover.js';
+import { describeGoals } from './goals.js';
 import { describeGrowth } from './growth.js';
 import { measureInterleaved } from './measure.js';
 import { type Options, readOptions, USAGE } from './options.js';
@@ -47,6 +48,7 @@ async function main(): Promise<void> {
     );
 
   if (options.growth.length > 0) console.log(`\n${await describeGrowth(options.growth)}`);
+  if (options.goals) console.log(`\n${await describeGoals()}`);
   if (options.failover) {
     const seconds = await scoped(measureFailover);
     console.log(

@@ -20,6 +20,7 @@ const FLAGS = {
   'consume-window': { type: 'string', default: '250' },
   backlog: { type: 'string', default: '2000' },
   chart: { type: 'string', default: '' },
+  'skip-goals': { type: 'boolean', default: false },
   'skip-failover': { type: 'boolean', default: false },
   help: { type: 'boolean', default: false },
 } as const;
@@ -61,6 +62,7 @@ export function readOptions(args: string[]) {
       backlog: count('backlog'),
     },
     chart: values.chart,
+    goals: !values['skip-goals'],
     failover: !values['skip-failover'],
     help: values.help,
   };
