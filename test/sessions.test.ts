@@ -67,3 +67,16 @@ test('a second connection with the same client id takes over from another node',
   await (await connect(a)).publish(topic, 'x');
   expect(await successor.texts(1)).toEqual(['x']);
 });
+
+test('a session that resumes with an emptied queue gets QoS 0 messages', async () => {
+  const topic = uniqueName('topic');
+  const session = persistentSession();
+  const publisher = await connect(a);
+  const first = await subscribe(a, topic, session);
+  await publisher.publish(topic, 'queued');
+  expect(await first.texts(1)).toEqual(['queued']);
+  await first.end();
+  const second = await connect(a, session);
+  await publisher.publish(topic, 'live', { qos: 0 });
+  expect(await second.texts(1)).toEqual(['live']);
+});

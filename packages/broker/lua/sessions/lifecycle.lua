@@ -108,7 +108,9 @@ function Lifecycle.attach(clientId, shard, shards, user, cleanStart, expirySecon
   end
   sessions:set(field, session)
   attached:add(session.node .. "\0" .. field)
-  return { Codec.number(field), session.epoch, present, session.tail, session.notes or 0, dropped }
+  -- An empty queue is never delivered, so the connection must not wait to reach its end.
+  local backlogEnd = session.queued > 0 and session.tail or 0
+  return { Codec.number(field), session.epoch, present, backlogEnd, session.notes or 0, dropped }
 end
 
 -- The connection is ready for up to `window` unacknowledged messages.

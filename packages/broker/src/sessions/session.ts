@@ -46,7 +46,7 @@ export class Session {
   readonly id: number;
   readonly epoch: number;
   readonly wasPresent: boolean;
-  /** Where its queue ended when this connection got it. */
+  /** Where its queue ended when this connection got it, or 0 if it was empty. */
   readonly backlogEnd: number;
   /** Messages that found its queue full before that. */
   readonly dropped: number;
