@@ -5,4 +5,4 @@ export { type Explained, explain } from './explain.js';
 export { isLoopback } from './loopback.js';
 export { nearestName } from './nearest-name.js';
 export { describeProblem, type Problem, quote } from './problem.js';
-export { bytes, duration, milliseconds, size } from './units.js';
+export { between, bytes, duration, milliseconds, size } from './units.js';

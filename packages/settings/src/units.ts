@@ -78,6 +78,14 @@ function schemaOf(quantity: Quantity): z.ZodString {
 /** Text such as `200ms`, `30s` or `1.5h`. It stays text, so that it can be shown back as written. */
 export const duration = schemaOf(DURATION);
 
+/** A `duration` within bounds, both included. */
+export function between(least: string, most: string): z.ZodString {
+  return duration.refine(
+    (text) => milliseconds(text) >= milliseconds(least) && milliseconds(text) <= milliseconds(most),
+    `must be from ${least} to ${most}`,
+  );
+}
+
 /** Text such as `512B`, `64KiB` or `256MB`. It stays text, so that it can be shown back as written. */
 export const size = schemaOf(SIZE);
 

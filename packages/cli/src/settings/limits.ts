@@ -1,5 +1,5 @@
 import type { BrokerSettings } from '@seriatim/broker';
-import { bytes, duration, milliseconds, size } from '@seriatim/settings';
+import { between, bytes, milliseconds, size } from '@seriatim/settings';
 import { z } from 'zod';
 
 const LARGEST_PACKET = '256MB';
@@ -9,11 +9,6 @@ const packetSize = size.refine(
   (text) => bytes(text) > 0 && bytes(text) <= bytes(LARGEST_PACKET),
   `must be above 0B and at most ${LARGEST_PACKET}, which is MQTT's limit`,
 );
-const between = (least: string, most: string) =>
-  duration.refine(
-    (text) => milliseconds(text) >= milliseconds(least) && milliseconds(text) <= milliseconds(most),
-    `must be from ${least} to ${most}`,
-  );
 
 /** The settings that limit what clients may use. */
 export const limitSettings = {
