@@ -82,6 +82,14 @@ export class Access {
     return new Identity(this, user, clientId, () => this.hasOutsideUsers || this.registry.users.has(user));
   }
 
+  /** For a client whose user the node's own settings name, and which so proves nothing. */
+  vouchFor(user: string | undefined, clientId: string): Identity {
+    const identity = this.identify(user, clientId);
+    if (!identity.isRevoked) return identity;
+    const reason = user === undefined ? 'a login is required' : 'the user does not exist, or is disabled';
+    throw new ProtocolError(Reason.notAuthorized, reason);
+  }
+
   private get hasOutsideUsers(): boolean {
     const { jwt, certificateIdentity } = this.settings;
     return certificateIdentity || jwt !== undefined || this.hooks.authenticates;

@@ -1,4 +1,6 @@
 -- Lists a shard's sessions a step at a time, and writes nothing.
+local Annex = require("sessions/annex")
+local Clock = require("store/clock")
 local Codec = require("store/codec")
 local Keys = require("store/keys")
 local Questions = require("store/questions")
@@ -33,6 +35,17 @@ end
 function questions.idOf(clientId)
   local field = redis.call("HGET", Keys.clients, clientId)
   return field and Codec.number(field)
+end
+
+-- Returns { the annex's first text, its length, how long the session has been offline }, or false.
+function questions.annexOf(clientId)
+  local field = redis.call("HGET", Keys.clients, clientId)
+  local session = field and Records.all:get(field)
+  local first = session and Annex.first(field)
+  if not first or session.expiresAt and session.expiresAt <= Clock.now then
+    return false
+  end
+  return { first, session.annexed, session.node and 0 or Clock.now - session.detachedAt }
 end
 
 return Questions.answer(questions)

@@ -1,5 +1,6 @@
 -- One batch for one shard of the sessions: connections come and go, messages are queued, and what the
 -- calling node's clients have room for is delivered. Numbered, fenced and safe to repeat (see store/batch).
+local Annex = require("sessions/annex")
 local Batch = require("store/batch")
 local Codec = require("store/codec")
 local Enqueue = require("sessions/enqueue")
@@ -14,6 +15,7 @@ local shard = {
   operations = {
     attach = Lifecycle.attach,
     open = Lifecycle.open,
+    amend = Lifecycle.amend,
     detach = Lifecycle.detach,
     discard = Lifecycle.discard,
     forget = Lifecycle.forget,
@@ -23,6 +25,8 @@ local shard = {
     received = Queue.received,
     note = Received.note,
     notes = Received.list,
+    readAnnex = Annex.read,
+    writeAnnex = Annex.write,
     willPublished = Wills.published,
     unmark = Once.unmark,
     acknowledge = Queue.acknowledge,

@@ -4,6 +4,7 @@ import type { ChangeLog, Cluster } from '@seriatim/cluster';
 import type { Message } from '@seriatim/protocol';
 import type { Sequencer } from '@seriatim/sequencer';
 import type { Lanes, Lease, Logger } from '@seriatim/store';
+import { Adapter } from './adapter.js';
 import { Clients } from './clients.js';
 import { drain } from './drain.js';
 import { Flusher } from './flusher.js';
@@ -94,6 +95,11 @@ export class Broker {
     const count = clients.connected.size + clients.connecting.size;
     if (count >= settings.maxConnections + limits.spareConnections) stream.destroy();
     else new Handshake(this.services, stream, transport);
+  }
+
+  /** For a part of this node that speaks another protocol. Without a user, its clients are anonymous. */
+  adapterFor(user: string | undefined): Adapter {
+    return new Adapter(this.services, this.directory, user);
   }
 
   /** Publishes messages that come by another way than MQTT, in order. Resolves when Redis holds them. */

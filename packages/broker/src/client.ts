@@ -45,6 +45,8 @@ export class Client implements Peer, SessionHolder {
   challenge: Challenge | undefined;
   expirySeconds: number;
   keepsWill = true;
+  /** Once the connection has ended: resolves when Redis knows. */
+  detaching: Promise<void> | undefined;
   readonly subscriptions = new Subscriptions(this);
   readonly memberships = new Memberships(this);
   readonly inflow = new Inflow(this);
@@ -144,7 +146,8 @@ export class Client implements Peer, SessionHolder {
     clearTimeout(this.loginTimer);
     this.memberships.stop();
     this.outbox.pump();
-    clients.remove(this, this.detach(isFault ? reason : undefined));
+    this.detaching = this.detach(isFault ? reason : undefined);
+    clients.remove(this, this.detaching);
   }
 
   /** Applies the users, rules and destinations as they are now. */

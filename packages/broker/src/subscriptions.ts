@@ -35,10 +35,11 @@ export class Subscriptions {
 
   /** Loads those of a resumed session, and points them at this node. */
   async resume(): Promise<void> {
-    const { services, session } = this.client;
+    const { services, session, transport } = this.client;
     const routes = await services.changes.takeOver<Route>(session.owner);
     if (!routes) throw takenOver();
-    await Promise.all(routes.map((route) => this.set({ ...route, node: services.lease.incarnation })));
+    const here = { node: services.lease.incarnation, queuesQoS0: transport.adapted && (true as const) };
+    await Promise.all(routes.map((route) => this.set({ ...route, ...here })));
     await services.changes.catchUp();
   }
 

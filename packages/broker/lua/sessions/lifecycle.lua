@@ -1,5 +1,6 @@
 -- A session is attached to a connection, detached until it expires, or ended and being cleared away.
 local Alarm = require("store/alarm")
+local Annex = require("sessions/annex")
 local Clock = require("store/clock")
 local Codec = require("store/codec")
 local Hash = require("store/hash")
@@ -43,7 +44,7 @@ end
 
 local function detach(field, session)
   attached:remove(session.node .. "\0" .. field)
-  session.node = false
+  session.node, session.detachedAt = false, Clock.now
   Wills.schedule(session, (session.willDelay or 0) * 1000)
   sessions:set(field, session)
   if session.expirySeconds == 0 then
@@ -122,6 +123,21 @@ function Lifecycle.open(id, epoch, window)
   end
 end
 
+-- For an adapter: replaces what CONNECT said of the will and the expiry, and the first text of the annex.
+-- Returns false if the connection has lost the session.
+function Lifecycle.amend(id, epoch, will, expirySeconds, text)
+  local session = Records.held(id, epoch)
+  if not session then
+    return false
+  end
+  session.expirySeconds = expirySeconds
+  Wills.cancel(session)
+  if will then
+    Wills.store(session, will)
+  end
+  return Annex.write(id, epoch, 0, text)
+end
+
 function Lifecycle.detach(id, epoch, expirySeconds, keepsWill)
   local session, field = Records.held(id, epoch)
   if session then
@@ -183,8 +199,9 @@ function Lifecycle.onAlarm()
     if session then
       budget = budget - Queue.purge(field, session, budget)
       budget = budget - Received.purge(field, session, budget)
+      budget = budget - Annex.purge(field, session, budget)
     end
-    if not session or session.head == session.tail and session.notes == 0 then
+    if not session or session.head == session.tail and session.notes == 0 and session.annexed == 0 then
       -- Its subscriptions and links are in other slots, so a node must see to them.
       Mail.send(Mail.caller, { "ended", Codec.number(field), session and session.links or {} })
       Alarm.schedule(ended, field, Clock.now + Limits.taskMs)

@@ -41,6 +41,10 @@ Records.all = Hash.open(
     "dropped",
     -- Of an ended session: the links of the entries that it never finished.
     "links",
+    -- How many texts sessions/annex has.
+    "annexed",
+    -- When its last connection ended.
+    "detachedAt",
   })
 )
 

@@ -66,6 +66,8 @@ export class Handshake implements Peer {
     const packet = this.withClientId(asked);
     // A user that was just created or revoked on another node counts.
     await changes.catchUp();
+    const { adapted } = this.transport;
+    if (adapted) return this.admit(packet, access.vouchFor(adapted.user, packet.clientId));
     if (packet.authenticationMethod === undefined)
       return this.admit(packet, await access.authenticate(this.login(packet)));
     const challenge = new Challenge(access, packet.authenticationMethod, this.login(packet));
@@ -128,6 +130,7 @@ export class Handshake implements Peer {
   private expiryOf({ version, cleanStart, sessionExpirySeconds = 0 }: Connect): number {
     // Before MQTT 5 one flag says both whether to start clean and whether to keep the session.
     const asked = version === 5 ? sessionExpirySeconds : cleanStart ? 0 : FOR_EVER;
+    if (this.transport.adapted) return asked;
     const granted = Math.min(asked, this.services.settings.maxSessionExpirySeconds ?? FOR_EVER);
     if (granted !== asked) this.properties.sessionExpiryInterval = granted;
     return granted;
@@ -152,6 +155,7 @@ export class Handshake implements Peer {
         clients.connecting.delete(connection);
         clients.connected.add(client);
         connection.peer = client;
+        transport.adapted?.onClient(client);
         if (connection.ending) client.onClose(connection.ending);
         return client;
       },
@@ -162,7 +166,7 @@ export class Handshake implements Peer {
 
   /** Only an MQTT 5 client can be told to keep another (§3.2.2.3.14). */
   private keepAliveOf({ version, keepAliveSeconds }: Connect): number {
-    const most = this.services.settings.maxKeepAliveSeconds;
+    const most = this.transport.adapted ? undefined : this.services.settings.maxKeepAliveSeconds;
     if (version < 5 || most === undefined || (keepAliveSeconds > 0 && keepAliveSeconds <= most))
       return keepAliveSeconds;
     this.properties.serverKeepAlive = most;

@@ -10,7 +10,8 @@ export function handleDisconnect(
     throw new ProtocolError(Reason.protocolError, 'DISCONNECT cannot keep a session that CONNECT did not');
   }
   const { maxSessionExpirySeconds = Number.POSITIVE_INFINITY } = client.services.settings;
-  client.expirySeconds = Math.min(sessionExpirySeconds ?? client.expirySeconds, maxSessionExpirySeconds);
+  if (sessionExpirySeconds !== undefined)
+    client.expirySeconds = Math.min(sessionExpirySeconds, maxSessionExpirySeconds);
   // [MQTT-3.14.4-3]
   client.keepsWill = reasonCode !== Reason.normalDisconnection;
   const isFault = reasonCode >= Reason.unspecifiedError;

@@ -85,6 +85,7 @@ function routeFor(
     retainAsPublished: subscription.retainAsPublished || undefined,
     identifier,
     ...(target.kind === 'topics' ? {} : preferences),
+    queuesQoS0: client.transport.adapted && true,
   };
 }
 

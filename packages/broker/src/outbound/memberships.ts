@@ -32,11 +32,14 @@ export function mayConsume(identity: Identity, target: Target, feed: Feed): bool
 }
 
 /** Why a client that may consume from a group still cannot. */
-export function obstacleTo({ version }: Client, { settings }: Feed): string | undefined {
+export function obstacleTo({ version, transport }: Client, { settings }: Feed): string | undefined {
   const connector = connectorOf(settings);
   if (connector) return `the group delivers to its ${connector} connector`;
   // A token comes in a property.
-  return version < 5 && settings.ack === 'explicit' ? 'a group with ack: explicit needs MQTT 5' : undefined;
+  const hasProperties = version === 5 && !transport.adapted;
+  return !hasProperties && settings.ack === 'explicit'
+    ? 'a group with ack: explicit needs MQTT 5'
+    : undefined;
 }
 
 /** A client's places in groups: one consumer for each group that its subscriptions name. */

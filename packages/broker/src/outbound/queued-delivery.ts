@@ -30,10 +30,22 @@ export class QueuedDelivery implements Outgoing {
     this.options.packetId = (number % limits.queuePacketIds) + 1;
     this.options.dup = queued.dup;
     this.options.expirySeconds = message.secondsLeft(ageMs);
+    const { adapted } = client.transport;
+    if (qos === 0 && adapted) {
+      this.options.qos = 1;
+      this.options.subscriptionIdentifiers = [adapted.qos0Identifier];
+    }
     if (this.link) connection.supervise(this.secure(this.link));
   }
 
   willSend(): boolean {
+    if (this.options.qos === 0) {
+      // It was queued for an adapter, from which an MQTT client has taken the session.
+      const { outbox } = this.client;
+      if (!this.isWanted() || outbox.publish(this.message, { ...this.options, dup: false })) this.end();
+      else this.onTooLarge();
+      return false;
+    }
     if (this.isReceived || this.isWanted()) return true;
     // The client may have had a QoS 2 resend, and only PUBREL frees its packet id there.
     this.isReceived = this.queued.qos === 2 && this.queued.dup;
@@ -48,7 +60,7 @@ export class QueuedDelivery implements Outgoing {
   }
 
   onAck({ type, reasonCode }: Ack): boolean {
-    const { qos } = this.queued;
+    const { qos } = this.options;
     if ((type === 'puback') !== (qos === 1) || (type === 'pubcomp' && !this.isReceived))
       throw unexpected(type);
     if (type === 'pubrec' && reasonCode < Reason.unspecifiedError) {

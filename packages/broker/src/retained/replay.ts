@@ -67,9 +67,10 @@ export class Replay {
       let hasQueued = false;
       for (const { message } of page.filter(({ hasExpired }) => !hasExpired)) {
         const qos = Math.min(message.qos, route.qos);
-        hasQueued ||= qos > 0;
-        if (qos === 0) outbox.sendLive(message, true);
-        else queue.add(message, session.id, qos | REPLAY);
+        const isQueued = qos > 0 || route.queuesQoS0 === true;
+        hasQueued ||= isQueued;
+        if (isQueued) queue.add(message, session.id, qos | REPLAY);
+        else outbox.sendLive(message, true);
       }
       await queue.commit();
       const end = hasQueued ? await session.tail() : 0;

@@ -34,8 +34,8 @@ export async function fanOut(services: Services, wave: readonly Publication[]): 
     for (const route of bestRoutes(audiences, publication)) {
       if (!wants(route, publication)) continue;
       const qos = Math.min(message.qos, route.qos);
-      if (qos === 0 && !publication.isRepeat) live.add(message, route);
-      else if (qos > 0) queues.add(message, route.session, qos, publication.once);
+      if (qos > 0 || route.queuesQoS0) queues.add(message, route.session, qos, publication.once);
+      else if (!publication.isRepeat) live.add(message, route);
     }
     for (const audience of audiences) {
       for (const name of audience.shares?.keys() ?? []) {

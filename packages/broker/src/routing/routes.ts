@@ -16,6 +16,8 @@ export interface Route extends Preferences {
   noLocal?: true;
   retainAsPublished?: true;
   identifier?: number;
+  /** Its session is an adapter's, whose QoS 0 messages are queued too. */
+  queuesQoS0?: true;
 }
 
 /** Everyone who subscribes to one filter. */

@@ -21,6 +21,13 @@ export interface ClientDescription {
   expiresAt?: string;
 }
 
+export interface AnnexSummary {
+  first: string;
+  length: number;
+  /** How long the session has been without a connection, by Redis's clock. */
+  offlineMs: number;
+}
+
 type Stored = [
   clientId: string,
   user: string | false,
@@ -71,6 +78,16 @@ export class Directory {
     return id === false
       ? undefined
       : (await changes.valuesOf<Route>(String(id))).map(({ filter, qos }) => ({ filter, qos }));
+  }
+
+  /** Undefined unless the client id has a session with an annex (see lua/sessions/annex.lua). */
+  async annexOf(clientId: string): Promise<AnnexSummary | undefined> {
+    const { store, lease } = this.cluster;
+    const { slot } = this.sessions.shardFor(clientId).lane.options;
+    const [found] = await lease.persist(() =>
+      store.ask<[string, number, number] | false>(script, slot, ['annexOf', clientId]),
+    );
+    return found ? { first: found[0], length: found[1], offlineMs: found[2] } : undefined;
   }
 
   /** Disconnects a client and discards its session. Resolves with false if it has none. */

@@ -1,5 +1,6 @@
 import type { Owner } from '@seriatim/cluster';
-import type { Message, QoS } from '@seriatim/protocol';
+import type { Message, QoS, Will } from '@seriatim/protocol';
+import type { Packable } from '@seriatim/store';
 import type { Shard } from './shard.js';
 
 /** An entry of a session's queue. */
@@ -40,6 +41,9 @@ export type Attached = [
   notes: number,
   dropped: number,
 ];
+
+export const storedWill = (will: Will | undefined): Packable =>
+  will ? [will.message.bytes, will.delaySeconds] : false;
 
 /** A stored session, for as long as one connection on this node has it. */
 export class Session {
@@ -85,6 +89,21 @@ export class Session {
 
   async notes(): Promise<string[]> {
     return this.noteCount > 0 ? this.shard.lane.call(['notes', this.id]) : [];
+  }
+
+  /** These three are for adapters (see lua/sessions/annex.lua), and resolve with false as `note` does. */
+  readAnnex(): Promise<string[] | false> {
+    return this.shard.lane.call(['readAnnex', this.id, this.epoch], { work: 64, bytes: 0 });
+  }
+
+  writeAnnex(place: number, text: string): Promise<boolean> {
+    const cost = { work: 1, bytes: text.length };
+    return this.shard.lane.call(['writeAnnex', this.id, this.epoch, place, text], cost);
+  }
+
+  amend(will: Will | undefined, expirySeconds: number, text: string): Promise<boolean> {
+    const cost = { work: 4, bytes: text.length + (will?.message.bytes.length ?? 0) };
+    return this.shard.lane.call(['amend', this.id, this.epoch, storedWill(will), expirySeconds, text], cost);
   }
 
   adopt({ bytes }: Message, link: string): void {

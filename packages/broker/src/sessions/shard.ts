@@ -4,12 +4,12 @@ import { Message, ProtocolError, type QoS, Reason, type Will } from '@seriatim/p
 import { type Bodies, type Lane, type Operation, type Request, Script, Slot } from '@seriatim/store';
 import { limits } from '../limits.js';
 import type { Chores } from './chores.js';
-import { type Attached, type Queued, Session, type SessionHolder } from './session.js';
+import { type Attached, type Queued, Session, type SessionHolder, storedWill } from './session.js';
 
 const script = new Script(new URL('../../lua/', import.meta.url), 'shard');
 const KEYS = [
   ...['bodies', 'references', 'once', 'queues', 'received', 'wills', 'dueWills'],
-  ...['sessions', 'clients', 'attached', 'expiring', 'ended'],
+  ...['sessions', 'clients', 'attached', 'expiring', 'ended', 'annexes'],
 ];
 
 /** An entry's marks are its QoS, and these. */
@@ -104,7 +104,6 @@ export class Shard {
     force: boolean,
   ): Promise<Holder | undefined> {
     const { clientId, user = false, cleanStart, expirySeconds, will } = attachment;
-    const stored = will ? [will.message.bytes, will.delaySeconds] : false;
     return new Promise((resolve, onFailure) => {
       this.lane.send({
         operation: [
@@ -115,7 +114,7 @@ export class Shard {
           user,
           cleanStart,
           expirySeconds,
-          stored,
+          storedWill(will),
           force,
         ],
         cost: { work: 4, bytes: clientId.length + (will?.message.bytes.length ?? 0) },
