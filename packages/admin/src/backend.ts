@@ -11,6 +11,8 @@ export interface Backend {
   letters: LetterJobs;
   access: Access;
   broker: Broker;
+  /** The MQTT-SN gateway's figures, if this node has one. */
+  gateway?: { clientCount: number; counts: { name: string; meaning: string; count: number }[] };
   /** Throws `StoreUnavailable`, with the reason, unless the node should be sent new clients. */
   assertReady(): void;
 }

@@ -137,7 +137,7 @@ function delayHistogram(destinations: Destination[]): Metric {
   return { ...description, get: () => ({ ...description, values }) } as unknown as Metric;
 }
 
-async function addBackend(scrape: Scrape, { cluster, catalog }: Backend): Promise<void> {
+async function addBackend(scrape: Scrape, { cluster, catalog, gateway }: Backend): Promise<void> {
   cluster.assertReady();
   const { clients = 0, ...traffic } = cluster.membership.report();
   scrape.gauge(
@@ -170,6 +170,11 @@ async function addBackend(scrape: Scrape, { cluster, catalog }: Backend): Promis
   }
   for (const [name, count] of Object.entries(traffic))
     scrape.counter(`node_${name}`, 'MQTT traffic since this node last joined', {}, count);
+  if (gateway) {
+    scrape.gauge('node_sn_clients', 'MQTT-SN clients that are active or awake', {}, gateway.clientCount);
+    for (const { name, meaning, count } of gateway.counts)
+      scrape.counter(`node_sn_${name}`, meaning, {}, count);
+  }
   const destinations = await catalog.list();
   for (let from = 0; from < destinations.length; from += READS_AT_ONCE) {
     const lot = destinations.slice(from, from + READS_AT_ONCE);

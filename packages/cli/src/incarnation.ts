@@ -3,6 +3,7 @@ import type { Backend } from '@seriatim/admin';
 import { Broker } from '@seriatim/broker';
 import { Cluster } from '@seriatim/cluster';
 import { Connectors } from '@seriatim/connectors';
+import { Gateway, type GatewayPort } from '@seriatim/gateway';
 import { BudgetController, Catalog, LetterJobs, Sequencer } from '@seriatim/sequencer';
 import { milliseconds } from '@seriatim/settings';
 import { type Logger, type Store, StoreUnavailable } from '@seriatim/store';
@@ -18,6 +19,7 @@ export interface NodeSetup {
   settings: NodeSettings;
   access: AccessSetup;
   log: Logger;
+  gatewayPort: GatewayPort | undefined;
 }
 
 /** All that a node knows under one lease. When the lease ends, the node makes another from nothing. */
@@ -28,6 +30,7 @@ export class Incarnation implements Backend {
   readonly letters: LetterJobs;
   readonly access: Access;
   readonly broker: Broker;
+  readonly gateway: Gateway | undefined;
   /** Resolves with why the lease ended. */
   readonly ended: Promise<Error>;
   private readonly connectors: Connectors;
@@ -51,6 +54,7 @@ export class Incarnation implements Backend {
     this.letters = new LetterJobs(this.cluster, this.catalog);
     this.access = new Access(this.cluster, access.settings);
     this.broker = new Broker(this.cluster, this.sequencer, this.access, brokerSettings(settings));
+    this.gateway = setup.gatewayPort && this.gatewayOn(setup.gatewayPort);
     const { lease } = this.cluster;
     this.ended = new Promise((resolve) => lease.onEnd(() => resolve(lease.signal.reason)));
   }
@@ -65,6 +69,7 @@ export class Incarnation implements Backend {
     await seedCatalog(this.catalog, settings, by);
     await this.broker.start();
     this.connectors.start();
+    this.gateway?.start();
     new BudgetController(this.cluster, this.sequencer.budgets).start();
     this.isServing = true;
   }
@@ -75,6 +80,7 @@ export class Incarnation implements Backend {
 
   async stop(): Promise<void> {
     this.isStopping = true;
+    this.gateway?.drain();
     const withinMs = milliseconds(this.setup.settings.drainTimeout);
     await Promise.race([
       Promise.all([this.broker.drain(withinMs), this.connectors.drain(withinMs)]),
@@ -92,5 +98,12 @@ export class Incarnation implements Backend {
       ? 'it is waiting for the other nodes to start'
       : undefined;
     return this.cluster.obstacle ?? gathering;
+  }
+
+  private gatewayOn(port: GatewayPort): Gateway {
+    const { mqttSn, maxSessionExpiry: longest = mqttSn.sessionExpiry } = this.setup.settings;
+    const sessionExpiry =
+      milliseconds(longest) < milliseconds(mqttSn.sessionExpiry) ? longest : mqttSn.sessionExpiry;
+    return new Gateway(this.cluster, this.broker.adapterFor(mqttSn.user), port, { ...mqttSn, sessionExpiry });
   }
 }

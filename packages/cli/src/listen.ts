@@ -12,14 +12,19 @@ function advice(error: NodeJS.ErrnoException, flag: string): string {
   return `${error.code ?? error.message}. Check that --host is an address of this machine.`;
 }
 
-/** Resolves with the port, which the system chooses if `port` is 0. */
-export async function listen(server: Server, host: string, port: number, flag: string): Promise<number> {
+/** Turns the failure to take a port into advice. */
+export async function taking<T>(opening: Promise<T>, host: string, port: number, flag: string): Promise<T> {
   try {
-    await once(server.listen({ host, port, backlog: BACKLOG }), 'listening');
+    return await opening;
   } catch (error) {
     throw new SetupError(`Cannot listen on ${host}:${port}: ${advice(error as Error, flag)}`, {
       cause: error,
     });
   }
+}
+
+/** Resolves with the port, which the system chooses if `port` is 0. */
+export async function listen(server: Server, host: string, port: number, flag: string): Promise<number> {
+  await taking(once(server.listen({ host, port, backlog: BACKLOG }), 'listening'), host, port, flag);
   return (server.address() as AddressInfo).port;
 }

@@ -1,9 +1,10 @@
 import { type Backend, createAdminServer, isRequestAllowed } from '@seriatim/admin';
 import { type CurrentBroker, httpService, Listener, mqttService, type Service } from '@seriatim/broker';
-import { bytes, milliseconds } from '@seriatim/settings';
+import { GatewayPort } from '@seriatim/gateway';
+import { bytes, isLoopback, milliseconds } from '@seriatim/settings';
 import type { Logger } from '@seriatim/store';
 import { createAgent } from './agent.js';
-import { listen } from './listen.js';
+import { listen, taking } from './listen.js';
 import type { NodeSettings } from './settings/index.js';
 import { loadCertificates } from './tls.js';
 
@@ -15,7 +16,7 @@ const PORTS = [
 ] as const;
 
 /** The ports that are open, by the names of their settings. */
-export type Ports = Partial<Record<(typeof PORTS)[number]['name'] | 'agentPort', number>>;
+export type Ports = Partial<Record<(typeof PORTS)[number]['name'] | 'agentPort' | 'snPort', number>>;
 
 /** How the listeners reach the incarnation of the moment. */
 interface Current {
@@ -28,6 +29,7 @@ interface Current {
 /** All the ports of a node. They stay open from one incarnation to the next. */
 export class Listeners {
   readonly ports: Ports = {};
+  gatewayPort: GatewayPort | undefined;
   private readonly opened: { close(): unknown }[] = [];
 
   constructor(
@@ -61,6 +63,7 @@ export class Listeners {
       this.opened.push(listener);
     }
     if (settings.agentPort !== undefined) await this.openAgent(settings.agentPort);
+    if (settings.snPort !== undefined) await this.openGatewayPort(settings.snPort);
   }
 
   close(): void {
@@ -72,6 +75,19 @@ export class Listeners {
     this.ports.agentPort = await listen(agent, this.settings.host, port, '--agent-port');
     agent.on('error', (error) => this.log.error({ err: error }, 'cannot accept an agent check'));
     this.opened.push(agent);
+  }
+
+  private async openGatewayPort(port: number): Promise<void> {
+    const { host, mqttSn } = this.settings;
+    const log = this.log.child({ listener: 'snPort' });
+    this.gatewayPort = await taking(GatewayPort.open(host, port, log), host, port, '--sn-port');
+    this.opened.push(this.gatewayPort);
+    this.ports.snPort = this.gatewayPort.number;
+    if (!isLoopback(host))
+      log.warn(
+        { user: mqttSn.user },
+        "whoever can reach the MQTT-SN port has the rights of the gateway's user",
+      );
   }
 
   private async http(): Promise<Service> {

@@ -76,7 +76,7 @@ export class Node {
   private async start(): Promise<void> {
     const { settings, log } = this;
     const access = await loadAccess(settings, this.surroundings.hooks);
-    await this.listen();
+    const { gatewayPort } = await this.listen();
     const silenceMs = Math.max(milliseconds(settings.nodeTimeout) / 2, SHORTEST_SILENCE_MS);
     const store = await Store.open(await this.findRedis(), {
       ...(await loadCredentials(settings)),
@@ -86,7 +86,7 @@ export class Node {
     });
     this.cleanUps.push(() => store.close());
 
-    const setup = { id: this.id, store, settings, access, log };
+    const setup = { id: this.id, store, settings, access, log, gatewayPort };
     const first = await this.join(setup);
     this.current = first;
     log.info({ host: settings.host, ...this.ports }, 'ready');
@@ -94,7 +94,7 @@ export class Node {
   }
 
   /** The ports are taken first, so that a mistake in them shows at once. Until it is ready, the node turns clients away. */
-  private async listen(): Promise<void> {
+  private async listen(): Promise<Listeners> {
     const current = {
       broker: () => (this.closing ? undefined : this.current?.broker),
       backend: () => this.backend(),
@@ -104,6 +104,7 @@ export class Node {
     this.cleanUps.push(() => listeners.close());
     await listeners.open();
     this.ports = listeners.ports;
+    return listeners;
   }
 
   private backend(): Incarnation {

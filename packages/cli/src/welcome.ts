@@ -12,7 +12,7 @@ function hasExample({ destinations: { orders } }: NodeSettings): boolean {
 /** Where the node listens, and how to try it. */
 export function welcome(ports: Ports, settings: NodeSettings): string {
   const host = isIPv6(settings.host) ? `[${settings.host}]` : settings.host;
-  const { port, tlsPort, httpPort, httpsPort } = ports;
+  const { port, tlsPort, httpPort, httpsPort, snPort } = ports;
   const line = (label: string, scheme: string, number: number | undefined, path = '') =>
     number === undefined ? [] : [`  ${label.padEnd(4)}  ${scheme}://${host}:${number}${path}`];
   const client = `-h ${settings.host} -p ${port} -q 1`;
@@ -23,6 +23,7 @@ export function welcome(ports: Ports, settings: NodeSettings): string {
     ...line('', 'mqtts', tlsPort),
     ...line('', 'ws', httpPort, '/mqtt'),
     ...line('', 'wss', httpsPort, '/mqtt'),
+    ...line('SN', 'udp', snPort),
     ...line('Web', 'http', httpPort, '/'),
     ...line('API', 'http', httpPort, '/api/v1/destinations'),
     ...line('', 'https', httpsPort, '/api/v1/destinations'),

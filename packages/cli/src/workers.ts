@@ -77,7 +77,7 @@ export class Workers {
     return new Promise((resolve, reject) => {
       let wasReady = false;
       worker.once('message', (ports: Ports) => {
-        [this.ports, wasReady] = [ports, true];
+        [this.ports, wasReady] = [{ ...this.ports, ...ports }, true];
         resolve();
       });
       void exited.then((cause) => {

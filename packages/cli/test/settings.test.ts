@@ -67,6 +67,20 @@ describe('node settings', () => {
     expect(settings).toMatchObject({ port: 0, httpPort: 2, nodeId: '007', allowAnonymous: false });
   });
 
+  it('open an MQTT-SN port beyond loopback only for a named user, or for anyone by choice', async () => {
+    const args = ['--host', '0.0.0.0', '--admin-token', 'secret', '--sn-port', '1884'];
+    expect(await refusal({ args })).toMatch(/^--sn-port: MQTT-SN has no logins.*mqttSn\.user/);
+    expect(await load({ args, file: 'mqttSn: { user: field }' })).toMatchObject({ snPort: 1884 });
+    expect((await load({ args: [...args, '--allow-anonymous'] })).mqttSn.qosMinusOne).toBe(false);
+    expect((await load()).snPort).toBeUndefined();
+  });
+
+  it('name the line of a bad predefined topic', async () => {
+    const file = (line) => `mqttSn:\n  predefinedTopics:\n    1: a/b\n    ${line}`;
+    expect(await refusal({ file: file('2: a/#') })).toMatch(/^node.yaml:4: .*wildcard/);
+    expect(await refusal({ file: file('65535: a') })).toMatch(/^node.yaml:4: .*from 1 to 65534/);
+  });
+
   it('are listed in the help, apart from destinations', () => {
     const help = addSettingFlags(new Command()).helpInformation().replace(/\s+/g, ' ');
     expect(help).toContain(

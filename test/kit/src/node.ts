@@ -28,6 +28,7 @@ interface Ports {
   tlsPort?: number;
   httpsPort?: number;
   agentPort?: number;
+  snPort?: number;
 }
 
 export type LogLine = { level: number | string; msg?: string } & Record<string, unknown>;
@@ -73,6 +74,7 @@ export class TestNode {
   readonly tlsPort: number | undefined;
   readonly httpsPort: number | undefined;
   readonly agentPort: number | undefined;
+  readonly snPort: number | undefined;
 
   constructor(
     readonly id: string,
@@ -84,6 +86,7 @@ export class TestNode {
     this.tlsPort = ports.tlsPort;
     this.httpsPort = ports.httpsPort;
     this.agentPort = ports.agentPort;
+    this.snPort = ports.snPort;
   }
 
   get pid(): number {

@@ -24,8 +24,10 @@ async function runWorker(
   log: Logger,
 ): Promise<void> {
   const nodeId = settings.nodeId && `${settings.nodeId}-${number}`;
+  // A UDP port cannot be shared by client, so one worker has it.
+  const snPort = number === 1 ? settings.snPort : undefined;
   try {
-    const node = await Node.start({ ...settings, nodeId }, log, { redisSocket });
+    const node = await Node.start({ ...settings, nodeId, snPort }, log, { redisSocket });
     process.send?.(node.ports);
     await runUntilStopped(node, log);
   } finally {

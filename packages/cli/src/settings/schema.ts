@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import { retainedHistorySettings } from '@seriatim/broker';
 import { connectorSettings } from '@seriatim/connectors';
+import { gatewaySettings } from '@seriatim/gateway';
 import { budgetSettings, destinationName, destinationSettings } from '@seriatim/sequencer';
 import { duration, isLoopback, milliseconds } from '@seriatim/settings';
 import { parseAddress, SetupError } from '@seriatim/store';
@@ -71,6 +72,7 @@ export const embeddedSettings = z
     ...accessSettings,
     ...limitSettings,
     ...connectorSettings,
+    ...gatewaySettings,
 
     logLevel: logLevel.default('info').describe('the least severe level that is logged'),
     logFormat: logFormat.default('auto').describe('auto is pretty on a terminal, and json elsewhere'),
@@ -89,6 +91,15 @@ export const embeddedSettings = z
     for (const [name, message] of accessConflicts(settings))
       context.addIssue({ code: 'custom', path: [name], message });
   })
+  .refine(
+    ({ snPort, mqttSn, host, allowAnonymous }) =>
+      snPort === undefined || mqttSn.user !== undefined || allowAnonymous || isLoopback(host),
+    {
+      path: ['snPort'],
+      error:
+        'MQTT-SN has no logins, and the host is not a loopback address; name the user that its clients act as with mqttSn.user, or accept anyone with --allow-anonymous',
+    },
+  )
   .superRefine(({ port, httpPort }, context) => {
     if (port === 0 || port !== httpPort) return;
     // The one to blame is the one that was set.
