@@ -15,7 +15,7 @@ const COLUMNS: Column<Budget['groups'][number]>[] = [
   ],
   ['Importance', ({ importance }) => importance, 'number'],
   ['Goal', ({ goal }) => goal ?? '–', 'number'],
-  ['Of its goal', ({ performanceIndex }) => <Index of={performanceIndex} />, 'number'],
+  ['Delay / goal', ({ performanceIndex }) => <Index of={performanceIndex} />, 'number'],
   ['Share', ({ share }) => count(share), 'number'],
   ['In flight', ({ inFlight }) => count(inFlight), 'number'],
   ['Backlog', ({ backlog }) => count(backlog), 'number'],

@@ -26,7 +26,7 @@ function Keys({ name }: { name: string }) {
       ),
     ],
     ['State', (key) => <Badge>{key.state}</Badge>],
-    ['Why', (key) => <bdi>{causeOf(key)}</bdi>],
+    ['Why', (key) => causeOf(key) && <bdi>{causeOf(key)}</bdi>],
     ['Next', ({ next }) => next ?? '–', 'number'],
     ['Held', ({ held }) => count(held), 'number'],
     [

@@ -18,7 +18,7 @@ function limitsOf({ settings: { rate, maxInFlight, budget }, share }: Group): st
   const limits = [
     rate && `${rate} a second`,
     maxInFlight && `${count(maxInFlight)} at once`,
-    budget && `${share} of ${budget}`,
+    budget && `${share} of budget ${budget}`,
   ];
   return limits.filter(Boolean).join(', ') || '–';
 }
@@ -93,7 +93,7 @@ export function Groups({ destination, stats, onChanged }: Props) {
     ['In flight', ({ inFlight }) => count(inFlight), 'number'],
     ['Backlog', ({ backlog }) => count(backlog), 'number'],
     ['Oldest', ({ backlog, oldestMs }) => (backlog > 0 ? span(oldestMs) : '–'), 'number'],
-    ['Of its goal', ({ performanceIndex }) => <Index of={performanceIndex} />, 'number'],
+    ['Delay / goal', ({ performanceIndex }) => <Index of={performanceIndex} />, 'number'],
     ['Action', switchOf, 'number'],
   ];
   const groups = Object.entries(stats.groups).map(([name, group]) => ({

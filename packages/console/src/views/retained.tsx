@@ -17,7 +17,7 @@ export function Retained() {
   return (
     <>
       <h1>Retained messages</h1>
-      <Panel title="By topic" actions={<Search name="filter" label="Filter, such as site/+/state" />}>
+      <Panel title="By topic" actions={<Search name="filter" label="Topic filter" />}>
         <PagedTable
           pages={pages}
           columns={COLUMNS}
