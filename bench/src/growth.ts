@@ -60,6 +60,18 @@ async function backlog(size: number): Promise<Figures> {
     figures['bytes in Redis beyond topic and payload'] = whole(
       ((await usedMemory(redis)) - empty) / size - ownBytes,
     );
+    const queries = {
+      'a page': 'limit=50',
+      'the failed': 'state=failed',
+      'one step of a search': 'search=absent',
+    };
+    for (const [name, query] of Object.entries(queries)) {
+      const start = performance.now();
+      const { status } = await node.api('GET', `${destination.path}/keys?${query}`);
+      if (status !== 200) throw new Error(`Listing keys gave ${status}`);
+      figures[`ms to list keys: ${name}`] = whole(performance.now() - start);
+    }
+    cpuUsed();
   };
   const { faults } = await applyLoad(
     { ports: [node.port], poolFilter: destination.filter() },
