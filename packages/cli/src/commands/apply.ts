@@ -1,4 +1,4 @@
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import { stringify } from 'yaml';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { printable, show } from '../operate/output.js';
@@ -46,15 +46,12 @@ async function exportSettings(flags: ApiFlags): Promise<void> {
   show(flags, settings, () => stringify(settings).trimEnd());
 }
 
-export const applyCommands = () => [
-  withApiFlags(new Command('apply'))
-    .description("make the cluster's destinations, budgets, rules and retained history match a settings file")
+export const applyCommand = (command: Command) =>
+  withApiFlags(command)
     .argument('<file>', 'YAML or JSON; the settings of nodes in it are checked, and not applied')
     .option('--dry-run', 'show the difference, and change nothing')
     .option('--prune', 'delete the destinations and budgets that the file does not have')
     .option('--force', 'delete waiting messages where a change means that')
-    .action(apply),
-  withApiFlags(new Command('export'))
-    .description('print what apply would need to make this cluster again')
-    .action(exportSettings),
-];
+    .action(apply);
+
+export const exportCommand = (command: Command) => withApiFlags(command).action(exportSettings);

@@ -1,6 +1,6 @@
 import type { Budget } from '@seriatim/client';
 import { counted } from '@seriatim/settings';
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { age, show, table } from '../operate/output.js';
 
@@ -35,7 +35,4 @@ async function budgets(flags: ApiFlags): Promise<void> {
   );
 }
 
-export const budgetsCommand = () =>
-  withApiFlags(new Command('budgets'))
-    .description('show each budget, and how its groups share it')
-    .action(budgets);
+export const budgetsCommand = (command: Command) => withApiFlags(command).action(budgets);

@@ -1,5 +1,5 @@
 import type { Change } from '@seriatim/client';
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { showList, table, wholeNumber } from '../operate/output.js';
 
@@ -22,8 +22,7 @@ async function changes(flags: ApiFlags & { since?: number }): Promise<void> {
   );
 }
 
-export const changesCommand = () =>
-  withApiFlags(new Command('changes'))
-    .description('show who changed what, and when')
+export const changesCommand = (command: Command) =>
+  withApiFlags(command)
     .option('--since <revision>', 'only changes after this one', wholeNumber(0))
     .action(changes);

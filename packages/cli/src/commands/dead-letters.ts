@@ -79,9 +79,8 @@ const acting = (action: 'redrive' | 'purge', description: string) =>
     .option('--id <id...>', 'only these')
     .action((destination: string, flags: Flags) => act(action, destination, flags));
 
-export const deadLettersCommand = () =>
-  new Command('dead-letters')
-    .description('list, redrive or purge dead letters')
+export const deadLettersCommand = (command: Command) =>
+  command
     .addCommand(
       selecting('list', "list them, each key's in order")
         .option('--limit <count>', 'at most this many', wholeNumber(1), 100)

@@ -19,9 +19,8 @@ async function remove(name: string, flags: ApiFlags & { force?: boolean }): Prom
   show(flags, { deleted: name }, () => `Deleted ${name}.`);
 }
 
-export const destinationsCommand = () =>
-  new Command('destinations')
-    .description('list, show or delete destinations')
+export const destinationsCommand = (command: Command) =>
+  command
     .addCommand(
       withApiFlags(new Command('list'))
         .description("list them, or show one's settings and figures")

@@ -1,5 +1,5 @@
 import { examine, type Finding, findRedisServer, parseAddress } from '@seriatim/store';
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import { pino } from 'pino';
 import { show, table } from '../operate/output.js';
 import { addSettingFlags, loadSettings, type NodeSettings } from '../settings/index.js';
@@ -40,8 +40,7 @@ async function doctor(flags: Record<string, unknown> & { json?: boolean }): Prom
   if (findings.some(({ verdict }) => verdict === 'failed')) process.exitCode = 1;
 }
 
-export const doctorCommand = () =>
-  addSettingFlags(new Command('doctor'), /^(config|redis|replicas)/)
-    .description('check that Redis can keep the promises, and say how to mend it')
+export const doctorCommand = (command: Command) =>
+  addSettingFlags(command, /^(config|redis|replicas)/)
     .option('--json', 'print JSON')
     .action(doctor);

@@ -1,4 +1,4 @@
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { age, show, table } from '../operate/output.js';
 
@@ -26,9 +26,8 @@ async function groups(name: string | undefined, flags: ApiFlags): Promise<void> 
   );
 }
 
-const switchCommand = (verb: 'pause' | 'resume', description: string) =>
-  withApiFlags(new Command(verb))
-    .description(description)
+const switchCommand = (verb: 'pause' | 'resume') => (command: Command) =>
+  withApiFlags(command)
     .argument('<destination>')
     .argument('[group]', 'one of its groups', 'default')
     .action(async (destination: string, group: string, flags: ApiFlags) => {
@@ -41,11 +40,8 @@ const switchCommand = (verb: 'pause' | 'resume', description: string) =>
       );
     });
 
-export const groupCommands = () => [
-  withApiFlags(new Command('groups'))
-    .description('list groups with their backlog, performance index and share of a budget')
-    .argument('[destination]')
-    .action(groups),
-  switchCommand('pause', 'give a group nothing new; its messages wait'),
-  switchCommand('resume', 'let a paused group go on'),
-];
+export const groupsCommand = (command: Command) =>
+  withApiFlags(command).argument('[destination]').action(groups);
+
+export const pauseCommand = switchCommand('pause');
+export const resumeCommand = switchCommand('resume');

@@ -1,5 +1,5 @@
 import { KEY_STATES, type KeyDescription, type KeyState } from '@seriatim/sequencer';
-import { Command, Option } from 'commander';
+import { type Command, Option } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { causeOf, describeGap, remedyFor } from '../operate/diagnosis.js';
 import { age, printable, shorten, show, showList, table, wholeNumber } from '../operate/output.js';
@@ -81,25 +81,22 @@ async function reset(destination: string, key: string, flags: KeyFlags): Promise
   );
 }
 
-const onKey = (name: string, description: string) =>
-  withApiFlags(new Command(name)).description(description).argument('<destination>').argument('<key>');
+const onKey = (command: Command) => withApiFlags(command).argument('<destination>').argument('<key>');
 
-export const keyCommands = () => [
-  withApiFlags(new Command('keys'))
-    .description("list a destination's keys, or explain one")
+export const keysCommand = (command: Command) =>
+  withApiFlags(command)
     .argument('<destination>')
     .argument('[key]')
     .addOption(new Option('--state <state>', 'only keys in this state').choices(KEY_STATES))
     .option('--search <text>', 'only keys that contain this')
     .option('--limit <count>', 'at most this many', wholeNumber(1), 100)
-    .action(keys),
-  onKey('skip', "skip a key's gap, or with --group its failed message")
-    .option('--group <group>', "make this group's failed message a dead letter")
-    .action(skip),
-  onKey('retry', "try a key's failed message again")
-    .option('--group <group>', 'only in this group')
-    .action(retry),
-  onKey('reset', "set a key's next number, which also ends its being diverted")
-    .option('--next <number>', 'without it, the key starts again', wholeNumber(0))
-    .action(reset),
-];
+    .action(keys);
+
+export const skipCommand = (command: Command) =>
+  onKey(command).option('--group <group>', "make this group's failed message a dead letter").action(skip);
+
+export const retryCommand = (command: Command) =>
+  onKey(command).option('--group <group>', 'only in this group').action(retry);
+
+export const resetCommand = (command: Command) =>
+  onKey(command).option('--next <number>', 'without it, the key starts again', wholeNumber(0)).action(reset);

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Admin, ApiError, type NewMessage, type PublishResult } from '@seriatim/client';
 import { SetupError } from '@seriatim/store';
-import { Command, InvalidArgumentError, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { type ApiFlags, adminFor, withAdvice, withApiFlags } from '../operate/api.js';
 import { type InputOptions, type Numbered, readMessages } from '../operate/input.js';
 import { Progress, printable, show } from '../operate/output.js';
@@ -94,9 +94,8 @@ async function pub(topic: string | undefined, payloads: string[], flags: Flags):
   if (problems.length > 0) throw new SetupError(problems.slice(0, PROBLEMS_SHOWN).join('\n'));
 }
 
-export const pubCommand = () =>
-  withApiFlags(new Command('pub'))
-    .description('publish messages in order, at QoS 1')
+export const pubCommand = (command: Command) =>
+  withApiFlags(command)
     .argument('[topic]', 'with --file, it may name fields: orders/{region}')
     .argument('[payload...]')
     .option('-f, --file <file>', 'JSON Lines or CSV; - is standard input')

@@ -1,5 +1,5 @@
 import type { KeyProgress } from '@seriatim/client';
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { age, printable, show, table } from '../operate/output.js';
 
@@ -22,9 +22,8 @@ function describe({ key, stage, stages, finishesInMs }: KeyProgress): string {
   ].join('\n\n');
 }
 
-export const stagesCommand = () =>
-  withApiFlags(new Command('stages'))
-    .description('follow a key through a pipeline, and estimate its finish')
+export const stagesCommand = (command: Command) =>
+  withApiFlags(command)
     .argument('<destination>', 'the first stage')
     .argument('<key>')
     .action(async (destination: string, key: string, flags: ApiFlags) => {

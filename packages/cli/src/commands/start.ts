@@ -1,5 +1,5 @@
 import type { Logger } from '@seriatim/store';
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import { createLog, isPretty } from '../log.js';
 import { Node } from '../node.js';
 import { addSettingFlags, loadSettings, type NodeSettings } from '../settings/index.js';
@@ -48,8 +48,4 @@ async function start(flags: Record<string, unknown>): Promise<void> {
   await runUntilStopped(running, log);
 }
 
-export function startCommand(): Command {
-  const command = new Command('start').description('run a node').action(start);
-  addSettingFlags(command);
-  return command;
-}
+export const startCommand = (command: Command) => addSettingFlags(command).action(start);

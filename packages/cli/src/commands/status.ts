@@ -1,5 +1,5 @@
 import type { Admin, Destination, KeyDescription, Stats } from '@seriatim/client';
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { causeOf, remedyFor } from '../operate/diagnosis.js';
 import { age, printable, show, table } from '../operate/output.js';
@@ -80,8 +80,5 @@ async function status(flags: ApiFlags & { check?: boolean }): Promise<void> {
   if (flags.check && stuck.length > 0) process.exitCode = EXIT_STUCK;
 }
 
-export const statusCommand = () =>
-  withApiFlags(new Command('status'))
-    .description('show the nodes, the destinations, and each stuck key with its cause and its cure')
-    .option('--check', `exit with ${EXIT_STUCK} if a key is stuck`)
-    .action(status);
+export const statusCommand = (command: Command) =>
+  withApiFlags(command).option('--check', `exit with ${EXIT_STUCK} if a key is stuck`).action(status);

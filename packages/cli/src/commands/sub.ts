@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { SetupError } from '@seriatim/store';
-import { Command, Option } from 'commander';
+import { type Command, Option } from 'commander';
 import type { IPublishPacket, MqttClient } from 'mqtt';
 import { printable, wholeNumber } from '../operate/output.js';
 
@@ -70,9 +70,8 @@ async function sub(filter: string, flags: Flags): Promise<void> {
   }).finally(() => client.endAsync(!client.connected));
 }
 
-export const subCommand = () =>
-  new Command('sub')
-    .description('print messages; from a group, this consumes them')
+export const subCommand = (command: Command) =>
+  command
     .argument('<filter>', "a topic filter, or '$destination/NAME/GROUP'")
     .addOption(
       new Option('--mqtt-url <url>', "any node's MQTT address")

@@ -68,9 +68,8 @@ const onUser = (
       );
     });
 
-export const usersCommand = () =>
-  new Command('users')
-    .description('list or change the users')
+export const usersCommand = (command: Command) =>
+  command
     .addCommand(withApiFlags(new Command('list')).description('list them').action(list), { isDefault: true })
     .addCommand(
       onUser(
