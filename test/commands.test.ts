@@ -100,6 +100,26 @@ test('status names each stuck key, why it is stuck, and the one command that fre
   expect((await cli('status', '--check')).code).toBe(0);
 });
 
+test('status names a key that has waited long behind a gap that never times out', async () => {
+  const destination = await createDestination(a, NUMBERED);
+  const { name } = destination;
+  await (await connect(a)).publishAll(destination.topic('patient'), numbered(3));
+  expect((await cli('status', '--patience', '1h')).out).not.toContain('patient');
+
+  const { stuck, waiting } = JSON.parse((await cli('status', '--json', '--patience', '1ms')).out);
+  expect(waiting).toContainEqual(expect.objectContaining({ destination: name, key: 'patient' }));
+  expect(stuck.map(({ key }) => key)).not.toContain('patient');
+  expect((await cli('status', '--patience', '1ms')).out).toMatch(
+    new RegExp(
+      `${name} patient: waiting; missing 1-2 for \\d+s\n  if it will not come: seriatim skip ${name} patient`,
+    ),
+  );
+  expect(await cli('status', '--patience', '30')).toMatchObject({
+    code: 2,
+    err: expect.stringContaining('30 needs a unit'),
+  });
+});
+
 test('pub sends a file in order through a full destination, and sub takes no more than it prints', async () => {
   const destination = await createDestination(a, { maxMessages: 10, key: 'topic:1' });
   const lines = file(
@@ -161,7 +181,16 @@ test('exit codes tell a mistake in the command from a failure', async () => {
     code: 1,
     err: expect.stringContaining('Cannot reach'),
   });
-  expect((await cli('pub', '--help')).code).toBe(0);
+  expect(await cli('--version')).toMatchObject({ code: 0, out: expect.stringMatching(/^\d+\.\d+\.\d+/) });
+  expect(await cli('statsu')).toMatchObject({
+    code: 2,
+    err: expect.stringContaining('Did you mean status?'),
+  });
+  for (const words of [
+    ['pub', '--help'],
+    ['help', 'pub'],
+  ])
+    expect(await cli(...words)).toMatchObject({ code: 0, out: expect.stringContaining('--separator') });
 });
 
 test('apply makes a loop of routes and its budget in one go, and the other commands show and pause it', async () => {

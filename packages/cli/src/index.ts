@@ -1,5 +1,8 @@
+import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { COMMANDS } from './commands/index.js';
+
+const { version } = createRequire(import.meta.url)('../package.json') as { version: string };
 
 const EXIT_FAILED = 1;
 const EXIT_USAGE = 2;
@@ -28,6 +31,8 @@ async function report(error: unknown): Promise<void> {
 export async function main(argv: string[]): Promise<void> {
   const program = new Command('seriatim')
     .description('A clustered MQTT broker that keeps messages in order by key')
+    .version(version)
+    .enablePositionalOptions()
     .addHelpText(
       'after',
       '\nExit codes: 0 done; 1 failed, refused or done only in part; 2 a mistake in the command.',

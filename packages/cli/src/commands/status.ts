@@ -1,16 +1,20 @@
 import type { Admin, Destination, KeyDescription, Stats } from '@seriatim/client';
-import type { Command } from 'commander';
+import { milliseconds } from '@seriatim/settings';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
-import { causeOf, remedyFor } from '../operate/diagnosis.js';
+import { causeOf, remedyFor, skipFor, waitedMs } from '../operate/diagnosis.js';
 import { age, printable, show, table } from '../operate/output.js';
 
 const STUCK = ['failed', 'timed-out', 'diverted'] as const;
 const STUCK_SHOWN = 10;
+/** Waiting keys come in no order, and may be many, so only this many of a destination are looked at. */
+const WAITING_READ = 200;
+const PATIENCE = '30s';
 /** With --check. */
 const EXIT_STUCK = 3;
 
 type WithStats = Destination & { stats: Stats };
-type StuckKey = KeyDescription & { destination: string };
+type PlacedKey = KeyDescription & { destination: string };
 
 export async function destinationsWithStats(api: Admin): Promise<WithStats[]> {
   const all: WithStats[] = [];
@@ -42,8 +46,8 @@ export function destinationTable(destinations: WithStats[]): string {
   );
 }
 
-async function stuckKeys(api: Admin, destinations: WithStats[]): Promise<StuckKey[]> {
-  const found: StuckKey[] = [];
+async function stuckKeys(api: Admin, destinations: WithStats[]): Promise<PlacedKey[]> {
+  const found: PlacedKey[] = [];
   for (const state of STUCK) {
     for (const { name } of destinations.filter(({ stats }) => stats.keys[state] > 0)) {
       if (found.length >= STUCK_SHOWN) return found;
@@ -54,23 +58,54 @@ async function stuckKeys(api: Admin, destinations: WithStats[]): Promise<StuckKe
   return found;
 }
 
-async function status(flags: ApiFlags & { check?: boolean }): Promise<void> {
+/** Without a `gapTimeout` a key never counts as stuck, however long its message has been missing. */
+async function longWaitingKeys(
+  api: Admin,
+  destinations: WithStats[],
+  patienceMs: number,
+): Promise<PlacedKey[]> {
+  const found: PlacedKey[] = [];
+  for (const { name, stats } of destinations) {
+    if (stats.keys.waiting === 0 || stats.oldestMs < patienceMs) continue;
+    const { items } = await api.keys(name, { state: 'waiting' }).page({ limit: WAITING_READ });
+    found.push(...items.map((key) => ({ destination: name, ...key })));
+  }
+  return found
+    .filter((key) => causeOf(key) !== '' && waitedMs(key) >= patienceMs)
+    .sort((a, b) => waitedMs(b) - waitedMs(a))
+    .slice(0, STUCK_SHOWN);
+}
+
+const adviceOn = (key: PlacedKey, remedy = '') =>
+  `${printable(`${key.destination} ${key.key}: ${key.state}; ${causeOf(key)}`)}\n  ${printable(remedy)}`;
+
+function durationMs(text: string): number {
+  try {
+    return milliseconds(text);
+  } catch (error) {
+    throw error instanceof RangeError ? new InvalidArgumentError(`${error.message}.`) : error;
+  }
+}
+
+async function status(flags: ApiFlags & { check?: boolean; patience: number }): Promise<void> {
   const api = adminFor(flags);
   const nodes = await api.nodes().all();
   const destinations = await destinationsWithStats(api);
   const stuck = await stuckKeys(api, destinations);
-  show(flags, { nodes, destinations, stuck }, () => {
+  const waiting = await longWaitingKeys(api, destinations, flags.patience);
+  show(flags, { nodes, destinations, stuck, waiting }, () => {
     const rows = nodes.map(({ id, master, joinedAt, clients, weight }) => [
       master ? `${id} (master)` : id,
       age(Date.now() - Date.parse(joinedAt)),
       clients,
       weight,
     ]);
-    const advice = stuck.map(
-      (key) =>
-        `${printable(`${key.destination} ${key.key}: ${key.state}; ${causeOf(key)}`)}\n  ${printable(remedyFor(key.destination, key) ?? '')}`,
-    );
-    if (stuck.length >= STUCK_SHOWN) advice.push('For the rest: seriatim keys DESTINATION --state STATE');
+    const advice = [
+      ...stuck.map((key) => adviceOn(key, remedyFor(key.destination, key))),
+      ...waiting.map((key) => adviceOn(key, `if it will not come: ${skipFor(key.destination, key.key)}`)),
+    ];
+    if (Math.max(stuck.length, waiting.length) >= STUCK_SHOWN)
+      advice.push('For the rest: seriatim keys DESTINATION --state STATE');
     return [
       table(['NODE', 'UP', 'CLIENTS', 'WEIGHT'], rows),
       destinationTable(destinations),
@@ -81,4 +116,11 @@ async function status(flags: ApiFlags & { check?: boolean }): Promise<void> {
 }
 
 export const statusCommand = (command: Command) =>
-  withApiFlags(command).option('--check', `exit with ${EXIT_STUCK} if a key is stuck`).action(status);
+  withApiFlags(command)
+    .option('--check', `exit with ${EXIT_STUCK} if a key is failed, timed-out or diverted`)
+    .addOption(
+      new Option('--patience <duration>', 'also name keys that have waited this long for a message')
+        .argParser(durationMs)
+        .default(milliseconds(PATIENCE), PATIENCE),
+    )
+    .action(status);

@@ -24,11 +24,22 @@ export function causeOf({ state, gap, next, waitingSince, groups }: KeyDescripti
   return causes.join('; ');
 }
 
+/** How long a key has been missing a number, or waiting for another key. */
+export function waitedMs({ gap, waitingSince, groups }: KeyDescription): number {
+  const waits = Object.values(groups).map(({ after, ageMs = 0 }) => (after ? ageMs : 0));
+  return Math.max(gap && waitingSince ? Date.now() - Date.parse(waitingSince) : 0, ...waits);
+}
+
+const targetOf = (destination: string, key: string) =>
+  `${destination} ${key.startsWith('-') ? '-- ' : ''}${shellWord(key)}`;
+
+export const skipFor = (destination: string, key: string) => `seriatim skip ${targetOf(destination, key)}`;
+
 /** The command that gets a stuck key going again. */
 export function remedyFor(destination: string, { key, state, next }: KeyDescription): string | undefined {
-  const target = `${destination} ${key.startsWith('-') ? '-- ' : ''}${shellWord(key)}`;
+  const target = targetOf(destination, key);
   if (state === 'failed') return `seriatim retry ${target}`;
-  if (state === 'timed-out') return `seriatim skip ${target}`;
+  if (state === 'timed-out') return skipFor(destination, key);
   return state === 'diverted'
     ? `seriatim reset ${next === undefined ? '' : `--next ${next} `}${target}`
     : undefined;
