@@ -81,11 +81,20 @@ describe('node settings', () => {
     expect(await refusal({ file: file('65535: a') })).toMatch(/^node.yaml:4: .*from 1 to 65534/);
   });
 
+  it('say where a setting at the wrong depth is valid', async () => {
+    expect(await refusal({ file: 'destinations:\n  a:\n    topics: [a]\n    rate: 10\n' })).toBe(
+      'node.yaml:4: destinations.a.rate: unknown setting here; the name is valid under destinations.NAME.groups.NAME',
+    );
+    expect(await refusal({ file: 'mqttSn:\n  snPort: 1884\n' })).toMatch(/valid at the top level$/);
+  });
+
   it('are listed in the help, apart from destinations', () => {
     const help = addSettingFlags(new Command()).helpInformation().replace(/\s+/g, ' ');
     expect(help).toContain(
       '--http-port <port> the port for HTTP; 0 picks a free one (default: 8080; env: SERIATIM_HTTP_PORT)',
     );
+    for (const usage of ['--max-keep-alive <duration>', '--max-queued-bytes <size>', '--tls-ca <file>'])
+      expect(help).toContain(usage);
     expect(help).not.toContain('--destinations');
   });
 

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { nearestName } from './nearest-name.js';
+import { otherPlacesIn } from './places.js';
 import type { Problem } from './problem.js';
 import { anyOf, found, kindName, notAllowed, plainMessage, REQUIRED, UNWORDED_UNION } from './wording.js';
 
@@ -96,6 +97,15 @@ export function explain<Schema extends z.ZodType>(
 ): Explained<z.output<Schema>> {
   const result = schema.safeParse(input, { error: noteAndWord, reportInput: true });
   if (result.success) return { ok: true, value: result.data };
-  const problems = findingsOf(result.error.issues, []).map(({ path, message }) => ({ path, message }));
+  let otherPlacesOf: ReturnType<typeof otherPlacesIn> | undefined;
+  const problems = findingsOf(result.error.issues, []).map(({ path, message, unknown, meant }) => {
+    if (!unknown || meant) return { path, message };
+    otherPlacesOf ??= otherPlacesIn(schema);
+    const places = otherPlacesOf(path);
+    return {
+      path,
+      message: places.length > 0 ? `unknown setting here; the name is valid ${anyOf(places)}` : message,
+    };
+  });
   return { ok: false, problems };
 }

@@ -109,7 +109,8 @@ function offsetOf(document: Document, path: Problem['path']): number {
 export async function readSettingsFile(file: string, namedBy: string): Promise<SettingsFile> {
   const text = await readText(file, namedBy);
   // A failed copy leaves an empty file, and a node on defaults would quietly run a Redis of its own.
-  if (text.trim() === '') throw mistake(`${namedBy} ${file}`, 'is empty; add settings, or start without it');
+  if (text.trim() === '')
+    throw mistake(`${namedBy} ${file}`, 'is empty; add settings, or do without the file');
   const lineCounter = new LineCounter();
   const options = { lineCounter, prettyErrors: false, stringKeys: true, merge: true };
   const document = parseDocument(text, options);

@@ -23,9 +23,6 @@ const BOOLEANS: Record<string, boolean> = {
   0: false,
 };
 
-/** The word for a flag's value in the help, where the last word of its name would not do. */
-const VALUE_WORDS: Record<string, string> = { config: 'file', redis: 'url', nodeTimeout: 'duration' };
-
 export const FLAGS: Flag[] = Object.entries(nodeSettings.shape).flatMap(([setting, schema]) => {
   const form = z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' });
   if (form.type === 'object' || form.type === 'array') return [];
@@ -44,9 +41,20 @@ export function fromText({ form }: Flag, written: string): unknown {
   return text;
 }
 
+/** The word for a flag's value in the help: its kind, or else the last word of its name. */
+function valueWord({ setting, flag, form }: Flag): string | undefined {
+  const takes = (example: string) => form.pattern !== undefined && new RegExp(form.pattern).test(example);
+  if (form.enum) return 'choice';
+  if (form.type === 'integer' && !/port$/.test(flag)) return 'count';
+  if (takes('1s') !== takes('1MB')) return takes('1s') ? 'duration' : 'size';
+  if (/^config$|(Ca|Cert|Key)$/.test(setting)) return 'file';
+  return /redis$/.test(flag) ? 'url' : flag.split('-').at(-1);
+}
+
 /** The options have no defaults of their own, which would beat a variable or the file. */
 export function addSettingFlags(command: Command, only = /./): Command {
-  for (const { setting, flag, variable, form } of FLAGS.filter((each) => only.test(each.setting))) {
+  for (const each of FLAGS.filter(({ setting }) => only.test(setting))) {
+    const { flag, variable, form } = each;
     const notes = [
       form.enum && `one of: ${form.enum.join(', ')}`,
       form.default !== undefined && `default: ${form.default}`,
@@ -56,7 +64,7 @@ export function addSettingFlags(command: Command, only = /./): Command {
     if (form.type === 'boolean') {
       command.option(flag, help).addOption(new Option(flag.replace('--', '--no-')).hideHelp());
     } else {
-      command.option(`${flag} <${VALUE_WORDS[setting] ?? flag.split('-').at(-1)}>`, help);
+      command.option(`${flag} <${valueWord(each)}>`, help);
     }
   }
   return command;
