@@ -137,6 +137,35 @@ test('a wait for another key times out like a gap, and can be skipped', async ()
   expect(await (await work()).numbers(1)).toEqual([1]);
 });
 
+test.for([
+  ['void', {}, ({ send }) => send(numbered(1), 'target', withProperties({ 'seriatim-void': 'true' }))],
+  ['filtered out', {}, ({ send }) => send(numbered(1), 'target/unwanted')],
+  [
+    'skipped',
+    {},
+    ({ send, destination }) => send(numbered(2), 'target/unwanted').then(() => destination.skip('target')),
+  ],
+  ['of a key that has ended', { end: 1 }, ({ send }) => send(numbered(1), 'target/unwanted')],
+])('a target that is %s counts as settled', async ([, settings, dispose]) => {
+  const opened = await open({ ...settings, groups: { default: { topics: ['+/+'] } } });
+  await dispose(opened);
+  await opened.send(numbered(1), 'k', withProperties({ 'seriatim-after': 'target:1' }));
+  expect((await (await opened.work()).inbox.next()).properties['seriatim-key']).toBe('k');
+});
+
+test('onLate discard counts a number below the start, and onLate deliver flags it', async () => {
+  const discarding = await open({ start: 5, onLate: 'discard' });
+  await discarding.send(numbered(4, 5));
+  expect(await (await discarding.work()).numbers(1)).toEqual([5]);
+  expect(await discarding.destination.stats()).toMatchObject({ discarded: 1, deadLetters: 0 });
+
+  const delivering = await open({ start: 5, onLate: 'deliver' });
+  await delivering.send(numbered(5, 4));
+  const messages = await (await delivering.work()).inbox.take(2);
+  expect(numbers(messages)).toEqual([5, 4]);
+  expect(messages.map(({ properties }) => properties['seriatim-late'])).toEqual([undefined, 'true']);
+});
+
 test('maxRows 3: 1 2 3 5 7 8 are held; 4 and 6 come while 1 2 3 are worked on', async () => {
   const { destination, send } = await open({ mode: 'best-effort', maxRows: 3 });
   const worker = await subscribeRaw(b, destination.filter());

@@ -2,6 +2,7 @@ import {
   connect,
   connectRaw,
   createDestination,
+  eventually,
   NUMBERED,
   numbered,
   releaseLater,
@@ -66,6 +67,19 @@ describe('a full destination', () => {
       expect(await destination.stats()).toMatchObject({ accepted: 1, messages: 1 });
     },
   );
+
+  test('is full by maxBytes too, and drops and counts QoS 0', async () => {
+    const destination = await createDestination(a, { maxBytes: '4KB' });
+    const publisher = await connectRaw(a);
+    publisher.publish(destination.topic('k'), Buffer.alloc(3000));
+    await publisher.next('puback');
+    publisher.publish(destination.topic('k'), Buffer.alloc(3000), { qos: 0 });
+    await eventually(async () =>
+      expect(await destination.stats()).toMatchObject({ messages: 1, dropped: 1 }),
+    );
+    publisher.publish(destination.topic('k'), Buffer.alloc(3000));
+    expect(await publisher.closed()).toMatchObject([{ cmd: 'disconnect', reasonCode: 0x97 }]);
+  });
 
   test('takes what MQTT.js resends, in order, once it has room', async () => {
     const destination = await createDestination(a, { maxMessages: 1 });
