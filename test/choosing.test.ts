@@ -1,6 +1,7 @@
 import { createConnection } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { spread } from '@seriatim/store';
 import {
   connect,
   createDestination,
@@ -151,6 +152,26 @@ describe('choosing a consumer', () => {
     expect(
       after.map((name, at) => (owners[at] === 'x' ? /^(y|z|newcomer)$/.test(name) && 'x' : name)),
     ).toEqual(owners);
+  });
+
+  test('a sticky consumer that was full is given its keys in every partition once it has room', async () => {
+    const destination = await create({ sticky: true }, { partitions: 2 });
+    const { got, join } = pool(destination);
+    const [held, other] = [0, 1].map((index) => range(1, 20).find((key) => spread(`${key}`, 2) === index));
+    const finishes = new Inbox();
+    await join('bound', b, { concurrency: 1 }, (delivery) =>
+      delivery.text() === 'hold' ? new Promise((finish) => finishes.push(finish)) : undefined,
+    );
+    await publishTo(destination, [other], 'bind');
+    await drained(destination);
+    await publishTo(destination, [held], 'hold');
+    const finish = await finishes.next();
+    await join('idle', b);
+    await eventually(async () => (await admin.stats(destination.name)).groups.default.consumers === 2);
+    finish();
+    await drained(destination);
+    await publishTo(destination, [other], 'again');
+    expect(await got.take(3)).toEqual([other, held, other].map((key) => ({ name: 'bound', key: `${key}` })));
   });
 
   test("the publishing node's consumer is preferred while it has room", async () => {

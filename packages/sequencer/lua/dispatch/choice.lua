@@ -59,7 +59,7 @@ function Choice.take(group, room, roster)
   if isWeighted and open > 0 then
     Members.served(group, open)
   end
-  return keys, { standing = standing, seats = seats, owed = Ranked.owed(group) }, room
+  return keys, { standing = standing, seats = seats, owed = Ranked.owe(group) }, room
 end
 
 -- `count` of the keys have been claimed.

@@ -136,12 +136,14 @@ function Ranked.take(group, room, share, allowance)
   return keys, numbers, open
 end
 
--- The numbers of the caller's seats that have ready keys and no room.
-function Ranked.owed(group)
+-- Marks the caller's seats that have ready keys and no room, and returns their numbers.
+function Ranked.owe(group)
   local numbers = {}
   for pool in pairs(group.state.pools or {}) do
     local seat = seatOf(group, pool)
-    numbers[#numbers + 1] = seat and seat.node == Mail.caller and seat.room == 0 and seat.number or nil
+    if seat and seat.node == Mail.caller and seat.room == 0 then
+      numbers[#numbers + 1], seat.isOwed = seat.number, true
+    end
   end
   return numbers
 end

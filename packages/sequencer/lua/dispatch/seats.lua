@@ -1,5 +1,6 @@
 -- A sticky group's consumers, and the keys that are bound to each. `state.seats` has, by a name that is never
--- used again: { node, number, weight, room, keys = how many are bound to it, toldAt }.
+-- used again: { node, number, weight, room, keys = how many are bound to it, toldAt, isOwed }.
+-- `isOwed`: its node knows that keys wait for it, and claims again when it has room.
 -- A binding to a seat that is gone means nothing, and is swept away later.
 local Alarm = require("store/alarm")
 local Clock = require("store/clock")
@@ -35,7 +36,8 @@ function Seats.update(group, node, said)
   for name, seat in pairs(seats) do
     local each = seat.node == node and byNumber[seat.number]
     if each then
-      seat.weight, seat.room, seat.toldAt, byNumber[seat.number] = each[2], each[3], nil, nil
+      seat.weight, seat.room, byNumber[seat.number] = each[2], each[3], nil
+      seat.toldAt, seat.isOwed = nil, nil
     elseif seat.node == node then
       seats[name], group.hasNewWork = nil, true
       Seats.startSweep()
@@ -87,13 +89,14 @@ function Seats.isExpected(seat)
   return seat.room > 0 and Clock.now < (seat.toldAt or Clock.now) + Limits.turnMs
 end
 
--- At the end of a call: a seat with room is told of its ready keys.
+-- At the end of a call: a seat is told of its ready keys. One that was full is too, since it may have made
+-- room without a call to this partition.
 function Seats.announce(group)
   for name in pairs(group.state.pools) do
     local seat = group.state.seats[name]
-    if seat and seat.room > 0 and seat.node == Mail.caller then
+    if seat and not seat.isOwed and seat.node == Mail.caller then
       Alarm.set(Clock.now)
-    elseif seat and seat.room > 0 and not seat.toldAt then
+    elseif seat and not seat.isOwed and not seat.toldAt then
       seat.toldAt = Clock.now
       Mail.send(seat.node, { "ready" })
     end
