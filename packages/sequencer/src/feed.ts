@@ -187,7 +187,7 @@ export class Feed {
       this.reserved -= run.length;
       const seat = seats[index];
       const consumer = seat === undefined ? this.roster.next() : this.roster.seated(seat);
-      handOut(this, partition, run, bodies, consumer, waitMs + index * intervalMs);
+      handOut(this, partition, run, bodies, consumer, Math.max(0, waitMs + index * intervalMs));
     }
     this.fill();
   }

@@ -43,6 +43,7 @@ function workloadOf(
     ...{ paused, budget, sticky, preferLocal, routes, isLimited },
     intervalMs: rate && (1000 * partitions) / rate,
     phaseMs: rate && partitions > 1 ? (1000 * index) / rate : undefined,
+    openMs: rate && partitions > 1 ? 1000 / rate : undefined,
     maxInFlight: maxInFlight && partOf(maxInFlight, index, partitions),
     isRanked: any(priority, sticky),
     isManaged: any(isLimited, priority, sticky, preferLocal),

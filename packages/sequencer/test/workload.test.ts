@@ -73,6 +73,17 @@ test('the partitions of a paced group take their moments in turn', async () => {
   expect(moments.sort((a, b) => a - b)).toEqual(range(0, 11).map((tenths) => tenths / 10));
 });
 
+test('a partition keeps a moment that a key waited for, until the next partition has its own', async () => {
+  const partition = await open({ rate: 1 }, keys(100), { partitions: 2 });
+  const counts = [];
+  await partition.pass(2500);
+  for (const _ of range(1, 6)) {
+    counts.push((await claim(partition, 'poller', 100)).length);
+    await partition.pass(1000);
+  }
+  expect(counts).toEqual([1, 0, 1, 0, 1, 0]);
+});
+
 test('a higher priority goes first, and a key that has waited long enough overtakes it', async () => {
   const partition = await open({}, [{ key: 'old' }], { priority: 'json:priority', ageing: '1s' });
   const offer = (key, priority) => partition.run(partition.offer([{ key, priority }]));

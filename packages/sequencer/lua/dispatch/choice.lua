@@ -12,6 +12,9 @@ local Turns = require("dispatch/turns")
 local Choice = {}
 
 local function allowanceOf(group)
+  if group.state.ready == 0 and not group.state.pools then
+    return 0
+  end
   return group.settings.isLimited and Allowance.of(group) or math.huge
 end
 
@@ -74,9 +77,8 @@ end
 
 function Choice.announce(group)
   local open, bound = Ranked.count(group)
-  open = open + group.state.ready
-  local allowance = open + bound > 0 and allowanceOf(group) or 0
-  Turns.announce(group, math.min(open, allowance))
+  local allowance = allowanceOf(group)
+  Turns.announce(group, math.min(open + group.state.ready, allowance))
   if bound > 0 and allowance > 0 then
     Seats.announce(group)
   end

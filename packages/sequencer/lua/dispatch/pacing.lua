@@ -7,17 +7,23 @@ local Limits = require("limits")
 local Pacing = {}
 
 -- The partitions of one destination take their moments in turn, each at its own phase of the interval.
+-- A moment that a key waited for stays open until the next partition's, or a consumer that only polls would
+-- hardly ever meet one.
 local function nextMoment(group)
   local intervalMs, phaseMs = group.settings.intervalMs, group.settings.phaseMs
   local free = (group.state.bookedAt or -math.huge) + intervalMs
-  if free >= Clock.now then
-    return free
+  if free >= Clock.now or not phaseMs then
+    return math.max(free, Clock.now)
   end
-  return Clock.now + (phaseMs and (phaseMs - Clock.now) % intervalMs or 0)
+  local coming = Clock.now + (phaseMs - Clock.now) % intervalMs
+  local last = coming - intervalMs
+  local isOpen = last >= group.state.awaitedSince and Clock.now < last + group.settings.openMs
+  return isOpen and math.max(free, last) or coming
 end
 
--- How many moments can be booked now. If none, the alarm is set for when some can.
+-- For a group with ready keys: how many moments can be booked now. If none, the alarm is set for when some can.
 function Pacing.bookable(group)
+  group.state.awaitedSince = group.state.awaitedSince or Clock.now
   local moment = nextMoment(group)
   local aheadMs = Clock.now + Limits.bookAheadMs - moment
   if aheadMs < 0 then
@@ -27,10 +33,11 @@ function Pacing.bookable(group)
   return math.floor(aheadMs / group.settings.intervalMs) + 1
 end
 
--- Books `count` moments in a row. Returns how long it is until the first.
+-- Books `count` moments in a row. Returns how long it is until the first, which may have just passed.
 function Pacing.book(group, count)
   local first = nextMoment(group)
   group.state.bookedAt = first + (count - 1) * group.settings.intervalMs
+  group.state.awaitedSince = nil
   return first - Clock.now
 end
 
