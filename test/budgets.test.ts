@@ -73,6 +73,18 @@ test('budget moves to the important group step by step, never passes its size, a
   expect(history).toHaveLength((await admin.budget(budget)).moves);
 });
 
+test.for([
+  [10, [5, 5]],
+  [6, [4, 2]],
+])('a budget of %i starts as even as 4 partitions beside 1 allow', async ([size, expected]) => {
+  const budget = uniqueName('budget');
+  await admin.putBudget(budget, { size, adjust: false });
+  const create = (partitions) => createDestination(a, { partitions, groups: { default: { budget } } });
+  const destinations = [await create(4), await create(1)];
+  const shareOf = async ({ name }) => (await admin.stats(name)).groups.default.share;
+  await eventually(async () => expect(await Promise.all(destinations.map(shareOf))).toEqual(expected));
+});
+
 test("a settings file's budgets and routes are created together, and one that names nothing stops the start", async () => {
   const stage = (name, group) => ({ [name]: { topics: [`${name}/#`], groups: { default: group } } });
   const destinations = {

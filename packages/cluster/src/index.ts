@@ -3,4 +3,4 @@ export { Cluster } from './cluster.js';
 export type { JobStatus, RunningJob } from './jobs.js';
 export { type Member, reportOf } from './membership.js';
 export type { Entry } from './replica.js';
-export { apportion, TOTAL_WEIGHT } from './weights.js';
+export { TOTAL_WEIGHT } from './weights.js';

@@ -16,7 +16,7 @@ export interface Condition {
 }
 
 /** Divides a whole number in proportion to `parts`. What is left goes to the largest remainders. */
-export function apportion(whole: number, parts: readonly number[]): number[] {
+function apportion(whole: number, parts: readonly number[]): number[] {
   const sum = parts.reduce((total, part) => total + part, 0);
   if (sum === 0) return parts.map(() => 0);
   const exact = parts.map((part) => (whole * part) / sum);

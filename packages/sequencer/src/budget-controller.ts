@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { apportion, type Cluster } from '@seriatim/cluster';
+import type { Cluster } from '@seriatim/cluster';
 import { milliseconds } from '@seriatim/settings';
 import { StoreUnavailable } from '@seriatim/store';
 import { type Budget, type Budgets, idOf } from './budgets.js';
@@ -16,19 +16,16 @@ type Shares = Budget['shares'];
 const leastOf = ({ destination }: Feed) => destination.settings.partitions;
 const total = (numbers: number[]) => numbers.reduce((sum, each) => sum + each, 0);
 
-/** As even as it can be while every partition has at least 1. */
+/** As even as it can be while every partition has at least 1. Those that need the most are served first. */
 function evenShares(size: number, feeds: Feed[]): Shares {
-  const spare = size - total(feeds.map(leastOf));
-  const extra =
-    spare < 0
-      ? apportion(size, feeds.map(leastOf))
-      : apportion(
-          spare,
-          feeds.map(() => 1),
-        );
-  return Object.fromEntries(
-    feeds.map((feed, index) => [idOf(feed), (extra[index] ?? 0) + (spare < 0 ? 0 : leastOf(feed))]),
-  );
+  const shares: Shares = {};
+  let left = size;
+  for (const [served, feed] of feeds.toSorted((a, b) => leastOf(b) - leastOf(a)).entries()) {
+    const share = Math.min(left, Math.max(leastOf(feed), Math.ceil(left / (feeds.length - served))));
+    shares[idOf(feed)] = share;
+    left -= share;
+  }
+  return shares;
 }
 
 /** Shares stand for as long as the budget adjusts, and keeps its size and its groups. */
