@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { outcome } from '@seriatim/client';
+import { spread } from '@seriatim/store';
 import {
   connect,
   createDestination,
@@ -10,7 +11,9 @@ import {
   range,
   startCluster,
   startNode,
+  startRedis,
   startRedisCluster,
+  startRelay,
   subscribe,
   subscribeRaw,
 } from '@seriatim/testkit/vitest';
@@ -22,7 +25,7 @@ const admin = adminOn(a);
 const stage = (group = {}, settings = {}, node = a) =>
   createDestination(node, { key: 'topic:1', groups: { default: group }, ...settings });
 const change = (destination, group, settings) =>
-  admin.putDestination(destination.name, {
+  adminOn(destination.node).putDestination(destination.name, {
     topics: [destination.topic('#')],
     key: 'topic:1',
     groups: { default: group },
@@ -135,6 +138,19 @@ test('a full or missing next stage makes hand-overs wait, says why, and loses no
   await waitsFor(`there is no fifo destination named ${next.name}`);
   await change(next, {});
   expect(await (await subscribe(b, next.filter())).texts(2)).toEqual(['2', '3']);
+});
+
+test('a key that its next stage refuses does not fill this one for the others', async () => {
+  const next = await stage({}, { maxMessages: 1 });
+  const first = await stage({ routes: [{ to: next.name }] }, { maxMessages: 10 });
+  await subscribe(a, first.filter());
+  const publish = async (key) =>
+    (await a.api('POST', '/publish', { topic: first.topic(key), payload: 'x' })).status < 300;
+  for (const _ of range(1, 12)) {
+    await publish('stuck');
+    await eventually(async () => (await first.stats()).groups.default.backlog === 0);
+  }
+  expect(await publish('other')).toBe(true);
 });
 
 test("the API shows a key's stage, and estimates its finish from recent stage times", async () => {

@@ -10,14 +10,18 @@ local Space = {}
 
 local counters, CROWDED = State.counters, Limits.crowdedShare
 
+local function queuedIn(group, key)
+  local queue = group and Queue.all:get(group.prefix .. key)
+  return queue and Queue.length(queue) or 0
+end
+
 local function backlogOf(key)
   local longest = 0
   for _, group in ipairs(Groups.list) do
-    local queue = Queue.all:get(group.prefix .. key)
-    longest = math.max(longest, queue and Queue.length(queue) or 0)
+    longest = math.max(longest, queuedIn(group, key))
   end
   local state = Settings.current.mode ~= "fifo" and KeyStates.get(key)
-  return longest + (state and state.held or 0)
+  return longest + queuedIn(Groups.handOver, key) + (state and state.held or 0)
 end
 
 -- When the partition is crowded, a key may have no more than half as much as there is room left. That turns
