@@ -153,6 +153,19 @@ test('a key that its next stage refuses does not fill this one for the others', 
   expect(await publish('other')).toBe(true);
 });
 
+test('a tag picks the route for a message that went out in a run before there were routes', async () => {
+  const next = await stage();
+  const group = { ack: 'explicit', inFlightPerKey: 2 };
+  const first = await stage(group);
+  await publishTo(first, ['k'], 1, 2);
+  const leaver = await subscribeRaw(a, first.filter());
+  await leaver.packets.take(2);
+  await leaver.end();
+  await change(first, { ...group, routes: [{ tag: 'on', to: next.name }] });
+  await consumerOn(a, first, () => outcome({ tag: 'on' }));
+  expect(await (await subscribe(b, next.filter())).texts(2)).toEqual(['1', '2']);
+});
+
 test("the API shows a key's stage, and estimates its finish from recent stage times", async () => {
   const last = await stage();
   const middle = await stage({ routes: [{ to: last.name }] });

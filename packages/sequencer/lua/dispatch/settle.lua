@@ -195,10 +195,12 @@ function Settle.keep(name, key, position, attempt, lapses)
   return true
 end
 
+-- The last of a run is on its own once it is the head.
 local function isInRun(field, position)
   local queue = queues:get(field)
   local trouble = Queue.trouble(field, queue)
-  return trouble and trouble.runTo and position <= trouble.runTo and position >= select(5, Queue.head(queue))
+  local first, last = select(5, Queue.head(queue)), trouble and trouble.runTo
+  return last and first < last and first <= position and position <= last
 end
 
 -- A token's holder says "settled", "refused" or "extended", through any node. The node that made the claim
