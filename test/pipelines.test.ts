@@ -166,6 +166,18 @@ test('a tag picks the route for a message that went out in a run before there we
   expect(await (await subscribe(b, next.filter())).texts(2)).toEqual(['1', '2']);
 });
 
+test("a key's finish is estimated by the routes that there are now", async () => {
+  const next = await stage();
+  const first = await stage({ routes: [{ to: next.name }] });
+  const consumer = await subscribeRaw(a, first.filter());
+  await publishTo(first, ['k'], 1);
+  consumer.acknowledge(await consumer.message());
+  await eventually(async () => (await first.stats()).handedOver === 1);
+  await change(first, { goal: '1s' });
+  await publishTo(first, ['k'], 2);
+  expect((await admin.stages(first.name, 'k')).finishesInMs).not.toBeNull();
+});
+
 test("the API shows a key's stage, and estimates its finish from recent stage times", async () => {
   const last = await stage();
   const middle = await stage({ routes: [{ to: last.name }] });

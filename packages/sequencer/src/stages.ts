@@ -60,8 +60,11 @@ class Estimate {
 
   /** A message is taken to go where most of the group's have gone. A loop is counted once. */
   private after(name: string, group: string): number {
-    const parts = this.readings.get(name)?.parts.filter((part) => part.name === group) ?? [];
-    const [[to] = ['']] = [...routedIn(parts)].sort((a, b) => b[1] - a[1]);
+    const { destination, parts } = this.readings.get(name) as Reading;
+    const routes = destination.feeds.get(group)?.settings.routes ?? [];
+    const routed = routedIn(parts.filter((part) => part.name === group));
+    const countOf = (target: string) => routed.get(target) ?? 0;
+    const [to = ''] = [...routes.map((route) => route.to), ''].sort((a, b) => countOf(b) - countOf(a));
     if (to === '') return 0;
     if (!this.through.has(to)) {
       this.through.set(to, 0);
