@@ -178,6 +178,34 @@ test("a key's finish is estimated by the routes that there are now", async () =>
   expect((await admin.stages(first.name, 'k')).finishesInMs).not.toBeNull();
 });
 
+/** Two stages, and a hand-over of `key` whose node is cut off just before it sends `request`. */
+async function interruptedAt(request, key, nodeTimeout) {
+  const redis = await startRedis();
+  const [relay, otherRelay] = [await startRelay(redis), await startRelay(redis)];
+  const [carrier, other] = await Promise.all([
+    startNode({ redis: relay, nodeTimeout }),
+    startNode({ redis: otherRelay, nodeTimeout: '30s' }),
+  ]);
+  const next = await stage({}, {}, carrier);
+  const first = await stage({ routes: [{ to: next.name }] }, {}, carrier);
+  await subscribe(carrier, first.filter());
+  otherRelay.freeze();
+  await Promise.all([relay.dropRequest(request).then(relay.cut), publishTo(first, [key], 1)]);
+  otherRelay.restore();
+  return { relay, carrier, first: first.on(other), next: next.on(other) };
+}
+
+test('a hand-over that is taken over is not repeated, although its key has moved to another partition', async () => {
+  const key = range(1, 20).find((each) => spread(`${each}`, 2) === 1);
+  const { carrier, first, next } = await interruptedAt(/\xaahandedOver/, key, '3s');
+  await carrier.kill();
+  await subscribe(next.node, next.filter());
+  await eventually(async () => expect(await next.stats()).toMatchObject({ settled: 1 }));
+  await change(next, {}, { partitions: 2 });
+  await eventually(async () => expect(await first.stats()).toMatchObject({ messages: 0, handedOver: 1 }));
+  expect(await next.stats()).toMatchObject({ accepted: 1 });
+});
+
 test("the API shows a key's stage, and estimates its finish from recent stage times", async () => {
   const last = await stage();
   const middle = await stage({ routes: [{ to: last.name }] });

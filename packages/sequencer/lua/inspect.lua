@@ -49,4 +49,15 @@ function questions.export(cursor)
   return { keys, step[1] ~= "0" and step[1] }
 end
 
+-- One step through the marks of writes that are under way, in the form that Shape.importMarks takes.
+-- Producers' ids are left out, since there may be too many to give to every partition.
+function questions.exportMarks(cursor)
+  local step, marks = redis.call("ZSCAN", Keys.once, cursor, "COUNT", Limits.sweepPerCall), {}
+  for index = 1, #step[2], 2 do
+    local id = step[2][index]
+    marks[#marks + 1] = string.sub(id, 1, 3) ~= "id:" and { id, tonumber(step[2][index + 1]) } or nil
+  end
+  return { marks, step[1] ~= "0" and step[1] }
+end
+
 return Questions.answer(questions)

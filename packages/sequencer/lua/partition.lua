@@ -26,6 +26,7 @@ local operations = {
   deleteLetters = DeadLetters.delete,
   seal = Shape.seal,
   import = Shape.import,
+  importMarks = Shape.importMarks,
 }
 
 for _, action in ipairs({ "skip", "retry", "reset" }) do

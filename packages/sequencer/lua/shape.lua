@@ -4,6 +4,7 @@
 -- which also makes the change that the sealer meant to commit fail.
 local Clock = require("store/clock")
 local Keys = require("store/keys")
+local Once = require("store/once")
 local Settings = require("settings")
 local State = require("store/state")
 local Writes = require("store/writes")
@@ -47,6 +48,17 @@ function Shape.import(revision, keys)
         Writes.later("ZADD", name, key[place], key[1])
       end
     end
+  end
+  return true
+end
+
+-- Takes { id, when it ends } of other partitions' marks.
+function Shape.importMarks(revision, marks)
+  if not Shape.seal(revision) then
+    return false
+  end
+  for _, mark in ipairs(marks) do
+    Once.mark(mark[1], mark[2] - Clock.now)
   end
   return true
 end

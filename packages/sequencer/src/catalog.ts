@@ -8,7 +8,7 @@ import { DESTINATION, type Destination, type DestinationRecord } from './destina
 import { checkGroup } from './keys.js';
 import { targetsOf } from './references.js';
 import { Refusal } from './refusal.js';
-import { carryKeys, notDrained, seal, shapeDifferences } from './reshape.js';
+import { carryKeys, carryMarks, notDrained, seal, shapeDifferences } from './reshape.js';
 import type { Sequencer } from './sequencer.js';
 import type { DestinationSettings } from './settings.js';
 import { readStats } from './stats.js';
@@ -204,7 +204,11 @@ export class Catalog {
     if (grown.slots > record.slots && !(await destination.commit(grown, revision))) return false;
     if (!isDeepStrictEqual(destination.record, JSON.parse(JSON.stringify(grown)))) return false;
     const sealedAt = destination.revision;
-    if ((await seal(destination, sealedAt)) && (await carryKeys(destination, sealedAt, settings))) {
+    if (
+      (await seal(destination, sealedAt)) &&
+      (await carryKeys(destination, sealedAt, settings)) &&
+      (await carryMarks(destination, sealedAt, settings))
+    ) {
       return destination.commit(
         withSettings({ ...grown, shape: record.shape + 1 }, settings),
         sealedAt,

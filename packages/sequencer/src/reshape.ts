@@ -42,7 +42,31 @@ export function notDrained({ name }: Destination, settings: string[]): Refusal {
   );
 }
 
-type Remembered = [key: string, ...rest: Packable[]];
+type Item = [name: string, ...rest: Packable[]];
+
+/** Copies each partition's items to those that `goesTo` picks, a bounded step at a time. False if the seal broke. */
+async function carry(
+  { partitions }: Destination,
+  revision: number,
+  [question, operation]: [string, string],
+  goesTo: (name: string, source: Partition) => Partition[],
+): Promise<boolean> {
+  for (const source of partitions) {
+    let cursor: string | false = '0';
+    while (cursor) {
+      const [step]: [[Item[], string | false], unknown] = await source.ask([question, cursor]);
+      cursor = step[1];
+      // Every partition gets a call, which also renews its seal.
+      const lots = new Map<Partition, Item[]>(partitions.map((partition) => [partition, []]));
+      for (const item of step[0]) for (const target of goesTo(item[0], source)) lots.get(target)?.push(item);
+      const calls = [...lots].map(([{ lane }, items]) =>
+        lane.call<boolean>([operation, revision, items], { work: items.length, bytes: 0 }),
+      );
+      if ((await Promise.all(calls)).includes(false)) return false;
+    }
+  }
+  return true;
+}
 
 /** Under the seal: copies what is remembered of each key to its partition in the next shape. False if the seal broke. */
 export async function carryKeys(
@@ -52,25 +76,25 @@ export async function carryKeys(
 ): Promise<boolean> {
   const { settings } = destination;
   if (!isDeepStrictEqual(meaningOf(settings), meaningOf(next))) return true;
-  for (const source of destination.partitions) {
-    let cursor: string | false = '0';
-    while (cursor) {
-      const [step]: [[Remembered[], string | false], unknown] = await source.ask(['export', cursor]);
-      cursor = step[1];
-      // Every partition gets a call, which also renews its seal.
-      const lots = new Map<Partition, Remembered[]>(
-        destination.partitions.map((partition) => [partition, []]),
-      );
-      for (const remembered of step[0]) {
-        const [key] = remembered;
-        if (destination.partitionOf(key, settings.partitions) !== source) continue;
-        lots.get(destination.partitionOf(key, next.partitions))?.push(remembered);
-      }
-      const calls = [...lots].map(([{ lane }, keys]) =>
-        lane.call<boolean>(['import', revision, keys], { work: keys.length, bytes: 0 }),
-      );
-      if ((await Promise.all(calls)).includes(false)) return false;
-    }
-  }
-  return true;
+  return carry(destination, revision, ['export', 'import'], (key, source) =>
+    destination.partitionOf(key, settings.partitions) === source
+      ? [destination.partitionOf(key, next.partitions)]
+      : [],
+  );
+}
+
+/**
+ * The same for the marks of hand-overs, QoS 2 publishes and redrives that may yet be repeated. A mark does not
+ * name its key, so every partition gets it.
+ */
+export async function carryMarks(
+  destination: Destination,
+  revision: number,
+  next: DestinationSettings,
+): Promise<boolean> {
+  if (destination.partitions.length === 1) return true;
+  const used = destination.partitions.slice(0, next.partitions);
+  return carry(destination, revision, ['exportMarks', 'importMarks'], (_, source) =>
+    used.filter((partition) => partition !== source),
+  );
 }
