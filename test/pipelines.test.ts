@@ -206,6 +206,19 @@ test('a hand-over that is taken over is not repeated, although its key has moved
   expect(await next.stats()).toMatchObject({ accepted: 1 });
 });
 
+test('a hand-over waits if its target leaves fifo mode while it is on its way', async () => {
+  const { relay, carrier, first, next } = await interruptedAt(/hop:destination/, 'k', '30s');
+  await change(first, {});
+  await change(next, {}, NUMBERED);
+  relay.restore();
+  await eventually(async () =>
+    expect((await first.key('k')).groups['$hand-over'].lastError).toBe(
+      `there is no fifo destination named ${next.name}`,
+    ),
+  );
+  expect((await carrier.get('/readyz')).status).toBe(200);
+});
+
 test("the API shows a key's stage, and estimates its finish from recent stage times", async () => {
   const last = await stage();
   const middle = await stage({ routes: [{ to: last.name }] });

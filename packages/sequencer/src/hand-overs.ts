@@ -37,6 +37,10 @@ class Transfer implements Offer {
     this.once = new Once(`hop:${source.tag}:${source.partitions.indexOf(partition)}:${position}`);
   }
 
+  suits(target: Destination): boolean {
+    return target.settings.mode === 'fifo';
+  }
+
   place(target: Destination): Place {
     const { group, hops, tag = false, reason = false } = this.handOver;
     const { key, sequence } = this.delivery;
@@ -119,7 +123,7 @@ export class HandOvers {
     for (const transfer of transfers) {
       const { to } = transfer.handOver;
       const target = this.destinations.get(to);
-      if (target?.settings.mode !== 'fifo') {
+      if (!target || !transfer.suits(target)) {
         transfer.refused = true;
         transfer.publisher.refusal = `there is no fifo destination named ${to}`;
         continue;

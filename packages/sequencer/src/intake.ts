@@ -26,6 +26,8 @@ export interface Offer {
   invalid: string | undefined;
   /** For a dead letter that is redriven, or a hand-over, which says for itself where it goes. */
   place?(destination: Destination): Place;
+  /** Whether it can still be placed there, once the destination's shape may have changed. */
+  suits?(destination: Destination): boolean;
 }
 
 interface Entry {
@@ -76,7 +78,9 @@ export class Intake {
       this.entries = [];
       this.loads = new Map();
       for (const entry of left) {
-        if (performance.now() < giveUpAt) this.add(entry.destination, entry.offer);
+        const { destination, offer } = entry;
+        if (performance.now() < giveUpAt && offer.suits?.(destination) !== false)
+          this.add(destination, offer);
         else refuse(entry, 'is being changed');
       }
     }
