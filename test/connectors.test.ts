@@ -8,11 +8,13 @@ import {
   Inbox,
   NO_FAULTS,
   OrderChecker,
+  Program,
   range,
   releaseLater,
   startCluster,
   startNode,
   startRedis,
+  startRelay,
   subscribe,
   uniqueName,
 } from '@seriatim/testkit/vitest';
@@ -114,6 +116,24 @@ describe('a webhook', () => {
       ]),
     );
     expect(elsewhere.waiting).toEqual([]);
+  });
+
+  test('gives large new payloads to Redis a few at a time', async () => {
+    const redis = await startRedis({ 'proto-max-bulk-len': '12mb' });
+    const relay = await startRelay(redis);
+    const node = await startNode({ redis: relay, settings, nodeTimeout: '30s' });
+    const next = await createDestination(node);
+    const { send, inbox } = await webhook({ routes: [{ to: next.name }] }, node);
+    for (const key of range(1, 24)) await send(key, 1);
+    const asked = await inbox.take(24);
+    relay.freeze();
+    for (const { response } of asked) {
+      const { socket } = response;
+      response.writeHead(200, { 'seriatim-payload': 'body', connection: 'close' }).end(Buffer.alloc(2 ** 20));
+      await once(socket, 'close');
+    }
+    relay.restore();
+    await eventually(async () => expect(await next.stats()).toMatchObject({ accepted: 24 }));
   });
 
   test('is refused for a host that the operator did not allow', async () => {

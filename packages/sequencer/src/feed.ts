@@ -78,6 +78,12 @@ export class Feed {
     outcome: Outcome | 'passed',
     detail: Detail = '',
   ): void {
+    if (typeof detail !== 'string' && Buffer.isBuffer(detail[1])) {
+      // A new payload counts against the size of its batch.
+      const operation = ['report', this.group, [key, position, attempt, outcome, detail]] as const;
+      partition.lane.send({ operation, cost: { work: 1, bytes: detail[1].length } });
+      return;
+    }
     let reports = this.reports.get(partition);
     if (!reports) {
       reports = [];
