@@ -136,6 +136,13 @@ describe('a webhook', () => {
     await eventually(async () => expect(await next.stats()).toMatchObject({ accepted: 24 }));
   });
 
+  test('counts a switch of protocols as a failure', async () => {
+    const { destination, send, inbox } = await webhook({ maxAttempts: 1 });
+    await send('k', 1);
+    (await inbox.next()).response.writeHead(101, { connection: 'upgrade', upgrade: 'websocket' }).end();
+    await destination.until('k', 'failed');
+  });
+
   test('is refused for a host that the operator did not allow', async () => {
     const put = (url) =>
       a.api('PUT', '/destinations/refused', { topics: ['x'], groups: { g: { webhook: { url } } } });

@@ -101,6 +101,8 @@ export class Webhook implements Target {
     return new Promise((resolve, reject) => {
       (this.url.protocol === 'https:' ? https : http)(this.url, options, resolve)
         .on('error', reject)
+        // After a 101, Node.js closes the request with neither a response nor an error.
+        .on('close', () => reject(new Error('it ended without a response')))
         .end(body);
     });
   }
