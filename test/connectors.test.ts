@@ -269,6 +269,14 @@ describe('BullMQ', () => {
     expect((await started.next()).data).toBe(2);
   });
 
+  test('JSON that is nested too deeply to be written again is given as text', async () => {
+    const [queue, seen] = [uniqueName('queue'), new Inbox()];
+    const { send } = await setUp({ bullmq: { queue } });
+    work(queue, async ({ data }) => seen.push(typeof data));
+    await send('k', '['.repeat(100_000) + ']'.repeat(100_000), '[]');
+    expect(await seen.take(2)).toEqual(['string', 'object']);
+  });
+
   test("waits, using no attempt, while the workers' Redis is away", async () => {
     const [queue, seen] = [uniqueName('queue'), new Inbox()];
     await jobsRedis.stop();

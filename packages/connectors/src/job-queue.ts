@@ -45,6 +45,11 @@ class Heard {
   }
 }
 
+function isDeeperThan(value: unknown, levels: number): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levels === 0 || Object.values(value).some((part) => isDeeperThan(part, levels - 1));
+}
+
 /** A payload that is JSON is parsed, since that is what a worker was given before. */
 function dataOf(delivery: Delivery, form: BullmqSettings['data']): unknown {
   const described = describe(delivery);
@@ -52,7 +57,8 @@ function dataOf(delivery: Delivery, form: BullmqSettings['data']): unknown {
   if (form === 'message') return described;
   if (encoding === 'base64') return { payload, encoding };
   try {
-    return JSON.parse(payload.replace(/^\uFEFF/, ''));
+    const parsed: unknown = JSON.parse(payload.replace(/^\uFEFF/, ''));
+    return isDeeperThan(parsed, limits.jsonDepth) ? payload : parsed;
   } catch {
     return payload;
   }
