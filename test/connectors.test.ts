@@ -269,6 +269,19 @@ describe('BullMQ', () => {
     expect((await started.next()).data).toBe(2);
   });
 
+  test('hands back a job of an earlier queue once the group has no connector', async () => {
+    const { send, destination } = await setUp({ bullmq: { queue: uniqueName('unserved') } });
+    await send('k', 1);
+    await destination.until('k', 'processing');
+    for (const group of [{ bullmq: { queue: uniqueName('unserved') } }, {}])
+      await a.api('PUT', destination.path, {
+        topics: [destination.topic('#')],
+        key: 'topic:1',
+        groups: { default: group },
+      });
+    expect(await (await subscribe(a, destination.filter())).texts(1)).toEqual(['1']);
+  });
+
   test('JSON that is nested too deeply to be written again is given as text', async () => {
     const [queue, seen] = [uniqueName('queue'), new Inbox()];
     const { send } = await setUp({ bullmq: { queue } });

@@ -9,7 +9,7 @@ export class Connector {
   private onIdle = () => {};
 
   constructor(
-    private readonly feed: Feed,
+    readonly feed: Feed,
     private readonly target: Target,
   ) {
     setMaxListeners(0, this.aborting.signal);

@@ -75,9 +75,10 @@ export class Connectors {
         connector,
         connector.drain().then(() => this.draining.delete(connector)),
       );
-      // What it has is finished first, unless it no longer goes anywhere.
-      if (this.isRunning && !wanted.has(feed)) connector.abort();
     }
+    // What one has is finished first, unless it no longer goes anywhere.
+    for (const connector of this.draining.keys())
+      if (this.isRunning && !wanted.has(connector.feed)) connector.abort();
     for (const [feed, settings] of wanted)
       if (!this.current.has(feed)) this.current.set(feed, { settings, connector: this.run(feed) });
   }
