@@ -290,6 +290,33 @@ describe('BullMQ', () => {
     expect(await seen.take(2)).toEqual(['string', 'object']);
   });
 
+  test.for(['from the start', 'later'])(
+    "a node that stops while the workers' Redis is away %s hands back its keys, and leaves nothing running",
+    async (when) => {
+      const [redis, relay, queue] = [await startRedis(), await startRelay(jobsRedis), uniqueName('queue')];
+      const script = `
+        import { startNode } from ${JSON.stringify(new URL('../packages/cli/dist/embed.js', import.meta.url))};
+        const node = await startNode(${JSON.stringify({ redis: redis.url, bullmqRedis: relay.url, port: 0, httpPort: 0, drainTimeout: '100ms' })});
+        process.once('SIGTERM', () => node.close());
+        console.log('ready');`;
+      if (when !== 'later') relay.cut();
+      const program = new Program(process.execPath, ['--input-type=module', '--eval', script]);
+      const [other] = await Promise.all([
+        startNode({ redis, settings: { bullmqRedis: relay.url } }),
+        program.line(/^ready/),
+      ]);
+      const { send, destination } = await setUp({ bullmq: { queue }, prefetch: 1 }, other);
+      await send('k', 1);
+      await send('l', 1);
+      await eventually(async () => (await destination.stats()).keys.processing === 2);
+      if (when === 'later')
+        await eventually(async () => (await jobsRedis.client.llen(`bull:${queue}:wait`)) === 2);
+      relay.cut();
+      expect((await program.end('SIGTERM')).code).toBe(0);
+      expect((await destination.stats()).keys).toMatchObject({ processing: 1, ready: 1 });
+    },
+  );
+
   test("waits, using no attempt, while the workers' Redis is away", async () => {
     const [queue, seen] = [uniqueName('queue'), new Inbox()];
     await jobsRedis.stop();

@@ -110,7 +110,9 @@ export class JobQueue implements Target {
     this.isClosed = true;
     // First, so that nothing that waits for the connection is sent by a node that has lost its claims.
     this.connection.disconnect();
-    await Promise.all((await this.opening).map((part) => part.close()));
+    const [queue, events] = await this.opening;
+    // By itself, `events.close` waits for a Redis that is away, and its connection would try for ever.
+    await Promise.all([queue.close(), events.close(), events.getBackend().close(true)]);
   }
 
   private async open(): Promise<[Queue, QueueEvents]> {
@@ -120,7 +122,7 @@ export class JobQueue implements Target {
     const queue = new Queue(name, { ...options, skipMetasUpdate: true }).on('error', (error) =>
       this.note(error),
     );
-    const events = new QueueEvents(name, options)
+    const events = new QueueEvents(name, { ...options, blockingTimeout: limits.eventWaitMs })
       .on('error', (error) => this.note(error))
       .on('completed', ({ jobId, returnvalue }) => this.awaited.get(jobId)?.tell({ returned: returnvalue }))
       .on('failed', ({ jobId, failedReason }) => this.awaited.get(jobId)?.tell({ failedReason }));
