@@ -153,6 +153,29 @@ describe.for(['puback', 'explicit'])('a consumer of a group with ack: %s', (ack)
     expect(await events.take(2)).toEqual(['aborted', 'began 2']);
   });
 
+  test('drains while it is disconnected, once its handlers have ended', async () => {
+    const { destination, send } = await setUp({ ack });
+    const [relay, started, errors] = [await startRelay(b), new Inbox(), new Inbox()];
+    const consumer = await consumerOn(
+      relay,
+      destination,
+      () => new Promise((finish) => started.push(finish)),
+      {
+        onError: (error) => errors.push(error),
+      },
+    );
+    await send('k', 1);
+    const finish = await started.next();
+    relay.cut();
+    await errors.next();
+    const draining = consumer.drain();
+    relay.restore();
+    finish();
+    await draining;
+    await destination.until('k', 'ready');
+    expect([await consumer.closed, started.waiting]).toEqual([undefined, []]);
+  });
+
   test('drains: finishes what it has, takes no more, and causes no redelivery', async () => {
     const { destination, send } = await setUp({ ack });
     const started = new Inbox();

@@ -290,6 +290,21 @@ describe('BullMQ', () => {
     expect(await seen.take(2)).toEqual(['string', 'object']);
   });
 
+  test("uses the cluster's own Redis unless it is given another", async () => {
+    const [queue, seen, redis] = [uniqueName('queue'), new Inbox(), await startRedis()];
+    const { send, destination } = await setUp(
+      { bullmq: { queue }, maxAttempts: 1 },
+      await startNode({ redis }),
+    );
+    const connection = { host: '127.0.0.1', port: redis.port };
+    work(queue, async ({ data }) => (data === 3 ? Promise.reject(new Error()) : seen.push(data)), {
+      connection,
+    });
+    await send('k', 1, 2, 3);
+    expect(await seen.take(2)).toEqual([1, 2]);
+    await destination.until('k', 'failed');
+  });
+
   test.for(['from the start', 'later'])(
     "a node that stops while the workers' Redis is away %s hands back its keys, and leaves nothing running",
     async (when) => {
