@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   connect,
+  connectRaw,
   eventually,
   NO_FAULTS,
   numbered,
@@ -114,10 +115,24 @@ test('a message goes to another member when its member leaves without PUBACK', a
   expect(await stayer.texts(1)).toEqual(['x']);
 });
 
-test('a refused message is discarded', async () => {
+const droppedOn = async (node) =>
+  Number(/^seriatim_node_dropped_total (\d+)/m.exec((await node.get('/metrics')).body)[1]);
+
+test.for([1, 2])('a message that is refused at QoS %i is discarded and counted', async (qos) => {
   const { topic, filter } = newPool();
-  const member = await subscribeRaw(b, filter);
-  await (await connect(a)).publishAll(topic, ['refused', 'marker'], keyed('k'));
-  member.acknowledge(await member.message(), 0x80);
+  const [member, before] = [await connectRaw(b), await droppedOn(b)];
+  await member.subscribe(filter, qos);
+  await (await connect(a)).publishAll(topic, ['refused', 'marker'], keyed('k', qos));
+  const { messageId } = (await member.message()).packet;
+  member.send({ cmd: qos === 1 ? 'puback' : 'pubrec', messageId, reasonCode: 0x80 });
   expect((await member.message()).text).toBe('marker');
+  expect(await droppedOn(b)).toBe(before + 1);
+});
+
+test('what does not fit in the queue is counted', async () => {
+  const [node] = (await startCluster({ nodes: 1, settings: { maxQueuedMessages: 2 } })).nodes;
+  const { topic, filter } = newPool();
+  await subscribeRaw(node, filter);
+  await (await connect(node)).publishAll(topic, range(1, 5));
+  expect(await droppedOn(node)).toBe(3);
 });

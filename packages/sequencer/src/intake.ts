@@ -35,6 +35,7 @@ interface Entry {
   offer: Offer;
   place: Place;
   isDone: boolean;
+  isDropped: boolean;
 }
 
 /** The offers that were not taken, or how long the partition has been sealed. */
@@ -52,6 +53,8 @@ const isResent = ({ destination, offer }: Entry) =>
  */
 export class Intake {
   private entries: Entry[] = [];
+  /** The offers that found no room, and that nobody will send again. */
+  dropped = 0;
   private loads = new Map<Partition, { shape: number; entries: Entry[] }>();
 
   add(destination: Destination, offer: Offer): void {
@@ -59,7 +62,7 @@ export class Intake {
       offer.place?.(destination) ?? destination.placement.place(offer.message, offer.publisher.clientId);
     const partition = destination.partitionOf(place.key || '');
     if (offer.once) place.set(Extra.once, offer.once.in(partition.lane));
-    const entry = { destination, offer, place, isDone: false };
+    const entry = { destination, offer, place, isDone: false, isDropped: false };
     this.entries.push(entry);
     const load = this.loads.get(partition);
     if (load) load.entries.push(entry);
@@ -73,6 +76,7 @@ export class Intake {
       await Promise.all(
         [...this.loads].map(([partition, { shape, entries }]) => send(partition, shape, entries)),
       );
+      for (const { isDropped } of this.entries) if (isDropped) this.dropped++;
       // What is left met a change of shape, and is placed again by the settings that it ends with.
       const left = this.entries.filter(({ isDone }) => !isDone);
       this.entries = [];
@@ -144,7 +148,8 @@ async function awaitShape(destination: Destination, sealedForMs: number): Promis
 }
 
 function refuse(entry: Entry, cause: string): void {
-  if (!isResent(entry)) return;
+  entry.isDropped = !isResent(entry);
+  if (entry.isDropped) return;
   entry.offer.refused = true;
   entry.offer.publisher.refusal ??= `the destination ${entry.destination.name} ${cause}`;
 }

@@ -13,13 +13,13 @@ class GroupDelivery implements Outgoing {
   private readonly isShare: boolean;
 
   constructor(
+    private readonly client: Client,
     private readonly delivery: Delivery,
     route: Route,
-    hasProperties: boolean,
   ) {
     const { message, consumer } = delivery;
     const isShare = consumer.feed.destination.isShare;
-    const isDescribed = hasProperties && !isShare;
+    const isDescribed = client.version === 5 && !isShare;
     this.isShare = isShare;
     this.message = isDescribed ? message.withoutUserProperties(isDeliveryProperty) : message;
     this.options = {
@@ -63,12 +63,13 @@ class GroupDelivery implements Outgoing {
 
   /** A standard shared subscription must not send it to another member [MQTT-4.8.2-6]. */
   private refuse(reason: string): void {
+    if (this.isShare) this.client.services.traffic.dropped++;
     this.delivery.consumer.finish(this.delivery, this.isShare ? 'discarded' : 'refused', reason);
   }
 }
 
 export function sendGroupDelivery(client: Client, route: Route, delivery: Delivery): void {
-  const outgoing = new GroupDelivery(delivery, route, client.version === 5);
+  const outgoing = new GroupDelivery(client, delivery, route);
   if (outgoing.options.qos > 0) client.outbox.send(outgoing);
   else if (outgoing.willSend() && client.outbox.publish(outgoing.message, outgoing.options))
     outgoing.onReceived();

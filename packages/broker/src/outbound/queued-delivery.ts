@@ -67,6 +67,7 @@ export class QueuedDelivery implements Outgoing {
       this.client.connection.supervise(this.release());
       return false;
     }
+    if (this.link && type === 'pubrec') this.client.services.traffic.dropped++;
     this.end();
     return true;
   }

@@ -45,4 +45,5 @@ export async function fanOut(services: Services, wave: readonly Publication[]): 
     }
   }
   await Promise.all([queues.commit(), shares.commit(), live.commit()]);
+  services.traffic.dropped += shares.dropped;
 }
