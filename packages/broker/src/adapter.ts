@@ -73,10 +73,10 @@ export class Adapter {
 
   /** Publishes a QoS 0 message that has no connection. Resolves with false if a rule or a limit stopped it. */
   async publish(clientId: string, message: Message): Promise<boolean> {
-    const { access, pipeline, settings } = this.services;
+    const { access, waves, settings } = this.services;
     const isTooLarge =
       message.bytes.length > settings.maxPacketBytes || hasMoreLevels(message.topic, settings.maxTopicLevels);
-    if (isTooLarge || pipeline.isFull) return false;
+    if (isTooLarge || waves.isFull) return false;
     const identity = access.identify(this.user, clientId);
     const [outcome] = await publishFromServer(this.services, [message], { clientId, identity });
     return outcome?.isRouted === true;

@@ -14,9 +14,9 @@ import type { HistoryRules } from './retained/history-rules.js';
 import { Retained } from './retained/retained.js';
 import { publishKeyEvent } from './routing/key-events.js';
 import { Live } from './routing/live.js';
-import { Pipeline } from './routing/pipeline.js';
 import { Routes } from './routing/routes.js';
 import { type PublishOutcome, publishForApi } from './routing/server-publisher.js';
+import { Waves } from './routing/waves.js';
 import { Chores } from './sessions/chores.js';
 import { Directory } from './sessions/directory.js';
 import { Sessions } from './sessions/sessions.js';
@@ -37,7 +37,7 @@ export class Services {
   readonly routes: Routes;
   readonly live: Live;
   readonly retained: Retained;
-  readonly pipeline: Pipeline;
+  readonly waves: Waves;
 
   constructor(
     cluster: Cluster,
@@ -55,7 +55,7 @@ export class Services {
     this.live = new Live(cluster, this.sessions);
     this.retained = new Retained(cluster, settings);
     this.statistics = new Statistics(cluster, this);
-    this.pipeline = new Pipeline(this);
+    this.waves = new Waves(this);
   }
 }
 

@@ -2,4 +2,3 @@ export { Broker } from './broker.js';
 export type { BrokerSettings } from './limits.js';
 export * from './listeners/index.js';
 export { retainedHistorySettings } from './retained/history-rules.js';
-export type { PublishOutcome } from './routing/server-publisher.js';

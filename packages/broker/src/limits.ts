@@ -25,7 +25,7 @@ export const limits = {
   pendingBytesPerNode: 32 * 1024 * 1024,
   /** What a message is taken to cost in memory, beyond its bytes. */
   overheadBytesPerMessage: 400,
-  /** What one stage of the pipeline takes on at once. */
+  /** The most messages in one wave. */
   waveMessages: 2048,
   waveBytes: 4 * 1024 * 1024,
   /** Entries that one call adds to sessions' queues. */

@@ -94,7 +94,7 @@ export class Cluster {
       await this.lanes.reap(incarnation);
       await this.membership.forget(incarnation);
       if (!hasLeft) this.housekeeping.noteCrash();
-      this.log.info({ departed: id, incarnation }, 'took over from a departed node');
+      this.log[hasLeft ? 'debug' : 'info']({ departed: id, incarnation }, 'took over from a departed node');
     }
   }
 }

@@ -1,6 +1,6 @@
 export type { Audit, Change, ChangeLog, OwnedChange, Owner } from './change-log.js';
 export { Cluster } from './cluster.js';
 export type { JobStatus, RunningJob } from './jobs.js';
-export { type Member, reportOf } from './membership.js';
+export { reportOf } from './membership.js';
 export type { Entry } from './replica.js';
 export { TOTAL_WEIGHT } from './weights.js';

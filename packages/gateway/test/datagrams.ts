@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 
-/** Fixed so that a run repeats. fast-check prints it on failure; set SEED to try another. */
-export const seed = Number(process.env.SEED ?? 1884);
+/** Fixed so that a run repeats. fast-check prints it on failure; set TEST_SEED to try another. */
+export const seed = Number(process.env.TEST_SEED ?? 1884);
 
 const byte = fc.integer({ min: 0, max: 0xff });
 const word = fc.integer({ min: 0, max: 0xffff });

@@ -8,7 +8,6 @@ export type {
   ClientPacket,
   Connect,
   Disconnect,
-  Pingreq,
   Publish,
   QoS,
   Subscribe,
@@ -19,8 +18,8 @@ export type {
 } from './packets.js';
 export { PacketReader } from './reader.js';
 export { ProtocolError, Reason, type ReasonCode } from './reason.js';
-export type { Connack, ConnackProperties } from './replies.js';
+export type { ConnackProperties } from './replies.js';
 export { isPrintable } from './text.js';
 export { filterProblem, hasWildcard, matches, topicProblem } from './topics.js';
 export { encodeUserProperties, type UserProperties } from './user-properties.js';
-export { PacketWriter, type PublishOptions, type WriterOptions } from './writer.js';
+export { PacketWriter, type PublishOptions } from './writer.js';

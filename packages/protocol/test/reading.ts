@@ -3,8 +3,8 @@ import { connectBytes } from './bytes.js';
 
 export const MAX_PACKET_BYTES = 1024 * 1024;
 
-/** Fixed so that a run repeats. fast-check prints it on failure; set SEED to try another. */
-export const seed = Number(process.env.SEED ?? 1883);
+/** Fixed so that a run repeats. fast-check prints it on failure; set TEST_SEED to try another. */
+export const seed = Number(process.env.TEST_SEED ?? 1883);
 
 export function readerAfter(version, maxPacketBytes = MAX_PACKET_BYTES) {
   const reader = new PacketReader(maxPacketBytes);

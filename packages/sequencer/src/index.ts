@@ -50,7 +50,6 @@ export { readStats, type Stats, TOTALS } from './stats.js';
 export { Token } from './tokens.js';
 export {
   type BudgetInput,
-  type BudgetSettings,
   budgetSettings,
   destinationName,
   tagProblem,

@@ -1,7 +1,7 @@
 export { checked } from './checked.js';
 export { counted } from './counted.js';
 export { decodeText, EncodingError } from './decode-text.js';
-export { type Explained, explain } from './explain.js';
+export { explain } from './explain.js';
 export { isLoopback } from './loopback.js';
 export { nearestName } from './nearest-name.js';
 export { describeProblem, type Problem, quote } from './problem.js';

@@ -10,8 +10,6 @@ export { Once } from './once.js';
 export { type Packable, pack, unpack } from './pack.js';
 export {
   findRedisServer,
-  type PrivateRedis,
-  type RedisServerCommand,
   startPrivateRedis,
 } from './private/index.js';
 export { Script } from './script.js';

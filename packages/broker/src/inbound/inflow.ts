@@ -5,7 +5,7 @@ import { nextPublisherNumber, type Origin, Publication } from '../routing/public
 import { admitAnswer } from './answers.js';
 import { ExactlyOnce } from './exactly-once.js';
 
-/** What one client publishes: into the pipeline no faster than Redis takes it, and acknowledged in order. */
+/** What one client publishes: routed no faster than Redis takes it, and acknowledged in order. */
 export class Inflow implements Origin {
   readonly number = nextPublisherNumber();
   refusal: string | undefined;
@@ -36,7 +36,7 @@ export class Inflow implements Origin {
 
   submit(message: Message, packetId: number): void {
     const { connection, services, version } = this.client;
-    const { pipeline, settings } = services;
+    const { waves, settings } = services;
     const publication = new Publication(message, this, packetId);
     if (message.qos === 2) this.exactlyOnce.begin(publication);
     else if (message.qos === 1) this.awaitingPuback++;
@@ -47,16 +47,16 @@ export class Inflow implements Origin {
         `more than ${settings.receiveMaximum} publishes are unacknowledged`,
       );
     }
-    pipeline.submit(publication);
+    waves.submit(publication);
     this.pending++;
     this.pendingBytes += message.bytes.length;
     if (!this.isHolding && !this.isWithin(1)) {
       this.isHolding = true;
       connection.hold();
     }
-    if (pipeline.isFull) {
+    if (waves.isFull) {
       connection.hold();
-      pipeline.whenRoom(() => connection.release());
+      waves.whenRoom(() => connection.release());
     }
   }
 

@@ -5,8 +5,8 @@ import { publishFromServer } from './server-publisher.js';
 
 /** Tells operators what happened to a key. It is news and not a record: under overload it is dropped and counted. */
 export function publishKeyEvent(services: Services, destination: string, event: KeyEvent): void {
-  const { pipeline, traffic, lease } = services;
-  if (pipeline.isFull) {
+  const { waves, traffic, lease } = services;
+  if (waves.isFull) {
     traffic.dropped++;
     return;
   }

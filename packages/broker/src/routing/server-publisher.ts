@@ -18,7 +18,7 @@ export interface ServerPublishing {
 
 /** Publishes messages that come from no connection, in order. Resolves with what became of each. */
 export function publishFromServer(
-  { pipeline, lease }: Services,
+  { waves, lease }: Services,
   messages: readonly Message[],
   { clientId, identity, once, isRepeat = false }: ServerPublishing,
 ): Promise<Publication[]> {
@@ -42,7 +42,7 @@ export function publishFromServer(
       },
     };
     for (const message of messages) {
-      pipeline.submit(Object.assign(new Publication(message, origin), { once, isRepeat }));
+      waves.submit(Object.assign(new Publication(message, origin), { once, isRepeat }));
     }
   });
 }
@@ -56,7 +56,7 @@ export async function publishForApi(
   messages: readonly Message[],
   clientId: string,
 ): Promise<PublishOutcome[]> {
-  const { pipeline, settings } = services;
+  const { waves, settings } = services;
   for (const { topic, bytes } of messages) {
     if (isReserved(topic)) throw new Refusal('invalid', 'A topic belongs to the broker.');
     if (hasMoreLevels(topic, settings.maxTopicLevels))
@@ -64,7 +64,7 @@ export async function publishForApi(
     if (bytes.length > settings.maxPacketBytes)
       throw new Refusal('invalid', `A message is over ${settings.maxPacketBytes} bytes.`);
   }
-  if (pipeline.isFull) throw new StoreUnavailable('it has more to store than Redis is taking');
+  if (waves.isFull) throw new StoreUnavailable('it has more to store than Redis is taking');
   const publications = await publishFromServer(services, messages, { clientId });
   return publications.map(({ refused, invalid, problem, publisher }) => {
     if (refused) return { status: 'refused', reason: publisher.refusal ?? '' };

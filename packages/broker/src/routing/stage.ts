@@ -2,7 +2,7 @@ import type { Message } from '@seriatim/protocol';
 import type { Lease } from '@seriatim/store';
 import { limits } from '../limits.js';
 
-/** One step of the pipeline. It works on a wave at a time, in order. What comes meanwhile is the next wave. */
+/** One step of routing. It works on a wave at a time, in order. What comes meanwhile is the next wave. */
 export class Stage<Item extends { message: Message }> {
   private readonly waiting: Item[] = [];
   private isRunning = false;

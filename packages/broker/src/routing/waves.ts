@@ -10,7 +10,7 @@ import { Stage } from './stage.js';
  * The way of every published message, in order: catch up on the change log, offer it to destinations,
  * hand it to subscribers, and only then tell the publisher. The stages overlap, each on its own wave.
  */
-export class Pipeline {
+export class Waves {
   private readonly first: Stage<Publication>;
   private pendingBytes = 0;
   private waitingForRoom: (() => void)[] = [];
@@ -41,7 +41,7 @@ export class Pipeline {
     this.first.push(publication);
   }
 
-  /** Calls `resume` once, when the pipeline is no longer full. */
+  /** Calls `resume` once, when there is room again. */
   whenRoom(resume: () => void): void {
     this.waitingForRoom.push(resume);
   }
