@@ -23,7 +23,7 @@ return {
   owedByWeight = 32,
   -- Departed consumers whose ready keys one claim looks at.
   openPoolsPerCall = 16,
-  -- What counts as lately, for a group's delay and for the most that it had in flight.
+  -- What counts as lately, for a group's delay and for what it had in flight.
   recentMs = 5000,
   -- Groups with routes get no work while hand-overs have brought the backlog to this many times its limit.
   handOverBytesFactor = 2,

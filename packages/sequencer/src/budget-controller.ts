@@ -4,7 +4,7 @@ import { milliseconds } from '@seriatim/settings';
 import { StoreUnavailable } from '@seriatim/store';
 import { type Budget, type Budgets, idOf } from './budgets.js';
 import type { Feed } from './feed.js';
-import { type Claimant, chooseMove } from './goals.js';
+import { type Claimant, chooseMove, FULLEST } from './goals.js';
 import { type GroupPart, groupStats, sumOf } from './group-stats.js';
 import { readGroupParts } from './stats.js';
 import { DEFAULT_IMPORTANCE } from './workload-settings.js';
@@ -49,17 +49,19 @@ async function readParts(feeds: Feed[]): Promise<[Feed, GroupPart[]][]> {
   );
 }
 
-function toClaimant(feed: Feed, parts: GroupPart[], share: number): Claimant {
+export function toClaimant(feed: Feed, parts: GroupPart[], share: number): Claimant {
   const { performanceIndex, paused } = groupStats(feed, parts);
   const { importance = DEFAULT_IMPORTANCE, maxInFlight = Infinity } = feed.settings;
-  const isFull = parts.some((part) => part.ready > 0 && part.inFlight >= part.share);
+  // At any one moment, a few of a full group's places are between one delivery and the next.
+  const isFull = parts.some((part) => part.ready > 0 && part.inFlight >= FULLEST * part.share);
   return {
     id: idOf(feed),
     importance,
     index: performanceIndex,
     share,
     least: leastOf(feed),
-    peak: sumOf(parts, ({ peak }) => peak),
+    // The mean lags behind a share that has just grown.
+    used: sumOf(parts, ({ used, inFlight }) => Math.max(used, inFlight)),
     isHeldBack: isFull && !paused && share < maxInFlight,
   };
 }

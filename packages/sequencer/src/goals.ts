@@ -9,8 +9,8 @@ export interface Claimant {
   share: number;
   /** What it keeps in any case. */
   least: number;
-  /** The most that it lately had in flight. */
-  peak: number;
+  /** What it has in flight, or lately had on average if that is more. */
+  used: number;
   /** Keys are ready, and only its share keeps them from going out. */
   isHeldBack: boolean;
 }
@@ -27,6 +27,8 @@ export interface Move {
 const IMPORTANCE_FACTOR = 10;
 /** Under overload an index grows without end, and would soon outweigh any importance. */
 const WORST_INDEX = 4;
+/** A group needs some slack for bursts, so it gives only while it would be no busier than this. */
+export const FULLEST = 0.9;
 
 /** How much it matters that the group misses its goal, if its share changed by that much. */
 function painAfter({ importance, index = 0, share }: Claimant, change: number): number {
@@ -34,7 +36,8 @@ function painAfter({ importance, index = 0, share }: Claimant, change: number): 
   return IMPORTANCE_FACTOR ** (importance - 1) * Math.max(0, expected - 1);
 }
 
-const hasRoom = ({ isHeldBack, peak, share }: Claimant, step: number) => !isHeldBack && peak <= share - step;
+const hasRoom = ({ isHeldBack, used, share }: Claimant, step: number) =>
+  !isHeldBack && used <= FULLEST * (share - step);
 
 /** A group without a goal comes last, and is given only what another does not use. */
 const rankOf = ({ index, importance }: Claimant) => (index === undefined ? 0 : importance);

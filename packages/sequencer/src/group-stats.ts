@@ -27,8 +27,8 @@ export interface GroupPart
   name: string;
   ready: number;
   share: number;
-  /** The most that it lately had in flight. */
-  peak: number;
+  /** What it lately had in flight, on average. */
+  used: number;
   timing?: { meanMs: number; count: number; isRecent: boolean };
 }
 

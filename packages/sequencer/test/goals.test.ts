@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { toClaimant } from '../src/budget-controller.js';
 import { chooseMove } from '../src/goals.js';
 import { Health } from '../src/health.js';
 
@@ -8,10 +9,10 @@ const busy = (id, importance, index, share = 20) => ({
   index,
   share,
   least: 1,
-  peak: share,
+  used: share,
   isHeldBack: true,
 });
-const idle = (id, importance) => ({ ...busy(id, importance, 0.2), peak: 3, isHeldBack: false });
+const idle = (id, importance) => ({ ...busy(id, importance, 0.2), used: 3, isHeldBack: false });
 
 test('one step goes to the most important group that misses its goal, from the least harmed', () => {
   const groups = [busy('a', 4, 3), busy('b', 5, 1.5), busy('c', 1, 2), busy('d', 2, 2)];
@@ -34,6 +35,22 @@ test.for([
   ['the donor would be left with nothing', [busy('a', 5, 4), busy('b', 1, 0.1, 2)]],
 ])('nothing moves when %s', ([, groups]) => {
   expect(chooseMove(groups, 2)).toBeUndefined();
+});
+
+test('a group that has caught up gives back what it no longer uses, and keeps some slack', () => {
+  const caughtUp = (share) => ({ ...idle('a', 5), share, used: 30 });
+  expect(chooseMove([caughtUp(36), busy('b', 1, 50, 4)], 2)).toMatchObject({ from: 'a', to: 'b' });
+  expect(chooseMove([caughtUp(34), busy('b', 1, 50, 6)], 2)).toBeUndefined();
+});
+
+test('a group whose share has just grown, and that is between two deliveries, is not taken to have room', () => {
+  const feed = {
+    destination: { name: 'a', settings: { partitions: 1 }, record: {} },
+    group: 'g',
+    settings: { goal: '1s' },
+  };
+  const part = { name: 'g', ready: 500, inFlight: 28, share: 30, used: 20, oldestMs: 3000 };
+  expect(toClaimant(feed, [part], 30)).toMatchObject({ isHeldBack: true, used: 28, index: 3 });
 });
 
 test('a group without a goal gives to any that has one, and gets back only what is not used', () => {

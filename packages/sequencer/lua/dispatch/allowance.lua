@@ -41,23 +41,15 @@ function Allowance.of(group)
   return settings.intervalMs and count > 0 and math.min(count, Pacing.bookable(group)) or count
 end
 
--- The most that the group had in flight in this period of time, and in the one before.
-local function peaks(state)
-  local period, peak = math.floor(Clock.now / Limits.recentMs), state.peak or {}
-  if peak.period == period then
-    return peak.now, peak.before, period
-  end
-  return 0, peak.period == period - 1 and peak.now or 0, period
+-- How many deliveries the group has lately had in flight, as a mean over time.
+function Allowance.used(state)
+  local use = state.use or { mean = 0, claimed = 0, at = Clock.now }
+  return use.claimed + (use.mean - use.claimed) * math.exp(math.min(0, use.at - Clock.now) / Limits.recentMs)
 end
 
-function Allowance.notePeak(state)
-  local now, before, period = peaks(state)
-  state.peak = { period = period, now = math.max(now, state.claimed), before = before }
-end
-
-function Allowance.recentPeak(state)
-  local now, before = peaks(state)
-  return math.max(now, before, state.claimed)
+-- At the end of a call.
+function Allowance.noteUse(state)
+  state.use = { mean = Allowance.used(state), claimed = state.claimed, at = Clock.now }
 end
 
 return Allowance

@@ -70,12 +70,12 @@ function Choice.taken(group, count, terms)
   if group.settings.intervalMs and count > 0 then
     terms.waitMs, terms.intervalMs = Pacing.book(group, count), group.settings.intervalMs
   end
-  if group.settings.budget then
-    Allowance.notePeak(group.state)
-  end
 end
 
 function Choice.announce(group)
+  if group.settings.budget then
+    Allowance.noteUse(group.state)
+  end
   local open, bound = Ranked.count(group)
   local allowance = allowanceOf(group)
   Turns.announce(group, math.min(open + group.state.ready, allowance))

@@ -55,7 +55,7 @@ local function describeGroup(group)
     consumers = consumers,
     oldestMs = 0,
     share = Allowance.shareOf(group),
-    peak = Allowance.recentPeak(state),
+    used = Allowance.used(state),
     timing = Timing.of(group),
     routed = state.routed,
   }
