@@ -21,7 +21,14 @@ export interface NodeOptions extends Omit<z.input<typeof nodeSettings>, (typeof 
 export interface RunningNode {
   readonly id: string;
   /** The ports that are open, by the names of their settings. */
-  readonly ports: { port: number; httpPort: number; tlsPort?: number; httpsPort?: number; snPort?: number };
+  readonly ports: {
+    port: number;
+    httpPort: number;
+    tlsPort?: number;
+    httpsPort?: number;
+    agentPort?: number;
+    snPort?: number;
+  };
   /** Resolves when the node has stopped, with the error that stopped it if `close` did not. */
   readonly closed: Promise<Error | undefined>;
   /** Drains the node, and stops it and any private Redis. Safe to repeat. */
