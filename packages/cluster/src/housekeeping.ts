@@ -40,8 +40,8 @@ export class Housekeeping {
   }
 
   private async schedule(): Promise<void> {
-    const { membership, lease, changes, jobs } = this.cluster;
-    const isMaster = membership.master?.incarnation === lease.incarnation;
+    const { membership, changes, jobs } = this.cluster;
+    const { isMaster } = membership;
     if (isMaster && (await changes.size()).records > 2 * this.changeLogLength)
       await jobs.add('compact', {}, { isChore: true });
     if (isMaster && this.hasSeenCrash) await jobs.add('after-crash', {}, { isChore: true });

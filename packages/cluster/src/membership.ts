@@ -66,6 +66,10 @@ export class Membership {
     return living.sort((a, b) => a.joinedAt - b.joinedAt || (a.incarnation < b.incarnation ? -1 : 1))[0];
   }
 
+  get isMaster(): boolean {
+    return this.master?.incarnation === this.lease.incarnation;
+  }
+
   /** The living members, each with its condition and its weight. This node's own are as they are now. */
   weighed(): (Member & Condition & { weight: number })[] {
     const living = this.members

@@ -89,8 +89,7 @@ export class BudgetController {
   }
 
   private async tendAll(): Promise<void> {
-    const { membership, lease } = this.cluster;
-    if (this.budgets.all.size === 0 || membership.master?.incarnation !== lease.incarnation) return;
+    if (this.budgets.all.size === 0 || !this.cluster.membership.isMaster) return;
     const now = performance.now();
     this.judgedAt = new Map(
       [...this.budgets.all.keys()].map((name) => [name, this.judgedAt.get(name) ?? now]),
