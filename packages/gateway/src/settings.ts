@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { userName } from '@seriatim/access';
 import { topicProblem } from '@seriatim/protocol';
-import { between, checked } from '@seriatim/settings';
+import { between, checked, port } from '@seriatim/settings';
 import { z } from 'zod';
 import { LAST_TOPIC_ID } from './codec/packets.js';
 
@@ -39,12 +39,7 @@ const section = z.strictObject({
 });
 
 export const gatewaySettings = {
-  snPort: z
-    .int('must be a port number from 0 to 65535')
-    .min(0)
-    .max(65_535)
-    .optional()
-    .describe('the UDP port for MQTT-SN; 0 picks a free one'),
+  snPort: port.optional().describe('the UDP port for MQTT-SN; 0 picks a free one'),
   mqttSn: section.prefault({}).describe('the MQTT-SN gateway, which snPort turns on'),
 };
 

@@ -1,10 +1,10 @@
 import { filterProblem } from '@seriatim/protocol';
-import { checked, duration, milliseconds, size } from '@seriatim/settings';
+import { checked, duration, milliseconds, size, span } from '@seriatim/settings';
 import { z } from 'zod';
 import { bullmqSettings, connectorOf, webhookSettings } from './connector-settings.js';
 import { limits } from './limits.js';
 import { sourceProblem } from './sources/index.js';
-import { destinationName, span, workloadSettings } from './workload-settings.js';
+import { destinationName, workloadSettings } from './workload-settings.js';
 
 const source = checked(sourceProblem);
 const filter = checked((text) =>

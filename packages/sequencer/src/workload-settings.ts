@@ -1,4 +1,4 @@
-import { checked, duration, milliseconds } from '@seriatim/settings';
+import { checked, duration, milliseconds, span } from '@seriatim/settings';
 import { z } from 'zod';
 import { limits } from './limits.js';
 import { isPrintable } from './sources/values.js';
@@ -10,8 +10,6 @@ export const destinationName = z
     /^[A-Za-z0-9][\w.-]{0,63}$/,
     'a name is 1 to 64 letters, digits, dots, dashes and underscores, and starts with a letter or digit',
   );
-
-export const span = duration.refine((text) => milliseconds(text) > 0, 'must be longer than 0');
 
 /** What is wrong with an outcome's tag, if anything. */
 export function tagProblem(tag: string): string | undefined {

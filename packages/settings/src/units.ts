@@ -78,6 +78,9 @@ function schemaOf(quantity: Quantity): z.ZodString {
 /** Text such as `200ms`, `30s` or `1.5h`. It stays text, so that it can be shown back as written. */
 export const duration = schemaOf(DURATION);
 
+/** A `duration` that is longer than 0. */
+export const span = duration.refine((text) => milliseconds(text) > 0, 'must be longer than 0');
+
 /** A `duration` within bounds, both included. */
 export function between(least: string, most: string): z.ZodString {
   return duration.refine(

@@ -1,7 +1,7 @@
+import { port } from '@seriatim/settings';
 import { z } from 'zod';
 
 const path = z.string().min(1, 'is empty; give a path');
-const port = z.int('must be a port number from 0 to 65535').min(0).max(65_535);
 const proxyProtocol = (where: string) =>
   z.boolean().default(false).describe(`require a PROXY header on the ${where} port`);
 

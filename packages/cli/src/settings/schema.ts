@@ -3,7 +3,7 @@ import { retainedHistorySettings } from '@seriatim/broker';
 import { connectorSettings } from '@seriatim/connectors';
 import { gatewaySettings } from '@seriatim/gateway';
 import { budgetSettings, destinationName, destinationSettings } from '@seriatim/sequencer';
-import { duration, isLoopback, milliseconds } from '@seriatim/settings';
+import { duration, isLoopback, milliseconds, port, span } from '@seriatim/settings';
 import { parseAddress, SetupError } from '@seriatim/store';
 import { z } from 'zod';
 import { accessConflicts, accessSettings, hasAuthentication } from './access.js';
@@ -16,7 +16,6 @@ const MIN_NODE_TIMEOUT = '500ms';
 const HOST_NAME = /^[\w-]+(\.[\w-]+)*\.?$/;
 
 const path = z.string().min(1, 'is empty; give a path');
-const port = z.int('must be a port number from 0 to 65535').min(0).max(65_535);
 const redisUrl = z.string().superRefine((url, context) => {
   try {
     parseAddress(url);
@@ -58,8 +57,7 @@ export const embeddedSettings = z
     nodeId: nodeId.optional().describe("this node's name; without one, a name is generated"),
     nodeTimeout: nodeTimeout.default('5s').describe('how long a silent node keeps its clients and keys'),
     drainTimeout: duration.default('10s').describe('how long a stopping node lets its deliveries finish'),
-    nodeDelayGoal: duration
-      .refine((text) => milliseconds(text) > 0, 'must be longer than 0')
+    nodeDelayGoal: span
       .default('200ms')
       .describe('a node that takes longer than this over a call to Redis loses weight'),
     changeLogLength: z
