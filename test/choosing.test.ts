@@ -201,6 +201,19 @@ test('an urgent key goes first, its messages keep their order, and a bad priorit
   expect(await destination.deadLetters()).toMatchObject([{ detail: 'the priority json:p is above 9: 10' }]);
 });
 
+test.for([
+  ['10ms', [1, 2]],
+  ['1h', [2, 1]],
+])('with an ageing of %s, a key that has waited and an urgent one go as %j', async ([ageing, order]) => {
+  const destination = await create({}, { priority: 'json:p', ageing });
+  const publisher = await connect(a);
+  await publisher.publish(destination.topic('plain'), { n: 1 });
+  await sleep(150);
+  await publisher.publish(destination.topic('urgent'), { n: 2, p: 9 });
+  const consumer = await subscribe(b, destination.filter(), { properties: { receiveMaximum: 1 } });
+  expect(await consumer.numbers(2)).toEqual(order);
+});
+
 describe('node weights', () => {
   const askAgent = ({ agentPort }) => text(createConnection({ host: '127.0.0.1', port: agentPort }));
 

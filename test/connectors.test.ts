@@ -99,6 +99,17 @@ describe('a webhook', () => {
     },
   );
 
+  test("is called no faster than its group's rate", async () => {
+    const { send, inbox } = await webhook({ rate: 10 });
+    const startedAt = performance.now();
+    await Promise.all(range(1, 8).map((key) => send(key, 1)));
+    for (const gaps of range(0, 7)) {
+      const { at, response } = await inbox.next();
+      response.end();
+      expect(at - startedAt).toBeGreaterThan(100 * gaps - 5);
+    }
+  });
+
   test('follows no redirect, gives up after its timeout, and makes dead letters', async () => {
     const { destination, send, inbox } = await webhook({
       timeout: '1s',
