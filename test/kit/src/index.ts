@@ -7,6 +7,7 @@ export { temporaryDirectory } from './directory.js';
 export { Inbox } from './inbox.js';
 export { type Message, numbers, texts } from './message.js';
 export { startMosquitto } from './mosquitto.js';
+export { createMovableClock, type MovableClock } from './movable-clock.js';
 export { uniqueName } from './names.js';
 export { type NodeOptions, seriatim, spawnNode, startNode, type TestNode } from './node.js';
 export { type Faults, NO_FAULTS, OrderChecker } from './order-checker.js';

@@ -7,7 +7,9 @@ import { uniqueName } from './names.js';
 import { Program } from './program.js';
 import { releaseLater } from './scope.js';
 
-const LAUNCHER = fileURLToPath(new URL('../../../bin/seriatim.js', import.meta.url));
+/** TEST_LAUNCHER runs the tests against another build, to show that a new test fails on an old release. */
+const LAUNCHER =
+  process.env.TEST_LAUNCHER ?? fileURLToPath(new URL('../../../bin/seriatim.js', import.meta.url));
 
 export interface NodeOptions {
   /** Without it the node runs a private Redis. */
@@ -20,6 +22,8 @@ export interface NodeOptions {
   /** More flags. They come last, so they override the kit's. */
   args?: string[];
   env?: NodeJS.ProcessEnv;
+  /** The `bin/seriatim.js` of another build. */
+  launcher?: string;
 }
 
 interface Ports {
@@ -34,9 +38,9 @@ interface Ports {
 export type LogLine = { level: number | string; msg?: string } & Record<string, unknown>;
 
 /** Runs the built `seriatim` command in an empty directory, free of the caller's SERIATIM_ variables. */
-export function seriatim(args: string[], env: NodeJS.ProcessEnv = {}): Program {
+export function seriatim(args: string[], env: NodeJS.ProcessEnv = {}, launcher = LAUNCHER): Program {
   const inherited = Object.keys(process.env).filter((name) => name.startsWith('SERIATIM_'));
-  return new Program(process.execPath, [LAUNCHER, ...args], {
+  return new Program(process.execPath, [launcher, ...args], {
     cwd: temporaryDirectory(),
     env: { ...Object.fromEntries(inherited.map((name) => [name, undefined])), ...env },
   });
@@ -44,7 +48,7 @@ export function seriatim(args: string[], env: NodeJS.ProcessEnv = {}): Program {
 
 /** Starts a node without waiting for it, for tests of a start that fails. */
 export function spawnNode(options: NodeOptions = {}): Program {
-  const { redis, id = uniqueName('node'), nodeTimeout = '2s', settings, args = [], env } = options;
+  const { redis, id = uniqueName('node'), nodeTimeout = '2s', settings, args = [], env, launcher } = options;
   const flags = ['--port', '0', '--http-port', '0', '--log-format', 'json'];
   flags.push('--node-id', id, '--node-timeout', nodeTimeout, '--drain-timeout', '500ms');
   if (redis) flags.push('--redis', redis.url);
@@ -53,7 +57,7 @@ export function spawnNode(options: NodeOptions = {}): Program {
     writeFileSync(file, JSON.stringify(settings, null, 2));
     flags.push('--config', file);
   }
-  return seriatim(['start', ...flags, ...args], env);
+  return seriatim(['start', ...flags, ...args], env, launcher);
 }
 
 /** Starts a node as a real process and waits until it is ready. */

@@ -51,12 +51,13 @@ export async function startServer(
   flags: string[],
   security?: RedisSecurity,
   directory = temporaryDirectory(),
+  variables: NodeJS.ProcessEnv = {},
 ): Promise<TestRedis> {
   const { path, env } = await findRedisServer((line) => console.error(line));
   const file = join(directory, 'redis.conf');
 
   async function launch(): Promise<Program> {
-    const program = new Program(path, [file, ...flags], { env });
+    const program = new Program(path, [file, ...flags], { env: { ...env, ...variables } });
     await program.line(/Ready to accept connections|Sentinel ID is/);
     program.mustKeepRunning();
     return program;
@@ -121,6 +122,7 @@ export async function startServer(
 export function startRedis(
   { dir, ...config }: Record<string, string> = {},
   security?: RedisSecurity,
+  variables?: NodeJS.ProcessEnv,
 ): Promise<TestRedis> {
   const directives = {
     save: '""',
@@ -138,5 +140,5 @@ export function startRedis(
     ...secured,
     ...bus(),
   ];
-  return startServer(lines, [], security, dir);
+  return startServer(lines, [], security, dir, variables);
 }
