@@ -57,8 +57,7 @@ export class Cluster {
   /** A node that cannot reach Redis can acknowledge nothing, even while its lease lasts. */
   get obstacle(): string | undefined {
     const { lease, store, membership } = this;
-    if (!lease.held || !store.isConnected || membership.isOverdue) return 'it cannot reach Redis';
-    return store.hasReplicas ? undefined : 'Redis has too few replicas';
+    return store.obstacle ?? (!lease.held || membership.isOverdue ? 'it cannot reach Redis' : undefined);
   }
 
   assertReady(): void {

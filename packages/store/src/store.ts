@@ -89,9 +89,10 @@ export class Store {
     if (wasEmpty) this.log.error('Redis has come back empty: all that it held is lost');
   }
 
-  /** Whether a batch could be acknowledged now, as far as the last one showed. */
-  get hasReplicas(): boolean {
-    return this.replication?.isLacking !== true;
+  /** Why a batch could not be acknowledged now, as far as the last calls showed. */
+  get obstacle(): string | undefined {
+    if (!this.isConnected) return 'it cannot reach Redis';
+    return this.replication?.isLacking ? 'Redis has too few replicas' : undefined;
   }
 
   get isCluster(): boolean {
