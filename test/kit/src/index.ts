@@ -19,6 +19,13 @@ export { ADMIN_PASSWORD, type RedisSecurity, startRedis, type TestRedis } from '
 export { type Relay, startRelay } from './relay.js';
 export { type Publication, publishWithFailover } from './resending-publisher.js';
 export { releaseLater, scoped } from './scope.js';
-export { migrateSlot, startRedisCluster, startSentinel, type Topology } from './topologies.js';
+export {
+  migrateSlot,
+  type Shards,
+  startRedisCluster,
+  startSentinel,
+  startShards,
+  type Topology,
+} from './topologies.js';
 export { eventually, within } from './waiting.js';
 export { startWorker } from './worker.js';

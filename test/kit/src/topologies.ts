@@ -1,3 +1,4 @@
+import calculateSlot from 'cluster-key-slot';
 import { range } from './random.js';
 import {
   ADMIN_PASSWORD,
@@ -101,6 +102,58 @@ export async function startSentinel(security?: RedisSecurity): Promise<Topology>
 
 const idOf = async ({ client }: TestRedis) => String(await client.cluster('MYID'));
 
+/** Divides the slots among `masters`, and introduces all `servers` to each other. */
+async function formCluster(masters: TestRedis[], servers: TestRedis[]): Promise<void> {
+  const firstSlot = (index: number) => Math.ceil((SLOTS * index) / masters.length);
+  for (const [index, { client }] of masters.entries())
+    await client.call('CLUSTER', 'ADDSLOTSRANGE', firstSlot(index), firstSlot(index + 1) - 1);
+  for (const [index, { client, port }] of servers.entries()) {
+    const [, bus] = (await client.config('GET', 'cluster-port')) as string[];
+    for (const other of servers.slice(0, index))
+      await other.client.call('CLUSTER', 'MEET', '127.0.0.1', port, String(bus));
+  }
+}
+
+/** A Redis Cluster without replicas, so a shard that is stopped stays down. */
+export interface Shards {
+  readonly url: string;
+  readonly servers: readonly TestRedis[];
+  /** The server that was given the slot of a key. It asks no server, so it also works while one is down. */
+  holderOf(key: string): TestRedis;
+  /** Resolves when every server sees every slot served. */
+  healthy(): Promise<void>;
+}
+
+/** Three masters, each of which serves its slots while another is down. `config` overrides redis.conf directives. */
+export async function startShards(
+  config: Record<string, string> = {},
+  security?: RedisSecurity,
+  variables?: NodeJS.ProcessEnv,
+): Promise<Shards> {
+  const directives = {
+    'cluster-enabled': 'yes',
+    'cluster-node-timeout': String(FAILURE_MS),
+    'cluster-require-full-coverage': 'no',
+    ...config,
+  };
+  const servers = await Promise.all(range(1, 3).map(() => startRedis(directives, security, variables)));
+  await formCluster(servers, servers);
+  const isWhole = async ({ client }: TestRedis) => {
+    const info = await client.cluster('INFO');
+    return field(info, 'cluster_state') === 'ok' && field(info, 'cluster_slots_ok') === String(SLOTS);
+  };
+  const shards: Shards = {
+    url: `${urlStart('+cluster', security)}${hostsOf(servers)}`,
+    servers,
+    holderOf: (key) => servers[Math.floor((calculateSlot(key) * servers.length) / SLOTS)] as TestRedis,
+    async healthy() {
+      await eventually(async () => (await Promise.all(servers.map(isWhole))).every(Boolean), HEALING_MS);
+    },
+  };
+  await shards.healthy();
+  return shards;
+}
+
 /** Three shards, each a master and a replica. */
 export async function startRedisCluster(security?: RedisSecurity): Promise<Topology> {
   const config = {
@@ -112,19 +165,7 @@ export async function startRedisCluster(security?: RedisSecurity): Promise<Topol
   };
   const servers = await Promise.all(range(1, 6).map(() => startRedis(config, security)));
   const [masters, replicas] = [servers.slice(0, 3), servers.slice(3)];
-  for (const [index, { client }] of masters.entries()) {
-    await client.call(
-      'CLUSTER',
-      'ADDSLOTSRANGE',
-      Math.ceil((SLOTS * index) / 3),
-      Math.ceil((SLOTS * (index + 1)) / 3) - 1,
-    );
-  }
-  for (const [index, { client, port }] of servers.entries()) {
-    const [, bus] = (await client.config('GET', 'cluster-port')) as string[];
-    for (const other of servers.slice(0, index))
-      await other.client.call('CLUSTER', 'MEET', '127.0.0.1', port, String(bus));
-  }
+  await formCluster(masters, servers);
   for (const [index, { client }] of replicas.entries()) {
     const id = await idOf(masters[index] as TestRedis);
     await eventually(() => client.cluster('REPLICATE', id));
