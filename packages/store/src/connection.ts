@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Cluster, Redis } from 'ioredis';
+import { Cluster, Redis, type RedisOptions } from 'ioredis';
 import type { Logger } from 'pino';
 import type { Address } from './address.js';
 import { SetupError } from './errors.js';
@@ -25,6 +25,23 @@ export interface ConnectionOptions extends Credentials {
 /** The masters, each with its own connection. */
 export const serversOf = (connection: Connection): Redis[] =>
   connection instanceof Cluster ? connection.nodes('master') : [connection];
+
+/** When SELECT fails, ioredis goes on in database 0. This fails as it does for a wrong password, and tries again. */
+class RedisInOneDatabase extends Redis {
+  constructor(options: Omit<RedisOptions, 'replyMapping'>) {
+    super(options);
+    this.on('error', (error: Error & { command?: { name: string } }) => {
+      if (error.command?.name !== 'select') return;
+      const refusal = new Error(`database ${options.db} cannot be selected: ${error.message}`);
+      this.recoverFromFatalError(error, refusal, {});
+    });
+  }
+
+  /** BullMQ makes copies of its own. */
+  override duplicate(override?: Partial<RedisOptions>): Redis {
+    return new RedisInOneDatabase({ ...this.options, ...override });
+  }
+}
 
 function create(
   address: Address,
@@ -55,7 +72,7 @@ function create(
       // Hosted services pick their certificate by the name, which Node.js does not send unasked.
       if (server.tls && isIP(address.endpoint.host) === 0)
         Object.assign(server.tls, { servername: address.endpoint.host });
-      return new Redis({ ...server, retryStrategy, ...address.endpoint, db: address.db });
+      return new RedisInOneDatabase({ ...server, retryStrategy, ...address.endpoint, db: address.db });
     case 'sentinel':
       return new Redis({
         ...server,
@@ -100,9 +117,7 @@ export async function connect(address: Address, options: ConnectionOptions): Pro
   const connection = create(address, options);
   let failure: Error | undefined;
   let established = false;
-  connection.on('error', (error: Error & { command?: { name: string } }) => {
-    // ioredis would go on, in database 0.
-    if (error.command?.name === 'select') connection.disconnect(true);
+  connection.on('error', (error: Error) => {
     if (established && !failure) log.warn({ cause: error.message }, 'lost a connection to Redis');
     failure ??= error;
   });

@@ -2,16 +2,14 @@ import type { Logger } from 'pino';
 import type { Address } from './address.js';
 import { checkFormat, checkServers } from './checks.js';
 import { type Connection, type ConnectionOptions, connect, patientCopy, serversOf } from './connection.js';
-import { ScriptError, SetupError, StoreUnavailable } from './errors.js';
+import { SetupError } from './errors.js';
 import type { Bodies, Operation } from './lane.js';
 import { limits } from './limits.js';
 import { pack, unpack } from './pack.js';
 import { Replication } from './replication.js';
+import { classify } from './replies.js';
 import { Script } from './script.js';
 import { Slot } from './slot.js';
-
-/** Replies that describe the state of the server, and not a fault of the call. */
-const PASSING = /^(LOADING|BUSY|TRYAGAIN|CLUSTERDOWN|MASTERDOWN|READONLY|MISCONF|OOM|NOREPLICAS|MOVED|ASK)\b/;
 
 export interface Listener {
   onMessage(message: Buffer): void;
@@ -25,14 +23,6 @@ export interface StoreOptions extends ConnectionOptions {
 }
 
 const publishScript = new Script(new URL('../lua/', import.meta.url), 'publish');
-
-function classify(error: Error, script?: Script): Error {
-  if (error.name === 'ReplyError' && !PASSING.test(error.message)) {
-    return new ScriptError(script?.locate(error.message) ?? error.message);
-  }
-  // ioredis hangs the failed command, payloads included, on its errors. Keep those out of the logs.
-  return new StoreUnavailable(`Redis is unavailable: ${error.message}`, { cause: new Error(error.message) });
-}
 
 /** A node's two connections to Redis: one for calls and one for pub/sub. No call is retried here. */
 export class Store {
