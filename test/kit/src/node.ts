@@ -7,9 +7,14 @@ import { uniqueName } from './names.js';
 import { Program } from './program.js';
 import { releaseLater } from './scope.js';
 
-/** TEST_LAUNCHER runs the tests against another build, to show that a new test fails on an old release. */
-const LAUNCHER =
-  process.env.TEST_LAUNCHER ?? fileURLToPath(new URL('../../../bin/seriatim.js', import.meta.url));
+/** This checkout's command, as users run it. */
+export const SHIPPED_LAUNCHER = fileURLToPath(new URL('../../../bin/seriatim.js', import.meta.url));
+
+/**
+ * TEST_LAUNCHER runs the tests against another build, to show that a new test fails on an old release.
+ * If it is not set, Vitest sets it to ../quick-start/launcher.cjs.
+ */
+const LAUNCHER = process.env.TEST_LAUNCHER ?? SHIPPED_LAUNCHER;
 
 export interface NodeOptions {
   /** Without it the node runs a private Redis. */
@@ -40,6 +45,8 @@ export type LogLine = { level: number | string; msg?: string } & Record<string, 
 /** Runs the built `seriatim` command in an empty directory, free of the caller's SERIATIM_ variables. */
 export function seriatim(args: string[], env: NodeJS.ProcessEnv = {}, launcher = LAUNCHER): Program {
   const inherited = Object.keys(process.env).filter((name) => name.startsWith('SERIATIM_'));
+  // With this variable Node.js parses every root certificate as it starts. Tests bring their own authority.
+  inherited.push('NODE_EXTRA_CA_CERTS');
   return new Program(process.execPath, [launcher, ...args], {
     cwd: temporaryDirectory(),
     env: { ...Object.fromEntries(inherited.map((name) => [name, undefined])), ...env },
