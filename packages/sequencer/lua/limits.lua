@@ -10,6 +10,9 @@ return {
   crowdedShare = 0.7,
   -- How soon work that waits for room among the dead letters looks again.
   deadLetterPollMs = 1000,
+  -- How long a seal keeps held messages back, as `sealStaleMs` in src/limits.ts, and how soon they look again.
+  sealStaleMs = 5000,
+  sealPollMs = 10,
   -- Keys of each kind whose age is looked at to find a group's oldest message.
   ageSample = 256,
   -- Ranges of skipped numbers remembered for one key. Anything older counts as late.

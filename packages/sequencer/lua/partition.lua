@@ -25,6 +25,7 @@ local operations = {
   answer = Settle.answer,
   deleteLetters = DeadLetters.delete,
   seal = Shape.seal,
+  sealGroups = Shape.sealGroups,
   import = Shape.import,
   importMarks = Shape.importMarks,
 }
@@ -51,6 +52,7 @@ function operations.configure(revision, json)
     -- Timeouts may have become shorter.
     Alarm.set(Clock.now)
   end
+  Shape.unsealGroups()
 end
 
 function operations.share(...)

@@ -28,6 +28,34 @@ function Shape.seal(revision)
   return true
 end
 
+-- The same seal, for removing groups without force. Only they need to be empty.
+-- Returns false if the revision is another, or else the backlog of each, and has sealed if those are all 0.
+function Shape.sealGroups(revision, names)
+  if counters.revision ~= revision then
+    return false
+  end
+  local backlogs, total = {}, 0
+  for index, name in ipairs(names) do
+    backlogs[index] = counters.groups[name].backlog
+    total = total + backlogs[index]
+  end
+  if total == 0 then
+    counters.sealedAt = Clock.now
+    for _, name in ipairs(names) do
+      counters.groups[name].sealedFor = revision
+    end
+  end
+  return backlogs
+end
+
+-- After every node's `configure`, since one of an earlier release may have been first. A group that has
+-- outlived its seal may later be removed by force.
+function Shape.unsealGroups()
+  for _, state in pairs(counters.groups) do
+    state.sealedFor = state.sealedFor == counters.revision and state.sealedFor or nil
+  end
+end
+
 -- Nil, or how long the seal has stood in milliseconds; 0 if the offers only need to be made again.
 function Shape.objection(shape)
   if counters.sealedAt then

@@ -1,13 +1,18 @@
 import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Cluster } from '@seriatim/cluster';
 import { counted } from '@seriatim/settings';
+import { SetupError } from '@seriatim/store';
 import { BudgetCatalog } from './budget-catalog.js';
+import { checkReadable } from './check-readable.js';
 import { checkReferences } from './check-references.js';
 import { DESTINATION, type Destination, type DestinationRecord } from './destination.js';
 import { checkGroup } from './keys.js';
+import { limits } from './limits.js';
 import { targetsOf } from './references.js';
 import { Refusal } from './refusal.js';
+import { checkGroupsDrained, commitWithoutGroups } from './remove-groups.js';
 import { carryKeys, carryMarks, notDrained, seal, shapeDifferences } from './reshape.js';
 import type { Sequencer } from './sequencer.js';
 import type { DestinationSettings } from './settings.js';
@@ -49,6 +54,30 @@ function withSettings(
   };
 }
 
+interface Contents {
+  messages: number;
+  deadLetters: number;
+}
+
+async function contentsOf(destination: Destination): Promise<Contents> {
+  const { messages, deadLetters } = await readStats(destination);
+  return { messages, deadLetters };
+}
+
+const isEmpty = ({ messages, deadLetters }: Contents) => messages + deadLetters === 0;
+
+function newRecord(name: string, settings: DestinationSettings): DestinationRecord {
+  return withSettings(
+    {
+      tag: `destination:${name}:${randomBytes(4).toString('hex')}`,
+      shape: 0,
+      slots: settings.partitions,
+      secret: randomBytes(24).toString('base64url'),
+    },
+    settings,
+  );
+}
+
 /** Reads and changes the cluster's destinations. Every call starts from the head of the change log. */
 export class Catalog {
   readonly budgets: BudgetCatalog;
@@ -77,11 +106,13 @@ export class Catalog {
   /** Resolves with true if the destination is new. */
   async put(name: string, settings: DestinationSettings, options: ChangeOptions): Promise<boolean> {
     this.vet(settings);
+    const fresh = newRecord(name, settings);
+    await checkReadable(this.cluster.store, name, fresh);
     for (;;) {
       const current = await this.find(name, options.precondition);
       checkReferences(this.sequencer, { kind: 'destination', name, settings }, options.alongside);
       if (current && (await this.change(current, settings, options))) return false;
-      if (!current && (options.dryRun || (await this.create(name, settings, 0, options.by)))) return true;
+      if (!current && (options.dryRun || (await this.create(name, fresh, 0, options.by)))) return true;
     }
   }
 
@@ -90,17 +121,18 @@ export class Catalog {
       const destination = (await this.find(name, precondition)) ?? (await this.get(name));
       const { record, revision } = destination;
       checkReferences(this.sequencer, { kind: 'destination', name, settings: undefined }, alongside);
-      const { messages, deadLetters } = await readStats(destination);
-      if (!force && messages + deadLetters > 0) {
+      const detail = force ? await this.contentsIfKnown(destination) : await contentsOf(destination);
+      if (!force && detail && !isEmpty(detail)) {
         throw new Refusal(
           'conflict',
-          `${name} holds ${counted(messages, 'message')} and ${counted(deadLetters, 'dead letter')}. Use force to delete them too.`,
+          `${name} holds ${counted(detail.messages, 'message')} and ${counted(detail.deadLetters, 'dead letter')}. Use force to delete them too.`,
         );
       }
       if (dryRun) return;
-      if (!force && !(await seal(destination, revision))) await destination.commit(record, revision);
-      else if (await destination.commit(undefined, revision, { by, detail: { messages, deadLetters } }))
-        return;
+      // The seal vouches only for messages. A dead letter may have been made just before it.
+      if (!force && !((await seal(destination, revision)) && isEmpty(await contentsOf(destination))))
+        await destination.commit(record, revision);
+      else if (await destination.commit(undefined, revision, { by, detail: { ...detail } })) return;
     }
   }
 
@@ -120,8 +152,14 @@ export class Catalog {
 
   /** Creates a destination of a settings file, unless the cluster has ever had one of that name. */
   async seed(name: string, settings: DestinationSettings, by: string): Promise<void> {
-    const { log } = this.cluster;
-    if (await this.create(name, settings, 'never', by)) {
+    const { log, store } = this.cluster;
+    const record = newRecord(name, settings);
+    if (!(await this.find(name))) {
+      await checkReadable(store, name, record).catch((error: Error) => {
+        throw error instanceof Refusal ? new SetupError(`destinations: ${error.message}`) : error;
+      });
+    }
+    if (await this.create(name, record, 'never', by)) {
       log.info({ destination: name }, 'created a destination from the settings file');
       return;
     }
@@ -150,25 +188,26 @@ export class Catalog {
     return destination;
   }
 
+  /** For the history only, so a partition that is faulty or out of reach must not stand in the way. */
+  private contentsIfKnown(destination: Destination): Promise<Contents | undefined> {
+    const contents = contentsOf(destination).catch((error: Error) => {
+      const facts = { destination: destination.name, cause: error.message };
+      this.cluster.log.warn(facts, 'could not count what a forced deletion deletes');
+      return undefined;
+    });
+    return Promise.race([contents, sleep(limits.forcedCountMs, undefined, { ref: false })]);
+  }
+
   private async create(
     name: string,
-    settings: DestinationSettings,
+    record: DestinationRecord,
     expected: 0 | 'never',
     by: string,
   ): Promise<boolean> {
-    const record = withSettings(
-      {
-        tag: `destination:${name}:${randomBytes(4).toString('hex')}`,
-        shape: 0,
-        slots: settings.partitions,
-        secret: randomBytes(24).toString('base64url'),
-      },
-      settings,
-    );
     if (
       !(await this.cluster.changes.swap({ kind: DESTINATION, name }, record, expected, {
         by,
-        detail: { settings },
+        detail: { settings: record.settings },
       }))
     )
       return false;
@@ -187,17 +226,22 @@ export class Catalog {
     if (changed.length === 0) return true;
     const audit = { by: options.by, detail: { changed, settings } };
     const reshaped = shapeDifferences(record.settings, settings);
-    const stats = await readStats(destination);
-    if (reshaped.length > 0 && stats.messages > 0) throw notDrained(destination, reshaped);
-    for (const [group, { backlog }] of Object.entries(stats.groups)) {
-      if (options.force || backlog === 0 || Object.hasOwn(settings.groups, group)) continue;
-      throw new Refusal(
-        'conflict',
-        `The group ${group} has ${backlog} messages waiting. Use force to remove it with them.`,
-      );
+    const removed = Object.keys(record.settings.groups).filter(
+      (name) => !Object.hasOwn(settings.groups, name),
+    );
+    const mustBeDrained = options.force ? [] : removed;
+    // Any other change asks nothing of the partitions, so that a faulty one can be corrected.
+    if (reshaped.length > 0 || mustBeDrained.length > 0) {
+      const stats = await readStats(destination);
+      if (reshaped.length > 0 && stats.messages > 0) throw notDrained(destination, reshaped);
+      checkGroupsDrained(mustBeDrained, (group) => stats.groups[group]?.backlog ?? 0);
     }
     if (options.dryRun) return true;
-    if (reshaped.length === 0) return destination.commit(withSettings(record, settings), revision, audit);
+    if (reshaped.length === 0) {
+      const commit = () => destination.commit(withSettings(record, settings), revision, audit);
+      if (mustBeDrained.length === 0) return commit();
+      return commitWithoutGroups(destination, revision, mustBeDrained, commit);
+    }
 
     // New partitions must exist before they can be sealed, and be given keys.
     const grown = { ...record, slots: Math.max(record.slots, settings.partitions) };

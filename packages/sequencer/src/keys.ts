@@ -56,7 +56,11 @@ export interface StoredKey extends Pick<KeyDescription, 'key' | 'state' | 'next'
   groups: (Omit<GroupProgress, 'retryAt'> & { name: string; retryAt?: number })[];
 }
 
-const timeOf = (ms: number | undefined) => (ms === undefined ? undefined : new Date(ms).toISOString());
+/** The last moment with a year of four digits. A duration may reach beyond it, and beyond what `Date` can hold. */
+const LAST_MOMENT_MS = Date.UTC(10_000) - 1;
+
+const timeOf = (ms: number | undefined) =>
+  ms === undefined ? undefined : new Date(Math.min(ms, LAST_MOMENT_MS)).toISOString();
 
 export function toDescription({ settings }: Destination, stored: StoredKey): KeyDescription {
   const { key, next, held, gap, since } = stored;

@@ -10,6 +10,8 @@ export const limits = {
   sealWaitMs: 1000,
   /** A seal that has not been renewed for this long was left by a node that failed. */
   sealStaleMs: 5000,
+  /** How long a forced deletion waits to learn what it deletes, for the history. */
+  forcedCountMs: 1000,
   /** Keys that one call looks at, and calls that one page of a list may take. */
   keysPerStep: 200,
   stepsPerPage: 50,

@@ -52,8 +52,25 @@ function workloadOf(
   };
 }
 
-/** What a partition's Lua reads as `Settings.current`: numbers in place of units, and its share of the limits. */
+/** In JSON: an escaped backslash, or else half of a surrogate pair. `JSON.stringify` escapes no whole pair. */
+const BACKSLASH_OR_HALF_PAIR = /\\\\|\\ud[89a-f][\da-f]{2}/g;
+
+/**
+ * What a partition's Lua reads as `Settings.current`: numbers in place of units, and its share of the limits.
+ * Lua cannot read half of a surrogate pair, which a stored record may hold. It becomes U+FFFD, as it does in
+ * any text that is sent to Redis.
+ */
 export function partitionSettings(record: DestinationRecord, isShare: boolean, index = 0): string {
+  return unrepairedPartitionSettings(record, isShare, index).replace(BACKSLASH_OR_HALF_PAIR, (found) =>
+    found === '\\\\' ? found : '\ufffd',
+  );
+}
+
+export function unrepairedPartitionSettings(
+  record: DestinationRecord,
+  isShare: boolean,
+  index: number,
+): string {
   const { settings, shape, handsOver } = record;
   const { start, end } = settings;
   const share = (limit: number) => Math.ceil(limit / settings.partitions);

@@ -47,7 +47,7 @@ function Groups.load()
   end
   for name, state in pairs(states) do
     if not Groups.byName[name] then
-      states[name] = nil
+      states[name], state.name = nil, name
       counters.removedGroups = counters.removedGroups or {}
       table.insert(counters.removedGroups, state)
       Alarm.set(Clock.now)
@@ -63,7 +63,7 @@ end
 -- The first group that was removed and not yet swept away, or nil.
 function Groups.firstRemoved()
   local state = (State.counters.removedGroups or {})[1]
-  return state and build(nil, state, nil)
+  return state and build(state.name, state, nil)
 end
 
 function Groups.forgetFirstRemoved()

@@ -1,10 +1,13 @@
 -- Clears away what a removed group left behind, a bounded step at a time.
+-- A group that was removed without force was empty when it was sealed. Should a message have reached it
+-- since, nobody has agreed to delete that, so it becomes a dead letter.
 local After = require("dispatch/after")
 local Alarm = require("store/alarm")
 local Attempts = require("dispatch/attempts")
 local Backlog = require("backlog")
 local Claims = require("dispatch/claims")
 local Clock = require("store/clock")
+local DeadLetters = require("dead-letters")
 local Groups = require("dispatch/groups")
 local Heads = require("dispatch/heads")
 local Limits = require("limits")
@@ -14,7 +17,11 @@ local Settle = require("dispatch/settle")
 
 local Sweep = {}
 
--- Returns false if the budget ran out before the end of these fields.
+local function lacksRoom(group)
+  return group.state.sealedFor and group.state.backlog > 0 and not DeadLetters.hasRoom()
+end
+
+-- Returns false if the budget, or the room for dead letters, ran out before the end of these fields.
 local function emptyQueues(group, fields)
   local budget = Limits.sweepPerCall
   for _, field in ipairs(fields) do
@@ -24,10 +31,13 @@ local function emptyQueues(group, fields)
       Settle.lapsing:remove(field)
       Attempts.forget(field)
       After.forget(group, field)
-      Heads.noteDrained(string.sub(field, Groups.PREFIX_BYTES + 1))
+      local key = string.sub(field, Groups.PREFIX_BYTES + 1)
+      Heads.noteDrained(key)
       repeat
-        if budget == 0 then
+        if budget == 0 or lacksRoom(group) then
           return false
+        elseif group.state.sealedFor then
+          Heads.setAside(group, key, field, "skipped", "it came as its group was being removed")
         end
         budget = budget - 1
         group.state.backlog = group.state.backlog - 1
@@ -43,6 +53,8 @@ function Sweep.step()
   local group = Groups.firstRemoved()
   if not group then
     return
+  elseif lacksRoom(group) then
+    return Alarm.set(Clock.now + Limits.deadLetterPollMs)
   end
   Alarm.set(Clock.now)
   local state = group.state

@@ -6,11 +6,12 @@ local Groups = require("dispatch/groups")
 local Keys = require("store/keys")
 local Limits = require("limits")
 local Sorted = require("store/sorted")
+local State = require("store/state")
 
 local Pace = {}
 
 local unfinished = Sorted.open(Keys.unfinished)
-local spent = 0
+local counters, spent = State.counters, 0
 
 function Pace.spend()
   spent = spent + #Groups.list
@@ -23,8 +24,12 @@ function Pace.earn()
 end
 
 -- Whether a held message of the key may be released now. If not, the key is taken up again at once.
+-- Under a seal it may not, because it would join a group that is being removed (see shape.lua).
 function Pace.allows(key)
-  if spent >= Limits.releasesPerCall then
+  if counters.sealedAt and Clock.now < counters.sealedAt + Limits.sealStaleMs then
+    Alarm.schedule(unfinished, key, Clock.now + Limits.sealPollMs)
+    return false
+  elseif spent >= Limits.releasesPerCall then
     Alarm.schedule(unfinished, key, Clock.now)
     return false
   end
