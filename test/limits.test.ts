@@ -35,7 +35,7 @@ const [a, b] = nodes;
 
 async function statistic(name) {
   const client = await subscribe(a, `$SYS/broker/${name}`);
-  const [text] = await client.texts(1);
+  const { text } = await client.inbox.pick(({ retain }) => retain);
   await client.end();
   return Number(text);
 }
@@ -126,7 +126,8 @@ test('a full queue keeps its oldest messages, counts the rest, and tells its cli
 });
 
 test('a retained message over the limit is delivered, not retained, and its publisher is told', async () => {
-  const subscriber = await subscribe(b, 'kept/+');
+  const subscriber = await connect(b);
+  await subscriber.mqtt.subscribeAsync('kept/+', { qos: 1, rh: 2 });
   const client = await connectRaw(a);
   for (const topic of ['kept/one', 'kept/two', 'kept/one']) client.publish(topic, topic, { retain: true });
   expect((await client.packets.take(3)).map(({ reasonCode }) => reasonCode)).toEqual([0, 0x97, 0]);

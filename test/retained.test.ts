@@ -13,10 +13,12 @@ const [a, b] = (await startCluster()).nodes;
 
 const RETAIN = { retain: true };
 
-/** What a new subscription is given before a live marker. */
+await (await connect(a)).publish('end', 'marker', RETAIN);
+
+/** What a new subscription is given. A live marker could overtake that, but a second subscription's cannot. */
 async function retainedOn(node, root) {
   const subscriber = await subscribe(node, `${root}/#`);
-  await subscriber.publish(root, 'marker');
+  await subscriber.subscribe('end');
   return subscriber.inbox.before(({ text }) => text === 'marker');
 }
 
@@ -43,7 +45,9 @@ test('an empty retained publish clears the topic', async () => {
 
 test('a live subscriber gets a retained publish without the flag', async () => {
   const topic = uniqueName('topic');
-  const subscriber = await subscribe(b, topic);
+  const subscriber = await connect(b);
+  // Retained messages are looked up after SUBACK, and that could already find this one.
+  await subscriber.mqtt.subscribeAsync(topic, { qos: 1, rh: 2 });
   await (await connect(a)).publish(topic, 'x', RETAIN);
   expect(await subscriber.inbox.next()).toMatchObject({ text: 'x', retain: false });
 });

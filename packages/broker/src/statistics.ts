@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { type Cluster, reportOf } from '@seriatim/cluster';
 import { Message, matches } from '@seriatim/protocol';
 import type { Services } from './broker.js';
+import type { SessionHolder } from './sessions/session.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8')) as {
   version: string;
@@ -25,8 +26,10 @@ export class Traffic {
 
 const PREFIX = '$SYS/broker/';
 
+const VERSION = `seriatim version ${version}`;
+
 const READINGS = {
-  version: (figures) => `seriatim version ${figures.version}`,
+  version: () => VERSION,
   uptime: (figures) => `${figures.uptime} seconds`,
   nodes: 'nodes',
   'clients/connected': 'clients',
@@ -52,7 +55,10 @@ type Figures = Record<string, string | number | undefined>;
  * subscribers, so they are never stored, and cost nothing while nobody listens.
  */
 export class Statistics {
-  private readonly published = new Map<string, string>();
+  /** By topic: the text at the last interval in which anyone listened. */
+  private readonly latest = new Map([[`${PREFIX}version`, VERSION]]);
+  /** By client and topic: the text that it was last given. One that subscribed between two intervals has its own. */
+  private readonly given = new WeakMap<SessionHolder, Map<string, string>>();
 
   constructor(
     private readonly cluster: Cluster,
@@ -65,24 +71,36 @@ export class Statistics {
     this.cluster.lease.repeat(this.services.settings.sysIntervalMs, () => this.publishChanges());
   }
 
-  async matching(filter: string): Promise<Message[]> {
+  /** The retained messages for a client's new subscription. The changes that it gets later start from these. */
+  async retainedFor(client: SessionHolder, filter: string): Promise<Message[]> {
     if (!Object.keys(READINGS).some((name) => matches(filter, PREFIX + name))) return [];
-    return (await this.read()).filter(({ topic }) => matches(filter, topic));
+    const messages = (await this.read()).filter(({ topic }) => matches(filter, topic));
+    for (const { topic, payload } of messages) this.givenTo(client).set(topic, payload.toString());
+    return messages;
   }
 
-  private subscribersOf(topic: string): Set<number> {
-    const routes = this.services.routes.match(topic).flatMap(({ sessions }) => [...sessions.keys()]);
-    return new Set(routes.filter((session) => this.services.sessions.connected(session)));
+  private givenTo(client: SessionHolder): Map<string, string> {
+    const texts = this.given.get(client) ?? new Map<string, string>();
+    this.given.set(client, texts);
+    return texts;
+  }
+
+  private subscribersOf(topic: string): Set<SessionHolder> {
+    const ids = this.services.routes.match(topic).flatMap(({ sessions }) => [...sessions.keys()]);
+    return new Set(ids.flatMap((id) => this.services.sessions.connected(id) ?? []));
   }
 
   private async publishChanges(): Promise<void> {
     if (Object.keys(READINGS).every((name) => this.subscribersOf(PREFIX + name).size === 0)) return;
     for (const message of await this.read()) {
+      const { topic } = message;
       const text = message.payload.toString();
-      if (this.published.get(message.topic) === text) continue;
-      this.published.set(message.topic, text);
-      for (const session of this.subscribersOf(message.topic))
-        this.services.sessions.connected(session)?.onLive(message);
+      for (const client of this.subscribersOf(topic)) {
+        const given = this.givenTo(client);
+        if ((given.get(topic) ?? this.latest.get(topic)) !== text) client.onLive(message);
+        given.set(topic, text);
+      }
+      this.latest.set(topic, text);
     }
   }
 
@@ -113,7 +131,6 @@ export class Statistics {
     const uptime = Math.floor((now - Math.min(now, ...nodes.map(({ joinedAt }) => joinedAt))) / 1000);
     return {
       ...sums,
-      version,
       uptime,
       nodes: nodes.length,
       subscriptions: (await changes.size()).owned,

@@ -43,7 +43,8 @@ export class Replay {
 
   /** Says whether a message is to be sent. It is not, if it would hide a newer value or repeat the history. */
   admits(message: Message, isReplay: boolean): boolean {
-    if (!message.retain) return true;
+    // A statistic is read when it is sent, so its retained message is never older than a change before it.
+    if (!message.retain || message.topic.startsWith('$SYS')) return true;
     if (isReplay) return !this.overtaken?.has(message.topic);
     this.overtaken?.add(message.topic);
     if (!this.caughtUp) return true;
@@ -59,7 +60,8 @@ export class Replay {
   private async replay(route: Route): Promise<void> {
     const { services, session, outbox, subscriptions, connection } = this.client;
     if (route.filter.startsWith('$SYS')) {
-      for (const message of await services.statistics.matching(route.filter)) outbox.sendLive(message, true);
+      for (const message of await services.statistics.retainedFor(this.client, route.filter))
+        outbox.sendLive(message, true);
     }
     for await (const page of services.retained.matching(route.filter)) {
       if (connection.ending || !subscriptions.has(route.filter)) return;
