@@ -16,9 +16,13 @@ export class FileMistake extends Error {
   }
 }
 
-function linesOf(text: string): [number, string][] {
-  const lines = text.split(/\r\n|\r|\n/).map((line, index): [number, string] => [index + 1, line.trim()]);
-  return lines.filter(([, line]) => line !== '' && !line.startsWith('#'));
+function* linesOf(text: string): Generator<[number, string]> {
+  let number = 0;
+  for (const written of text.split(/\r\n|\r|\n/)) {
+    const line = written.trim();
+    number++;
+    if (line !== '' && !line.startsWith('#')) yield [number, line];
+  }
 }
 
 function checkName(line: number, name: string): string {
@@ -58,7 +62,8 @@ export function readPasswordFile(text: string): Map<string, Verifier> {
   return users;
 }
 
-const ACL_LINE = /^(user|topic|pattern)\s+(?:(read|write|readwrite|deny)\s+)?(.+)$/;
+/** Without its flag, a Unicode line separator after many spaces would take quadratic time to refuse. */
+const ACL_LINE = /^(user|topic|pattern)\s+(?:(read|write|readwrite|deny)\s+)?(.+)$/s;
 
 export function readAclFile(text: string): Rule[] {
   const rules: Rule[] = [];

@@ -7,9 +7,13 @@ import type { z } from 'zod';
 
 const STATUS = { invalid: 400, 'not-found': 404, conflict: 409, stale: 412 } as const;
 
-/** Checks a part of a request, or refuses it with every problem named. */
-export function parse<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {
-  const result = explain(schema, input);
+/** Checks a part of a request, or refuses it with its first few problems named. */
+export function parse<Schema extends z.ZodType>(
+  schema: Schema,
+  input: unknown,
+  options?: { allowIllFormed: boolean },
+): z.output<Schema> {
+  const result = explain(schema, input, options);
   if (result.ok) return result.value;
   throw new Refusal('invalid', result.problems.map(describeProblem).join('\n'));
 }

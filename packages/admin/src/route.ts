@@ -70,7 +70,8 @@ export function serve(api: FastifyInstance, routes: Route[], backend: CurrentBac
         const given = {
           params: request.params,
           query: parse(query, request.query),
-          body: body && parse(body, request.body),
+          // Every PUT gives settings. The text of a message or a reason becomes UTF-8, as in any MQTT client.
+          body: body && parse(body, request.body, { allowIllFormed: method !== 'PUT' }),
         };
         const parts = backend();
         // Otherwise calls would pile up, with their bodies, for as long as the lease lasts.

@@ -61,6 +61,7 @@ const written = z.strictObject({
       (groups) => Object.keys(groups).length <= limits.groupsPerDestination,
       `a destination has at most ${limits.groupsPerDestination} groups`,
     )
+    .meta({ maxProperties: limits.groupsPerDestination })
     .prefault({ default: {} })
     .describe('each gets every message and has its own progress'),
   id: source.optional().describe("the source of a producer's message id"),
@@ -99,7 +100,7 @@ const written = z.strictObject({
   window: span.optional().describe('best-effort: how long messages are collected'),
   buffer: z
     .string()
-    .regex(/^(100|\d{1,2}(\.\d+)?)%$/, 'must be a share from 0% to 100%, such as 10%')
+    .regex(/^(100|\d{1,2}(\.\d{1,20})?)%$/, 'must be a share from 0% to 100%, such as 10%')
     .optional()
     .describe('best-effort: extra time in which only lower messages join'),
   maxRows: count

@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { bulkIssues } from './bulk.js';
+import { illFormedText } from './ill-formed.js';
 import { nearestName } from './nearest-name.js';
 import { otherPlacesIn } from './places.js';
 import type { Problem } from './problem.js';
@@ -9,6 +11,9 @@ export type Explained<Value> = { ok: true; value: Value } | { ok: false; problem
 type Issue = z.core.$ZodIssue;
 type Path = Problem['path'];
 
+const MOST_PROBLEMS = 10;
+const MORE: Problem = { path: [], message: 'There are more problems; these are the first.' };
+
 /** A problem, with what is needed to rank it against others. */
 interface Finding extends Problem {
   /** For an unknown name that is a slip: the path that was meant. */
@@ -18,6 +23,13 @@ interface Finding extends Problem {
 
 /** The names an object allows, by the `keys` list of the issue that it raised. Finished issues have no schema. */
 const validNames = new WeakMap<object, string[]>();
+
+/** One more than are reported, which shows whether there are more. */
+function firstOf<Item>(items: Iterable<Item>): Item[] {
+  const first: Item[] = [];
+  for (const item of items) if (first.push(item) > MOST_PROBLEMS) break;
+  return first;
+}
 
 function noteAndWord(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.code === 'unrecognized_keys' && issue.inst instanceof z.ZodObject) {
@@ -74,7 +86,7 @@ function findingsOf(issues: readonly Issue[], parent: Path): Finding[] {
     const path = [...parent, ...issue.path.map((step) => (typeof step === 'number' ? step : String(step)))];
     switch (issue.code) {
       case 'unrecognized_keys':
-        return issue.keys.map((name) => unknownName(name, validNames.get(issue.keys) ?? [], path));
+        return firstOf(issue.keys).map((name) => unknownName(name, validNames.get(issue.keys) ?? [], path));
       case 'invalid_union':
         return unionFindings(issue, path);
       case 'invalid_key':
@@ -90,15 +102,9 @@ function findingsOf(issues: readonly Issue[], parent: Path): Finding[] {
     .sort((a, b) => Number(b.unknown ?? false) - Number(a.unknown ?? false));
 }
 
-/** Validates `input`, and says in plain words what is wrong with it. */
-export function explain<Schema extends z.ZodType>(
-  schema: Schema,
-  input: unknown,
-): Explained<z.output<Schema>> {
-  const result = schema.safeParse(input, { error: noteAndWord, reportInput: true });
-  if (result.success) return { ok: true, value: result.data };
+function problemsOf(schema: z.ZodType, issues: readonly Issue[]): Problem[] {
   let otherPlacesOf: ReturnType<typeof otherPlacesIn> | undefined;
-  const problems = findingsOf(result.error.issues, []).map(({ path, message, unknown, meant }) => {
+  return firstOf(findingsOf(issues, [])).map(({ path, message, unknown, meant }) => {
     if (!unknown || meant) return { path, message };
     otherPlacesOf ??= otherPlacesIn(schema);
     const places = otherPlacesOf(path);
@@ -107,5 +113,32 @@ export function explain<Schema extends z.ZodType>(
       message: places.length > 0 ? `unknown setting here; the name is valid ${anyOf(places)}` : message,
     };
   });
-  return { ok: false, problems };
+}
+
+function refusal(problems: Problem[]): Explained<never> {
+  return { ok: false, problems: problems.map((problem, index) => (index < MOST_PROBLEMS ? problem : MORE)) };
+}
+
+const WORDED = { error: noteAndWord, reportInput: true };
+
+/** Wording slows zod down, so it is asked for only once a value is known to be bad. */
+function issuesOf(schema: z.core.$ZodType, input: unknown): readonly Issue[] {
+  return z.safeParse(schema, input).success ? [] : (z.safeParse(schema, input, WORDED).error?.issues ?? []);
+}
+
+/**
+ * Validates `input`, and says in plain words what its first few problems are.
+ * Text with half of a character is a problem, unless `allowIllFormed` is set, which it never is for settings.
+ */
+export function explain<Schema extends z.ZodType>(
+  schema: Schema,
+  input: unknown,
+  { allowIllFormed = false } = {},
+): Explained<z.output<Schema>> {
+  const inBulk = firstOf(bulkIssues(schema, input, issuesOf));
+  if (inBulk.length > 0) return refusal(problemsOf(schema, inBulk));
+  const result = schema.safeParse(input, WORDED);
+  if (!result.success) return refusal(problemsOf(schema, result.error.issues));
+  const illFormed = allowIllFormed ? [] : firstOf(illFormedText(result.data));
+  return illFormed.length > 0 ? refusal(illFormed) : { ok: true, value: result.data };
 }

@@ -7,20 +7,25 @@ import { sendProblem } from '../problems.js';
 import { route } from '../route.js';
 
 const MOST_MESSAGES = 10_000;
+const MOST_PROPERTIES = 10_000;
 const MOST_STRING_BYTES = 65_535;
 
-const propertyText = checked((text) =>
-  text.includes('\0') || Buffer.byteLength(text) > MOST_STRING_BYTES
-    ? 'must have no NUL, and at most 65,535 bytes'
-    : undefined,
-);
+const propertyText = z
+  .string()
+  .refine(
+    (text) => !text.includes('\0') && Buffer.byteLength(text) <= MOST_STRING_BYTES,
+    'must have no NUL, and at most 65,535 bytes',
+  );
 
 const published = z
   .strictObject({
     topic: checked(topicProblem),
     payload: payload.default('').describe('a string is sent as it is, and any other value as JSON'),
     encoding: encoding.default('utf8'),
-    properties: z.record(propertyText, z.union([propertyText, z.number(), z.boolean()])).default({}),
+    properties: z
+      .record(propertyText, z.union([propertyText, z.number(), z.boolean()]))
+      .meta({ maxProperties: MOST_PROPERTIES })
+      .default({}),
     retain: z.boolean().default(false),
     expirySeconds: z.int().min(0).max(0xffff_ffff).optional(),
   })
