@@ -1,11 +1,16 @@
 // --workers: one process that holds the ports and the private Redis, and a node in each of its children.
 import cluster, { type Worker } from 'node:cluster';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type Logger, SetupError, startPrivateRedis } from '@seriatim/store';
 import type { Ports } from './listeners.js';
 import type { NodeSettings } from './settings/index.js';
 
 /** Not a setting, so it does not start with SERIATIM_. */
 const VARIABLE = 'WORKER_OF_SERIATIM';
+
+/** The waits between attempts to replace a worker, which double from the first to the longest. */
+const FIRST_RETRY_MS = 250;
+const LONGEST_RETRY_MS = 5000;
 
 export interface Assignment {
   number: number;
@@ -64,12 +69,30 @@ export class Workers {
     await this.redis?.stop();
   }
 
-  /** A worker that ends after it was ready is replaced. One that ends before that would only fail again. */
+  /** Tries until the worker is back. Its settings have worked, so what stops it may pass, as an outage of Redis does. */
+  private async replace(number: number): Promise<void> {
+    for (let waitMs = FIRST_RETRY_MS; !this.closing; waitMs = Math.min(2 * waitMs, LONGEST_RETRY_MS)) {
+      try {
+        return await this.fork(number);
+      } catch (error) {
+        if (this.closing) return;
+        const cause = (error as Error).message;
+        this.log.error({ worker: number, cause, waitMs }, 'could not replace a worker; trying again');
+      }
+      await sleep(waitMs);
+    }
+  }
+
+  /** Resolves when the worker is ready, and rejects if it ends before that. If it ends later, it is replaced. */
   private fork(number: number): Promise<void> {
     const worker = cluster.fork({
       [VARIABLE]: JSON.stringify({ number, redisSocket: this.redis?.socketPath }),
     });
-    const exited = new Promise((resolve) => worker.once('exit', (code, signal) => resolve(signal ?? code)));
+    const exited = new Promise((resolve) => {
+      worker.once('exit', (code, signal) => resolve(signal ?? code));
+      // A process that could not be spawned, as when memory is short, closes without an exit.
+      worker.process.once('close', resolve);
+    });
     this.running.set(worker, exited);
     worker.on('error', (error) =>
       this.log.warn({ worker: number, cause: error.message }, 'could not reach a worker'),
@@ -85,7 +108,7 @@ export class Workers {
         if (!wasReady) return reject(new SetupError(`Worker ${number} could not start.`));
         if (this.closing) return;
         this.log.error({ worker: number, cause }, 'a worker ended; starting another');
-        this.fork(number).catch((error: Error) => this.close(error));
+        void this.replace(number);
       });
     });
   }
