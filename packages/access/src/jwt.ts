@@ -1,12 +1,12 @@
-import { createPublicKey } from 'node:crypto';
 import { ProtocolError, Reason } from '@seriatim/protocol';
-import { createLocalJWKSet, errors, type JWTVerifyGetKey, jwtVerify } from 'jose';
+import { errors, type JWTPayload, jwtVerify } from 'jose';
+import { type KeyFinder, readKeys } from './jwt-keys.js';
 import { userName } from './rules.js';
 
 export interface JwtSettings {
   /** For HS256, HS384 and HS512. */
   secret?: string;
-  /** The text of a PEM public key or certificate, or of a JSON Web Key Set. */
+  /** The text of PEM public keys or certificates, or of a JSON Web Key Set. */
   keys?: string;
   issuer?: string;
   audience?: string;
@@ -30,31 +30,21 @@ const PUBLIC = [
 export const looksLikeJwt = (password: Buffer) =>
   /^eyJ[\w-]+\.[\w-]+\.[\w-]*$/.test(password.toString('latin1'));
 
-function keyFinder({ secret, keys = '' }: JwtSettings): JWTVerifyGetKey {
-  if (secret === undefined && keys.trimStart().startsWith('{')) return createLocalJWKSet(JSON.parse(keys));
-  const key = secret === undefined ? createPublicKey(keys) : Buffer.from(secret);
-  return () => key;
-}
-
 /** Checks tokens against keys that the operator gave. It never fetches any. */
 export class JwtCheck {
-  private readonly findKey: JWTVerifyGetKey;
+  private readonly findKeys: KeyFinder;
 
   /** Throws if the keys cannot be read. */
   constructor(private readonly settings: JwtSettings) {
-    this.findKey = keyFinder(settings);
+    const { secret, keys = '' } = settings;
+    this.findKeys = secret === undefined ? readKeys(keys) : async () => [Buffer.from(secret)];
   }
 
   /** The token's subject is the user. */
   async verify(token: Buffer): Promise<{ user: string; expiresAt: number | undefined }> {
-    const { secret, issuer, audience } = this.settings;
     const refuse = (cause: string) => new ProtocolError(Reason.badUserNameOrPassword, `the token ${cause}`);
     // Whatever a stranger's token makes the library throw is that stranger's mistake.
-    const { payload } = await jwtVerify(token, this.findKey, {
-      issuer,
-      audience,
-      algorithms: secret === undefined ? PUBLIC : SHARED,
-    }).catch((error) => {
+    const payload = await this.claimsOf(token.toString('latin1')).catch((error) => {
       if (error instanceof errors.JWTExpired) throw refuse('has expired');
       throw refuse(
         error instanceof errors.JWTClaimValidationFailed
@@ -65,5 +55,22 @@ export class JwtCheck {
     const user = userName.safeParse(payload.sub);
     if (!user.success) throw refuse('has no usable sub');
     return { user: user.data, expiresAt: payload.exp === undefined ? undefined : payload.exp * 1000 };
+  }
+
+  private async claimsOf(token: string): Promise<JWTPayload> {
+    const { secret, issuer, audience } = this.settings;
+    const options = { issuer, audience, algorithms: secret === undefined ? PUBLIC : SHARED };
+    let failure: unknown;
+    for (const key of await this.findKeys(token)) {
+      try {
+        return (await jwtVerify(token, key, options)).payload;
+      } catch (error) {
+        // jose checks the claims after the signature, so this was the right key.
+        if (error instanceof errors.JWTExpired || error instanceof errors.JWTClaimValidationFailed)
+          throw error;
+        failure = error;
+      }
+    }
+    throw failure ?? new errors.JWKSNoMatchingKey();
   }
 }

@@ -35,7 +35,7 @@ export const accessSettings = {
     .min(SHORTEST_SECRET, `must have at least ${SHORTEST_SECRET} characters`)
     .optional()
     .describe('the shared secret of JSON Web Tokens'),
-  jwtKeyFile: path.optional().describe('or their public key: a PEM file or a JSON Web Key Set'),
+  jwtKeyFile: path.optional().describe('or their public keys: a PEM file or a JSON Web Key Set'),
   jwtIssuer: z.string().optional().describe('the issuer that a token must name'),
   jwtAudience: z.string().optional().describe('the audience that a token must name'),
   certificateIdentity: z.boolean().default(false).describe("a client certificate's common name is the user"),
