@@ -1,3 +1,5 @@
+import type { ServerOptions } from 'node:http';
+import { asksForMqtt } from '@seriatim/broker';
 import type { Logger } from '@seriatim/store';
 import { type FastifyBaseLogger, type FastifyInstance, fastify } from 'fastify';
 import type { CurrentBackend } from './backend.js';
@@ -40,6 +42,9 @@ export function createAdminServer(
 ): FastifyInstance {
   const server = fastify({
     loggerInstance: log.child({}, { level: log.level === 'info' ? 'warn' : log.level }) as FastifyBaseLogger,
+    // Node.js 26 keeps the body of an upgrade from its socket, so any other must stay an ordinary request.
+    // Node.js 20 ignores the option, and its types lack it.
+    http: { shouldUpgradeCallback: asksForMqtt } as ServerOptions,
     routerOptions: { maxParamLength: LONGEST_PARAMETER },
     bodyLimit: LARGEST_BODY_BYTES,
     forceCloseConnections: true,

@@ -17,6 +17,10 @@ interface HttpOptions {
   maxPacketBytes: number;
 }
 
+/** The only upgrade that a node takes. The HTTP server needs it as its option `shouldUpgradeCallback`. */
+export const asksForMqtt = ({ url = '', headers }: IncomingMessage): boolean =>
+  MQTT_PATH.test(url) && headers.upgrade?.toLowerCase() === 'websocket';
+
 /** Gives sockets to an HTTP server that does not listen itself, and adds MQTT over WebSocket at /mqtt. */
 export function httpService(server: Server, options: HttpOptions): Service {
   const arrivals = new WeakMap<Duplex, Arrival>();
@@ -30,15 +34,14 @@ export function httpService(server: Server, options: HttpOptions): Service {
 
   server.on('request', (request) => arrivals.get(request.socket)?.clearDeadline());
   server.on('upgrade', (request, socket, head) => {
-    if (!MQTT_PATH.test(request.url ?? '') || request.headers.upgrade?.toLowerCase() !== 'websocket')
-      return declineUpgrade(server, request, head);
+    if (!asksForMqtt(request)) return declineUpgrade(server, request, head);
     if (!options.isAllowed(request)) return refuse(socket, 403, 'This origin or host is not allowed.');
     const offered = request.headers['sec-websocket-protocol']?.split(',').map((name) => name.trim());
     if (!chooseSubprotocol(offered ?? [])) return refuse(socket, 400, 'Ask for the subprotocol mqtt.');
     const broker = options.currentBroker();
     if (!broker) return refuse(socket, 503, 'This node is not ready.');
     webSockets.handleUpgrade(request, socket, head, (webSocket) => {
-      const arrival = arrivals.get(socket);
+      const arrival = arrivals.get(request.socket);
       arrival?.release();
       broker.accept(new WebSocketStream(webSocket), arrival?.transport ?? {});
     });
@@ -58,7 +61,8 @@ function chooseSubprotocol(offered: string[]): string | undefined {
 
 /**
  * Serves the request as if it had asked for no upgrade. Java's HTTP client and `curl --http2` offer h2c
- * on ordinary calls, and Node.js 20 takes every such socket from the server, so it is given back.
+ * on ordinary calls, and a Node.js without `shouldUpgradeCallback` takes every such socket from the server,
+ * so it is given back.
  */
 function declineUpgrade(server: Server, request: IncomingMessage, rest: Buffer): void {
   const { method, url, httpVersion, headersDistinct, socket } = request;

@@ -1,4 +1,4 @@
 export { Certificates, type ClientCertificates } from './certificates.js';
-export { httpService } from './http.js';
+export { asksForMqtt, httpService } from './http.js';
 export { Listener, type Service } from './listener.js';
 export { type CurrentBroker, mqttService } from './mqtt.js';
