@@ -1,9 +1,9 @@
 import { createHmac } from 'node:crypto';
-import { request as http, type IncomingMessage, type RequestOptions } from 'node:http';
-import { request as https } from 'node:https';
+import type { IncomingMessage } from 'node:http';
 import type { Delivery, WebhookSettings } from '@seriatim/sequencer';
 import { milliseconds } from '@seriatim/settings';
 import { limits } from './limits.js';
+import { post } from './post.js';
 import { describe, idempotencyKey, type Result, success, type Target } from './target.js';
 
 /** RFC 9110 §10.2.3: seconds, or a date. */
@@ -59,7 +59,7 @@ export class Webhook implements Target {
     const timer = setTimeout(end, milliseconds(timeout));
     signal.addEventListener('abort', end);
     try {
-      const response = await this.post(delivery, ending.signal);
+      const response = await this.send(delivery, ending.signal);
       const { statusCode: status = 0 } = response;
       if (status >= 200 && status < 300) return await successOf(response);
       const body = await bodyOf(response, limits.responseBytes);
@@ -82,28 +82,18 @@ export class Webhook implements Target {
     }
   }
 
-  private post(delivery: Delivery, signal: AbortSignal): Promise<IncomingMessage> {
+  private send(delivery: Delivery, signal: AbortSignal): Promise<IncomingMessage> {
     const body = JSON.stringify(describe(delivery));
     const [id, timestamp] = [idempotencyKey(delivery), Math.floor(Date.now() / 1000)];
     const signature = createHmac('sha256', this.key).update(`${id}.${timestamp}.${body}`).digest('base64');
-    const options: RequestOptions = {
-      method: 'POST',
-      signal,
-      headers: {
-        'content-type': 'application/json',
-        'user-agent': 'Seriatim',
-        'idempotency-key': id,
-        'webhook-id': id,
-        'webhook-timestamp': timestamp,
-        'webhook-signature': `v1,${signature}`,
-      },
+    const headers = {
+      'content-type': 'application/json',
+      'user-agent': 'Seriatim',
+      'idempotency-key': id,
+      'webhook-id': id,
+      'webhook-timestamp': timestamp,
+      'webhook-signature': `v1,${signature}`,
     };
-    return new Promise((resolve, reject) => {
-      (this.url.protocol === 'https:' ? https : http)(this.url, options, resolve)
-        .on('error', reject)
-        // After a 101, Node.js closes the request with neither a response nor an error.
-        .on('close', () => reject(new Error('it ended without a response')))
-        .end(body);
-    });
+    return post(this.url, body, { headers, signal });
   }
 }
