@@ -11,6 +11,7 @@ import type { AccessSetup } from './access-setup.js';
 import { seedCatalog } from './seed.js';
 import type { NodeSettings } from './settings/index.js';
 import { brokerSettings } from './settings/limits.js';
+import { bullmqCredentials } from './settings/redis.js';
 
 /** What stays the same from one incarnation of a node to the next. */
 export interface NodeSetup {
@@ -63,12 +64,13 @@ export class Incarnation implements Backend {
   async start(): Promise<void> {
     const { id, settings, access } = this.setup;
     const by = `the settings of ${id}`;
+    const credentials = await bullmqCredentials(settings);
     await this.cluster.join();
     await this.access.registry.seed(access.users, access.rules, by);
     await this.broker.historyRules.seed(settings.retainedHistory ?? [], by);
     await seedCatalog(this.catalog, settings, by);
     await this.broker.start();
-    this.connectors.start();
+    this.connectors.start(credentials);
     this.gateway?.start();
     new BudgetController(this.cluster, this.sequencer.budgets).start();
     this.isServing = true;

@@ -7,7 +7,7 @@ import {
   Refusal,
   type Sequencer,
 } from '@seriatim/sequencer';
-import { connectPatiently, parseAddress } from '@seriatim/store';
+import { type Credentials, connectPatiently, parseAddress } from '@seriatim/store';
 import { Connector } from './connector.js';
 import { isHostAllowed } from './hosts.js';
 import { JobQueue } from './job-queue.js';
@@ -21,6 +21,7 @@ export class Connectors {
   private readonly current = new Map<Feed, { settings: string; connector?: Connector }>();
   private readonly draining = new Map<Connector, Promise<unknown>>();
   private isRunning = false;
+  private bullmqCredentials: Credentials = {};
 
   constructor(
     private readonly cluster: Cluster,
@@ -39,7 +40,9 @@ export class Connectors {
     }
   }
 
-  start(): void {
+  /** The credentials are those for `bullmqRedis`. */
+  start(bullmqCredentials: Credentials): void {
+    this.bullmqCredentials = bullmqCredentials;
     this.isRunning = this.cluster.lease.held;
     this.refresh();
   }
@@ -115,7 +118,7 @@ export class Connectors {
     const { webhookSecret, bullmqRedis } = this.settings;
     if (webhook && webhookSecret) return new Webhook(webhook, webhookSecret);
     if (!bullmq) throw new TypeError('the group has no connector');
-    const options = { log, silenceMs: lease.timeoutMs };
+    const options = { ...this.bullmqCredentials, log, silenceMs: lease.timeoutMs };
     return new JobQueue(
       bullmq,
       bullmqRedis ? connectPatiently(parseAddress(bullmqRedis), options) : store.patientConnection(),

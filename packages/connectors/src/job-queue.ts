@@ -4,10 +4,14 @@ import { milliseconds } from '@seriatim/settings';
 import type { Connection, Logger } from '@seriatim/store';
 import type { Queue, QueueEvents } from 'bullmq';
 import { limits } from './limits.js';
+import { QueueScripts } from './queue-scripts.js';
 import { describe, idempotencyKey, type Result, success, type Target } from './target.js';
 
 /** How a job ended. */
 type End = { failedReason?: string; returned?: unknown };
+
+/** The job's data is there, but it is in none of the queue's lists, so no worker will ever take it. */
+const LOST = Symbol('lost');
 
 /** A job steers its message through the group's routes by returning `{ seriatim: { tag, payload } }`. */
 function resultOf({ failedReason, returned }: End): Result {
@@ -85,6 +89,7 @@ export class JobQueue implements Target {
   /** Trouble with the queue's Redis uses no attempt: the job may exist, so the key must not go on without it. */
   async deliver(delivery: Delivery, signal: AbortSignal): Promise<Result> {
     const [queue] = await this.opening;
+    const scripts = new QueueScripts(this.connection, queue);
     const id = idempotencyKey(delivery);
     const heard = new Heard();
     this.awaited.set(id, heard);
@@ -94,7 +99,17 @@ export class JobQueue implements Target {
         try {
           const earlier = isAdded ? undefined : await this.add(queue, id, delivery);
           isAdded = true;
-          return resultOf(earlier ?? (await this.awaitEnd(queue, id, heard, signal)));
+          if (!earlier) await scripts.followPause(id);
+          const end = earlier ?? (await this.awaitEnd(queue, id, heard, signal));
+          if (end === LOST) {
+            this.log.warn({ queue: queue.name, job: id }, 'a BullMQ queue lost a job; adding it again');
+            isAdded = false;
+            await queue.remove(id);
+            continue;
+          }
+          // Not awaited, so that the key need not wait for housekeeping.
+          scripts.retire(id).catch((error: Error) => this.note(error));
+          return resultOf(end);
         } catch (error) {
           signal.throwIfAborted();
           this.note(error as Error);
@@ -139,13 +154,19 @@ export class JobQueue implements Target {
       jobId,
       attempts,
       backoff: { type: 'exponential', delay: milliseconds(backoff) },
-      removeOnComplete: limits.finishedJobs,
-      removeOnFail: limits.finishedJobs,
+      // An age or a count here would apply to the application's jobs too.
+      removeOnComplete: false,
+      removeOnFail: false,
     });
     return undefined;
   }
 
-  private async awaitEnd(queue: Queue, id: string, heard: Heard, signal: AbortSignal): Promise<End> {
+  private async awaitEnd(
+    queue: Queue,
+    id: string,
+    heard: Heard,
+    signal: AbortSignal,
+  ): Promise<End | typeof LOST> {
     for (let wasMissing = false; ; ) {
       const end = await heard.next(limits.jobPollMs);
       signal.throwIfAborted();
@@ -155,6 +176,7 @@ export class JobQueue implements Target {
       if (state === 'completed') return completed(queue, id);
       if (state === 'failed')
         return { failedReason: (await queue.getJob(id))?.failedReason ?? 'the job failed' };
+      if (state === 'unknown' && (await this.connection.exists(queue.toKey(id)))) return LOST;
       if (state === 'unknown' && (end || wasMissing)) return end ?? { failedReason: 'the job was removed' };
       wasMissing = state === 'unknown';
     }

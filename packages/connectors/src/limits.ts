@@ -13,6 +13,6 @@ export const limits = {
   eventWaitMs: 1000,
   /** The pause after BullMQ's Redis has refused a call. */
   queueRetryMs: 1000,
-  /** Finished jobs stay this long, so that a node that takes over finds how one ended. */
-  finishedJobs: { age: 3600, count: 10_000 },
+  /** The connector's finished jobs stay this long, so that a node that takes over finds how one ended. */
+  finishedJobs: { seconds: 3600, count: 10_000, removalsAtOnce: 100 },
 } as const;

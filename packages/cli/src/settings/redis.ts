@@ -1,4 +1,6 @@
-import type { Credentials } from '@seriatim/store';
+import { readFile } from 'node:fs/promises';
+import tls from 'node:tls';
+import { type Credentials, parseAddress } from '@seriatim/store';
 import { z } from 'zod';
 import { readText } from './file.js';
 
@@ -21,9 +23,18 @@ export const redisSettings = {
   redisSentinelPassword: z.string().optional().describe('its password'),
 };
 
-export async function loadCredentials(
-  settings: z.output<z.ZodObject<typeof redisSettings>>,
-): Promise<Credentials> {
+type RedisSettings = z.output<z.ZodObject<typeof redisSettings>>;
+
+const loaded = new WeakMap<RedisSettings, Promise<Credentials>>();
+
+/** A node's files are read once, so that it can join again even if they have gone since. */
+export function loadCredentials(settings: RedisSettings): Promise<Credentials> {
+  const credentials = loaded.get(settings) ?? readCredentials(settings);
+  loaded.set(settings, credentials);
+  return credentials;
+}
+
+async function readCredentials(settings: RedisSettings): Promise<Credentials> {
   const read = (file: string | undefined, flag: string) =>
     file === undefined ? undefined : readText(file, flag);
   return {
@@ -35,4 +46,33 @@ export async function loadCredentials(
     sentinelUsername: settings.redisSentinelUser,
     sentinelPassword: settings.redisSentinelPassword,
   };
+}
+
+/** What Node.js trusts unless it is given a `ca`. Version 20 cannot list that, so it is put together. */
+async function usualAuthorities(): Promise<string[]> {
+  const { getCACertificates } = tls as { getCACertificates?: () => string[] };
+  if (getCACertificates) return getCACertificates();
+  // Node.js has warned of a file that it cannot read, and gone on without it.
+  const extra = await readFile(process.env.NODE_EXTRA_CA_CERTS ?? '', 'utf8').catch(() => '');
+  return [...tls.rootCertificates, extra];
+}
+
+function sentinelsOf(url: string | undefined): string[] {
+  const address = url === undefined ? undefined : parseAddress(url);
+  return address?.kind === 'sentinel' ? address.endpoints.map(({ host, port }) => `${host}:${port}`) : [];
+}
+
+/**
+ * The workers' Redis may be someone else's. So the usual authorities are trusted beside `redisCa`, and the
+ * Sentinels' password goes only to the cluster's own Sentinels.
+ */
+export async function bullmqCredentials(
+  settings: RedisSettings & { redis?: string; bullmqRedis?: string },
+): Promise<Credentials> {
+  if (settings.bullmqRedis === undefined) return {};
+  const { tls: files = {}, ...sentinelLogin } = await loadCredentials(settings);
+  const ca = files.ca && [files.ca, ...(await usualAuthorities())].join('\n');
+  const own = sentinelsOf(settings.redis);
+  const sharesSentinels = sentinelsOf(settings.bullmqRedis).some((each) => own.includes(each));
+  return { tls: { ...files, ca }, ...(sharesSentinels && sentinelLogin) };
 }

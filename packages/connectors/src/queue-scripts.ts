@@ -1,0 +1,32 @@
+// What the connector does to a queue that BullMQ has no call for.
+import { type Connection, Script } from '@seriatim/store';
+import type { Queue } from 'bullmq';
+import { limits } from './limits.js';
+
+const FOLDER = new URL('../lua/', import.meta.url);
+const followPauseScript = new Script(FOLDER, 'follow-pause');
+const retireScript = new Script(FOLDER, 'retire');
+
+export class QueueScripts {
+  constructor(
+    private readonly connection: Connection,
+    private readonly queue: Queue,
+  ) {}
+
+  /** Keeps a job that was just added safe from the pause and resume of BullMQ 5. */
+  followPause(id: string): Promise<void> {
+    return this.run(followPauseScript, ['meta', 'wait', 'paused'], [id]);
+  }
+
+  /** Notes that a job has ended, and removes the connector's oldest finished jobs. */
+  retire(id: string): Promise<void> {
+    const { seconds, count, removalsAtOnce } = limits.finishedJobs;
+    const args = [this.queue.toKey(''), id, seconds, count, removalsAtOnce];
+    return this.run(retireScript, ['seriatim-ended', 'completed', 'failed'], args);
+  }
+
+  /** It sends the source, since a second try after NOSCRIPT could come when the connection has closed. */
+  private async run({ source }: Script, names: string[], args: (string | number)[]): Promise<void> {
+    await this.connection.eval(source, names.length, ...names.map((name) => this.queue.toKey(name)), ...args);
+  }
+}
