@@ -13,8 +13,8 @@ export interface TestCertificate {
 }
 
 export interface TestAuthority extends TestCertificate {
-  /** The certificate serves a client, or a server on loopback. */
-  issue(commonName: string): Promise<TestCertificate>;
+  /** The certificate serves a client, or a server on loopback. `named` leaves out the IP address, as managed services do. */
+  issue(commonName: string, kind?: 'leaf' | 'named'): Promise<TestCertificate>;
 }
 
 /** Its own, so that the result does not depend on the machine's openssl.cnf. */
@@ -27,6 +27,9 @@ keyUsage = keyCertSign
 [leaf]
 basicConstraints = CA:FALSE
 subjectAltName = IP:127.0.0.1, DNS:localhost
+[named]
+basicConstraints = CA:FALSE
+subjectAltName = DNS:localhost
 `;
 
 /** Makes a certificate authority with OpenSSL 3. Its files are removed with the current scope. */
@@ -47,6 +50,6 @@ export async function createAuthority(): Promise<TestAuthority> {
   }
 
   const own = await make(uniqueName('authority'), ['-extensions', 'authority']);
-  const signed = ['-extensions', 'leaf', '-CA', own.certFile, '-CAkey', own.keyFile];
-  return { ...own, issue: (commonName) => make(commonName, signed) };
+  const signed = ['-CA', own.certFile, '-CAkey', own.keyFile];
+  return { ...own, issue: (commonName, kind = 'leaf') => make(commonName, ['-extensions', kind, ...signed]) };
 }

@@ -4,6 +4,7 @@ export { type Client, connect, type Listener, persistentSession, subscribe } fro
 export { type ClusterOptions, startCluster, type TestCluster } from './cluster.js';
 export { createDestination, NUMBERED, numbered, TestDestination } from './destination.js';
 export { temporaryDirectory } from './directory.js';
+export { createFillableDisk, type FillableDisk } from './fillable-disk.js';
 export { Inbox } from './inbox.js';
 export { type Message, numbers, texts } from './message.js';
 export { startMosquitto } from './mosquitto.js';

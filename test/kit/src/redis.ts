@@ -18,6 +18,8 @@ export interface TestRedis {
   stop(): Promise<void>;
   /** SIGKILL. */
   kill(): Promise<void>;
+  /** Waits for the server to end by itself, which would otherwise fail the run. */
+  finished(): Promise<void>;
   /** Stops the server if it runs, and starts it again with the same port and files. */
   restart(): Promise<void>;
 }
@@ -73,6 +75,7 @@ export async function startServer(
   const { port } = first;
   let { server } = first;
   const tls = security && {
+    servername: 'localhost',
     ca: security.authority.cert,
     cert: security.certificate.cert,
     key: security.certificate.key,
@@ -110,6 +113,8 @@ export async function startServer(
     },
     stop: () => end('SIGTERM'),
     kill: () => end('SIGKILL'),
+    // SIGCONT does nothing to a server that runs, but its end then counts as asked for.
+    finished: () => end('SIGCONT'),
     async restart() {
       await end('SIGTERM');
       server = await launch();

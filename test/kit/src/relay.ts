@@ -20,6 +20,10 @@ export interface Relay {
   freeze(): void;
   /** Holds each of the server's replies back for this long, from now on. */
   delay(ms: number): void;
+  /** Answers each chunk that matches with this error, and does not pass it on, until `restore`. */
+  refuse(request: RegExp, error: string): void;
+  /** Replaces a text in the server's replies with another of the same length, from now on. */
+  disguise(text: string, as: string): void;
   restore(): void;
 }
 
@@ -29,6 +33,8 @@ export async function startRelay(target: { port: number }): Promise<Relay> {
   const traps: { request: RegExp; isEarly?: boolean; sprung(): void }[] = [];
   let state: 'open' | 'cut' | 'frozen' = 'open';
   let delayMs = 0;
+  let refusal: { request: RegExp; error: string } | undefined;
+  let disguised = (chunk: Buffer) => chunk;
 
   function track(socket: Socket, peer: Socket): void {
     sockets.add(socket);
@@ -52,9 +58,11 @@ export async function startRelay(target: { port: number }): Promise<Relay> {
       const index = trap ? -1 : traps.findIndex(({ request }) => request.test(chunk.toString('latin1')));
       if (index >= 0) [trap] = traps.splice(index, 1);
       if (trap?.isEarly) spring();
+      else if (refusal?.request.test(chunk.toString('latin1'))) client.write(`-${refusal.error}\r\n`);
       else server.write(chunk);
     });
-    server.on('data', (chunk: Buffer) => {
+    server.on('data', (reply: Buffer) => {
+      const chunk = disguised(reply);
       if (trap) spring();
       else if (delayMs > 0) setTimeout(() => client.write(chunk), delayMs);
       else client.write(chunk);
@@ -94,6 +102,15 @@ export async function startRelay(target: { port: number }): Promise<Relay> {
     delay: (ms) => {
       delayMs = ms;
     },
-    restore: () => enter('open', (socket) => socket.resume()),
+    refuse: (request, error) => {
+      refusal = { request, error };
+    },
+    disguise: (text, as) => {
+      disguised = (chunk) => Buffer.from(chunk.toString('latin1').replaceAll(text, as), 'latin1');
+    },
+    restore: () => {
+      refusal = undefined;
+      enter('open', (socket) => socket.resume());
+    },
   };
 }
