@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Hooks } from '@seriatim/access';
 import { milliseconds } from '@seriatim/settings';
 import {
@@ -20,6 +21,8 @@ import { loadCredentials } from './settings/redis.js';
 const SHORTEST_SILENCE_MS = 1000;
 /** How long after its drain timeout a stopping node waits for Redis. */
 const HAND_OVER_MS = 5000;
+/** How soon a starting node connects again to a Redis that turned it away. */
+const REOPEN_MS = 500;
 
 /** What a node is given by the program that runs it, beyond its settings. */
 interface Surroundings {
@@ -38,6 +41,9 @@ export class Node {
   /** The incarnation that serves clients. There is none while the node joins or rejoins. */
   private current: Incarnation | undefined;
   private joining: Incarnation | undefined;
+  private store: Store | undefined;
+  /** Why the last attempt to join failed. */
+  private setback: string | undefined;
   /** Run in reverse. */
   private readonly cleanUps: (() => unknown)[] = [];
   private closing: Promise<void> | undefined;
@@ -77,13 +83,8 @@ export class Node {
     const { settings, log } = this;
     const access = await loadAccess(settings, this.surroundings.hooks);
     const { gatewayPort } = await this.listen();
-    const silenceMs = Math.max(milliseconds(settings.nodeTimeout) / 2, SHORTEST_SILENCE_MS);
-    const store = await Store.open(await this.findRedis(), {
-      ...(await loadCredentials(settings)),
-      replicas: settings.replicas,
-      log,
-      silenceMs,
-    });
+    const store = await this.openStore();
+    this.store = store;
     this.cleanUps.push(() => store.close());
 
     const setup = { id: this.id, store, settings, access, log, gatewayPort };
@@ -109,7 +110,39 @@ export class Node {
 
   private backend(): Incarnation {
     if (this.current) return this.current;
-    throw new StoreUnavailable(this.closing ? 'it is stopping' : 'it is waiting to join the cluster');
+    if (this.closing) throw new StoreUnavailable('it is stopping');
+    const cause = this.store?.trouble ?? this.setback;
+    throw new StoreUnavailable(`it is waiting to join the cluster${cause ? `: ${cause}` : ''}`);
+  }
+
+  /** Logs a cause once, however often it comes in a row. */
+  private noteSetback({ message }: Error): void {
+    if (message !== this.setback)
+      this.log.warn({ cause: message }, 'could not join the cluster; trying again');
+    this.setback = message;
+  }
+
+  /** Waits for a Redis that answers, but turns the node away for now. */
+  private async openStore(): Promise<Store> {
+    const { settings, log } = this;
+    const address = await this.findRedis();
+    const options = {
+      ...(await loadCredentials(settings)),
+      replicas: settings.replicas,
+      log,
+      silenceMs: Math.max(milliseconds(settings.nodeTimeout) / 2, SHORTEST_SILENCE_MS),
+    };
+    for (;;) {
+      try {
+        const store = await Store.open(address, options);
+        this.setback = undefined;
+        return store;
+      } catch (error) {
+        if (this.closing || !(error instanceof StoreUnavailable)) throw error;
+        this.noteSetback(error);
+        await sleep(REOPEN_MS);
+      }
+    }
   }
 
   private async findRedis(): Promise<Address> {
@@ -133,12 +166,13 @@ export class Node {
       this.joining = incarnation;
       try {
         await incarnation.start();
+        this.setback = undefined;
         return incarnation;
       } catch (error) {
         incarnation.cluster.lease.end(error as Error);
         const cause = await incarnation.ended;
         if (this.closing || !(cause instanceof StoreUnavailable)) throw cause;
-        this.log.warn({ cause: cause.message }, 'could not join the cluster; trying again');
+        this.noteSetback(cause);
       }
     }
   }

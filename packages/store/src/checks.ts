@@ -1,8 +1,10 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Redis } from 'ioredis';
 import type { Logger } from 'pino';
 import type { Address } from './address.js';
-import { type Connection, serversOf } from './connection.js';
-import { SetupError } from './errors.js';
+import { type Connection, nameOf, serversOf } from './connection.js';
+import { SetupError, StoreUnavailable } from './errors.js';
+import { limits } from './limits.js';
 
 /** The version of the layout of Seriatim's data in Redis. */
 export const FORMAT = 1;
@@ -21,9 +23,39 @@ export const isTooOld = (info: Info) => Number.parseInt(info('redis_version'), 1
 /** Some hosted services do not show the policy. */
 export const evicts = (info: Info) => !['', 'noeviction'].includes(info('maxmemory_policy'));
 
+/** Fails if a shard takes too long over a check, so that a frozen one does not hold up a node's start. */
+export function inTime<Reply>(call: Promise<Reply>): Promise<Reply> {
+  const late = sleep(limits.connectMs, undefined, { ref: false });
+  return Promise.race([
+    call,
+    late.then(() => Promise.reject(new StoreUnavailable(`no answer within ${limits.connectMs} ms`))),
+  ]);
+}
+
+/** The INFO of each master that answers. At least one must. */
+async function readInfos(redis: Connection, log: Logger): Promise<Info[]> {
+  const infos: Info[] = [];
+  const failures = new Map<string, Error>();
+  await Promise.all(
+    serversOf(redis).map((server) =>
+      (redis.isCluster ? inTime(readInfo(server)) : readInfo(server)).then(
+        (info) => infos.push(info),
+        (error: Error) => failures.set(nameOf(server), error),
+      ),
+    ),
+  );
+  if (infos.length === 0) throw [...failures.values()][0] ?? new Error('no master is known');
+  for (const [server, { message }] of failures)
+    log.warn(
+      { server, cause: message },
+      "could not check a shard's settings; run seriatim doctor when it is back",
+    );
+  return infos;
+}
+
 /** Refuses a Redis on which the promises cannot hold. */
 export async function checkServers(redis: Connection, { label }: Address, log: Logger): Promise<void> {
-  const infos = await Promise.all(serversOf(redis).map(readInfo));
+  const infos = await readInfos(redis, log);
   for (const info of infos) {
     if (isTooOld(info))
       throw new SetupError(
@@ -40,17 +72,4 @@ export async function checkServers(redis: Connection, { label }: Address, log: L
   if (infos.some((info) => info('aof_enabled') === '0')) {
     log.warn('Redis has appendonly off, so a restart of it loses acknowledged messages; run seriatim doctor');
   }
-}
-
-/** Refuses data of another format. Resolves with true if Redis had none, and now has this one's record. */
-export async function checkFormat(redis: Connection, { label }: Address): Promise<boolean> {
-  const isNew =
-    (await redis.exists(FORMAT_KEY)) === 0 && (await redis.set(FORMAT_KEY, FORMAT, 'NX')) !== null;
-  const format = await redis.get(FORMAT_KEY);
-  if (Number(format) !== FORMAT) {
-    throw new SetupError(
-      `Redis at ${label} holds Seriatim data in format ${format}, and this version reads format ${FORMAT}. Upgrade Seriatim.`,
-    );
-  }
-  return isNew;
 }

@@ -1,8 +1,9 @@
 import { isIP } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { checkServerIdentity, type ConnectionOptions as TlsOptions } from 'node:tls';
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
 import type { Logger } from 'pino';
-import type { Address } from './address.js';
+import type { Address, Endpoint } from './address.js';
 import { SetupError } from './errors.js';
 import { limits } from './limits.js';
 
@@ -26,6 +27,21 @@ export interface ConnectionOptions extends Credentials {
 export const serversOf = (connection: Connection): Redis[] =>
   connection instanceof Cluster ? connection.nodes('master') : [connection];
 
+/** As a cluster's map of slots names a server. */
+export const nameOf = ({ options }: Redis) => `${options.host}:${options.port}`;
+
+/**
+ * Cluster and Sentinel reach servers by their IP addresses, which the certificate of a managed service does not
+ * have. So a server at an IP address may also show a certificate for any of the names in the URL.
+ */
+function identityCheck(endpoints: Endpoint[]): TlsOptions['checkServerIdentity'] {
+  const names = endpoints.map(({ host }) => host).filter((host) => isIP(host) === 0);
+  return (host, certificate) => {
+    const isNamed = isIP(host) !== 0 && names.some((name) => !checkServerIdentity(name, certificate));
+    return isNamed ? undefined : checkServerIdentity(host, certificate);
+  };
+}
+
 /** When SELECT fails, ioredis goes on in database 0. This fails as it does for a wrong password, and tries again. */
 class RedisInOneDatabase extends Redis {
   constructor(options: Omit<RedisOptions, 'replyMapping'>) {
@@ -43,6 +59,14 @@ class RedisInOneDatabase extends Redis {
   }
 }
 
+const HANDSHAKE = {
+  lazyConnect: true,
+  protocol: 2,
+  connectTimeout: limits.connectMs,
+  // ioredis ignores the answer to CLIENT SETINFO, which would hide why Redis turned a connection away.
+  disableClientInfo: true,
+} as const;
+
 function create(
   address: Address,
   { silenceMs, tls, sentinelUsername, sentinelPassword }: ConnectionOptions,
@@ -50,13 +74,11 @@ function create(
   // ioredis neither queues nor resends: a failed call returns to its caller, who knows whether and in
   // which order it may be repeated. The store subscribes again by itself, to know when that is done.
   const options = {
-    lazyConnect: true,
+    ...HANDSHAKE,
     enableOfflineQueue: false,
     autoResendUnfulfilledCommands: false,
     autoResubscribe: false,
     maxRetriesPerRequest: 0,
-    protocol: 2,
-    connectTimeout: limits.connectMs,
     socketTimeout: silenceMs,
     keepAlive: silenceMs,
     // A master that was made a replica keeps its connections, so only this finds the new one.
@@ -67,6 +89,8 @@ function create(
 
   const { username, password } = address;
   const server = { ...options, username, password, tls: address.tls ? { ...tls } : undefined };
+  if (server.tls && address.kind !== 'server')
+    Object.assign(server.tls, { checkServerIdentity: identityCheck(address.endpoints) });
   switch (address.kind) {
     case 'server':
       // Hosted services pick their certificate by the name, which Node.js does not send unasked.
@@ -92,6 +116,8 @@ function create(
         lazyConnect: true,
         enableOfflineQueue: false,
         clusterRetryStrategy: retryStrategy,
+        // The check asks one master at random, and starts all over if that one is down.
+        enableReadyCheck: false,
         // A call that meets a failover or a migration soon returns to its caller, who repeats it.
         maxRedirections: 4,
         retryDelayOnFailover: limits.retryMs,
@@ -102,32 +128,55 @@ function create(
   }
 }
 
+const ADVICE: [RegExp, string][] = [
+  [/WRONGPASS|NOAUTH/, 'Put the right user and password in the URL: redis://user:password@host:port.'],
+  [/does not match certificate/, 'Put a name that its certificate has in the URL.'],
+  [/certificate/i, 'Name the authority that signed its certificate with --redis-ca.'],
+  [/max number of clients/, 'Raise its maxclients, or close other clients.'],
+];
+
+/** Of a cluster's servers and of Sentinels, ioredis says only that they closed. This connects to one to learn why. */
+async function refusalOf(connection: Connection, address: Address): Promise<Error | undefined> {
+  if (!('endpoints' in address)) return undefined;
+  const { tls, username, password } =
+    connection instanceof Cluster
+      ? (connection.options.redisOptions ?? {})
+      : {
+          ...connection.options,
+          username: connection.options.sentinelUsername,
+          password: connection.options.sentinelPassword,
+        };
+  const server = new Redis({
+    ...HANDSHAKE,
+    ...address.endpoints[0],
+    tls,
+    username,
+    password,
+    socketTimeout: limits.connectMs,
+    retryStrategy: null,
+  });
+  let refusal: Error | undefined;
+  server.on('error', (error: Error) => {
+    refusal ??= error;
+  });
+  await Promise.allSettled([server.connect()]);
+  server.disconnect();
+  return refusal;
+}
+
 function unreachable(address: Address, cause: Error): SetupError {
-  const advice = /WRONGPASS|NOAUTH/.test(cause.message)
-    ? 'Put the right user and password in the URL: redis://user:password@host:port.'
-    : /certificate/i.test(cause.message)
-      ? 'Name the authority that signed its certificate with --redis-ca.'
-      : 'Start it, correct --redis, or leave --redis out to use a private Redis.';
+  const advice =
+    ADVICE.find(([pattern]) => pattern.test(cause.message))?.[1] ??
+    'Start it, correct --redis, or leave --redis out to use a private Redis.';
   return new SetupError(`Cannot use Redis at ${address.label} (${cause.message}). ${advice}`, { cause });
 }
 
-/** Connects, or fails with advice. From then on the connection mends itself, and logs each outage once. */
+/** Connects, or fails with advice. From then on the connection mends itself. */
 export async function connect(address: Address, options: ConnectionOptions): Promise<Connection> {
-  const { log } = options;
   const connection = create(address, options);
   let failure: Error | undefined;
-  let established = false;
-  connection.on('error', (error: Error) => {
-    if (established && !failure) log.warn({ cause: error.message }, 'lost a connection to Redis');
-    failure ??= error;
-  });
-  // A cluster reports only that it found no node. This says why.
-  connection.on('node error', (error: Error) => {
-    if (!established) failure ??= error;
-  });
-  connection.on('ready', () => {
-    if (established && failure) log.info('connected to Redis again');
-    failure = undefined;
+  connection.on('error', (error: Error & { lastNodeError?: Error }) => {
+    failure ??= error.lastNodeError ?? error;
   });
 
   // Sentinel discovery retries for ever, so only a failure that has lasted ends the wait. A Redis that is
@@ -139,9 +188,10 @@ export async function connect(address: Address, options: ConnectionOptions): Pro
     }
   } catch (error) {
     connection.disconnect();
-    throw unreachable(address, failure ?? (error as Error));
+    const cause = failure ?? (error as Error);
+    const isExplained = !cause.message.includes('Connection is closed');
+    throw unreachable(address, isExplained ? cause : ((await refusalOf(connection, address)) ?? cause));
   }
-  established = true;
   return connection;
 }
 

@@ -1,8 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import type { Redis } from 'ioredis';
 import type { Address } from './address.js';
+import { causeOf, UNREACHABLE } from './causes.js';
 import { evicts, FORMAT, FORMAT_KEY, type Info, isTooOld, readInfo } from './checks.js';
-import { type Connection, connect, serversOf } from './connection.js';
+import { type Connection, connect, nameOf, serversOf } from './connection.js';
+import { limits } from './limits.js';
+import { isReply } from './replies.js';
 import type { StoreOptions } from './store.js';
 
 export interface Finding {
@@ -47,23 +50,33 @@ function memory(info: Info): Judged {
     : ok(found);
 }
 
+const DISK = "Free some disk space, and see Redis's log.";
+
+/** Undefined if the user or the service does not allow CONFIG, or does not show that setting. */
+const setting = (server: Redis, name: string) =>
+  server.config('GET', name).then(
+    (pair) => (pair as string[])[1],
+    (error: Error) => (isReply(error) ? undefined : Promise.reject(error)),
+  );
+
 async function persistence(server: Redis, info: Info): Promise<Judged> {
+  if (info('aof_enabled') === '')
+    return warning(
+      'this service does not show whether it writes to disk, so a restart may lose acknowledged messages',
+      'Ask its provider what a restart or a failover loses.',
+    );
   if (info('aof_enabled') !== '1')
     return failed(
       'appendonly is off, so a restart loses acknowledged messages',
-      'Set appendonly yes and appendfsync always.',
+      'Set appendonly yes and appendfsync always. If your service has no such setting, only its replicas keep messages: set --replicas.',
     );
-  if (info('aof_last_write_status') !== 'ok')
-    return failed('the last write to disk failed', "Free some disk space, and see Redis's log.");
-  const mode = await server.config('GET', 'appendfsync').then(
-    (pair) => (pair as string[])[1],
-    () => undefined,
-  );
-  if (mode === 'always') return ok('every write is synced to disk');
+  if (info('aof_last_write_status') === 'err') return failed('the last write to disk failed', DISK);
+  const mode = await setting(server, 'appendfsync');
+  if (mode === 'always') return syncing(await setting(server, 'no-appendfsync-on-rewrite'));
   if (mode === undefined)
     return warning(
       'appendonly is on, and this user may not read appendfsync',
-      'Check that appendfsync is always.',
+      'Check that appendfsync is always, and that no-appendfsync-on-rewrite is no.',
     );
   return warning(
     `appendfsync is ${mode}, so a power cut can lose acknowledged messages`,
@@ -71,8 +84,32 @@ async function persistence(server: Redis, info: Info): Promise<Judged> {
   );
 }
 
-function replicas(info: Info, wanted: number, canFailOver: boolean): Judged {
-  const have = Number(info('connected_slaves'));
+/** Judges a Redis with `appendfsync always`, by its `no-appendfsync-on-rewrite`. */
+function syncing(pauses: string | undefined): Judged {
+  if (pauses === 'no') return ok('every write is synced to disk');
+  if (pauses === undefined)
+    return warning(
+      'appendfsync is always, and no-appendfsync-on-rewrite is not shown',
+      'Check that no-appendfsync-on-rewrite is no.',
+    );
+  return warning(
+    'nothing is synced while Redis rewrites its log or saves a snapshot, so a power cut can lose acknowledged messages',
+    'Set no-appendfsync-on-rewrite no.',
+  );
+}
+
+async function replicas(server: Redis, info: Info, wanted: number, canFailOver: boolean): Promise<Judged> {
+  let have = Number(info('connected_slaves'));
+  try {
+    // A managed service may have replicas and no WAIT, or the other way round.
+    if (wanted > 0) have = Math.max(have, await server.wait(wanted, limits.replicaWaitMs));
+  } catch (error) {
+    if (!isReply(error as Error)) throw error;
+    return failed(
+      `WAIT is refused (${causeOf(error as Error).detail}), so nothing is acknowledged`,
+      'Allow WAIT, or leave --replicas out. Without it, a failover can lose acknowledged messages.',
+    );
+  }
   const found = `${have} connected, and acknowledgements wait for ${wanted}`;
   if (have < wanted)
     return failed(found, 'Add replicas, or lower --replicas. Until then nothing is acknowledged.');
@@ -101,7 +138,10 @@ async function examineServer(server: Redis, address: Address, wanted: number): P
     ],
     ['memory', memory(info)],
     ['persistence', await persistence(server, info)],
-    ['replicas', replicas(info, wanted, address.kind === 'sentinel' || address.kind === 'cluster')],
+    [
+      'replicas',
+      await replicas(server, info, wanted, address.kind === 'sentinel' || address.kind === 'cluster'),
+    ],
   ];
 }
 
@@ -133,17 +173,17 @@ async function examineScripting(redis: Connection): Promise<[string, Judged][]> 
   ];
 }
 
+function mendFor(error: Error): string {
+  if (/OOM/.test(error.message)) return 'Drain the backlog, or raise maxmemory.';
+  if (/MISCONF/.test(error.message)) return DISK;
+  const { what } = causeOf(error);
+  if (what === UNREACHABLE.what) return 'Start the server that does not answer, or fail over to its replica.';
+  return /user|refuses calls/.test(what) ? RIGHTS : `${what}. See its log.`;
+}
+
 const refused =
   (check: string) =>
-  (error: Error): [string, Judged][] => [
-    [
-      check,
-      failed(
-        error.message.replace(/ script: .*/s, ''),
-        /OOM/.test(error.message) ? 'Drain the backlog, or raise maxmemory.' : RIGHTS,
-      ),
-    ],
-  ];
+  (error: Error): [string, Judged][] => [[check, failed(causeOf(error).detail, mendFor(error))]];
 
 /** Checks that a Redis can keep the promises, and says how to mend what cannot. */
 export async function examine(address: Address, options: StoreOptions): Promise<Finding[]> {
@@ -151,7 +191,7 @@ export async function examine(address: Address, options: StoreOptions): Promise<
   try {
     const findings: Finding[] = [];
     for (const each of serversOf(redis)) {
-      const server = redis.isCluster ? `${each.options.host}:${each.options.port}` : undefined;
+      const server = redis.isCluster ? nameOf(each) : undefined;
       const judged = await examineServer(each, address, options.replicas ?? 0).catch(refused('information'));
       findings.push(...judged.map(([check, finding]) => ({ check, server, ...finding })));
     }

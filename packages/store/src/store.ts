@@ -1,88 +1,111 @@
+import type { Redis } from 'ioredis';
 import type { Logger } from 'pino';
 import type { Address } from './address.js';
-import { checkFormat, checkServers } from './checks.js';
-import { type Connection, type ConnectionOptions, connect, patientCopy, serversOf } from './connection.js';
-import { SetupError } from './errors.js';
+import { UNREACHABLE } from './causes.js';
+import { checkServers, inTime } from './checks.js';
+import {
+  type Connection,
+  type ConnectionOptions,
+  connect,
+  nameOf,
+  patientCopy,
+  serversOf,
+} from './connection.js';
+import { SetupError, StoreUnavailable } from './errors.js';
+import { FormatRecord } from './format.js';
 import type { Bodies, Operation } from './lane.js';
-import { limits } from './limits.js';
 import { pack, unpack } from './pack.js';
 import { Replication } from './replication.js';
 import { classify } from './replies.js';
 import { Script } from './script.js';
+import { Servers } from './servers.js';
 import { Slot } from './slot.js';
-
-export interface Listener {
-  onMessage(message: Buffer): void;
-  /** The connection was away, so messages may have been missed. */
-  onGap?(): void;
-}
+import { type Listener, Subscriber } from './subscriber.js';
 
 export interface StoreOptions extends ConnectionOptions {
   /** A batch counts only when this many replicas have it. */
   replicas?: number;
 }
 
+type Arguments = readonly (string | number | Buffer)[];
+
 const publishScript = new Script(new URL('../lua/', import.meta.url), 'publish');
+
+/** The slots that a node can do nothing without: it keeps its lease in one, and reads the other before it routes. */
+const LEASES = new Slot('members', []);
+const CHANGE_LOG = new Slot('changes', []);
+
+/** A cluster has other servers to subscribe on, so it need not be patient with a silent one. */
+const SUBSCRIBER_SILENCE_MS = 2000;
+/** How Redis turns a new connection away for a while. */
+const TURNED_AWAY = /max number of clients|^BUSY\b/;
 
 /** A node's two connections to Redis: one for calls and one for pub/sub. No call is retried here. */
 export class Store {
-  private readonly listeners = new Map<string, Listener>();
-  private readonly pinger: NodeJS.Timeout;
-  private subscribed = true;
-
+  private readonly servers: Servers;
+  private readonly subscriber: Subscriber;
   private readonly replication: Replication | undefined;
+  private readonly format: FormatRecord;
   readonly log: Logger;
 
   private constructor(
     private readonly address: Address,
     private readonly redis: Connection,
-    private readonly subscriber: Connection,
-    { log, replicas = 0 }: StoreOptions,
+    { log, silenceMs, replicas = 0 }: StoreOptions,
   ) {
     this.log = log;
-    this.replication = replicas > 0 ? new Replication(redis, replicas, log) : undefined;
-    subscriber.on('messageBuffer', (channel: Buffer, message: Buffer) => {
-      this.listeners.get(channel.toString())?.onMessage(message);
+    this.servers = new Servers(redis, address.label, log);
+    this.format = new FormatRecord(this, address.label);
+    this.replication = replicas > 0 ? new Replication(this.servers, replicas) : undefined;
+    const socketTimeout = redis.isCluster ? Math.min(silenceMs, SUBSCRIBER_SILENCE_MS) : silenceMs;
+    this.subscriber = new Subscriber({
+      dial: (lost) => this.serverToListenOn(lost)?.duplicate({ retryStrategy: null, socketTimeout }),
+      canFetch: () => this.isConnected && this.trouble === undefined,
+      label: address.label,
+      log,
     });
-    subscriber.on('ready', () => this.subscribeAgain());
-    // A cluster moves its subscriber to another server without a word.
-    subscriber.on('-node', () => {
-      this.subscribed = false;
-    });
-    // A subscriber only listens, so without a ping it would never notice a dead link.
-    this.pinger = setInterval(() => {
-      if (!this.subscribed) this.subscribeAgain();
-      subscriber.ping().catch((error: Error) => log.debug({ cause: error.message }, 'no answer to a ping'));
-    }, limits.mailPollMs);
   }
 
+  /** Fails with a `SetupError` if the operator must act, and with a `StoreUnavailable` if Redis is only busy. */
   static async open(address: Address, options: StoreOptions): Promise<Store> {
-    const redis = await connect(address, options);
+    const redis = await connect(address, options).catch((error: Error) => {
+      const cause = error.cause as Error | undefined;
+      throw cause && TURNED_AWAY.test(cause.message) ? classify(cause) : error;
+    });
+    const store = new Store(address, redis, options);
     try {
       await checkServers(redis, address, options.log);
-      await checkFormat(redis, address);
-      return new Store(address, redis, await connect(address, options), options);
+      // Each incarnation checks the format again, and waits out an outage.
+      await store.checkFormat().catch((error: Error) => {
+        if (!(error instanceof StoreUnavailable) || /NOPERM/.test(error.message)) throw error;
+      });
+      return store;
     } catch (error) {
-      redis.disconnect();
+      store.close();
       if (error instanceof SetupError) throw error;
-      throw new SetupError(
-        `Redis at ${address.label} refused a check: ${(error as Error).message}. Run seriatim doctor.`,
-      );
+      const { message } = error as Error;
+      if (!/NOPERM|WRONGTYPE|unknown command/.test(message)) throw classify(error as Error);
+      throw new SetupError(`Redis at ${address.label} refused a check: ${message}. Run seriatim doctor.`);
     }
   }
 
   /** For each new incarnation: Redis may have come back empty, or with another version's data. */
   async checkFormat(): Promise<void> {
-    const wasEmpty = await checkFormat(this.redis, this.address).catch((error: Error) => {
-      throw error instanceof SetupError ? error : classify(error);
-    });
-    if (wasEmpty) this.log.error('Redis has come back empty: all that it held is lost');
+    await this.format.check();
   }
 
-  /** Why a batch could not be acknowledged now, as far as the last calls showed. */
+  /**
+   * Why no publish could be acknowledged now, as far as the last calls showed. The trouble of a shard that only
+   * some clients need is no obstacle, or a balancer would drop every node for it.
+   */
   get obstacle(): string | undefined {
-    if (!this.isConnected) return 'it cannot reach Redis';
-    return this.replication?.isLacking ? 'Redis has too few replicas' : undefined;
+    const vital = [LEASES, CHANGE_LOG].map(({ stateKey }) => this.servers.holderOf(stateKey));
+    return this.servers.trouble(vital) ?? (this.isConnected ? undefined : UNREACHABLE.what);
+  }
+
+  /** Why some calls fail now, on whichever shard. */
+  get trouble(): string | undefined {
+    return this.servers.trouble() ?? this.obstacle;
   }
 
   get isCluster(): boolean {
@@ -94,22 +117,20 @@ export class Store {
   }
 
   /** Runs a script on a slot's keys, and returns Redis's reply with its strings as buffers. */
-  async run(script: Script, slot: Slot, args: (string | number | Buffer)[]): Promise<unknown> {
-    const rest = [slot.keys.length, ...slot.keys, ...args];
-    try {
-      return await this.redis.callBuffer('evalsha', [script.sha, ...rest]).catch((error: Error) => {
-        if (!error.message.startsWith('NOSCRIPT')) throw error;
-        return this.redis.callBuffer('eval', [script.source, ...rest]);
-      });
-    } catch (error) {
-      throw classify(error as Error, script);
-    }
+  run(script: Script, slot: Pick<Slot, 'keys' | 'stateKey'>, args: Arguments): Promise<unknown> {
+    return this.attempt(slot.stateKey, script.name, () => this.evaluate(script, slot.keys, args), script);
   }
 
   /** Runs a script that writes. Unless the replicas then have its writes, it fails, and must be repeated. */
-  write(script: Script, slot: Slot, args: (string | number | Buffer)[]): Promise<unknown> {
-    if (!this.replication) return this.run(script, slot, args);
-    return this.replication.confirmed(slot, () => this.run(script, slot, args));
+  write(script: Script, slot: Slot, args: Arguments): Promise<unknown> {
+    const { replication } = this;
+    const send = () => this.evaluate(script, slot.keys, args);
+    return this.attempt(
+      slot.stateKey,
+      'write',
+      replication ? () => replication.confirmed(slot, send) : send,
+      script,
+    );
   }
 
   /** Puts a question to a script outside any lane (see lua/questions.lua). */
@@ -119,31 +140,45 @@ export class Store {
   }
 
   /** A slot's counters, as its last batch left them (see lua/state.lua). */
-  async counters(slot: Slot): Promise<Partial<Record<string, number>>> {
-    const packed = await this.attempt(this.redis.hgetBuffer(slot.stateKey, 'counters'));
+  async counters({ stateKey }: Slot): Promise<Partial<Record<string, number>>> {
+    const packed = await this.attempt(stateKey, 'hget', () => this.redis.hgetBuffer(stateKey, 'counters'));
     return packed ? unpack(packed) : {};
   }
 
-  async hasMail(slot: Slot, incarnation: string): Promise<boolean> {
-    return (await this.attempt(this.redis.hexists(slot.stateKey, `mail:${incarnation}`))) === 1;
+  async hasMail({ stateKey }: Slot, incarnation: string): Promise<boolean> {
+    return (
+      (await this.attempt(stateKey, 'hexists', () => this.redis.hexists(stateKey, `mail:${incarnation}`))) ===
+      1
+    );
   }
 
+  /** The keys must have one hash tag. */
   async anyExists(keys: string[]): Promise<boolean> {
-    return (await this.attempt(this.redis.exists(...keys))) > 0;
+    return (await this.attempt(keys[0] ?? '', 'exists', () => this.redis.exists(...keys))) > 0;
   }
 
-  /** The tags that begin with `prefix`, of the slots that exist. It reads every key, a step at a time. */
+  /**
+   * The tags that begin with `prefix`, of the slots that exist. It reads every key, a step at a time.
+   * It leaves out the slots of a shard that is down.
+   */
   async tags(prefix: string): Promise<string[]> {
     const tags = new Set<string>();
     for (const server of serversOf(this.redis)) {
+      const name = this.isCluster ? nameOf(server) : this.address.label;
       let cursor = '0';
-      do {
-        const step = await this.attempt(
-          server.scan(cursor, 'MATCH', `seriatim:{${prefix}*}:state`, 'COUNT', 1000),
-        );
-        for (const key of step[1]) tags.add(key.slice(key.indexOf('{') + 1, key.lastIndexOf('}')));
-        [cursor] = step;
-      } while (cursor !== '0');
+      try {
+        do {
+          const step = await this.servers.call(name, 'scan', () => {
+            const scan = server.scan(cursor, 'MATCH', `seriatim:{${prefix}*}:state`, 'COUNT', 1000);
+            return this.isCluster ? inTime(scan) : scan;
+          });
+          for (const key of step[1]) tags.add(key.slice(key.indexOf('{') + 1, key.lastIndexOf('}')));
+          [cursor] = step;
+        } while (cursor !== '0');
+      } catch (error) {
+        if (!this.isCluster || !this.servers.isSilent(name)) throw error;
+        this.log.warn({ server: name, cause: (error as Error).message }, "could not list a shard's slots");
+      }
     }
     return [...tags];
   }
@@ -155,57 +190,51 @@ export class Store {
 
   /** Deletes everything in a slot. Redis frees the memory in the background. */
   async drop(slot: Slot): Promise<void> {
-    await this.attempt(this.redis.unlink(...slot.keys));
+    await this.attempt(slot.stateKey, 'unlink', () => this.redis.unlink(...slot.keys));
   }
 
   async publish(channel: string, message: Buffer): Promise<void> {
-    // A cluster would send each PUBLISH to any of its servers, and so out of order. A script's key picks one.
-    if (this.redis.isCluster) await this.run(publishScript, new Slot(channel, []), [channel, message]);
-    else await this.attempt(this.redis.publish(channel, message));
+    // A cluster would send each PUBLISH to any of its servers, and so out of order, or to one that is down.
+    // A script's key picks the server that was needed to route the message anyway.
+    const sending = this.isCluster
+      ? this.evaluate(publishScript, CHANGE_LOG.keys, [channel, message])
+      : this.redis.publish(channel, message);
+    await sending.catch((error: Error) => Promise.reject(classify(error)));
   }
 
-  /** Listens on a channel until `signal` aborts. */
-  async listen(channel: string, listener: Listener, signal: AbortSignal): Promise<void> {
-    const forget = () => {
-      if (this.listeners.get(channel) !== listener) return;
-      this.listeners.delete(channel);
-      // A connection that is away has lost the subscription anyway.
-      this.subscriber.unsubscribe(channel).catch((error: Error) => {
-        this.log.debug({ cause: error.message }, 'could not unsubscribe');
-      });
-    };
-    // Set first, since a message may come in the same chunk as the confirmation.
-    this.listeners.set(channel, listener);
-    try {
-      await this.attempt(this.subscriber.subscribe(channel));
-    } catch (error) {
-      forget();
-      throw error;
-    }
-    if (signal.aborted) forget();
-    else signal.addEventListener('abort', forget);
+  /** Listens on a channel until `signal` aborts. If Redis refuses that, the listener hears of gaps meanwhile. */
+  listen(channel: string, listener: Listener, signal: AbortSignal): Promise<void> {
+    return this.subscriber.listen(channel, listener, signal);
   }
 
   close(): void {
-    clearInterval(this.pinger);
+    this.servers.close();
+    this.subscriber.close();
     this.redis.disconnect();
-    this.subscriber.disconnect();
   }
 
-  /** Listeners hear of the gap only once it has closed, so that what they then fetch covers all of it. */
-  private subscribeAgain(): void {
-    this.subscribed = this.listeners.size === 0;
-    if (this.subscribed) return;
-    this.subscriber.subscribe(...this.listeners.keys()).then(
-      () => {
-        this.subscribed = true;
-        for (const listener of this.listeners.values()) listener.onGap?.();
-      },
-      (error: Error) => this.log.debug({ cause: error.message }, 'could not subscribe again yet'),
-    );
+  /** At first the server that nodes publish on, so that no other is needed. After a loss, the next that answers. */
+  private serverToListenOn(lost: string | undefined): Redis | undefined {
+    const all = serversOf(this.redis).sort((a, b) => nameOf(a).localeCompare(nameOf(b)));
+    if (lost === undefined) return this.servers.connectionFor(CHANGE_LOG.stateKey) ?? all[0];
+    const answering = all.filter((server) => !this.servers.isSilent(nameOf(server)));
+    return answering.find((server) => nameOf(server).localeCompare(lost) > 0) ?? answering[0] ?? all[0];
   }
 
-  private attempt<T>(call: Promise<T>): Promise<T> {
-    return call.catch((error: Error) => Promise.reject(classify(error)));
+  private evaluate(script: Script, keys: readonly string[], args: Arguments): Promise<unknown> {
+    const rest = [keys.length, ...keys, ...args];
+    return this.redis.callBuffer('evalsha', [script.sha, ...rest]).catch((error: Error) => {
+      if (!error.message.startsWith('NOSCRIPT')) throw error;
+      return this.redis.callBuffer('eval', [script.source, ...rest]);
+    });
+  }
+
+  private attempt<Reply>(
+    key: string,
+    kind: string,
+    send: () => Promise<Reply>,
+    script?: Script,
+  ): Promise<Reply> {
+    return this.servers.call(this.servers.holderOf(key), `${kind} ${key}`, send, script);
   }
 }

@@ -23,6 +23,10 @@ const WATCHDOG = 'read -r line || { kill "$1"; [ -z "$2" ] || rm -rf -- "$2"; }'
 /** As in "12:M 20 Dec 2026 06:15:04.123 # ", where # marks a warning. */
 const LOG_PREFIX = /^\d+:[A-Z] \d+ \w+ \d+ [\d:.]+ ([-.*#]) /;
 
+/** With `appendfsync always`, Redis logs this and exits. Its last line does not say what the system answered. */
+const DISK_ERROR =
+  /^(?:Error writing to the AOF file|Can't persist AOF for fsync error[^:]*|Short write while writing to the AOF file): (.*)/;
+
 export interface ServerProcess {
   /** Resolves, with the reason in one line, once the process has gone. */
   ended: Promise<string>;
@@ -40,6 +44,7 @@ export function spawnServer(
   const dismissWatchdog = server.pid === undefined ? undefined : startWatchdog(server.pid, shortcutDir, log);
 
   let complaint: string | undefined;
+  let diskError: string | undefined;
   server.on('error', (error) => {
     complaint = error.message;
   });
@@ -50,12 +55,14 @@ export function spawnServer(
       log.debug({ redis: text }, 'The private Redis logged a line');
       const isWarning = (LOG_PREFIX.exec(line)?.[1] ?? '#') === '#';
       complaint = isWarning ? text : undefined;
+      diskError = DISK_ERROR.exec(text)?.[1] ?? diskError;
     });
   }
 
   const ended = new Promise<string>((resolve) => {
     server.on('close', (code, signal) => {
       if (signal) resolve(`it was ended by ${signal}`);
+      else if (code !== 0 && diskError) resolve(`it could not write to the disk of ${dataDir}: ${diskError}`);
       else resolve(code === 0 ? 'it was told to shut down' : (complaint ?? `it exited with code ${code}`));
     });
   }).finally(dismissWatchdog);

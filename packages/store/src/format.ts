@@ -1,0 +1,51 @@
+import { FORMAT, FORMAT_KEY, inTime } from './checks.js';
+import { SetupError, StoreUnavailable } from './errors.js';
+import { Script } from './script.js';
+import type { Store } from './store.js';
+
+const script = new Script(new URL('../lua/', import.meta.url), 'format');
+
+/**
+ * On Redis Cluster the format has a copy beside the leases, so that a node can join while the shard of
+ * `FORMAT_KEY` is down. Whatever raises the format must raise the copy first.
+ */
+const COPY_KEY = 'seriatim:{members}:format';
+
+/** Redis's record of which layout its data has. */
+export class FormatRecord {
+  private wasSeen = false;
+
+  constructor(
+    private readonly store: Store,
+    private readonly label: string,
+  ) {}
+
+  /** Refuses data of another format. If Redis has no record, it is given this version's. */
+  async check(): Promise<void> {
+    const { store } = this;
+    try {
+      const found = await this.read(FORMAT_KEY, FORMAT);
+      if (found === 'written' && this.wasSeen)
+        store.log.error('Redis has come back empty: all that it held is lost');
+      this.wasSeen = true;
+    } catch (error) {
+      const hasCopy = error instanceof StoreUnavailable && store.isCluster && (await this.read(COPY_KEY));
+      if (hasCopy) return;
+      throw error;
+    }
+    if (store.isCluster) await this.read(COPY_KEY, FORMAT);
+  }
+
+  /** Resolves with nothing if the key has no record, and `otherwise` gives none to write. */
+  private async read(key: string, ...otherwise: number[]): Promise<'found' | 'written' | undefined> {
+    const call = this.store.run(script, { keys: [key], stateKey: key }, otherwise);
+    const [format, isNew] = (await (this.store.isCluster ? inTime(call) : call)) as [Buffer | null, number];
+    if (format === null) return undefined;
+    if (Number(String(format)) !== FORMAT) {
+      throw new SetupError(
+        `Redis at ${this.label} holds Seriatim data in format ${format}, and this version reads format ${FORMAT}. Upgrade Seriatim.`,
+      );
+    }
+    return isNew ? 'written' : 'found';
+  }
+}
