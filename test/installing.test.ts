@@ -1,17 +1,20 @@
 import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { connect, numbered, Program, run, subscribe, temporaryDirectory } from '@seriatim/testkit/vitest';
+import {
+  connect,
+  numbered,
+  Program,
+  run,
+  subscribe,
+  temporaryDirectory,
+  withoutNpmScript,
+} from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
 const SLOW_MS = 400_000;
-/** Without what npm sets for its scripts, such as the checkout's prefix. A user's own settings stay. */
-const env = Object.fromEntries(
-  Object.keys(process.env)
-    .filter((name) => /^npm_(package|lifecycle|config_(local_)?prefix)/.test(name))
-    .map((name) => [name, undefined]),
-);
+const env = withoutNpmScript();
 
 async function succeed(cwd, command, ...args) {
   const { code, stdout, stderr } = await run(command, args, { cwd, env, timeoutMs: SLOW_MS });

@@ -18,7 +18,7 @@ import { expect } from 'vitest';
 
 // Nothing here may expire, since a fixture is opened years later.
 const FOR_EVER = { sessionExpiryInterval: 0xffffffff };
-const LOGIN = { username: 'keeper', password: 'kept password' };
+export const LOGIN = { username: 'keeper', password: 'kept password' };
 const session = (clientId) => ({ ...LOGIN, clientId, clean: false, properties: FOR_EVER });
 const rules = [
   { user: 'keeper', topic: '#', access: 'readwrite' },
@@ -87,8 +87,9 @@ export async function fill(node) {
 }
 
 export async function expectWhole(node) {
-  const away = await connect(node, session('away'));
-  const [exact, ...news] = await away.inbox.take(3);
+  // MQTT.js holds a QoS 2 message back until its PUBREL, so it would let the will overtake that one.
+  const away = await connectRaw(node, session('away'));
+  const [exact, ...news] = [await away.message(), await away.message(), await away.message()];
   expect(exact.packet).toMatchObject({
     payload: BYTES,
     properties: { userProperties: { é: 'ü' }, contentType: 'raw' },
@@ -97,8 +98,9 @@ export async function expectWhole(node) {
   const unfinished = await connectRaw(node, session('unfinished'));
   unfinished.publish('news/once', 'once', { qos: 2, messageId: 9, dup: true });
   await unfinished.next('pubrec');
-  await away.publish('news/marker', 'marker');
-  expect(await away.textsBefore('marker')).toEqual([]);
+  const publisher = await connect(node, LOGIN);
+  await publisher.publish('news/marker', 'marker');
+  expect((await away.message()).text).toBe('marker');
 
   await expect(connect(node, { ...LOGIN, password: 'wrong' })).rejects.toThrow();
   expect((await node.api('GET', '/rules')).body).toEqual({ rules });
@@ -125,8 +127,8 @@ export async function expectWhole(node) {
   expect(await orders.key('failed')).toMatchObject({ state: 'failed' });
   const shipping = await consume('orders/shipping');
   expect(await shipping.numbers(2)).toEqual([1, 2]);
-  await away.publishAll('orders/failed', numbered(2));
-  await away.publishAll('orders/gap', numbered(1));
+  await publisher.publishAll('orders/failed', numbered(2));
+  await publisher.publishAll('orders/gap', numbered(1));
   expect(await shipping.numbers(3)).toEqual([1, 2, 3]);
   await eventually(async () => expect(await orders.stats()).toMatchObject({ duplicates: 1 }));
 }

@@ -1,4 +1,5 @@
 export type { HttpResponse } from './api.js';
+export { type Build, buildCommit, FIRST_RELEASE, withoutNpmScript } from './builds.js';
 export { createAuthority, type TestCertificate } from './certificates.js';
 export { type Client, connect, type Listener, persistentSession, subscribe } from './client.js';
 export { type ClusterOptions, startCluster, type TestCluster } from './cluster.js';
