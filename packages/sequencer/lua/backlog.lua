@@ -18,7 +18,7 @@ counters.bytes = counters.bytes or 0
 
 -- What few messages have:
 --   missing    the numbers skipped just before it
---   after      { key, sequence }
+--   after      the message that it waits for (dispatch/after)
 --   priority   if above 0
 --   origin     { destination/group, hops, tag, reason } of the stage that handed it over
 --   handOver   where it is going, while it is in the hand-over group (dispatch/routes)
@@ -69,6 +69,10 @@ function Backlog.release(id, size, flags)
     counters.messages = counters.messages - 1
     counters.bytes = counters.bytes - size
     if flags > 0 and band(flags, NOTED) > 0 then
+      local after = counters.naming and notes:get(id).after
+      if after and after[3] ~= nil then
+        require("dispatch/targets").remove(after[1])
+      end
       notes:delete(id)
     end
   end

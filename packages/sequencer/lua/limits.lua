@@ -3,6 +3,8 @@ return {
   releasesPerCall = 2048,
   -- Stored entries looked at by one step of a clean-up.
   sweepPerCall = 512,
+  -- Heads that must go on waiting for a key, which one call looks past for others that need not.
+  waitersPassedOverPerCall = 512,
   deliveredBytesPerCall = 4 * 1024 * 1024,
   -- What a full destination still takes of messages that free others, as a share of its limit.
   reserveShare = 0.1,

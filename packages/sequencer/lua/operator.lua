@@ -4,6 +4,7 @@ local Groups = require("dispatch/groups")
 local KeyStates = require("resequence/key-states")
 local OverdueWaits = require("overdue-waits")
 local Settings = require("settings")
+local Shape = require("shape")
 local Standard = require("resequence/standard")
 
 local Operator = {}
@@ -33,9 +34,12 @@ function Operator.retry(key, name)
   return inGroups(name, key, Attempts.retry)
 end
 
--- For standard mode, and for fifo mode with stamps.
-function Operator.reset(key, next)
-  if Settings.current.mode == "standard" then
+-- For standard mode, and for fifo mode with stamps. Returns false while the shape is being changed, or if it is
+-- no longer the one that the caller checked the request against.
+function Operator.reset(key, next, shape)
+  if not Shape.isSteady(shape or Settings.current.shape) then
+    return false
+  elseif Settings.current.mode == "standard" then
     Standard.reset(key, next)
   elseif next then
     KeyStates.save(key, { next = next })

@@ -53,6 +53,7 @@ function operations.configure(revision, json)
     Alarm.set(Clock.now)
   end
   Shape.unsealGroups()
+  require("review").onConfigure(revision, json)
 end
 
 function operations.share(...)
@@ -83,6 +84,9 @@ function partition.onAlarm()
 end
 
 function partition.begin(batch)
+  if State.counters.review then
+    require("review").step()
+  end
   for _, operation in ipairs(batch) do
     if operation[1] == "offer" and operation[2] == Settings.current.shape then
       Intake.willOffer(operation[3])
@@ -95,6 +99,9 @@ end
 function partition.finish()
   releaseForDrained()
   After.finish()
+  if State.counters.review then
+    Alarm.set(Clock.now)
+  end
   for _, group in ipairs(Groups.all) do
     Claims.announce(group)
   end

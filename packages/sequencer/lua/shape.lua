@@ -4,6 +4,7 @@
 -- which also makes the change that the sealer meant to commit fail.
 local Clock = require("store/clock")
 local Keys = require("store/keys")
+local Limits = require("limits")
 local Once = require("store/once")
 local Settings = require("settings")
 local State = require("store/state")
@@ -54,6 +55,16 @@ function Shape.unsealGroups()
   for _, state in pairs(counters.groups) do
     state.sealedFor = state.sealedFor == counters.revision and state.sealedFor or nil
   end
+end
+
+-- Whether a change is about to be committed. A seal that is older than this was left by a node that failed.
+function Shape.isSealed()
+  return counters.sealedAt and Clock.now < counters.sealedAt + Limits.sealStaleMs
+end
+
+-- Whether what is remembered of keys can be changed now, by one who takes this to be the shape.
+function Shape.isSteady(shape)
+  return not (Shape.isSealed() or isChanging) and shape == Settings.current.shape
 end
 
 -- Nil, or how long the seal has stood in milliseconds; 0 if the offers only need to be made again.

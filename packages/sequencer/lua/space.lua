@@ -46,4 +46,19 @@ function Space.hasReserve()
     and (counters.messages <= 1 or counters.bytes < settings.maxBytes * scale)
 end
 
+-- Whether so many messages could ever be here together.
+function Space.couldHold(count)
+  return count - 1 < Settings.current.maxMessages * (1 + Limits.reserveShare)
+end
+
+-- Whether no consumer has, or could be given, anything that would make room.
+function Space.isAtStandstill()
+  for _, group in ipairs(Groups.all) do
+    if group.state.ready + group.state.claimed > 0 or group.state.pools then
+      return false
+    end
+  end
+  return true
+end
+
 return Space

@@ -22,8 +22,6 @@ export interface ConsumerOptions {
   onTimeout?(reason: string): void;
 }
 
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
-
 const FAILURES: readonly Outcome[] = ['refused', 'deferred', 'abandoned', 'lapsed'];
 
 let lastNumber = 0;
@@ -184,7 +182,7 @@ export class Consumer {
     const { ackTimeoutMs } = this.feed;
     const leftMs = this.oldestSince + ackTimeoutMs - performance.now();
     if (leftMs > 0) {
-      this.timer = setTimeout(() => this.checkTimeout(), Math.min(leftMs, LONGEST_TIMER_MS)).unref();
+      this.timer = setTimeout(() => this.checkTimeout(), Math.min(leftMs, limits.ackTimeoutPollMs)).unref();
       return;
     }
     const reason = `not acknowledged within ${ackTimeoutMs} ms`;

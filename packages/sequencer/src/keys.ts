@@ -136,5 +136,7 @@ export async function resetKey(destination: Destination, key: string, next?: num
     throw new Refusal('conflict', `Keys have no next number in ${mode} mode.`);
   if (typeof end === 'number' && Number(next) > end)
     throw new Refusal('invalid', `The next number is past the end, ${end}.`);
-  await destination.partitionOf(key).lane.call(['reset', key, next ?? false]);
+  const { lane } = destination.partitionOf(key);
+  if (!(await lane.call<boolean>(['reset', key, next ?? false, destination.record.shape])))
+    throw new Refusal('conflict', `The destination ${destination.name} is being changed. Try again.`);
 }

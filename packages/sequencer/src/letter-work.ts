@@ -87,11 +87,13 @@ class Redrive implements Offer {
   place(destination: Destination): Place {
     const { id, reason, group, key, sequence, clientId, origin } = this.letter;
     const { placement } = destination;
+    // An invalid letter has a client id unless it was found invalid only after it had been taken under its key.
+    const knownKey = ((reason !== 'invalid' || clientId === false) && key) || undefined;
     // Its hops are counted afresh, or one that had looped would come straight back.
     const place =
       origin && key
         ? placement.placeHandedOver(this.message, key, [origin[0], 0, origin[2], origin[3]])
-        : placement.place(this.message, clientId || '', (reason !== 'invalid' && key) || undefined);
+        : placement.place(this.message, clientId || '', knownKey);
     if (group || reason === 'late') {
       place.sequence = sequence;
       place.set(Extra.problem, false);

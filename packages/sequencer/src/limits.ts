@@ -36,6 +36,8 @@ export const limits = {
   offerBytesPerCall: 4 * 1024 * 1024,
   /** How long a consumer is given nothing else beside a message that may have broken the last one. */
   trialMs: 1000,
+  /** How soon a shorter `ackTimeout` applies to a delivery that is out. */
+  ackTimeoutPollMs: 1000,
   /** Of a consumer's reason for a refusal. */
   reasonCharacters: 500,
   tagCharacters: 200,

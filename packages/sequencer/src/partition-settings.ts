@@ -92,6 +92,7 @@ export function unrepairedPartitionSettings(
     increment: settings.increment,
     chained: settings.previous !== undefined,
     endNumber: typeof end === 'number' ? end : UNLIMITED,
+    endsByFlag: settings.mode === 'standard' ? conditionOf(end, 'when') !== undefined : undefined,
     idleMs: optionalMs(conditionOf(end, 'idle')),
     complete: settings.release === 'complete',
     gapTimeoutMs: optionalMs(settings.gapTimeout),

@@ -70,24 +70,30 @@ export function readRuns([flat], bodies) {
 /** One partition on a real Redis, with a clock that the test moves. Like a lane, it calls when the alarm says. */
 export class VirtualPartition {
   now = START_MS;
+  revision = 0;
   private alarmAt = Number.POSITIVE_INFINITY;
   private readonly batchNumbers = new Map();
 
-  constructor(scripts, written) {
+  constructor(scripts) {
     this.scripts = scripts;
-    this.settings = destinationSettings.parse({ topics: ['t/#'], key: 'json:key', ...written });
-    this.placement = new Placement(this.settings, false);
     this.slot = new Slot(uniqueName('partition'), scripts.names);
   }
 
   static async open(scripts, written) {
-    const partition = new VirtualPartition(scripts, written);
-    await partition.run([
-      'configure',
-      1,
-      partitionSettings({ settings: partition.settings, shape: 1 }, false),
-    ]);
+    const partition = new VirtualPartition(scripts);
+    await partition.change(written);
     return partition;
+  }
+
+  /** The operation that puts these settings in force, as the next revision. */
+  configure(written) {
+    this.settings = destinationSettings.parse({ topics: ['t/#'], key: 'json:key', ...written });
+    this.placement = new Placement(this.settings, false);
+    return ['configure', ++this.revision, partitionSettings({ settings: this.settings, shape: 1 }, false)];
+  }
+
+  change(written) {
+    return this.run(this.configure(written));
   }
 
   /** The operation that publishes these messages. */

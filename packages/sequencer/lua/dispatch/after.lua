@@ -1,4 +1,7 @@
 -- `seriatim-after`: a queue's head that waits until its group has settled a message of another key.
+-- The message's note has that target as { key, sequence, whether the key had lately ended when the message came,
+-- the ids of the groups that then still had the target of a sequence that had ended }.
+-- An earlier release wrote only the first two.
 local Alarm = require("store/alarm")
 local Backlog = require("backlog")
 local Clock = require("store/clock")
@@ -28,20 +31,65 @@ local awaited = Hash.open(Keys.awaited)
 local unblocking = Sorted.open(Keys.unblocking)
 local stirred = {}
 
--- { key, sequence } of what a queue's head names.
+-- The target that a queue's head names, and the head's id.
 function After.targetOf(field)
   local id, _, flags = Queue.head(Queue.all:get(field))
-  return Backlog.noteOf(id, flags).after
+  return Backlog.noteOf(id, flags).after, id
+end
+
+local function isPast(key, sequence)
+  local state = KeyStates.get(key) or { next = Settings.current.start }
+  return state.next and state.next > sequence
+end
+
+local function hasReached(group, key, sequence)
+  local field = group.prefix .. key
+  local queue = Queue.all:get(field)
+  local last = queue and Queue.read(field, queue, Queue.length(queue) - 1, 1)[1].sequence
+  return last and last >= sequence
+end
+
+-- For a message that is being accepted: its target, as its note is to have it.
+function After.name(key, sequence)
+  local hasEnded, ids = KeyStates.hasEnded(key) or false, {}
+  for _, group in ipairs((hasEnded or isPast(key, sequence)) and {} or Groups.list) do
+    ids[#ids + 1] = hasReached(group, key, sequence) and group.state.id or nil
+  end
+  require("dispatch/targets").add(key, hasEnded or #ids > 0)
+  return { key, sequence, hasEnded, #ids > 0 and ids or nil }
+end
+
+-- The key's sequence is over.
+function After.onEnd(key)
+  KeyStates.markEnded(key)
+  After.stir(key)
+  if counters.naming then
+    require("dispatch/targets").onEnd(key)
+  end
+end
+
+local function endedAt(key)
+  return counters.naming and require("dispatch/targets").endedAt(key)
+end
+
+-- Whether the resequencer is done with the target of a queue's head, however long ago that was.
+local function isPassed(group, field)
+  local target, id = After.targetOf(field)
+  local key, sequence, hadEnded, groupIds = unpack(target)
+  for _, groupId in ipairs(groupIds or {}) do
+    hadEnded = hadEnded or groupId == group.state.id
+  end
+  return hadEnded
+    or isPast(key, sequence)
+    or KeyStates.hasEnded(key)
+    or Codec.number(id) <= (endedAt(key) or 0)
 end
 
 -- A number that was passed and is not in the group's queue was settled, void, skipped or filtered out.
-local function isSettled(group, key, sequence)
-  local state = KeyStates.get(key) or { next = Settings.current.start }
-  if not (state.next and state.next > sequence or KeyStates.hasEnded(key)) then
-    return false
-  end
+-- A head that was redriven from another mode has no number, and the target may be behind it.
+local function isOutOfQueue(group, key, sequence)
   local queue = Queue.all:get(group.prefix .. key)
-  return not queue or select(4, Queue.head(queue)) > sequence
+  return not queue or (select(4, Queue.head(queue)) or -1) > sequence
 end
 
 local function register(group, field, change)
@@ -63,7 +111,8 @@ end
 
 -- For a message with the flag AFTER that has just become its queue's head. Returns true if it must wait.
 function After.blocks(group, field)
-  if isSettled(group, unpack(After.targetOf(field))) then
+  local target = After.targetOf(field)
+  if isPassed(group, field) and isOutOfQueue(group, target[1], target[2]) then
     return false
   end
   register(group, field, 1)
@@ -111,6 +160,9 @@ end
 
 -- At the end of a call. The index is read in the next, when this one's additions are in it.
 function After.finish()
+  if counters.naming and counters.messages == 0 then
+    require("dispatch/targets").clear()
+  end
   for key in pairs(stirred) do
     if awaited:get(key) then
       Alarm.schedule(unblocking, key, Clock.now)
@@ -118,21 +170,40 @@ function After.finish()
   end
 end
 
+-- Lets the group's heads go that no longer wait for this key, lowest number first. An end counts only for some
+-- of them, so after one the rest are looked at too, as far as the budget for that goes.
+local function unblockWaiters(group, target, budget)
+  local prefix = group.prefix .. target .. "\0"
+  local most = budget.heads + (endedAt(target) and budget.passedOver or 0)
+  for _, member in ipairs(budget.heads > 0 and waiters:withPrefix(prefix, most) or {}) do
+    local sequence, at = struct.unpack(">I7", member, #prefix + 1)
+    local key = string.sub(member, at)
+    if budget.heads == 0 then
+      return
+    elseif not isOutOfQueue(group, target, sequence) then
+      budget.heads = budget.heads - 1
+      return
+    elseif waiters.changes[member] == false then
+      budget.heads = budget.heads - 1
+    elseif isPassed(group, group.prefix .. key) then
+      budget.heads = budget.heads - 1
+      After.unblock(group, key)
+    elseif endedAt(target) and budget.passedOver > 0 then
+      budget.passedOver = budget.passedOver - 1
+    else
+      budget.heads = budget.heads - 1
+      return
+    end
+  end
+end
+
 function After.onAlarm()
-  local budget = Limits.sweepPerCall
+  local budget = { heads = Limits.sweepPerCall, passedOver = Limits.waitersPassedOverPerCall }
   Alarm.fireDue(unblocking, 0, function(target)
     for _, group in ipairs(Groups.list) do
-      local prefix = group.prefix .. target .. "\0"
-      for _, member in ipairs(budget > 0 and waiters:withPrefix(prefix, budget) or {}) do
-        local sequence, at = struct.unpack(">I7", member, #prefix + 1)
-        budget = budget - 1
-        if not isSettled(group, target, sequence) then
-          break
-        end
-        After.unblock(group, string.sub(member, at))
-      end
+      unblockWaiters(group, target, budget)
     end
-    if budget > 0 then
+    if budget.heads > 0 then
       unblocking:remove(target)
     end
   end)

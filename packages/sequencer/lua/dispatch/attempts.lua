@@ -55,13 +55,18 @@ function Attempts.sendOn(group, key, field, route, outcome)
   return false
 end
 
+-- Whether the head's attempts are used up, and the route that its last failure takes, if any.
+local function verdictOn(group, trouble)
+  local isLast = trouble.failures >= group.settings.maxAttempts
+  return isLast,
+    group.settings.routes and require("dispatch/routes").forFailure(group, trouble.lastError, isLast)
+end
+
 -- Uses one attempt. Returns the head's trouble if there are more.
 function Attempts.fail(group, key, field, reason)
   local trouble = Attempts.handBack(field)
   trouble.failures, trouble.lastError, trouble.suspect = trouble.failures + 1, reason or "refused", false
-  local isLast = trouble.failures >= group.settings.maxAttempts
-  local route = group.settings.routes
-    and require("dispatch/routes").forFailure(group, trouble.lastError, isLast)
+  local isLast, route = verdictOn(group, trouble)
   if route then
     Attempts.sendOn(group, key, field, route, { reason = trouble.lastError })
   elseif isLast then
@@ -71,10 +76,32 @@ function Attempts.fail(group, key, field, reason)
   end
 end
 
-function Attempts.backOff(group, field, trouble, atLeastMs)
+-- Deals with a failed head by its group's new settings. It stays failed if they say so, or if it would become a
+-- dead letter and there is no room.
+function Attempts.review(group, key, field)
+  local trouble = Queue.troubled(field)
+  local isLast, route = verdictOn(group, trouble)
+  if route and not require("dispatch/routes").isLooping(field) then
+    Attempts.failed:remove(field)
+    Attempts.sendOn(group, key, field, route, { reason = trouble.lastError })
+  elseif not isLast then
+    Attempts.failed:remove(field)
+    trouble.state = false
+    Ready.push(group, key)
+  elseif group.settings.onFailure == "dead-letter" and DeadLetters.hasRoom() then
+    Attempts.failed:remove(field)
+    Attempts.giveUp(group, key, field, true, "failed", trouble.lastError)
+  end
+end
+
+function Attempts.backoffMs(group, trouble)
   local firstMs, longestMs =
     group.settings.backoffMs, group.settings.longestBackoffMs or Limits.longestBackoffMs
-  local delayMs = math.min(firstMs * 2 ^ math.min(trouble.failures - 1, 32), math.max(firstMs, longestMs))
+  return math.min(firstMs * 2 ^ math.min(trouble.failures - 1, 32), math.max(firstMs, longestMs))
+end
+
+function Attempts.backOff(group, field, trouble, atLeastMs)
+  local delayMs = Attempts.backoffMs(group, trouble)
   trouble.state = "retrying"
   Alarm.schedule(Attempts.retrying, field, Clock.now + math.max(delayMs, atLeastMs or 0))
 end

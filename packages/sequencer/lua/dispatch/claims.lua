@@ -83,9 +83,11 @@ end
 
 -- Claims up to `room` deliveries for the calling node, in runs of at most `runLength`.
 -- Returns { the deliveries, whether the node will be sent mail when there is more, the terms of dispatch/choice }.
-function Claims.claim(name, room, runLength, consumers, roster)
+-- A node whose `revision` is from before the group means an earlier one of that name. It is about to drop that
+-- group's consumers without a report, so it gets nothing.
+function Claims.claim(name, room, runLength, consumers, roster, revision)
   local group = Groups.byName[name]
-  if not group then
+  if not group or revision and revision < (group.state.since or 0) then
     return { {}, true }
   end
   group.state.members[Mail.caller] = consumers ~= 0 and consumers or nil

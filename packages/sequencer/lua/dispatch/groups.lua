@@ -1,8 +1,8 @@
 -- The groups that the partition dispatches to. Each is a table:
 --   name, settings
 --   prefix   starts every field and member that is the group's; a group added again gets a new one
---   state    saved with the counters: { id, backlog, claimed, ready, firstPage, nextPage, waiting, members },
---            and what the workload modules add to it
+--   state    saved with the counters: { id, since = the revision that added it, backlog, claimed, ready,
+--            firstPage, nextPage, waiting, members }, and what the workload modules add to it
 -- `list` has the destination's own groups. `all` also has `handOver`, if there is one (see dispatch/routes).
 local Alarm = require("store/alarm")
 local Clock = require("store/clock")
@@ -28,6 +28,7 @@ function Groups.load()
       State.count("lastGroupId", 1)
       states[name] = {
         id = counters.lastGroupId,
+        since = counters.revision,
         backlog = 0,
         claimed = 0,
         ready = 0,

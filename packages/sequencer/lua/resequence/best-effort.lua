@@ -22,7 +22,7 @@ end
 local function releaseLowest(key, state)
   local message = Held.of(key, state.held):pop()
   state.last, state.held = message.sequence, state.held - 1
-  Dispatcher.release(key, message.id, message.size, message.sequence, 0)
+  Dispatcher.release(key, message.id, message.size, message.sequence, message.flags)
   KeyStates.touch(key)
 end
 

@@ -14,7 +14,8 @@ local function stamp(offer)
   if not state then
     return false
   end
-  local sequence = state.next
+  -- The end may have been lowered since its last message.
+  local sequence = state.next > settings.endNumber and settings.start or state.next
   state.next = sequence + settings.increment
   if Backlog.has(offer.flags, Backlog.LAST) or state.next > settings.endNumber then
     KeyStates.forget(key)

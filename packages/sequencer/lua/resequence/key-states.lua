@@ -29,13 +29,17 @@ function standardCodec.encode(state)
     state.open or false,
     state.endAt or false,
     state.skips or false,
+    state.step or false,
   })
 end
 
+-- A key's next number is its last plus the `increment` that is in force now.
 function standardCodec.decode(bytes)
-  local values = cmsgpack.unpack(bytes)
+  local values, increment = cmsgpack.unpack(bytes), Settings.current.increment
+  local step = values[14]
   return {
-    next = values[1],
+    next = step and step ~= increment and values[1] - step + increment or values[1],
+    step = step and increment,
     held = values[2],
     place = values[3],
     since = values[4],
@@ -122,9 +126,22 @@ function KeyStates.touch(key)
   end
 end
 
+-- For a key that was last active while that could not end it. Its idle time starts now.
+function KeyStates.touchIfUnknown(key)
+  if Settings.current.idleMs and not idle:score(key) then
+    KeyStates.touch(key)
+  end
+end
+
+-- No key is idle while the index is being filled (see review/keys).
+local function canBeIdle()
+  local review = State.counters.review
+  return Settings.current.idleMs and not (review and review.keys and review.keys.fillsIdle)
+end
+
 -- Whether the key's idle time has run out since it was last touched.
 function KeyStates.isIdle(key)
-  return Settings.current.idleMs and not idle:score(key)
+  return canBeIdle() and not idle:score(key)
 end
 
 function KeyStates.forget(key)
@@ -147,7 +164,7 @@ function KeyStates.hasEnded(key)
 end
 
 function KeyStates.fireIdle(onIdle)
-  if Settings.current.idleMs then
+  if canBeIdle() then
     Alarm.fireDue(idle, Settings.current.idleMs, function(key)
       idle:remove(key)
       local state = states:get(key)

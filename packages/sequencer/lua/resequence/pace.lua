@@ -5,6 +5,7 @@ local DeadLetters = require("dead-letters")
 local Groups = require("dispatch/groups")
 local Keys = require("store/keys")
 local Limits = require("limits")
+local Shape = require("shape")
 local Sorted = require("store/sorted")
 local State = require("store/state")
 
@@ -26,7 +27,7 @@ end
 -- Whether a held message of the key may be released now. If not, the key is taken up again at once.
 -- Under a seal it may not, because it would join a group that is being removed (see shape.lua).
 function Pace.allows(key)
-  if counters.sealedAt and Clock.now < counters.sealedAt + Limits.sealStaleMs then
+  if counters.sealedAt and Shape.isSealed() then
     Alarm.schedule(unfinished, key, Clock.now + Limits.sealPollMs)
     return false
   elseif spent >= Limits.releasesPerCall then

@@ -1,5 +1,6 @@
 -- One key in standard mode: releasing what it holds, as far as it can be. Its state is:
 --   next       the number that it needs, or false until its start is known
+--   step       the increment that `next` is above the last number released, if that is how it came about
 --   held       how many messages it holds, and `highest` the highest of them
 --   begun      it has released a message since it started
 --   missing    { first, last } of the numbers skipped since it last released one for delivery
@@ -30,7 +31,7 @@ local has, LAST, VOID = Backlog.has, Backlog.LAST, Backlog.VOID
 function Sequence.restart(state)
   local start = Settings.current.start or false
   state.next, state.floor, state.begun, state.skipped, state.missing = start, start or 0, false, false, false
-  state.scanned, state.open, state.endAt, state.skips = false, false, false, false
+  state.scanned, state.open, state.endAt, state.skips, state.step = false, false, false, false, false
   return state
 end
 
@@ -58,11 +59,14 @@ function Sequence.isDue(state, message, next)
     )
 end
 
-local function isLast(state, message)
+-- A held message may have been flagged under an `end: {when}` that has since been removed.
+function Sequence.isLast(state, message)
   local settings = Settings.current
-  return message.flags >= LAST and has(message.flags, LAST)
+  return message.flags >= LAST and has(message.flags, LAST) and settings.endsByFlag ~= false
     or message.sequence + settings.increment > (state.endAt or settings.endNumber)
 end
+
+local isLast = Sequence.isLast
 
 -- Whether the key holds its last message, and might have ended by now if one call could do any amount.
 function Sequence.isEnding(key, state)
@@ -70,14 +74,30 @@ function Sequence.isEnding(key, state)
 end
 
 function Sequence.finish(key, state)
-  KeyStates.markEnded(key)
-  After.stir(key)
+  After.onEnd(key)
   Sequence.restart(state)
+end
+
+-- Brings a state into line with a new `end` or `start`. A key that stands at one of the `formerStarts` and has
+-- not begun is still waiting for its first message. Returns true if anything has changed.
+function Sequence.conform(key, state, formerStarts)
+  local settings, next = Settings.current, state.next
+  if next and next > settings.endNumber and (state.begun or state.skipped) then
+    Sequence.finish(key, state)
+    return true
+  end
+  local isAtStart = not next or next > settings.endNumber or formerStarts[string.format("%d", next)]
+  if isAtStart and not state.begun and not state.skipped and next ~= (settings.start or false) then
+    Sequence.restart(state)
+    return true
+  end
+  return false
 end
 
 function Sequence.release(key, state, message)
   local id, flags, missing = message.id, message.flags, state.missing
-  state.next, state.begun = message.sequence + Settings.current.increment, true
+  local increment = Settings.current.increment
+  state.next, state.step, state.begun = message.sequence + increment, increment, true
   After.stir(key)
   if flags >= VOID and has(flags, VOID) then
     Backlog.release(id, message.size, flags)
@@ -106,6 +126,7 @@ function Sequence.skipTo(key, state, sequence)
   local first, last = state.next, math.max(state.next, sequence - Settings.current.increment)
   Skipped.add(state, first, last)
   state.next, state.missing = sequence, { state.missing and state.missing[1] or first, last }
+  state.step = false
   After.stir(key)
   State.count("skipped", 1)
   Events.emit("skip", key, { from = first, to = last })
@@ -182,8 +203,13 @@ local function pop(state, held)
   return held:pop()
 end
 
-local function setAside(key, message)
-  DeadLetters.add(Bodies.get(message.id), { reason = "gap", key = key, sequence = message.sequence })
+function Sequence.pastTheEnd(sequence)
+  return string.format("the sequence number %d is past the end, %d", sequence, Settings.current.endNumber)
+end
+
+local function setAside(key, message, reason, detail)
+  local letter = { reason = reason, key = key, sequence = message.sequence, detail = detail }
+  DeadLetters.add(Bodies.get(message.id), letter)
   Backlog.release(message.id, message.size, message.flags)
 end
 
@@ -194,7 +220,13 @@ local function step(key, state, held)
     if not Pace.allowsDeadLetter(key) then
       return nil
     end
-    setAside(key, pop(state, held))
+    setAside(key, pop(state, held), "gap")
+  elseif lowest.sequence > Settings.current.endNumber then
+    -- The end was lowered while it was held.
+    if not Pace.allowsDeadLetter(key) then
+      return nil
+    end
+    setAside(key, pop(state, held), "invalid", Sequence.pastTheEnd(lowest.sequence))
   elseif state.next and lowest.sequence < state.next then
     local allows = Settings.current.onLate == "dead-letter" and Pace.allowsDeadLetter or Pace.allows
     if not allows(key) then

@@ -4,6 +4,7 @@ local Alarm = require("store/alarm")
 local Backlog = require("backlog")
 local Clock = require("store/clock")
 local DeadLetters = require("dead-letters")
+local Dispatcher = require("dispatch/dispatcher")
 local Events = require("events")
 local Held = require("resequence/held")
 local KeyStates = require("resequence/key-states")
@@ -17,6 +18,10 @@ local State = require("store/state")
 
 local Standard = {}
 
+local counters = State.counters
+
+local HIGHEST_NUMBER = 2 ^ 53 - 1
+
 -- While a key is ending, a known number may belong to its next sequence. Its publisher must send it again.
 local function duplicate(key, state)
   if Sequence.isEnding(key, state) then
@@ -29,7 +34,7 @@ end
 local function problemWith(sequence, next)
   local settings = Settings.current
   if sequence > settings.endNumber then
-    return string.format("the sequence number %d is past the end, %d", sequence, settings.endNumber)
+    return Sequence.pastTheEnd(sequence)
   elseif next and settings.increment > 1 and math.fmod(sequence - next, settings.increment) ~= 0 then
     return string.format(
       "the sequence number %d is not a whole number of steps of %d from %d",
@@ -65,26 +70,68 @@ local function offerDiverted(offer)
   return true
 end
 
--- Whether taking the message lets others go, so that it may use the reserve.
+-- Whether a sequence from `first` is known to be too long for the partition to hold whole.
+local function isTooLong(first)
+  local settings = Settings.current
+  local hasLength = settings.endNumber <= HIGHEST_NUMBER and not settings.chained
+  return hasLength and not Space.couldHold(math.floor((settings.endNumber - first) / settings.increment) + 1)
+end
+
+-- Whether taking the message lets others go, so that it may use the reserve. Of a sequence that waits to be
+-- complete, only the first number that it lacks does. Any other could use up the room that this one needs.
 local function freesOthers(offer, state, next)
-  if state.held > 0 and Sequence.isGated(state) then
-    return true
+  if Sequence.isDue(state, offer, next) then
+    return state.held > 0 or After.isAwaited(offer.key)
   end
-  return Sequence.isDue(state, offer, next) and (state.held > 0 or After.isAwaited(offer.key))
+  local scanned = state.held > 0 and Sequence.isGated(state) and state.scanned
+  return scanned and Sequence.isDue(state, offer, scanned) and not isTooLong(next)
+end
+
+-- Whether such a message gets in although the reserve is used up, as it is when a limit has been lowered. That
+-- is when nothing else would ever make room. It must go out, close a gap or end its sequence, so few can follow it.
+local function endsStandstill(offer, state, next, behind)
+  local isDecisive = Sequence.isDue(state, offer, next)
+    or Sequence.isLast(state, offer)
+    or behind and Sequence.isDue(state, behind, offer.sequence + Settings.current.increment)
+  return isDecisive and Space.isAtStandstill() and Dispatcher.isDrained(offer.key)
+end
+
+local function hasRoomFor(offer, state, next, behind)
+  return freesOthers(offer, state, next)
+    and (Space.hasReserve() or endsStandstill(offer, state, next, behind))
 end
 
 local function accept(offer)
   local id, flags = Backlog.add(offer, offer.flags)
   if offer.after then
-    flags = Backlog.note(id, flags + Backlog.AFTER, "after", offer.after)
+    flags = Backlog.note(id, flags + Backlog.AFTER, "after", After.name(unpack(offer.after)))
   end
   return { id = id, size = #offer.body, flags = flags, sequence = offer.sequence, previous = offer.previous }
+end
+
+local function conform(key, state)
+  return Sequence.conform(key, state, counters.review.keys.starts or {})
+end
+
+-- Looks at a key again, by settings that have changed (see review/keys).
+function Standard.review(key)
+  local state = KeyStates.get(key)
+  if state and (conform(key, state) or state.held > 0 or state.scanned) then
+    state.scanned = false
+    Sequence.advance(key, state)
+  end
+  After.stir(key)
 end
 
 Standard.willOffer = KeyStates.want
 
 function Standard.offer(offer)
   local key, sequence = offer.key, offer.sequence
+  -- A message may come before the review has reached its key.
+  local unreviewed = counters.review and counters.review.keys and KeyStates.get(key)
+  if unreviewed and conform(key, unreviewed) then
+    Sequence.advance(key, unreviewed)
+  end
   local state = KeyStates.get(key) or KeyStates.hasRoom() and Sequence.new()
   if not state then
     return false
@@ -102,7 +149,7 @@ function Standard.offer(offer)
   local behind = state.held > 0 and sequence <= state.highest and Held.of(key, state.held):from(sequence)
   if behind and behind.sequence == sequence then
     return duplicate(key, state)
-  elseif not (offer.fits or freesOthers(offer, state, next) and Space.hasReserve()) then
+  elseif not (offer.fits or hasRoomFor(offer, state, next, behind)) then
     return false
   end
 
@@ -196,7 +243,7 @@ function Standard.reset(key, next)
     Sequence.skipTo(key, state, next)
   else
     Skipped.forgetFrom(state, next)
-    state.next, state.missing = next, false
+    state.next, state.step, state.missing = next, false, false
   end
   Events.emit("reset", key, { next = state.next or nil })
   After.stir(key)

@@ -94,10 +94,25 @@ export class Model {
     return this.queuesOf(key).every(({ messages }) => messages.length === 0);
   }
 
+  hasLatelyEnded(key) {
+    return this.ledger.now < this.keyOf(key).endedAt + ms(this.settings.dedupWindow);
+  }
+
+  /** The target of a message that has just come, with the groups for which its sequence is over already. */
+  name(after) {
+    if (!after) return undefined;
+    const { key, sequence } = after;
+    const { next, ends } = this.keyOf(key);
+    const isOver = ({ messages }) =>
+      this.hasLatelyEnded(key) || (!(next > sequence) && messages.at(-1)?.sequence >= sequence);
+    return { key, sequence, ends, overFor: this.queuesOf(key).flatMap((it) => (isOver(it) ? it.group : [])) };
+  }
+
   /** The key is past that number, and so is the group. */
-  isSettled(group, { key, sequence }) {
-    const { next, endedAt } = this.keyOf(key);
-    const isPast = next > sequence || this.ledger.now < endedAt + ms(this.settings.dedupWindow);
+  isSettled(group, { key, sequence, ends, overFor }) {
+    const target = this.keyOf(key);
+    const hasEnded = this.hasLatelyEnded(key) || overFor.includes(group) || target.ends > ends;
+    const isPast = target.next > sequence || hasEnded;
     return isPast && !(this.queuesOf(key, group)[0].messages[0]?.sequence <= sequence);
   }
 

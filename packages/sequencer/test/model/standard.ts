@@ -5,6 +5,7 @@ const opening = ({ previous, sequence }) => (previous === undefined ? sequence :
 export class StandardKey {
   held = [];
   state = 'idle';
+  ends = 0;
   endedAt = Number.NEGATIVE_INFINITY;
 
   constructor(model) {
@@ -30,7 +31,7 @@ export class StandardKey {
     if (this.next === undefined) this.startAt(next);
     this.ledger.count('accepted');
     this.activeAt = this.ledger.now;
-    this.held.push({ ...message, heldAt: this.ledger.now });
+    this.held.push({ ...message, after: this.model.name(message.after), heldAt: this.ledger.now });
     this.held.sort((a, b) => a.sequence - b.sequence);
     this.advance();
   }
@@ -91,6 +92,7 @@ export class StandardKey {
 
   private finish() {
     this.endedAt = this.ledger.now;
+    this.ends++;
     this.restart();
   }
 

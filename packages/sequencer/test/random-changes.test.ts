@@ -1,0 +1,114 @@
+import { range, seededRandom, startRedis } from '@seriatim/testkit/vitest';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { destinationSettings } from '../src/settings.js';
+import { KEYS, SETTINGS } from './model/scenarios.js';
+import { loadScripts, readRuns, VirtualPartition } from './virtual-partition.js';
+
+// To search further: CHANGE_RUNS=300 npx vitest run packages/sequencer/test/random-changes.test.ts
+const runs = Number(process.env.CHANGE_RUNS ?? 2);
+
+const { client } = await startRedis({ appendonly: 'no' });
+const variants = [
+  await loadScripts(client),
+  await loadScripts(client, { releasesPerCall: 3, sweepPerCall: 3 }),
+];
+const random = seededRandom();
+const pick = (...choices) => choices[random.below(choices.length)];
+
+/** Settings of one shape, with the same groups. */
+function someSettings(way) {
+  for (;;) {
+    const [drawn] = fc.sample(SETTINGS[way], { seed: random.below(2 ** 31), numRuns: 1, unbiased: true });
+    const release = drawn.mode === 'standard' ? pick('each', 'each', 'complete') : undefined;
+    const settings = JSON.parse(
+      JSON.stringify({
+        ...{ ...drawn, release, id: undefined, groups: { default: drawn.groups.one } },
+        ...{ maxMessages: pick(undefined, undefined, 4, 20), priority: pick(undefined, 'json:priority') },
+        ...{ maxDeadLetterBytes: pick('64MB', '64MB', '300B'), maxKeys: pick(100, 100, 2) },
+      }),
+    );
+    if (destinationSettings.safeParse({ topics: ['t'], ...settings }).success) return settings;
+  }
+}
+
+async function trial(way) {
+  const partition = await VirtualPartition.open(pick(...variants), someSettings(way));
+  const [out, settled] = [[], new Set()];
+  let [names, taken] = [0, 0];
+
+  async function send(operation) {
+    const { results, bodies } = await partition.batch('node', [operation]);
+    if (random.below(2) === 0) await partition.catchUp();
+    return [results[0], bodies];
+  }
+  async function claim() {
+    for (const [delivery] of readRuns(...(await send(['claim', 'default', 10, 1])))) out.push(delivery);
+  }
+  async function finish(outcome) {
+    const [delivery] = out.splice(random.below(out.length), 1);
+    if (!delivery) return;
+    const { key, position, attempt, name } = delivery;
+    if (outcome === 'settled') {
+      expect(settled).not.toContain(name);
+      settled.add(name);
+    }
+    await send(['report', 'default', [key, position, attempt, outcome, false]]);
+  }
+  const steps = {
+    async offer() {
+      const [key, other] = random.shuffle(KEYS);
+      const [{ next = 1 }] = await partition.describe([key]);
+      const sequence = next + pick(0, 0, 0, 1, 2, 4);
+      const message = {
+        ...{ name: ++names, key, sequence, topic: pick('t/a', 't/b'), priority: random.below(3) },
+        ...{ first: random.below(3) === 0, last: random.below(6) === 0 },
+        previous: sequence > 0 ? sequence - 1 : undefined,
+        after: random.below(5) === 0 && { key: other, sequence: random.below(6) },
+      };
+      const [[problem]] = await send(partition.offer([message]));
+      if (problem?.[1] !== false) taken++;
+    },
+    claim,
+    finish: () => finish(pick('settled', 'settled', 'refused', 'returned')),
+    pass: () => partition.pass(random.below(15)),
+    change: () => send(partition.configure(someSettings(way))),
+  };
+  for (const _ of range(1, 120))
+    await steps[pick('offer', 'offer', 'offer', 'claim', 'finish', 'finish', 'pass', 'change')]();
+
+  await partition.change({ ...someSettings(way), maxDeadLetterBytes: '64MB' });
+  for (let round = 0; (await partition.counters()).messages > 0; round++) {
+    expect(round).toBeLessThan(300);
+    await claim();
+    if (out.length === 0) {
+      for (const key of KEYS) for (const cure of ['skip', 'retry']) await send([cure, key, false]);
+      await partition.pass(50);
+    }
+    while (out.length > 0) await finish('settled');
+  }
+  await partition.pass(2000);
+  const {
+    duplicates = 0,
+    discarded = 0,
+    filtered = 0,
+    deadLetters = 0,
+    ...counters
+  } = await partition.counters();
+  expect(settled.size + duplicates + discarded + filtered + deadLetters).toBe(taken);
+  await partition.run(['deleteLetters', (await partition.letters()).map(({ id }) => id), 'purged']);
+  expect((await partition.stored()).filter((name) => !['state', 'keys', 'diverted'].includes(name))).toEqual(
+    [],
+  );
+  if (partition.settings.end?.idle)
+    expect(counters.keys ?? 0).toBe(await client.zcard(`seriatim:{${partition.slot.tag}}:diverted`));
+  await partition.drop();
+}
+
+test.each(Object.keys(SETTINGS).filter((way) => !way.includes('complete')))(
+  '%s: as settings change at random, every message is accounted for, and all drains to nothing',
+  { timeout: 60_000 + runs * 2000 },
+  async (way) => {
+    for (const _ of range(1, runs)) await trial(way);
+  },
+);
