@@ -1,4 +1,6 @@
 // The BullMQ connector beside the application that owns the queue and its Redis.
+import { appendFileSync } from 'node:fs';
+import { join } from 'node:path';
 import {
   ADMIN_PASSWORD,
   connect,
@@ -64,7 +66,6 @@ describe.for([
     ]);
     await Promise.all([send('old-good', 'good'), send('old-bad', 'bad')]);
     await Promise.all([destination.until('old-good', 'idle'), destination.until('old-bad', 'failed')]);
-    await eventually(async () => (await jobsRedis.client.zcard(queue.toKey('seriatim-ended'))) !== 1);
     const old = await queue.getJobs(['completed', 'failed']);
 
     // BullMQ tells a job's age by the worker's clock, and the connector by Redis's.
@@ -103,6 +104,24 @@ test('a job that its queue has dropped is added again, and uses no attempt', asy
 });
 
 describe('--bullmq-redis', () => {
+  test('writes nowhere while its database does not exist, says why, and goes on once it does', async () => {
+    const few = await startRedis({ databases: '2' });
+    const node = await startNode({ nodeTimeout: '30s', settings: { bullmqRedis: `${few.url}/5` } });
+    const { name, send, destination } = await connectorOn(node);
+    await send('k', 1);
+    await destination.until('k', 'processing');
+    const complaints = () => node.logs.filter(({ cause }) => /DB index is out of range/.test(cause)).length;
+    const before = complaints();
+    await eventually(async () => complaints() > before + 3 || (await few.client.dbsize()) > 0);
+    expect(await few.client.keys('*')).toEqual([]);
+
+    await few.stop();
+    appendFileSync(join(few.directory, 'redis.conf'), 'databases 6\n');
+    await few.restart();
+    await few.client.select(5);
+    await eventually(async () => expect(await few.client.llen(`bull:${name}:wait`)).toBe(1));
+  });
+
   test.for(['--redis-ca', 'NODE_EXTRA_CA_CERTS'])('trusts an authority of %s', async (namedBy) => {
     const [authority, other] = await Promise.all([createAuthority(), createAuthority()]);
     const certificate = await authority.issue('redis');
