@@ -1,7 +1,7 @@
 import { connect, createDestination, range, spawnNode, startNode, subscribe } from '@seriatim/testkit/vitest';
 import { describe, expect, test } from 'vitest';
 
-const node = await startNode({ nodeTimeout: '30s' });
+const node = await startNode({ nodeTimeout: '30s', settings: { allowAnonymous: true } });
 const next = await createDestination(node);
 const HALF = '\ud83d';
 
@@ -25,7 +25,9 @@ describe('half of an emoji', () => {
   });
 
   test('is refused in a settings file, with its line', async () => {
-    const failing = spawnNode({ settings: { destinations: { half: routed(`fraud ${HALF}`) } } });
+    const failing = spawnNode({
+      settings: { destinations: { half: routed(`fraud ${HALF}`), [next.name]: { topics: ['b'] } } },
+    });
     expect((await failing.finished()).code).toBe(1);
     expect(failing.stderr).toEqual([
       expect.stringMatching(
@@ -92,7 +94,7 @@ describe('a large, bad body', () => {
     ids: () => ['POST', `${next.path}/dead-letters/purge`, { ids: list(1000, 1) }, 'ids[0]: must be text'],
     'a payload that is nested too deeply': () => [
       ...['POST', '/publish', `{"topic":"a","payload":${'['.repeat(100_000)}${']'.repeat(100_000)}}`],
-      'payload: is nested',
+      'The body is nested',
     ],
     'spaces in an ACL file': () => [
       ...['POST', '/users/import', { aclFile: `topic${' '.repeat(1_000_000)}a\u2028b` }],
@@ -109,6 +111,12 @@ describe('a large, bad body', () => {
     expect(problem.detail.slice(0, firstProblem.length)).toBe(firstProblem);
     await publisher.publish('news', 'still here');
     expect(await listener.texts(1)).toEqual(['still here']);
+  });
+
+  test('is not one whose brackets are in a string', async () => {
+    const payload = `\\"${'['.repeat(3000)}\\`;
+    const records = list(3000, { topic: 'a' }).fill({ topic: 'a', payload }, 0, 2);
+    expect((await node.api('POST', '/publish', records)).status).toBe(200);
   });
 
   test('has a mistake in its last record found, and says when there are more than it names', async () => {

@@ -78,14 +78,27 @@ describe.for([
     expect(kept.flatMap((job) => job?.name ?? [])).toEqual(['own', 'own']);
   });
 
-  test("no job is lost by a pause, neither the connector's nor the application's", async () => {
+  /** The application's job waits, and then the connector's first is added. */
+  async function paused() {
     const { queue, send, seen } = await application(bullmq);
     await queue.pause();
     await queue.add('own', 'own');
     await send('k', 1, 2);
-    await eventually(
-      async () => Math.max(...Object.values(await queue.getJobCounts('wait', 'paused'))) === 2,
-    );
+    const lengths = () =>
+      Promise.all(['wait', 'paused'].map((list) => jobsRedis.client.llen(queue.toKey(list))));
+    return { queue, seen, lengths };
+  }
+
+  test('a job that is added during a pause runs after it', async () => {
+    const { queue, seen } = await paused();
+    await eventually(async () => (await jobsRedis.client.get(queue.toKey('id'))) === '2');
+    await queue.resume();
+    expect(await seen.take(3)).toEqual(['own', 1, 2]);
+  });
+
+  test("it waits with the application's jobs, so that a second pause loses none of those", async () => {
+    const { queue, seen, lengths } = await paused();
+    await eventually(async () => expect(await lengths()).toContain(2));
     await queue.pause();
     await queue.resume();
     expect(await seen.take(3)).toEqual(['own', 1, 2]);

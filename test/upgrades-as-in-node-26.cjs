@@ -3,7 +3,8 @@
 const http = require('node:http');
 const { createServer } = http;
 
-http.createServer = ({ shouldUpgradeCallback = () => true, ...options }, listener) => {
+http.createServer = (options, listener) => {
+  const shouldUpgradeCallback = options?.shouldUpgradeCallback ?? (() => true);
   let latest;
   class IncomingMessage extends http.IncomingMessage {
     constructor(socket) {
@@ -11,7 +12,7 @@ http.createServer = ({ shouldUpgradeCallback = () => true, ...options }, listene
       latest = this;
     }
   }
-  const server = createServer({ ...options, IncomingMessage, shouldUpgradeCallback }, listener);
+  const server = createServer({ ...options, IncomingMessage }, listener);
   // An older Node.js takes a request for an upgrade whenever there is a listener for that.
   const { listenerCount } = server;
   server.listenerCount = (event) =>

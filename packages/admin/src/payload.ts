@@ -1,27 +1,22 @@
 // A payload as a request gives it.
 import { z } from 'zod';
 
-/** JSON.stringify overflows the stack at a few thousand levels. */
-const DEEPEST_NESTING = 2000;
-
-/** Why a value could not be written as the JSON that was sent. */
-function jsonProblem(value: unknown, depth = 0): string | undefined {
-  // The request has been through JSON.parse, which rounds such a number without a word.
-  if (typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER)
-    return 'has a number too long for JSON to keep';
-  if (typeof value !== 'object' || value === null) return undefined;
-  if (depth === DEEPEST_NESTING) return `is nested more than ${DEEPEST_NESTING} levels deep`;
-  for (const inner of Array.isArray(value) ? value : Object.values(value)) {
-    const problem = jsonProblem(inner, depth + 1);
-    if (problem) return problem;
+/** The request has been through JSON.parse, which rounds such a number without a word. */
+function hasRoundedNumber(value: unknown): boolean {
+  const open = [value];
+  for (const each of open) {
+    if (typeof each === 'number' && Math.abs(each) > Number.MAX_SAFE_INTEGER) return true;
+    if (typeof each === 'object' && each !== null) for (const inner of Object.values(each)) open.push(inner);
   }
-  return undefined;
+  return false;
 }
 
-export const payload = z.unknown().superRefine((value, context) => {
-  const problem = jsonProblem(value);
-  if (problem) context.addIssue({ code: 'custom', message: `${problem}; send the payload as a string` });
-});
+export const payload = z
+  .unknown()
+  .refine(
+    (value) => !hasRoundedNumber(value),
+    'has a number too long for JSON to keep; send the payload as a string',
+  );
 
 interface Given {
   payload?: unknown;

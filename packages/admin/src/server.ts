@@ -5,6 +5,7 @@ import { type FastifyBaseLogger, type FastifyInstance, fastify } from 'fastify';
 import type { CurrentBackend } from './backend.js';
 import { serveConsole } from './console.js';
 import { type GuardSettings, guard, isRequestAllowed, NOT_ALLOWED } from './guard.js';
+import { readJsonBodies } from './json-body.js';
 import { metricsOf } from './metrics.js';
 import { openApiDocument } from './openapi.js';
 import { handleError, sendProblem } from './problems.js';
@@ -54,7 +55,7 @@ export function createAdminServer(
   server.setNotFoundHandler((request, reply) =>
     sendProblem(reply, 404, `There is no ${request.method} route at this path.`),
   );
-  acceptEmptyJson(server);
+  readJsonBodies(server);
 
   server.register(serveConsole);
   server.get('/healthz', async () => ({ status: 'alive' }));
@@ -78,13 +79,4 @@ export function createAdminServer(
     { prefix: '/api/v1' },
   );
   return server;
-}
-
-/** Many clients say that every request is JSON, even one without a body. */
-function acceptEmptyJson(server: FastifyInstance): void {
-  const parseJson = server.getDefaultJsonParser('error', 'error');
-  server.addContentTypeParser<string>('application/json', { parseAs: 'string' }, (request, body, done) => {
-    if (body === '') done(null, undefined);
-    else parseJson(request, body, done);
-  });
 }
