@@ -8,6 +8,7 @@ local Clock = require("store/clock")
 local Codec = require("store/codec")
 local Hash = require("store/hash")
 local Keys = require("store/keys")
+local Memory = require("store/memory")
 local Sorted = require("store/sorted")
 local State = require("store/state")
 local Writes = require("store/writes")
@@ -26,7 +27,18 @@ local epochs = Hash.open(Keys.epochs)
 local owned = Sorted.open(Keys.owned)
 local shelves = Sorted.open(Keys.shelves)
 
+-- Redis would refuse the record only when the rest had been written.
+local checkedStreams = {}
+local function checkIsNewest(stream, revision)
+  local newest = not checkedStreams[stream] and redis.call("XREVRANGE", stream, "+", "-", "COUNT", 1)[1]
+  if newest and tonumber(string.match(newest[1], "%d+")) >= revision then
+    error(string.format("%s already has a record after revision %d", stream, revision - 1))
+  end
+  checkedStreams[stream] = true
+end
+
 local function addTo(stream, most, revision, record)
+  checkIsNewest(stream, revision)
   Writes.later(
     "XADD",
     stream,
@@ -158,15 +170,18 @@ function operations.swap(id, value, expected, audit)
   local revision = value and write(id, value, false) or erase(id)
   if audit and revision > 0 then
     local action = not value and "deleted" or entry and "changed" or "created"
-    addTo(Keys.history, HISTORY_KEPT, revision, { revision, id, action, Clock.now, audit })
+    addTo(Keys.history, HISTORY_KEPT, revision, { revision, id, action, Clock.wall, audit })
   end
   return revision
 end
 
--- Sets or removes an owner's entry. Returns false if the owner has moved on to a later epoch.
-function operations.setOwned(owner, epoch, id, value, parent, parentValue, shelf)
+-- Sets or removes an owner's entry. Returns false if the owner has moved on to a later epoch, and "full" for
+-- an entry that `needsRoom` when Redis has none.
+function operations.setOwned(owner, epoch, id, value, parent, parentValue, shelf, needsRoom)
   if not enter(owner, epoch) then
     return false
+  elseif needsRoom and Memory.unlock() then
+    return "full"
   end
   local entry = entries:get(id)
   if not value then

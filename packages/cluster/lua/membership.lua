@@ -3,17 +3,21 @@
 -- challenge has stood for two of its renewal periods. Renewing answers a challenge.
 -- The dead stay listed until someone has released all that they held.
 -- Returns { when the caller's lease runs out, or false if it has none; the members; whether the cluster is
--- starting again and still lacks nodes that it had }.
+-- starting again and still lacks nodes that it had; how far these times are ahead of Redis's (see store/clock) }.
 local Clock = require("store/clock")
 local Keys = require("store/keys")
 local Memory = require("store/memory")
 local Questions = require("store/questions")
+local Writes = require("store/writes")
 
 -- How long the cluster must have been smaller before that counts as its size.
 local SHRINK_MS = 60000
 
 -- Leases are kept in a full Redis too.
 Memory.unlock()
+-- The slot's clock is saved with its state.
+require("store/state")
+Writes.save()
 
 local members = {}
 local stored = redis.call("HGETALL", Keys.leases)
@@ -73,7 +77,7 @@ local function answer(expiresAt, gathering)
   for _, member in pairs(members) do
     list[#list + 1] = member
   end
-  return { expiresAt, list, gathering or false }
+  return { expiresAt, list, gathering or false, Clock.now - Clock.wall }
 end
 
 local actions = {}

@@ -3,6 +3,7 @@ import {
   type Lanes,
   type Lease,
   type Operation,
+  type Patience,
   Script,
   Slot,
   type Store,
@@ -27,6 +28,9 @@ const slot = new Slot('changes', [
 /** An owner has a handful of entries as a rule. */
 const OWNER_COST = { work: 16, bytes: 0 };
 
+/** Whoever asked is told that the log is faulty. The clearing away of what has ended has nobody to tell, and waits. */
+const patienceOf = (name: string): Patience => (name === 'disown' || name === 'reap' ? 'always' : 'stall');
+
 /** Entries that belong to something that moves between nodes. A write from an earlier epoch is refused. */
 export interface Owner {
   name: string;
@@ -45,6 +49,8 @@ export interface OwnedChange extends Reference {
   parent?: Reference & { value: unknown };
   /** Nodes hold the entry only while they use this shelf. Without one, every node holds it. */
   shelf?: string;
+  /** A full Redis is not to take it. */
+  needsRoom?: boolean;
 }
 
 /** Who made a change, and whatever else the history should say of it. It must hold no secret. */
@@ -79,7 +85,7 @@ export class ChangeLog {
     private readonly lease: Lease,
     lanes: Lanes,
   ) {
-    this.lane = lanes.open({ slot, script: commit });
+    this.lane = lanes.open({ slot, script: commit, patienceOf });
     this.replica = new Replica((question) => this.ask(question));
   }
 
@@ -132,8 +138,8 @@ export class ChangeLog {
     return revision !== false;
   }
 
-  /** Resolves with false if the owner has moved on to a later epoch. */
-  async setOwned(owner: Owner, change: OwnedChange): Promise<boolean> {
+  /** Resolves with false if the owner has moved on to a later epoch, and with 'full' if there is no room. */
+  async setOwned(owner: Owner, change: OwnedChange): Promise<boolean | 'full'> {
     const { value, parent } = change;
     const json = jsonOf(value);
     const outcome = await this.lane.call(
@@ -146,10 +152,11 @@ export class ChangeLog {
         parent ? idOf(parent) : false,
         jsonOf(parent?.value),
         change.shelf ?? false,
+        change.needsRoom === true,
       ],
       { work: 16, bytes: json ? json.length * 3 : 0 },
     );
-    return outcome !== false;
+    return outcome === 'full' ? outcome : outcome !== false;
   }
 
   /** Fences out the owner's earlier epochs and gives its values; undefined if it is fenced out itself. */

@@ -1,9 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Lanes, Lease, type Logger, type Store, StoreUnavailable } from '@seriatim/store';
+import { Lanes, Lease, type Logger, ScriptError, type Store, StoreUnavailable } from '@seriatim/store';
 import { ChangeLog } from './change-log.js';
 import { Housekeeping } from './housekeeping.js';
 import { Jobs } from './jobs.js';
 import { type Member, Membership, reportOf } from './membership.js';
+
+/** Damage to the members or the change log does not pass at once, so the next attempt to join waits this long. */
+const FAULTY_JOIN_MS = 1000;
 
 export interface ClusterOptions {
   nodeId: string;
@@ -27,6 +30,8 @@ export class Cluster {
   readonly membership: Membership;
   readonly jobs: Jobs;
   readonly housekeeping: Housekeeping;
+  /** The dead incarnations that this node is reaping. */
+  private readonly reaping = new Set<string>();
 
   constructor(
     readonly store: Store,
@@ -37,6 +42,7 @@ export class Cluster {
     this.lanes = new Lanes(store, this.lease);
     this.changes = new ChangeLog(store, this.lease, this.lanes);
     this.membership = new Membership(store, this.lease, () => this.changes.revision, options.delayGoalMs);
+    this.membership.ownFaults = () => this.lanes.faults;
     this.jobs = new Jobs(store, this.lease, this.log);
     this.housekeeping = new Housekeeping(this, options.changeLogLength);
   }
@@ -44,13 +50,18 @@ export class Cluster {
   async join(): Promise<void> {
     const { lease, lanes, changes, membership } = this;
     await lease.persist(() => this.store.checkFormat());
-    await membership.join(this.options.nodeId);
-    await lanes.start();
-    await changes.load();
-    await this.reap();
-    await lanes.flushed();
+    try {
+      await membership.join(this.options.nodeId);
+      await lanes.start();
+      await changes.load();
+    } catch (error) {
+      if (error instanceof ScriptError) await sleep(FAULTY_JOIN_MS);
+      throw error;
+    }
+    this.reapTheDead();
+    await lanes.caughtUp();
     lease.repeat(membership.periodMs, () => changes.catchUp());
-    lease.repeat(membership.periodMs / 5, () => this.reap());
+    lease.repeat(membership.periodMs / 5, async () => this.reapTheDead());
     this.housekeeping.start();
   }
 
@@ -79,21 +90,28 @@ export class Cluster {
 
   /** Ends the incarnation in good order. Others take over its deadlines at once. */
   async leave(): Promise<void> {
-    await this.lanes.flushed();
+    await this.lanes.caughtUp();
     this.lease.end(new StoreUnavailable('this node is stopping'));
     await this.membership.leave();
   }
 
   /** Every node that sees a dead one reaps it. That is safe to repeat, and survives the reaper's death. */
-  private async reap(): Promise<void> {
-    for (const { id, incarnation, dead, hasLeft } of this.membership.members) {
-      if (!dead) continue;
-      // It may have used slots that this node has not heard of yet.
-      await this.changes.catchUp();
-      await this.lanes.reap(incarnation);
-      await this.membership.forget(incarnation);
-      if (!hasLeft) this.housekeeping.noteCrash();
-      this.log[hasLeft ? 'debug' : 'info']({ departed: id, incarnation }, 'took over from a departed node');
+  private reapTheDead(): void {
+    for (const member of this.membership.members) {
+      if (!member.dead || this.reaping.has(member.incarnation)) continue;
+      this.reaping.add(member.incarnation);
+      this.lease.supervise(this.reap(member));
     }
+  }
+
+  /** It stays listed for as long as any slot is out of order. The others are reaped meanwhile. */
+  private async reap({ id, incarnation, hasLeft }: Member): Promise<void> {
+    // It may have used slots that this node has not heard of yet.
+    await this.changes.catchUp();
+    await this.lanes.reap(incarnation);
+    await this.membership.forget(incarnation);
+    this.reaping.delete(incarnation);
+    if (!hasLeft) this.housekeeping.noteCrash();
+    this.log[hasLeft ? 'debug' : 'info']({ departed: id, incarnation }, 'took over from a departed node');
   }
 }

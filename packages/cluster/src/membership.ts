@@ -1,4 +1,5 @@
 import {
+  type Fault,
   type Lease,
   type Operation,
   type Packable,
@@ -16,6 +17,9 @@ const slot = new Slot('members', ['leases']);
 /** Others notice a death at their next renewal, so this also bounds how late they are. */
 const LONGEST_PERIOD_MS = 250;
 const DEFAULT_DELAY_GOAL_MS = 200;
+/** Faulty slots that a node tells the others of, and how much of each error. */
+const FAULTS_TOLD = 64;
+const ERROR_CHARACTERS = 400;
 
 export interface Member {
   id: string;
@@ -31,7 +35,7 @@ export interface Member {
   report: string;
 }
 
-type Answer = [expiresAt: number | false, members: Member[], isGathering: boolean];
+type Answer = [expiresAt: number | false, members: Member[], isGathering: boolean, aheadMs: number];
 
 /** The figures that a member gave with its last renewal. */
 export function reportOf(member: Member): Partial<Record<string, number>> {
@@ -46,7 +50,10 @@ export class Membership {
   members: Member[] = [];
   /** The whole cluster was down, and the nodes that it had are not all back yet. */
   isGathering = false;
-  private renewedAt = 0;
+  /** When the lease runs out, by the clock of the members' slot. */
+  private expiresAt = 0;
+  /** Gives the slots that this node has found faulty or stalled. */
+  ownFaults: () => Fault[] = () => [];
   /** Gives the figures that go with each renewal. */
   report: () => Record<string, number> = () => ({});
 
@@ -84,23 +91,35 @@ export class Membership {
     return living.map((member, index) => ({ ...member, weight: weights[index] ?? 0 }));
   }
 
+  /** The slots that a member has found faulty or stalled. This node's own are as they are now. */
+  faultsOf({ incarnation, report }: Member): Fault[] {
+    if (incarnation === this.lease.incarnation) return this.ownFaults();
+    return (JSON.parse(report) as { faults?: Fault[] }).faults ?? [];
+  }
+
+  /** The same for all living members, by tag. */
+  get faults(): Map<string, Fault> {
+    const faults = this.members.flatMap((member) => (member.dead ? [] : this.faultsOf(member)));
+    return new Map(faults.map((fault) => [fault.tag, fault]));
+  }
+
   get ownWeight(): number {
     return this.weighed().find(({ incarnation }) => incarnation === this.lease.incarnation)?.weight ?? 0;
   }
 
   /** Half the lease has gone by without a renewal. */
   get isOverdue(): boolean {
-    return performance.now() - this.renewedAt > this.lease.timeoutMs / 2;
+    return performance.now() - this.lease.renewedAt > this.lease.timeoutMs / 2;
   }
 
   async join(nodeId: string): Promise<void> {
     await this.extend('join', nodeId, this.lease.timeoutMs, this.periodMs);
-    this.lease.repeat(this.periodMs, () => this.extend('renew', this.lease.expiresAt));
+    this.lease.repeat(this.periodMs, () => this.extend('renew', this.expiresAt));
   }
 
   /** Reads the members now, without waiting for the next renewal. */
   async refresh(): Promise<void> {
-    [, this.members] = await this.act(['list']);
+    this.adopt(await this.act(['list']));
   }
 
   /** Gives the lease up, so that others take over at once. One attempt: the lease runs out anyway. */
@@ -110,30 +129,42 @@ export class Membership {
 
   /** Takes a dead incarnation off the list, once all that it held has been released. */
   async forget(incarnation: string): Promise<void> {
-    [, this.members] = await this.lease.persist(() => this.act(['forget', incarnation]));
+    this.adopt(await this.lease.persist(() => this.act(['forget', incarnation])));
   }
 
   private async extend(action: 'join' | 'renew', ...details: Packable[]): Promise<void> {
     let sentAt = 0;
-    const [expiresAt, members, isGathering] = await this.lease.persist(() => {
+    const answer = await this.lease.persist(() => {
       sentAt = performance.now();
-      return this.act([
-        action,
-        this.lease.incarnation,
-        JSON.stringify({ ...this.report(), ...this.vitals.report, revision: this.revision() }),
-        ...details,
-      ]);
+      return this.act([action, this.lease.incarnation, this.fullReport(), ...details]);
     });
+    const [expiresAt, , isGathering, aheadMs] = answer;
     if (!expiresAt) {
       throw new StoreUnavailable(
         "Redis does not have this node's last renewal: it was declared dead, or Redis lost data",
       );
     }
-    this.lease.extend(sentAt, expiresAt);
-    this.members = members;
+    this.expiresAt = expiresAt;
+    this.lease.extend(sentAt, expiresAt - aheadMs);
+    this.adopt(answer);
     this.isGathering = isGathering;
-    this.renewedAt = sentAt;
     this.vitals.noteRenewal(performance.now() - sentAt);
+  }
+
+  private adopt([, members, , aheadMs]: Answer): void {
+    this.members = members.map((member) => ({ ...member, joinedAt: member.joinedAt - aheadMs }));
+  }
+
+  private fullReport(): string {
+    const faults = this.ownFaults()
+      .slice(0, FAULTS_TOLD)
+      .map((fault) => ({ ...fault, error: fault.error.slice(0, ERROR_CHARACTERS) }));
+    return JSON.stringify({
+      ...this.report(),
+      ...this.vitals.report,
+      revision: this.revision(),
+      faults: faults.length > 0 ? faults : undefined,
+    });
   }
 
   private async act(action: Operation): Promise<Answer> {

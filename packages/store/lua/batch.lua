@@ -1,8 +1,10 @@
 -- The frame of every script that a lane calls: it applies a node's batches in order, and each once.
 -- ARGV: the node's incarnation, the batch's number, when the node's lease runs out, the packed operations.
+-- After a batch that failed there are two more: "retry" or "mend", and the number of the last that did not fail.
+-- A batch that mends brings new settings, and fires no deadline, since that may be what fails under the old ones.
 -- A repeat of the last batch changes nothing, and gets the same answer from the stored receipt.
 -- A node is fenced out once its lease has run out, or its receipt has been taken away by a reaper.
--- Returns { "applied", summary, bodies }, { "lapsed" } or { "unknown" }.
+-- Returns { "applied", summary, bodies }, { "lapsed", Redis's time } or { "unknown" }.
 local Alarm = require("store/alarm")
 local Bodies = require("store/bodies")
 local Clock = require("store/clock")
@@ -14,6 +16,7 @@ local Writes = require("store/writes")
 local Batch = {}
 
 local RECEIPT = "lane:" .. Mail.caller
+local isMending = ARGV[5] == "mend"
 
 local function addFrameOperations(slot)
   function slot.operations.flush()
@@ -30,7 +33,7 @@ end
 local function apply(slot, operations)
   addFrameOperations(slot)
   local events = Mail.collect(slot.onMail)
-  if Alarm.take() then
+  if not isMending and Alarm.take() then
     slot.onAlarm()
   end
   if slot.begin then
@@ -55,8 +58,9 @@ end
 --   reap(node, cursor)  releases some of what a departed node held; returns a cursor if there is more
 function Batch.run(slot)
   local number = tonumber(ARGV[2])
-  if Clock.now > tonumber(ARGV[3]) then
-    return { "lapsed" }
+  local previous = tonumber(ARGV[6]) or number - 1
+  if Clock.wall > tonumber(ARGV[3]) then
+    return { "lapsed", Clock.wall }
   end
 
   State.fields:want("mail:" .. Mail.caller)
@@ -67,16 +71,16 @@ function Batch.run(slot)
     Memory.unlock()
     redis.call("HSET", State.fields.key, RECEIPT, receipt)
     local _, summary, attached = cmsgpack.unpack(receipt)
-    return { "applied", summary, Bodies.pack(attached) }
-  elseif number ~= last + 1 then
+    return { "applied", summary, Bodies.pack(attached, true) }
+  elseif previous ~= last then
     return { "unknown" }
   end
 
   local results, events = apply(slot, cmsgpack.unpack(ARGV[4]))
   local bodies = Bodies.pack(Bodies.attached)
   local summary = cmsgpack.pack({ results, events, Alarm.ringsInMs(), Memory.unlock() })
+  State.fields:set(RECEIPT, cmsgpack.pack(number, summary, Bodies.attached))
   Writes.save()
-  redis.call("HSET", State.fields.key, RECEIPT, cmsgpack.pack(number, summary, Bodies.attached))
   return { "applied", summary, bodies }
 end
 

@@ -21,8 +21,14 @@ function Bodies.add(body)
   return id
 end
 
+local function checkPresent(id)
+  if bodies:lacks(id) then
+    error("a message's body is missing from " .. Keys.bodies)
+  end
+end
+
 function Bodies.get(id)
-  return bodies:get(id)
+  return bodies:get(id) or checkPresent(id)
 end
 
 function Bodies.ageMs(id)
@@ -57,9 +63,15 @@ function Bodies.attach(id)
   return attachedCount - 1
 end
 
--- A body that is gone by the time a batch is repeated comes as false.
-function Bodies.pack(ids)
-  return cmsgpack.pack(bodies:getAll(ids))
+-- A body that this call has released comes as false, and so does one that is gone when a batch is repeated.
+function Bodies.pack(ids, isRepeat)
+  local found = bodies:getAll(ids)
+  for index = 1, isRepeat and 0 or #ids do
+    if not found[index] then
+      checkPresent(ids[index])
+    end
+  end
+  return cmsgpack.pack(found)
 end
 
 return Bodies

@@ -30,6 +30,7 @@ local function fetch(self)
   for first = 1, self.wantedCount, Writes.MAX_ARGUMENTS do
     local last = math.min(first + Writes.MAX_ARGUMENTS - 1, self.wantedCount)
     local found = redis.call("HMGET", self.key, unpack(wanted, first, last))
+    Writes.vouchFor(self.key)
     for index = first, last do
       local field, value = wanted[index], found[index - first + 1]
       if values[field] == WANTED then
@@ -52,6 +53,11 @@ function Hash:get(field)
     return self.values[field]
   end
   return value
+end
+
+-- Whether a field that was read is missing from Redis, and not merely deleted by this call.
+function Hash:lacks(field)
+  return self.marks[field] == ABSENT
 end
 
 -- The values of a list of fields. It saves two calls for each, which counts on the hot path.
@@ -105,9 +111,12 @@ function Hash:save()
   end
   local values, encode = self.values, self.codec and self.codec.encode
   local written, writtenCount, deleted, deletedCount = {}, 0, {}, 0
+  local type, isStorable = type, Writes.IS_STORABLE
   for field, mark in pairs(self.marks) do
     local value = values[field]
-    if value then
+    if not (isStorable[type(field)] and (encode or not value or isStorable[type(value)])) then
+      error("a field or value for " .. self.key .. " is neither text nor a number")
+    elseif value then
       written[writtenCount + 1] = field
       written[writtenCount + 2] = encode and encode(value) or value
       writtenCount = writtenCount + 2

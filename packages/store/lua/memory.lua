@@ -5,16 +5,25 @@ local Keys = require("store/keys")
 
 local Memory = {}
 
--- Call before the first write. Returns true if Redis is full.
-function Memory.unlock()
-  local probe = redis.pcall("HSETNX", Keys.state, "opened", "")
-  if type(probe) ~= "table" then
+local isFull = nil
+
+local function probe()
+  local reply = redis.pcall("HSETNX", Keys.state, "opened", "")
+  if type(reply) ~= "table" then
     return false
-  elseif not string.find(probe.err, "OOM", 1, true) then
-    error(probe)
+  elseif not string.find(reply.err, "OOM", 1, true) then
+    error(reply)
   end
   redis.call("HDEL", Keys.state, "")
   return true
+end
+
+-- Call before the first write. Returns true if Redis is full.
+function Memory.unlock()
+  if isFull == nil then
+    isFull = probe()
+  end
+  return isFull
 end
 
 return Memory

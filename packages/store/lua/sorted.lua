@@ -56,7 +56,10 @@ function Sorted:save()
   end
   local added, removed = {}, {}
   for member, score in pairs(self.changes) do
-    if score then
+    -- A score that differs from itself is not a number.
+    if type(member) ~= "string" or score ~= score then
+      error("a member or score for " .. self.key .. " cannot be stored")
+    elseif score then
       added[#added + 1] = score
       added[#added + 1] = member
     else

@@ -14,6 +14,7 @@ local stored = State.fields:get("counters")
 
 -- Whatever is put in this table is saved.
 State.counters = stored and cmsgpack.unpack(stored) or {}
+Clock.resume(State.counters)
 
 function State.count(name, change)
   State.counters[name] = (State.counters[name] or 0) + change
@@ -32,10 +33,7 @@ function State.stamp()
 end
 
 function State.save()
-  local packed = cmsgpack.pack(State.counters)
-  if packed ~= stored then
-    State.fields:set("counters", packed)
-  end
+  State.fields:set("counters", cmsgpack.pack(State.counters))
 end
 
 return State

@@ -1,28 +1,67 @@
 -- Redis does not roll back, so a script decides everything first and writes at its end.
--- Whatever holds unsaved changes registers here.
+-- Whatever holds unsaved changes registers here. All the writes are gathered and checked before the first
+-- is made, so a script that fails has written nothing.
 local Writes = {}
 
 -- Lua's unpack stops near 8,000 values. Even, so that pairs stay together.
 Writes.MAX_ARGUMENTS = 4000
 
-local holders = {}
-local commands = {}
+-- The type of key that each command needs. Redis refuses it on any other.
+local NEEDS =
+  { HSET = "hash", HDEL = "hash", ZADD = "zset", ZREM = "zset", XADD = "stream", XTRIM = "stream" }
 
--- `holder:save()` is called at the end.
+-- What Redis takes as an argument.
+Writes.IS_STORABLE = { string = true, number = true }
+
+local holders = {}
+-- Each is { command, key, arguments }. Those of the holders go first.
+local bulks, others = {}, {}
+local soundKeys = {}
+
+-- `holder:save()` is called at the end. It may call `bulk`, and must not write by itself.
 function Writes.register(holder)
   holders[#holders + 1] = holder
   return holder
 end
 
 -- Runs one command at the end.
-function Writes.later(...)
-  commands[#commands + 1] = { ... }
+function Writes.later(command, key, ...)
+  local arguments = { ... }
+  for index = 1, select("#", ...) do
+    assert(Writes.IS_STORABLE[type(arguments[index])], "a command's argument is neither text nor a number")
+  end
+  others[#others + 1] = { command, key, arguments }
 end
 
--- Runs a command that takes any number of arguments after its key.
+-- For a holder: runs a command that takes any number of arguments after its key. The holder has checked them.
 function Writes.bulk(command, key, arguments)
-  for first = 1, #arguments, Writes.MAX_ARGUMENTS do
+  if #arguments > 0 then
+    bulks[#bulks + 1] = { command, key, arguments }
+  end
+end
+
+-- A key that this call has read as the type that it will write needs no check.
+function Writes.vouchFor(key)
+  soundKeys[key] = true
+end
+
+local function run(command, key, arguments)
+  for first = 1, math.max(1, #arguments), Writes.MAX_ARGUMENTS do
     redis.call(command, key, unpack(arguments, first, math.min(first + Writes.MAX_ARGUMENTS - 1, #arguments)))
+  end
+end
+
+local function check(command, key, arguments)
+  if not redis.acl_check_cmd(command, key, unpack(arguments, 1, math.min(#arguments, 6))) then
+    -- Redis refuses it, and its error names the right that is missing.
+    run(command, key, arguments)
+  end
+  if NEEDS[command] and not soundKeys[key] then
+    local found = redis.call("TYPE", key).ok
+    if found ~= "none" and found ~= NEEDS[command] then
+      error(string.format("the key %s is a %s, and must be a %s", key, found, NEEDS[command]))
+    end
+    soundKeys[key] = true
   end
 end
 
@@ -30,8 +69,12 @@ function Writes.save()
   for _, holder in ipairs(holders) do
     holder:save()
   end
-  for _, command in ipairs(commands) do
-    redis.call(unpack(command))
+  for _, step in ipairs({ check, run }) do
+    for _, writes in ipairs({ bulks, others }) do
+      for _, write in ipairs(writes) do
+        step(write[1], write[2], write[3])
+      end
+    end
   end
 end
 

@@ -5,10 +5,13 @@ export class SetupError extends Error {
 
 /** An outage: Redis is out of reach, or this node no longer has the right to write to it. */
 export class StoreUnavailable extends Error {
-  override readonly name = 'StoreUnavailable';
+  override readonly name: string = 'StoreUnavailable';
 }
 
-/** A script failed. That is a broken invariant, which stops the node. */
-export class ScriptError extends Error {
+/**
+ * A script failed, or stored data is damaged. To whoever meets it, that is an outage of one slot: it never stops
+ * the node. Unlike other outages, it does not pass by being tried again at once.
+ */
+export class ScriptError extends StoreUnavailable {
   override readonly name = 'ScriptError';
 }

@@ -1,4 +1,5 @@
-import { StoreUnavailable } from './errors.js';
+import { ScriptError, StoreUnavailable } from './errors.js';
+import { LaneHealth } from './lane-health.js';
 import type { Lease } from './lease.js';
 import { limits } from './limits.js';
 import { type Packable, pack, unpack } from './pack.js';
@@ -17,9 +18,22 @@ export interface Cost {
   bytes: number;
 }
 
+/**
+ * What a request does while its slot is in trouble. A slot is faulty when its script fails, and stalled when it
+ * does not answer while the rest of Redis does.
+ * - `always`: it waits until the slot works again.
+ * - `stall`: it waits for a stalled slot, and fails in a faulty one.
+ * - `none`: it fails in either, unless it has left already.
+ */
+export type Patience = 'always' | 'stall' | 'none';
+
 export interface LaneOptions<Event> {
   slot: Slot;
   script: Script;
+  /** By the name of an operation. Without it, every request waits. */
+  patienceOf?(name: string): Patience;
+  /** The slot has just failed or stalled. A batch leaves, and gathers again, when it works. */
+  onTrouble?(): void;
   /** Gives operations to end a batch with, just as it leaves, so that they can reflect that moment. */
   gather?(): Request[];
   onEvent?(event: Event, bodies: Bodies): void;
@@ -32,8 +46,15 @@ export interface LaneOptions<Event> {
 export interface Request {
   operation: Operation;
   cost?: Cost;
+  /** It may be the cure of a faulty slot, so it is tried there at once and alone. It replaces any earlier one. */
+  mends?: true;
   onResult?(result: never, bodies: Bodies): void;
   onFailure?(error: Error): void;
+}
+
+interface Registry {
+  onClose(): void;
+  onMemory(isFull: boolean): void;
 }
 
 type Reply = [status: Buffer, summary: Buffer, bodies: Buffer];
@@ -42,16 +63,28 @@ type Summary<Event> = [results: never[], events: Event[], wakeInMs: number | fal
 const SMALL: Cost = { work: 1, bytes: 0 };
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
+const namesIn = (batch: Request[]) => batch.map(({ operation }) => operation[0]);
+
 /**
  * One node's ordered way into one slot. What is asked in a turn of the event loop leaves as one numbered
  * batch, and one batch is under way at a time. A batch is sent until it is answered; the script applies
  * it once, and answers a repeat with the same result (see lua/batch.lua).
+ * A batch whose script fails has written nothing. Its patient requests are sent again after a backoff.
  */
 export class Lane<Event = never> {
+  readonly health: LaneHealth;
   private waiting: Request[] = [];
   private readonly deferred: (() => void)[] = [];
   private number = 0;
+  /** Of the last batch that was answered. */
+  private applied = 0;
   private wanted = false;
+  /** When the batch that is under way left, and why its last attempt failed. */
+  private underWay: { since: number; cause?: string } | undefined;
+  /** How far the slot's clock is ahead of the one that the lease is counted by. */
+  private skewMs = 0;
+  /** Those who wait for the slot only while it is in no trouble. */
+  private readonly watchers = new Set<() => void>();
   private running: Promise<void> | undefined;
   private deadline: NodeJS.Timeout | undefined;
   private closedBy: Error | undefined;
@@ -60,14 +93,21 @@ export class Lane<Event = never> {
     private readonly store: Store,
     private readonly lease: Lease,
     readonly options: LaneOptions<Event>,
-    private readonly registry: { onClose(): void; onMemory(isFull: boolean): void },
-  ) {}
+    private readonly registry: Registry,
+  ) {
+    this.health = new LaneHealth(options.slot.tag, store.log, () => this.wake());
+  }
 
   /** Adds an operation to the next batch. */
   send(request: Request): void {
-    if (this.closedBy) {
-      request.onFailure?.(this.closedBy);
+    const refusal = this.closedBy ?? this.refusalOf(request);
+    if (refusal) {
+      request.onFailure?.(refusal);
       return;
+    }
+    if (request.mends && this.health.isTroubled) {
+      this.waiting = this.waiting.filter(({ mends }) => !mends);
+      this.health.endBackoff();
     }
     this.waiting.push(request);
     this.wake();
@@ -81,6 +121,33 @@ export class Lane<Event = never> {
   /** Resolves once everything sent so far has been applied. */
   flushed(): Promise<void> {
     return this.call(['flush']);
+  }
+
+  /** The same, but it also resolves as soon as the slot is faulty or stalled. What was sent stays in line. */
+  caughtUp(): Promise<void> {
+    if (this.health.isTroubled) return Promise.resolve();
+    return new Promise((resolve, reject) => {
+      this.watchers.add(resolve);
+      const onFailure = (error: Error) => this.watchers.delete(resolve) && reject(error);
+      const onResult = () => this.watchers.delete(resolve) && resolve();
+      this.send({ operation: ['flush'], onResult, onFailure });
+    });
+  }
+
+  /** Makes the slot faulty, for damage that was found outside a batch. `operation` is one that would meet it too. */
+  fail(error: Error, operation?: string): void {
+    if (this.closedBy) return;
+    this.health.noteFailure(error, operation === undefined ? undefined : [operation]);
+    this.onTrouble();
+  }
+
+  /** Call now and then. */
+  review(): void {
+    const { underWay, health, lease } = this;
+    health.forgetOldFault();
+    if (!underWay || health.isStalled || lease.renewedAt < underWay.since + limits.stallMs) return;
+    health.noteStall(underWay.cause ?? 'Redis does not answer');
+    this.onTrouble();
   }
 
   /** Releases all that a departed incarnation held in this slot, a bounded step at a time. */
@@ -106,16 +173,47 @@ export class Lane<Event = never> {
     if (!this.closedBy) {
       this.closedBy = reason;
       clearTimeout(this.deadline);
+      this.health.endBackoff();
       this.registry.onClose();
       for (const request of this.waiting.splice(0)) request.onFailure?.(reason);
     }
     await this.running;
   }
 
+  private get isDue(): boolean {
+    return this.wanted && !this.closedBy && !this.health.failure;
+  }
+
+  private refusalOf({ operation, mends }: Request): Error | undefined {
+    const { health, options } = this;
+    if (!health.isTroubled || mends) return undefined;
+    const patience = options.patienceOf?.(operation[0]) ?? 'always';
+    if (patience === 'always') return undefined;
+    return health.failure ?? (patience === 'none' ? health.stall : undefined);
+  }
+
+  private onTrouble(): void {
+    if (this.closedBy) return;
+    this.wanted = true;
+    for (const resolve of this.watchers) resolve();
+    this.watchers.clear();
+    // It could not tell when there is room again.
+    this.registry.onMemory(false);
+    const newestCure = this.waiting.findLast(({ mends }) => mends);
+    for (const request of this.waiting.splice(0)) {
+      const refusal = this.refusalOf(request);
+      if (refusal) request.onFailure?.(refusal);
+      else if (!request.mends || request === newestCure) this.waiting.push(request);
+    }
+    this.options.onTrouble?.();
+  }
+
   private async run(): Promise<void> {
-    while ((this.wanted && !this.closedBy) || this.deferred.length > 0) {
+    // Otherwise a loop with nothing to do would end before `running` is set.
+    await undefined;
+    while (this.isDue || this.deferred.length > 0) {
       await new Promise(setImmediate);
-      const exchange = this.wanted && !this.closedBy && this.exchange(this.takeBatch());
+      const exchange = this.isDue && this.exchange();
       this.doDeferred();
       await exchange;
     }
@@ -132,17 +230,36 @@ export class Lane<Event = never> {
     }
   }
 
-  private async exchange(batch: Request[]): Promise<void> {
+  private async exchange(): Promise<void> {
+    const cure = this.takeCure();
+    const batch = cure ?? this.takeBatch();
     let reply: Reply;
     try {
-      reply = await this.deliver(batch);
+      reply = await this.deliver(batch, cure ? 'mend' : 'retry');
     } catch (error) {
-      void this.close(error as Error);
-      for (const request of batch) request.onFailure?.(error as Error);
-      if (error instanceof SlotDropped) return;
-      throw error;
+      if (error instanceof ScriptError && !this.closedBy) return this.putBack(batch, error);
+      const reason = error instanceof ScriptError ? (this.closedBy as Error) : (error as Error);
+      void this.close(reason);
+      for (const request of batch) request.onFailure?.(reason);
+      if (reason instanceof SlotDropped) return;
+      throw reason;
+    } finally {
+      this.underWay = undefined;
     }
+    if (this.health.fault) this.health.noteSuccess(cure ? 'cure' : namesIn(batch));
     this.dispatch(batch, reply);
+  }
+
+  private putBack(batch: Request[], error: ScriptError): void {
+    this.waiting = batch.concat(this.waiting);
+    this.health.noteFailure(error, namesIn(batch));
+    this.onTrouble();
+  }
+
+  /** After a failure: the request that may mend the slot, as a batch of its own. */
+  private takeCure(): Request[] | undefined {
+    const at = this.applied < this.number ? this.waiting.findIndex(({ mends }) => mends) : -1;
+    return at < 0 ? undefined : this.waiting.splice(at, 1);
   }
 
   private takeBatch(): Request[] {
@@ -157,26 +274,50 @@ export class Lane<Event = never> {
     }
     const batch = this.waiting.splice(0, count);
     this.wanted = this.waiting.length > 0;
-    return this.options.gather ? batch.concat(this.options.gather()) : batch;
+    // What was gathered for a batch that failed is in line, and must not be overtaken.
+    const gathers = !(this.wanted && this.applied < this.number);
+    return gathers && this.options.gather ? batch.concat(this.options.gather()) : batch;
   }
 
-  private async deliver(batch: Request[]): Promise<Reply> {
-    const { store, lease, options } = this;
+  /** A number is never used twice: an attempt whose reply was lost may have been applied before another failed. */
+  private async deliver(batch: Request[], kind: 'mend' | 'retry'): Promise<Reply> {
+    const { lease, options } = this;
     const operations = pack(batch.map((request) => request.operation));
+    const afterFailure = this.applied < this.number ? [kind, this.applied] : [];
     const number = ++this.number;
-    const reply = await lease.persist(async () => {
-      const args = [lease.incarnation, number, lease.expiresAt, operations];
-      const answer = (await store.write(options.script, options.slot, args)) as Reply;
-      // The batch was slow on its way. If the lease has been renewed meanwhile, it goes again.
-      if (answer[0].toString() === 'lapsed') throw new StoreUnavailable('a batch outlived its lease');
-      return answer;
-    });
-    if (reply[0].toString() === 'applied') return reply;
+    const underWay: typeof this.underWay = { since: performance.now() };
+    this.underWay = underWay;
+    const reply = await lease.persist(() =>
+      this.attempt([
+        lease.incarnation,
+        number,
+        lease.expiresAt + this.skewMs,
+        operations,
+        ...afterFailure,
+      ]).catch((error: Error) => {
+        underWay.cause = error.message;
+        throw error;
+      }),
+    );
+    if (reply[0].toString() === 'applied') {
+      this.applied = number;
+      return reply;
+    }
     if (await options.wasDropped?.()) throw new SlotDropped(options.slot);
     throw new StoreUnavailable(
       `Redis does not remember this node's last write to ${options.slot.tag}: ` +
         'the node was declared dead, or Redis lost data',
     );
+  }
+
+  private async attempt(args: (string | number | Buffer)[]): Promise<Reply> {
+    const { store, lease, options } = this;
+    const answer = (await store.write(options.script, options.slot, args)) as Reply;
+    if (answer[0].toString() !== 'lapsed') return answer;
+    // The batch was slow on its way, or this shard's clock is ahead. While the lease is held it goes again, with
+    // the lease's end by that clock. The clock was read before now, so this errs on the early side.
+    this.skewMs = Math.max(0, Math.floor(Number(answer[1]) + lease.leftMs - lease.expiresAt));
+    throw new StoreUnavailable('a batch outlived its lease');
   }
 
   private dispatch(batch: Request[], [, summary, packedBodies]: Reply): void {

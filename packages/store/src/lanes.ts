@@ -1,5 +1,6 @@
 import { StoreUnavailable } from './errors.js';
 import { Lane, type LaneOptions, SlotDropped } from './lane.js';
+import type { Fault } from './lane-health.js';
 import type { Lease } from './lease.js';
 import { limits } from './limits.js';
 import type { Store } from './store.js';
@@ -9,6 +10,8 @@ export class Lanes {
   private readonly byTag = new Map<string, Lane<unknown>>();
   /** The tags of the slots whose last batch found Redis out of memory. */
   private readonly full = new Set<string>();
+  /** The lanes whose slots are being asked for mail. */
+  private readonly polling = new Set<Lane<unknown>>();
 
   constructor(
     private readonly store: Store,
@@ -25,17 +28,22 @@ export class Lanes {
     return this.full.size > 0;
   }
 
+  /** The slots that are faulty or stalled, as this node has found them. */
+  get faults(): Fault[] {
+    const faults: Fault[] = [];
+    for (const { health } of this.byTag.values()) if (health.fault) faults.push(health.fault);
+    return faults;
+  }
+
   async start(): Promise<void> {
     const { store, lease } = this;
     const bell = {
       onMessage: (tag: Buffer) => this.byTag.get(tag.toString())?.wake(),
-      onGap: () => lease.supervise(this.poll()),
+      onGap: () => this.poll(),
     };
     await lease.persist(() => store.listen(`seriatim:bell:${lease.incarnation}`, bell, lease.signal));
-    lease.repeat(limits.mailPollMs, () => this.poll());
-    lease.repeat(limits.memoryPollMs, async () => {
-      for (const tag of this.full) this.byTag.get(tag)?.wake();
-    });
+    lease.repeat(limits.mailPollMs, async () => this.poll());
+    lease.repeat(limits.reviewMs, async () => this.review());
   }
 
   open<Event = never>(options: LaneOptions<Event>): Lane<Event> {
@@ -60,9 +68,9 @@ export class Lanes {
     await this.lease.persist(() => this.store.drop(slot));
   }
 
-  /** Resolves once everything sent so far, on every lane, has been applied. */
-  flushed(): Promise<void> {
-    return this.onEach((lane) => lane.flushed());
+  /** Resolves once everything sent so far has been applied, in every slot that is neither faulty nor stalled. */
+  caughtUp(): Promise<void> {
+    return this.onEach((lane) => lane.caughtUp());
   }
 
   /** Releases all that a departed incarnation held. The replies also hand this node its timers. */
@@ -87,11 +95,21 @@ export class Lanes {
     }
   }
 
-  private poll(): Promise<void> {
-    const { store, lease } = this;
-    return this.onEach(async (lane) => {
-      if (!lane.options.expectsMail?.()) return;
-      if (await lease.persist(() => store.hasMail(lane.options.slot, lease.incarnation))) lane.wake();
-    });
+  private review(): void {
+    for (const tag of this.full) this.byTag.get(tag)?.wake();
+    for (const lane of this.byTag.values()) lane.review();
+  }
+
+  /** No slot waits for another. One that cannot be asked gets a batch, which finds out why and reports it. */
+  private poll(): void {
+    for (const lane of this.byTag.values()) {
+      if (this.polling.has(lane) || !lane.options.expectsMail?.()) continue;
+      this.polling.add(lane);
+      const asked = this.store.hasMail(lane.options.slot, this.lease.incarnation).catch(() => true);
+      void asked.then((needsBatch) => {
+        this.polling.delete(lane);
+        if (needsBatch) lane.wake();
+      });
+    }
   }
 }

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { StoreUnavailable } from './errors.js';
+import { ScriptError, StoreUnavailable } from './errors.js';
 import { limits } from './limits.js';
 
 /**
@@ -12,6 +12,8 @@ export class Lease {
   readonly incarnation = randomBytes(6).toString('base64url');
   /** When the lease runs out, by Redis's clock. Every batch carries it, and is refused after it. */
   expiresAt = 0;
+  /** When this node sent the last renewal that Redis answered. */
+  renewedAt = 0;
   private heldUntil = Number.POSITIVE_INFINITY;
   private timer: NodeJS.Timeout | undefined;
   private readonly ending = new AbortController();
@@ -28,13 +30,18 @@ export class Lease {
     return !this.signal.aborted;
   }
 
+  get leftMs(): number {
+    return this.heldUntil - performance.now();
+  }
+
   /** Counting from when the renewal was sent makes the lease end here before it does in Redis. */
   extend(sentAt: number, expiresAt: number): void {
     if (!this.held) return;
     this.expiresAt = expiresAt;
+    this.renewedAt = sentAt;
     this.heldUntil = sentAt + this.timeoutMs;
     clearTimeout(this.timer);
-    this.timer = setTimeout(() => this.lapse(), this.heldUntil - performance.now());
+    this.timer = setTimeout(() => this.lapse(), this.leftMs);
   }
 
   end(reason: Error): void {
@@ -48,7 +55,7 @@ export class Lease {
       try {
         return await call();
       } catch (error) {
-        if (!(error instanceof StoreUnavailable)) throw error;
+        if (!(error instanceof StoreUnavailable) || error instanceof ScriptError) throw error;
         await sleep(limits.retryMs);
       }
     }

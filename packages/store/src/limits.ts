@@ -4,8 +4,15 @@ export const limits = {
   batchBytes: 4 * 1024 * 1024,
   /** How often a lane looks for mail whose doorbell it may have missed. */
   mailPollMs: 2000,
-  /** How often a node that found Redis full looks again. */
-  memoryPollMs: 200,
+  /** How often a node looks again at a Redis that was full, and at lanes that get no answer. */
+  reviewMs: 200,
+  /** A slot has stalled when it has owed an answer for this long, while Redis went on renewing the lease. */
+  stallMs: 2000,
+  /** The first and the longest wait before a faulty slot is tried again. */
+  faultRetryMs: 100,
+  longestFaultRetryMs: 5000,
+  /** A fault is forgotten when the slot has worked for this long, even if what failed was never asked again. */
+  faultMemoryMs: 30_000,
   /** WAIT holds up its connection, so it is asked for a short time, again and again. */
   replicaWaitMs: 100,
   /** The pause before a call is tried again, or a connection is made again. */

@@ -3,7 +3,7 @@ import { Cluster, type Redis } from 'ioredis';
 import type { Logger } from 'pino';
 import { type Cause, causeOf, UNREACHABLE } from './causes.js';
 import { type Connection, nameOf, serversOf } from './connection.js';
-import { StoreUnavailable } from './errors.js';
+import { ScriptError, StoreUnavailable } from './errors.js';
 import { classify, isReply } from './replies.js';
 import type { Script } from './script.js';
 import { Troubles } from './troubles.js';
@@ -84,7 +84,7 @@ export class Servers {
       if (causeOf(error).what !== UNREACHABLE.what) this.noteAnswer(server);
       else this.silent.set(server, { triedAt: sentAt, ...this.silent.get(server), error });
       const failure = classify(error, script);
-      throw failure instanceof StoreUnavailable ? this.noteFailure(server, call, error, sentAt) : failure;
+      throw failure instanceof ScriptError ? failure : this.noteFailure(server, call, error, sentAt);
     }
   }
 

@@ -45,10 +45,89 @@ test('a reaped incarnation writes nothing', async () => {
 });
 
 test("an incarnation whose lease has run out by Redis's clock writes nothing", async () => {
-  const probe = await openProbe(redis);
-  probe.lease.extend(performance.now() - probe.lease.timeoutMs + 300, Date.now() - 1);
-  await expect(probe.append('late')).rejects.toThrow(StoreUnavailable);
+  const relay = await startRelay(redis);
+  const probe = await openProbe(relay);
+  relay.freeze();
+  probe.lease.extend(performance.now() - probe.lease.timeoutMs + 300, Date.now() + 300);
+  const late = probe.append('late');
+  await eventually(() => !probe.lease.held && Date.now() > probe.lease.expiresAt);
+  relay.restore();
+  await expect(late).rejects.toThrow(StoreUnavailable);
   expect(await written(probe)).toEqual([]);
+});
+
+test("a slot whose clock is an hour ahead of the lease's still takes batches", async () => {
+  const probe = await openProbe(redis);
+  probe.lease.extend(performance.now(), Date.now() - 3_600_000);
+  await probe.append('in time');
+  expect(await written(probe)).toEqual(['in time']);
+});
+
+test('a faulty slot keeps what is patient, in order, refuses the rest, and is tried again', async () => {
+  const probe = await openProbe(redis, { patienceOf: (name) => (name === 'append' ? 'always' : 'none') });
+  await redis.client.set(keyOf(probe.slot, 'bodies'), 'damaged');
+  const first = probe.append('first');
+  await expect(probe.lane.call(['echo', 1])).rejects.toThrow('is a string, and must be a hash');
+  expect(probe.lanes.faults).toMatchObject([{ tag: probe.slot.tag }]);
+  const second = probe.append('second');
+  expect(await written(probe)).toEqual([]);
+
+  await redis.client.del(keyOf(probe.slot, 'bodies'));
+  await Promise.all([first, second]);
+  expect(await written(probe)).toEqual(['first', 'second']);
+  await probe.lane.call(['echo', 1]);
+  expect(probe.lanes.faults).toEqual([]);
+});
+
+test('a batch that was applied unheard, and then fails when it is repeated, is not applied again', async () => {
+  const relay = await startRelay(redis);
+  const probe = await openProbe(relay);
+  await probe.append('first');
+  const dropped = relay.dropReply(/evalsha/i).then(() => relay.cut());
+  const second = expect(probe.append('second')).rejects.toThrow(/does not remember/);
+  await dropped;
+  const counters = await redis.client.hgetBuffer(probe.slot.stateKey, 'counters');
+  await redis.client.hset(probe.slot.stateKey, 'counters', 'damaged');
+  relay.restore();
+  await eventually(() => probe.lanes.faults.length > 0);
+  await redis.client.hset(probe.slot.stateKey, 'counters', counters);
+  await second;
+  expect(await written(probe)).toEqual(['first', 'second']);
+});
+
+test.for([
+  [
+    'a field that is no text',
+    [
+      ['set', 'a', '1'],
+      ['set', true, '2'],
+    ],
+  ],
+  [
+    'a value that is no text',
+    [
+      ['set', 'a', '1'],
+      ['set', 'b', []],
+    ],
+  ],
+])('a script that would write %s writes nothing', async ([, steps]) => {
+  const probe = await openProbe(redis, { patienceOf: () => 'none' });
+  await expect(Promise.all([probe.append('a'), probe.lane.call(['hash', steps])])).rejects.toThrow(
+    'neither text',
+  );
+  expect(await redis.client.exists(...probe.slot.keys.slice(1))).toBe(0);
+  expect(await redis.client.hkeys(probe.slot.stateKey)).toEqual(['opened']);
+});
+
+test('a script that lacks the right to one of its commands writes nothing until it has it', async () => {
+  await redis.client.call('ACL', 'SETUSER', 'partial', 'on', '>secret', '~*', '&*', '+@all', '-rpush');
+  const probe = await openProbe({ url: `redis://partial:secret@127.0.0.1:${redis.port}` });
+  const appended = probe.append('once');
+  await eventually(async () => (await redis.client.call('ACL', 'LOG')).length > 0);
+  expect(await redis.client.exists(...probe.slot.keys.slice(1))).toBe(0);
+  await redis.client.call('ACL', 'SETUSER', 'partial', '+rpush');
+  await appended;
+  expect(await written(probe)).toEqual(['once']);
 });
 
 test('work deferred by the last reply is done when the slot is dropped', async () => {
@@ -72,7 +151,7 @@ test('deferred work that fails ends the lease with its own error', async () => {
   lane.defer(() => {
     throw broken;
   });
-  await expect(lane.call(['fail'])).rejects.toThrow('on purpose');
+  await expect(lane.call(['fail'])).rejects.toThrow(StoreUnavailable);
   expect(lease.signal.reason).toBe(broken);
 });
 

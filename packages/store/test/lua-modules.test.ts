@@ -47,14 +47,14 @@ test('a bundle holds each module once, and refuses a cycle', () => {
   expect(() => new Script(pathToFileURL(`${folder}/`), 'a')).toThrow(/require each other/);
 });
 
-test('a failing script names its file and line, writes nothing and ends the lease', async () => {
-  const { lane, lease, slot, append } = await openProbe(redis);
+test('a failing script names its file and line, and writes nothing', async () => {
+  const { lane, lease, slot, append } = await openProbe(redis, { patienceOf: () => 'none' });
   const lines = readFileSync(new URL('lua/probe.lua', import.meta.url), 'utf8').split('\n');
   const line = lines.findIndex((text) => text.includes('on purpose')) + 1;
   await expect(Promise.all([append('a'), lane.call(['fail'])])).rejects.toThrow(
     `probe.lua:${line}: on purpose`,
   );
-  await expect.poll(() => lease.signal.reason?.name).toBe('ScriptError');
+  expect(lease.held).toBe(true);
   expect(await redis.client.exists(...slot.keys)).toBe(0);
 });
 
