@@ -14,6 +14,12 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "No node is ready, so nothing is acknowledged"
+      - alert: SeriatimSlotFaulty
+        expr: max(seriatim_faulty_slots) > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "A partition or another slot is faulty, or does not answer. Run seriatim status"
       - alert: SeriatimKeysStuck
         expr: max by (destination, state) (seriatim_keys{state=~"failed|timed-out|diverted"}) > 0
         for: 1m

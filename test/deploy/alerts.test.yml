@@ -75,3 +75,14 @@ tests:
         exp_alerts:
           - exp_labels: { destination: orders, group: billing, severity: warning }
             exp_annotations: { summary: "The group billing of orders misses its goal. Run seriatim groups" }
+  - interval: 1m
+    input_series:
+      - { series: 'seriatim_faulty_slots{instance="a"}', values: 0 0 0 1+0x8 }
+    alert_rule_test:
+      - { eval_time: 2m, alertname: SeriatimSlotFaulty, exp_alerts: [] }
+      - eval_time: 10m
+        alertname: SeriatimSlotFaulty
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              { summary: "A partition or another slot is faulty, or does not answer. Run seriatim status" }

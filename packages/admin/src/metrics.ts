@@ -2,8 +2,8 @@ import {
   DELAY_BOUNDS_MS,
   type Destination,
   type GroupStats,
-  readStats,
-  type Stats,
+  type Survey,
+  surveyStats,
   TOTALS,
 } from '@seriatim/sequencer';
 import { StoreUnavailable } from '@seriatim/store';
@@ -72,8 +72,16 @@ function addWorkload(scrape: Scrape, labels: Labels, stats: GroupStats): void {
     scrape.counter('group_routed', 'Messages sent on by a route', { ...labels, to }, count);
 }
 
-function addDestination(scrape: Scrape, { name, feeds }: Destination, stats: Stats): void {
+function addDestination(scrape: Scrape, { name, feeds }: Destination, stats: Survey): void {
   const labels = { destination: name };
+  scrape.gauge(
+    'faulty_partitions',
+    'Partitions that are faulty, or do not answer',
+    labels,
+    stats.faults.length,
+  );
+  // A part of a total would look like a counter that was reset.
+  if (stats.faults.some(({ isUnread }) => isUnread)) return;
   scrape.gauge('backlog_messages', 'Messages that some group has yet to settle', labels, stats.messages);
   scrape.gauge('backlog_bytes', 'Their bytes', labels, stats.bytes);
   scrape.gauge('held_messages', 'Those of them that are not yet released', labels, stats.held);
@@ -179,9 +187,15 @@ async function addBackend(scrape: Scrape, { cluster, catalog, gateway }: Backend
   for (let from = 0; from < destinations.length; from += READS_AT_ONCE) {
     const lot = destinations.slice(from, from + READS_AT_ONCE);
     await Promise.all(
-      lot.map(async (destination) => addDestination(scrape, destination, await readStats(destination))),
+      lot.map(async (destination) => addDestination(scrape, destination, await surveyStats(destination))),
     );
   }
+  scrape.gauge(
+    'faulty_slots',
+    'Slots of any kind that are faulty, or do not answer',
+    {},
+    cluster.membership.faults.size,
+  );
   scrape.registry.registerMetric(delayHistogram(destinations));
 }
 

@@ -10,6 +10,8 @@ return {
   sweepPerCall = 1024,
   -- A node that is given a task and has not reported back by then is taken to have failed.
   taskMs = 5000,
+  -- Wills of one client id's ended connections that wait to be published.
+  owedWillsPerClient = 100,
   retainedPerPage = 256,
   retainedSeeksPerPage = 512,
 }

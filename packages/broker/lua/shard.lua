@@ -28,6 +28,7 @@ local shard = {
     readAnnex = Annex.read,
     writeAnnex = Annex.write,
     willPublished = Wills.published,
+    hasWill = Wills.exists,
     unmark = Once.unmark,
     acknowledge = Queue.acknowledge,
   },

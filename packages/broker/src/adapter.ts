@@ -78,7 +78,11 @@ export class Adapter {
       message.bytes.length > settings.maxPacketBytes || hasMoreLevels(message.topic, settings.maxTopicLevels);
     if (isTooLarge || waves.isFull) return false;
     const identity = access.identify(this.user, clientId);
-    const [outcome] = await publishFromServer(this.services, [message], { clientId, identity });
+    const [outcome] = await publishFromServer(this.services, [message], {
+      clientId,
+      line: clientId,
+      identity,
+    });
     return outcome?.isRouted === true;
   }
 }

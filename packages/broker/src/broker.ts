@@ -12,7 +12,7 @@ import { Handshake } from './handlers/connect.js';
 import { type BrokerSettings, limits } from './limits.js';
 import type { HistoryRules } from './retained/history-rules.js';
 import { Retained } from './retained/retained.js';
-import { publishKeyEvent } from './routing/key-events.js';
+import { KeyEvents } from './routing/key-events.js';
 import { Live } from './routing/live.js';
 import { Routes } from './routing/routes.js';
 import { type PublishOutcome, publishForApi } from './routing/server-publisher.js';
@@ -71,7 +71,8 @@ export class Broker {
     const { clients, sessions } = this.services;
     this.directory = new Directory(cluster, sessions);
     sequencer.onChange(() => this.reviewClients());
-    sequencer.onKeyEvent((destination, event) => publishKeyEvent(this.services, destination.name, event));
+    const events = new KeyEvents(this.services);
+    sequencer.onKeyEvent((destination, event) => events.publish(destination.name, event));
     access.onChange(() => this.reviewClients());
     cluster.lease.onEnd(() => clients.closeAll({ reason: 'this node has lost its lease', isFault: false }));
   }
@@ -92,7 +93,7 @@ export class Broker {
   /** Takes over any stream that speaks MQTT. */
   accept(stream: Duplex, transport: Transport = {}): void {
     const { clients, settings } = this.services;
-    const count = clients.connected.size + clients.connecting.size;
+    const count = clients.connected.size + clients.connecting.size + clients.departing;
     if (count >= settings.maxConnections + limits.spareConnections) stream.destroy();
     else new Handshake(this.services, stream, transport);
   }

@@ -130,9 +130,26 @@ export class Client implements Peer, SessionHolder {
     });
   }
 
-  /** Being disconnected is the only way in which a client can learn that it has missed something. */
   onOverflow(): void {
     this.services.log.warn({ clientId: this.id }, "a client's queue is full, so it misses messages");
+    this.connection.supervise(this.tellOfOverflow());
+  }
+
+  onDamage(): void {
+    const reason = "a message in the session's queue is damaged";
+    this.connection.close({ code: Reason.serverUnavailable, reason, isFault: false });
+  }
+
+  /**
+   * Being disconnected is the only way in which a client can learn that it has missed something. One that came with a
+   * backlog first gets all that lies before what it missed, or a queue that stays full could never drain.
+   */
+  private async tellOfOverflow(): Promise<void> {
+    const { session, outbox } = this;
+    if (session.backlogEnd > 0) {
+      const end = await session.tail();
+      await outbox.until(() => outbox.hasFinished(end));
+    }
     this.connection.close({
       code: Reason.quotaExceeded,
       reason: "the session's queue is full",

@@ -8,6 +8,8 @@ export class Clients {
   readonly connecting = new Set<Connection>();
   /** How many of those are being given a session. */
   attaching = 0;
+  /** How many have closed, and still wait for Redis to hear of it. */
+  departing = 0;
   /** The node is stopping, so its clients take no more work from groups. */
   isDraining = false;
   readonly connected = new Set<Client>();
@@ -17,7 +19,8 @@ export class Clients {
 
   remove(client: Client, detaching: Promise<void>): void {
     this.connected.delete(client);
-    this.waitFor(detaching);
+    this.departing++;
+    this.waitFor(detaching.then(() => this.departing--));
   }
 
   /** Notes work in Redis that outlasts its connection. */

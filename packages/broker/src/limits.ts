@@ -21,8 +21,20 @@ export const limits = {
   /** One client's messages that are on their way to Redis. Beyond either, its socket is not read. */
   pendingPerClient: 1024,
   pendingBytesPerClient: 2 * 1024 * 1024,
-  /** The same for the whole node. */
+  /** The same for the whole node. A client may have only a share of what is left of it, but never less than the third. */
   pendingBytesPerNode: 32 * 1024 * 1024,
+  pendingShareOfFree: 1 / 8,
+  leastPendingBytesPerClient: 8 * 1024,
+  /** Events about keys that are on their way to subscribers. */
+  pendingKeyEvents: 10_000,
+  /** What a node lets new persistent sessions and small wills add to a full Redis, so that consumers can drain it. */
+  reserveBytesWhenFull: 1024 * 1024,
+  /** The longest client id and will that count as small there, together, and what a session takes beyond them. */
+  smallSessionBytes: 1024,
+  overheadBytesPerSession: 300,
+  /** The first and the longest pause before a node asks again for what it must wait for. */
+  askAgainMs: 5,
+  longestAskAgainMs: 1000,
   /** What a message is taken to cost in memory, beyond its bytes. */
   overheadBytesPerMessage: 400,
   /** The most messages in one wave. */

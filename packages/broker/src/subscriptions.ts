@@ -43,15 +43,20 @@ export class Subscriptions {
     await services.changes.catchUp();
   }
 
-  /** Resolves once every node will honour it. */
-  set(route: Route): Promise<void> {
+  /** Resolves with true once every node will honour it, or with false if it `needsRoom` and Redis is full. */
+  async set(route: Route, needsRoom = false): Promise<boolean> {
     this.byFilter.set(route.filter, route);
-    return this.commit(route.filter, route);
+    const isTaken = await this.commit(route.filter, route, needsRoom);
+    if (!isTaken) {
+      this.byFilter.delete(route.filter);
+      this.withOptions = undefined;
+    }
+    return isTaken;
   }
 
-  remove(filter: string): Promise<void> {
+  async remove(filter: string): Promise<void> {
     this.byFilter.delete(filter);
-    return this.commit(filter, undefined);
+    await this.commit(filter, undefined, false);
   }
 
   /** How to send a message that ordinary subscriptions matched [MQTT-3.3.1-12], [MQTT-3.3.4-4]. */
@@ -80,7 +85,7 @@ export class Subscriptions {
     };
   }
 
-  private async commit(filter: string, value: Route | undefined): Promise<void> {
+  private async commit(filter: string, value: Route | undefined, needsRoom: boolean): Promise<boolean> {
     const { services, session } = this.client;
     const { changes, sequencer, settings } = services;
     this.withOptions = undefined;
@@ -92,7 +97,10 @@ export class Subscriptions {
       value,
       parent,
       shelf: shelfOf(filter, target),
+      needsRoom,
     };
-    if (!(await changes.setOwned(session.owner, change))) throw takenOver();
+    const outcome = await changes.setOwned(session.owner, change);
+    if (!outcome) throw takenOver();
+    return outcome !== 'full';
   }
 }

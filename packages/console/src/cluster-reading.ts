@@ -76,11 +76,11 @@ async function troubledKeys(destinations: DestinationSummary[]): Promise<Trouble
 }
 
 export async function readCluster() {
-  const [nodes, destinations, budgets] = await Promise.all([
-    admin().nodes().all(),
-    admin().summaries().all(),
-    admin().budgets().all(),
-  ]);
+  const [destinations, budgets] = await Promise.all([admin().summaries().all(), admin().budgets().all()]);
+  // After the figures, since reading those may be what finds a fault.
+  const nodes = await admin().nodes().all();
+  const faults = [...new Map(nodes.flatMap((node) => node.faults).map((each) => [each.slot, each])).values()];
   sample(destinations);
-  return { nodes: noteNodes(nodes), destinations, budgets, troubled: await troubledKeys(destinations) };
+  const troubled = await troubledKeys(destinations.filter(({ stats }) => stats.faults.length === 0));
+  return { nodes: noteNodes(nodes), destinations, budgets, faults, troubled };
 }

@@ -34,6 +34,11 @@ export interface Span {
   end: number;
 }
 
+/** The bytes that were stored are not those of a message. */
+export class DamagedMessage extends RangeError {
+  override readonly name = 'DamagedMessage';
+}
+
 /** An immutable application message in one buffer. */
 export class Message {
   readonly bytes: Buffer;
@@ -54,9 +59,9 @@ export class Message {
     this.propertiesStart = start;
     this.payloadStart = hasProperties ? start + bytes.readUInt32BE(start - 4) : start;
     this.#flags = flags;
-    if (this.payloadStart > bytes.length) throw new RangeError('a stored message is cut short');
+    if (this.payloadStart > bytes.length) throw new DamagedMessage('a stored message is cut short');
     if (flags & ~KNOWN_FLAGS || (flags & QOS) === 3)
-      throw new RangeError('a stored message has unknown flags');
+      throw new DamagedMessage('a stored message has unknown flags');
   }
 
   /** Copies the fields. Check a user's topic with `topicProblem` first. */
@@ -69,9 +74,16 @@ export class Message {
     return new Message(bytes);
   }
 
-  /** Wraps the `bytes` of a message, without copying them. */
-  static read(bytes: Buffer): Message {
-    return new Message(bytes);
+  /** Wraps the `bytes` of a message, without copying them. Throws a `DamagedMessage` if they are none. */
+  static read(bytes: Buffer, hasSoundProperties = false): Message {
+    const message = new Message(bytes);
+    if (hasSoundProperties || !(message.#flags & HAS_PROPERTIES)) return message;
+    try {
+      for (const scan = message.#scan(); scan.advance(); );
+    } catch (cause) {
+      throw new DamagedMessage('a stored message has broken properties', { cause });
+    }
+    return message;
   }
 
   get topic(): string {
@@ -167,7 +179,7 @@ export function copyMessage(
   const topicLength = topic.end - topic.start;
   const bytes = encodeAfterTopic(2 + topicLength, qos, retain, expirySeconds, properties, payload);
   writeBytes(bytes, writeUint16(bytes, 0, topicLength), topic.bytes, topic.start, topic.end);
-  return Message.read(bytes);
+  return Message.read(bytes, true);
 }
 
 function headerBytes(flags: number): number {

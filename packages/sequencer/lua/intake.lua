@@ -91,7 +91,7 @@ local function take(mode, offer, problem, id)
 end
 
 -- `publisher` is a number for one that will resend what is not acknowledged, and false for a message that
--- is dropped if it does not fit.
+-- is dropped if it does not fit. It is negative if the message was promised room (see src/foresight.ts).
 -- Once a publisher has been refused, here or in `refused`, its later messages get in only through the
 -- reserve, or else they would overtake the one that it must resend.
 -- Returns { place from 0, why it is invalid or false if there is no room } for each offer that was not taken.
@@ -115,11 +115,13 @@ function Intake.offer(shape, offers, refused)
       extras[1], extras[5], extras[6], extras[7], extras[8]
     offer.priority, offer.origin = extras[9], extras[10]
     -- A hand-over within a loop of routes may use the reserve, or full stages would wait for each other.
-    offer.fits = not offer.isBehindRefusal and (Space.fits(key, #body) or extras[11] and Space.hasReserve())
+    offer.fits = not offer.isBehindRefusal
+      and (publisher and publisher < 0 or Space.fits(key, #body) or extras[11] and Space.hasReserve())
     local result = once and Once.isMarked(once[1]) or take(mode, offer, extras[3], extras[4])
     if not result then
       State.count(publisher and "refused" or "dropped", 1)
       isRefused[publisher] = publisher
+      isRefused[publisher and math.abs(publisher)] = publisher
     elseif once and (result == true or not offer.redrive) then
       Once.mark(once[1], once[2])
     end

@@ -64,7 +64,12 @@ export class Destination {
     this.revision = revision;
     this.placement = new Placement(record.settings, isShare);
     this.hooks = {
+      isShare,
       gather: (partition) => this.gather(partition),
+      onTrouble: (partition) => {
+        for (const feed of this.feeds.values()) feed.passOver(partition);
+        this.handOvers?.feed.passOver(partition);
+      },
       onEvent: (event) => (event[0] === 'event' ? onKeyEvent(event[1]) : this.onAnswer(event)),
       hasConsumers: () =>
         this.handOvers !== undefined || [...this.feeds.values()].some((feed) => feed.hasConsumers),
@@ -117,10 +122,13 @@ export class Destination {
     return isCommitted;
   }
 
-  /** Resolves when its partitions have applied all that this node has sent them, or it has been deleted. */
+  /**
+   * Resolves when its partitions have applied all that this node has sent them, or it has been deleted.
+   * It does not wait for one that is faulty or stalled, where all that stays in line.
+   */
   async flushed(): Promise<void> {
     try {
-      await Promise.all(this.partitions.map(({ lane }) => lane.flushed()));
+      await Promise.all(this.partitions.map(({ lane }) => lane.caughtUp()));
     } catch (error) {
       if (!(error instanceof SlotDropped)) throw error;
     }
@@ -139,8 +147,10 @@ export class Destination {
     while (partitions.length < record.slots) {
       partitions.push(new Partition(this.cluster, `${record.tag}:${partitions.length}`, this.hooks));
     }
-    partitions.forEach(({ lane }, index) => {
-      lane.send({ operation: ['configure', this.revision, partitionSettings(record, this.isShare, index)] });
+    partitions.forEach(({ lane, room }, index) => {
+      room.forget();
+      const settings = partitionSettings(record, this.isShare, index);
+      lane.send({ operation: ['configure', this.revision, settings], mends: true });
     });
 
     const { groups } = record.settings;

@@ -1,3 +1,4 @@
+import { DamagedMessage } from '@seriatim/protocol';
 import { milliseconds } from '@seriatim/settings';
 import type { Bodies, Packable, Request } from '@seriatim/store';
 import { CLAIM_FIELDS, handOut, readRun, type Terms } from './claims.js';
@@ -28,6 +29,8 @@ export class Feed {
   private readonly reports = new Map<Partition, Packable[]>();
   /** Room that claims under way may fill. */
   private reserved = 0;
+  /** The part of that which each partition's unanswered claim has. */
+  private readonly allotted = new Map<Partition, number>();
   /** Partitions that may have ready keys, longest waiting first. The others ring when they get some. */
   private readonly unasked = new Set<Partition>();
   /** Partitions that keep sticky keys for consumers which had no room, with those consumers' numbers. */
@@ -118,6 +121,16 @@ export class Feed {
     }
   }
 
+  /** A partition that is faulty or stalled must not keep room from the others. It is asked again when it works. */
+  passOver(partition: Partition): void {
+    this.reserved -= this.takeAllotted(partition);
+    this.unasked.delete(partition);
+    this.owing.delete(partition);
+    // The claim that failed may have been the one to say that no consumer is left.
+    this.told.add(partition);
+    this.fill();
+  }
+
   /** Adds this group's part to a batch that is leaving. */
   gather(partition: Partition, requests: Request[]): void {
     const reports = this.reports.get(partition);
@@ -138,13 +151,14 @@ export class Feed {
     if (roster.isWeighted) roster.reweigh();
     const room = this.allot(partition);
     this.reserved += room;
+    this.allotted.set(partition, room);
     this.owing.delete(partition);
     const described = roster.describe(settings.sticky === true);
     return {
       operation: ['claim', this.group, room, this.longestRun(), this.consumerCount, described],
       onResult: ([claims, willRing, terms = NO_TERMS]: [unknown[], boolean, Terms?], bodies) => {
         const claimed = claims.length / CLAIM_FIELDS;
-        this.reserved -= room - claimed;
+        this.reserved -= this.takeAllotted(partition) - claimed;
         roster.adopt(terms.standing);
         if (terms.owed?.length) this.owing.set(partition, terms.owed);
         if (!willRing) this.unasked.add(partition);
@@ -156,13 +170,20 @@ export class Feed {
     };
   }
 
+  private takeAllotted(partition: Partition): number {
+    const room = this.allotted.get(partition) ?? 0;
+    this.allotted.delete(partition);
+    return room;
+  }
+
   /** They count this node's consumers, and keep a share of the ready keys for them. */
   private tellAll(): void {
     for (const { lane } of this.destination.partitions) lane.wake();
   }
 
   private askAll(): void {
-    for (const partition of this.destination.partitions) this.unasked.add(partition);
+    for (const partition of this.destination.partitions)
+      if (!partition.lane.health.isTroubled) this.unasked.add(partition);
     this.fill();
   }
 
@@ -193,7 +214,14 @@ export class Feed {
       this.reserved -= run.length;
       const seat = seats[index];
       const consumer = seat === undefined ? this.roster.next() : this.roster.seated(seat);
-      handOut(this, partition, run, bodies, consumer, Math.max(0, waitMs + index * intervalMs));
+      try {
+        handOut(this, partition, run, bodies, consumer, Math.max(0, waitMs + index * intervalMs));
+      } catch (error) {
+        if (!(error instanceof DamagedMessage)) throw error;
+        const [key, position, attempt] = run[0];
+        this.report(partition, { key, position, attempt }, 'unsent');
+        partition.lane.fail(error);
+      }
     }
     this.fill();
   }

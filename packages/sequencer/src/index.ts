@@ -18,7 +18,7 @@ export {
 export type { Destination } from './destination.js';
 export type { Feed } from './feed.js';
 export type { GroupStats } from './group-stats.js';
-export { Intake, type Offer, type Publisher } from './intake.js';
+export { Intake, type Offer, type Offering, type Publisher } from './intake.js';
 export { listKeys } from './key-list.js';
 export {
   describeKey,
@@ -46,7 +46,7 @@ export {
 } from './settings.js';
 export { isKey } from './sources/index.js';
 export { followKey, type KeyProgress } from './stages.js';
-export { readStats, type Stats, TOTALS } from './stats.js';
+export { type Survey, surveyStats, TOTALS } from './stats.js';
 export { Token } from './tokens.js';
 export {
   type BudgetInput,

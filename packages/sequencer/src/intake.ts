@@ -1,143 +1,176 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Message } from '@seriatim/protocol';
-import { type Once, type Packable, SlotDropped } from '@seriatim/store';
+import { ScriptError, SlotDropped } from '@seriatim/store';
 import type { Destination } from './destination.js';
+import { promiseRoom, tryFirst } from './foresight.js';
 import { limits } from './limits.js';
+import {
+  amountOf,
+  byPartition,
+  type Entry,
+  flatten,
+  isOutOfReach,
+  lotsOf,
+  type NotTaken,
+  type Offer,
+  type Publisher,
+  refuse,
+} from './offers.js';
 import type { Partition } from './partition.js';
-import { Extra, type Place } from './placement.js';
+import { Extra } from './placement.js';
 
-export interface Publisher {
-  /** Tells it from the node's other publishers. */
-  readonly number: number;
-  readonly clientId: string;
-  /** Why a message of its was refused. From then on only those that free others are taken from it. */
-  refusal: string | undefined;
-}
+export type { Offer, Publisher };
 
-/** A published message on its way into destinations. `Intake` fills in what became of it. */
-export interface Offer {
-  readonly message: Message;
-  readonly publisher: Publisher;
-  /** Set if the same message may be offered again, and must not be taken twice. */
-  readonly once: Once | undefined;
-  /** A destination had no room. The publisher must send it again. */
-  refused: boolean;
-  /** Why it became an `invalid` dead letter. */
-  invalid: string | undefined;
-  /** For a dead letter that is redriven, or a hand-over, which says for itself where it goes. */
-  place?(destination: Destination): Place;
-  /** Whether it can still be placed there, once the destination's shape may have changed. */
-  suits?(destination: Destination): boolean;
-}
-
-interface Entry {
-  destination: Destination;
-  offer: Offer;
-  place: Place;
-  isDone: boolean;
-  isDropped: boolean;
-}
-
-/** The offers that were not taken, or how long the partition has been sealed. */
-type Result = [index: number, problem: string | false][] | number;
+/** Some offers, and when Redis has dealt with them. An offer may be in several of these. */
+export type Offering<Offered> = [offers: Offered[], done: Promise<void>];
 
 const RETRY_MS = 10;
 
-/** Nobody resends a QoS 0 message, and a shared subscription must not hold a publisher up. */
-const isResent = ({ destination, offer }: Entry) =>
-  (offer.message.qos > 0 || offer.place !== undefined) && !destination.isShare;
+function entryFor<Offered extends Offer>(destination: Destination, offer: Offered): Entry<Offered> {
+  const place =
+    offer.place?.(destination) ?? destination.placement.place(offer.message, offer.publisher.clientId);
+  const partition = destination.partitionOf(place.key || '');
+  if (offer.once) place.set(Extra.once, offer.once.in(partition.lane));
+  return { destination, partition, shape: destination.record.shape, offer, place, isPromised: false };
+}
+
+/** Sorts entries by partition, and tells each partition's room that they are coming. */
+function expected<Each extends Entry>(entries: Each[]): Map<Partition, Each[]> {
+  const loads = byPartition(entries);
+  for (const [{ room }, own] of loads) room.expect(amountOf(own));
+  return loads;
+}
+
+async function allDone(offerings: Offering<unknown>[]): Promise<void> {
+  await Promise.all(offerings.map(([, done]) => done));
+}
 
 /**
- * Offers messages to destinations, a partition's in one call. Commit one intake at a time, so that a
- * refusal is known before that publisher's next messages leave.
+ * Offers messages to destinations, a partition's in one call. A publisher's next messages must not be added to
+ * another intake before these are done, so that a refusal is known when they leave.
  */
-export class Intake {
-  private entries: Entry[] = [];
-  /** The offers that found no room, and that nobody will send again. */
-  dropped = 0;
-  private loads = new Map<Partition, { shape: number; entries: Entry[] }>();
+export class Intake<Offered extends Offer = Offer> {
+  private readonly entries: Entry<Offered>[] = [];
+  private giveUpAt = 0;
 
-  add(destination: Destination, offer: Offer): void {
-    const place =
-      offer.place?.(destination) ?? destination.placement.place(offer.message, offer.publisher.clientId);
-    const partition = destination.partitionOf(place.key || '');
-    if (offer.once) place.set(Extra.once, offer.once.in(partition.lane));
-    const entry = { destination, offer, place, isDone: false, isDropped: false };
-    this.entries.push(entry);
-    const load = this.loads.get(partition);
-    if (load) load.entries.push(entry);
-    else this.loads.set(partition, { shape: destination.record.shape, entries: [entry] });
+  /** `onDropped` hears of each offer that was not taken, that nobody resends, and that no destination has counted. */
+  constructor(private readonly onDropped?: () => void) {}
+
+  add(destination: Destination, offer: Offered): void {
+    this.entries.push(entryFor(destination, offer));
+  }
+
+  /** Sends the offers. None of them waits for a partition that its own publisher does not use. */
+  send(): Offering<Offered>[] {
+    const { entries } = this;
+    this.giveUpAt = performance.now() + limits.sealWaitMs;
+    const loads = expected(entries);
+    const unsure = promiseRoom(entries, loads);
+    if (unsure.size === 0) return this.deliver(entries, loads);
+
+    const offerings = this.deliver(entries.filter(({ offer }) => !unsure.has(offer.publisher)));
+    for (const [own, tried] of tryFirst([...unsure.values()]))
+      offerings.push([own.map(({ offer }) => offer), tried.then(() => allDone(this.deliver(own)))]);
+    return offerings;
   }
 
   /** Resolves when Redis has dealt with every offer. */
-  async commit(): Promise<void> {
-    const giveUpAt = performance.now() + limits.sealWaitMs;
-    while (this.loads.size > 0) {
-      await Promise.all(
-        [...this.loads].map(([partition, { shape, entries }]) => send(partition, shape, entries)),
+  commit(): Promise<void> {
+    return allDone(this.send());
+  }
+
+  private deliver(entries: Entry<Offered>[], loads = byPartition(entries)): Offering<Offered>[] {
+    const rounds = [...loads].map(([partition, own]) => ({
+      own,
+      destination: (own[0] as Entry).destination,
+      left: this.offerAll(partition, own),
+    }));
+    // A new shape may bring messages of several partitions together, so a destination's go again as one, in order.
+    const repeats = new Map<Destination, Promise<void>>();
+    const repeat = async (destination: Destination) => {
+      const all = await Promise.all(
+        rounds.flatMap((round) => (round.destination === destination ? round.left : [])),
       );
-      for (const { isDropped } of this.entries) if (isDropped) this.dropped++;
-      // What is left met a change of shape, and is placed again by the settings that it ends with.
-      const left = this.entries.filter(({ isDone }) => !isDone);
-      this.entries = [];
-      this.loads = new Map();
-      for (const entry of left) {
-        const { destination, offer } = entry;
-        if (performance.now() < giveUpAt && offer.suits?.(destination) !== false)
-          this.add(destination, offer);
-        else refuse(entry, 'is being changed');
+      const left = new Set(all.flat());
+      await this.offerAgain(entries.filter((entry) => left.has(entry)));
+    };
+    return rounds.map(({ own, destination, left }) => [
+      own.map(({ offer }) => offer),
+      left.then(({ length }) => {
+        if (length === 0) return;
+        if (!repeats.has(destination)) repeats.set(destination, repeat(destination));
+        return repeats.get(destination);
+      }),
+    ]);
+  }
+
+  /** These met a change of shape, and are placed again by the settings that it ends with. */
+  private offerAgain(left: Entry<Offered>[]): Promise<void> {
+    const again: Entry<Offered>[] = [];
+    for (const entry of left) {
+      const { destination, offer, isPromised } = entry;
+      if (performance.now() < this.giveUpAt && offer.suits?.(destination) !== false)
+        again.push({ ...entryFor(destination, offer), isPromised });
+      else this.turnAway(entry, 'is being changed');
+    }
+    return allDone(this.deliver(again, expected(again)));
+  }
+
+  /** Resolves with the entries that must be offered again. */
+  private async offerAll(partition: Partition, entries: Entry[]): Promise<Entry[]> {
+    const lots = lotsOf(partition.lane.health.isStalled ? this.thoseWhoWait(entries) : entries);
+    try {
+      for (; lots[0]; lots.shift()) {
+        const [lot] = lots;
+        const result = await offer(partition, lot);
+        if (typeof result !== 'number') this.noteNotTaken(lot, result, entries);
+        else return await awaitShape((lot[0] as Entry).destination, result).then(() => lots.flat());
       }
-    }
-  }
-}
-
-async function send(partition: Partition, shape: number, entries: Entry[]): Promise<void> {
-  try {
-    for (let from = 0; from < entries.length; ) {
-      const lot = takeLot(entries, from);
-      const result = await offer(partition, shape, lot);
-      if (typeof result === 'number') return await awaitShape((lot[0] as Entry).destination, result);
-      for (const entry of lot) entry.isDone = true;
-      for (const [index, problem] of result) {
-        const entry = lot[index] as Entry;
-        if (problem) entry.offer.invalid ??= `${entry.destination.name}: ${problem}`;
-        else refuse(entry, 'is full');
+    } catch (error) {
+      if (!(error instanceof SlotDropped || error instanceof ScriptError)) throw error;
+      for (const entry of lots.flat()) {
+        if (error instanceof ScriptError) this.turnAway(entry, 'is faulty');
+        // It was deleted meanwhile. For a publish that is as if it had arrived just before. Any other is kept where it is.
+        else if (entry.offer.place) refuse(entry, 'was deleted');
       }
-      from += lot.length;
+    } finally {
+      partition.room.arrive(amountOf(entries));
     }
-  } catch (error) {
-    if (!(error instanceof SlotDropped)) throw error;
-    // It was deleted meanwhile. For a publish that is as if it had arrived just before. Any other is kept where it is.
-    for (const entry of entries) {
-      if (!entry.isDone && entry.offer.place) refuse(entry, 'was deleted');
-      entry.isDone = true;
+    return [];
+  }
+
+  private noteNotTaken(lot: Entry[], notTaken: NotTaken, all: Entry[]): void {
+    const letDown = new Set<Publisher>();
+    for (const [index, problem] of notTaken) {
+      const entry = lot[index] as Entry;
+      if (problem) entry.offer.invalid ??= `${entry.destination.name}: ${problem}`;
+      else if (entry.destination.isShare) this.onDropped?.();
+      else if (refuse(entry, 'is full') && entry.isPromised) letDown.add(entry.offer.publisher);
     }
+    // A promise covers only the backlog's limits. What follows a refusal must not overtake it.
+    if (letDown.size > 0) for (const entry of all) entry.isPromised &&= !letDown.has(entry.offer.publisher);
+  }
+
+  private thoseWhoWait(entries: Entry[]): Entry[] {
+    return entries.filter((entry) => {
+      const isAway = isOutOfReach(entry);
+      if (isAway) this.turnAway(entry, 'is out of reach');
+      return !isAway;
+    });
+  }
+
+  /** Refuses an offer that the partition has not seen, and so has not counted. */
+  private turnAway(entry: Entry, cause: string): void {
+    if (!refuse(entry, cause)) this.onDropped?.();
   }
 }
 
-function takeLot(entries: Entry[], from: number): Entry[] {
-  let [end, work, bytes] = [from, 0, 0];
-  while (end < entries.length && work < limits.offersPerCall && bytes < limits.offerBytesPerCall) {
-    const { destination, offer } = entries[end++] as Entry;
-    work += destination.feeds.size;
-    bytes += offer.message.bytes.length;
-  }
-  return entries.slice(from, end);
-}
-
-function offer(partition: Partition, shape: number, lot: Entry[]): Promise<Result> {
-  const flat: Packable[] = [];
+/** Resolves with the offers that were not taken, or with how long the partition has been sealed. */
+function offer(partition: Partition, lot: Entry[]): Promise<NotTaken | number> {
+  const { shape, destination } = lot[0] as Entry;
   const refused = new Set<number>();
-  const cost = { work: 0, bytes: 0 };
-  for (const entry of lot) {
-    const { place, destination } = entry;
-    const { message, publisher } = entry.offer;
-    if (publisher.refusal !== undefined) refused.add(publisher.number);
-    flat.push(message.bytes, isResent(entry) && publisher.number, place.key, place.sequence, place.extras);
-    cost.work += destination.feeds.size;
-    cost.bytes += message.bytes.length;
-  }
-  return partition.lane.call(['offer', shape, flat, [...refused]], cost);
+  for (const { offer } of lot) if (offer.publisher.refusal !== undefined) refused.add(offer.publisher.number);
+  const cost = { work: lot.length * destination.feeds.size, bytes: amountOf(lot).bytes };
+  return partition.lane.call(['offer', shape, flatten(lot), [...refused]], cost);
 }
 
 async function awaitShape(destination: Destination, sealedForMs: number): Promise<void> {
@@ -145,11 +178,4 @@ async function awaitShape(destination: Destination, sealedForMs: number): Promis
   if (sealedForMs > limits.sealStaleMs) await destination.commit(record, revision);
   await sleep(RETRY_MS);
   await cluster.changes.catchUp();
-}
-
-function refuse(entry: Entry, cause: string): void {
-  entry.isDropped = !isResent(entry);
-  if (entry.isDropped) return;
-  entry.offer.refused = true;
-  entry.offer.publisher.refusal ??= `the destination ${entry.destination.name} ${cause}`;
 }

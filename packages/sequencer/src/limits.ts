@@ -12,6 +12,8 @@ export const limits = {
   sealStaleMs: 5000,
   /** How long a forced deletion waits to learn what it deletes, for the history. */
   forcedCountMs: 1000,
+  /** How long a node trusts what a partition said of its room. */
+  roomKnownMs: 1000,
   /** Keys that one call looks at, and calls that one page of a list may take. */
   keysPerStep: 200,
   stepsPerPage: 50,

@@ -1,9 +1,20 @@
 import type { Cluster } from '@seriatim/cluster';
-import { type Bodies, type Lane, type Operation, type Request, Script, Slot } from '@seriatim/store';
+import {
+  type Bodies,
+  type Lane,
+  type Operation,
+  type Patience,
+  type Request,
+  Script,
+  ScriptError,
+  Slot,
+} from '@seriatim/store';
+import { Room } from './room.js';
 
 const lua = new URL('../lua/', import.meta.url);
 const partitionScript = new Script(lua, 'partition');
 const inspectScript = new Script(lua, 'inspect');
+const trialScript = new Script(lua, 'try-offers');
 
 const KEYS = [
   ...['bodies', 'references', 'notes', 'letters', 'once'],
@@ -25,6 +36,15 @@ const KEYS = [
 ];
 
 export const partitionSlot = (tag: string) => new Slot(tag, KEYS);
+
+/** What tells a partition of something that has happened must get there. Whoever asks for anything else can be told no. */
+const FACTS = new Set(['configure', 'share', 'report', 'keep', 'unmark', 'reap']);
+
+function patienceIn(isShare: boolean): (name: string) => Patience {
+  // A shared subscription refuses nobody, so its publishers wait.
+  const ofOffers = isShare ? 'always' : 'stall';
+  return (name) => (FACTS.has(name) ? 'always' : name === 'offer' ? ofOffers : 'none');
+}
 
 /** Something that happened to a key. Like events that happened together come as one, with their count. */
 export interface KeyEvent {
@@ -57,7 +77,9 @@ export type PartitionEvent =
     ];
 
 export interface PartitionHooks {
+  isShare: boolean;
   gather(partition: Partition): Request[];
+  onTrouble(partition: Partition): void;
   onEvent(event: PartitionEvent): void;
   hasConsumers(): boolean;
   wasDropped(): Promise<boolean>;
@@ -66,7 +88,8 @@ export interface PartitionHooks {
 /** The keys of a destination that share one slot, and this node's lane into it. */
 export class Partition {
   readonly lane: Lane<PartitionEvent>;
-  private readonly slot: Slot;
+  readonly room = new Room();
+  readonly slot: Slot;
 
   constructor(
     private readonly cluster: Cluster,
@@ -78,10 +101,32 @@ export class Partition {
       slot: this.slot,
       script: partitionScript,
       gather: () => hooks.gather(this),
+      patienceOf: patienceIn(hooks.isShare),
+      onTrouble: () => hooks.onTrouble(this),
       onEvent: hooks.onEvent,
       expectsMail: hooks.hasConsumers,
       wasDropped: hooks.wasDropped,
     });
+  }
+
+  get isSureOfRoom(): boolean {
+    return this.room.isEnough && !this.lane.health.isTroubled;
+  }
+
+  /** See lua/try-offers.lua. It waits and fails as the offers themselves would. */
+  async rehearse<Reply>(question: Operation): Promise<Reply> {
+    const { store, lease } = this.cluster;
+    const { lane } = this;
+    const [reply] = await lease.persist(() => {
+      if (lane.health.failure) throw lane.health.failure;
+      return store.ask<Reply>(trialScript, this.slot, question).catch((error: Error) => {
+        if (error instanceof ScriptError) lane.fail(error, 'offer');
+        // A batch is what finds a slot stalled.
+        else lane.wake();
+        throw error;
+      });
+    });
+    return reply;
   }
 
   /** See lua/inspect.lua. */

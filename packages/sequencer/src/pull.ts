@@ -57,7 +57,7 @@ export async function pull(feed: Feed, { max, waitMs, signal }: PullOptions): Pr
 async function askEveryPartition(feed: Feed, isFull: () => boolean): Promise<void> {
   const { partitions } = feed.destination;
   for (let round = 0; round < partitions.length && !isFull() && (round === 0 || !feed.isQuiet); round++) {
-    await Promise.all(partitions.map(({ lane }) => lane.flushed()));
+    await Promise.all(partitions.map(({ lane }) => lane.caughtUp()));
     // A lane hands out what it claimed at the end of the turn.
     await nextTurn();
   }

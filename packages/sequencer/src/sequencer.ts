@@ -71,6 +71,15 @@ export class Sequencer {
     return this.shares.get(name);
   }
 
+  /** The partition that a slot is, if it is one of a destination. */
+  partitionIn(tag: string): { destination: string; partition: number } | undefined {
+    const [, name = '', , index] = tag.split(':');
+    const partition = Number(index);
+    return this.destinations.get(name)?.partitions[partition]?.slot.tag === tag
+      ? { destination: name, partition }
+      : undefined;
+  }
+
   /** As the parent of each member's subscription, this keeps the queue for as long as it has members. */
   shareEntry(
     name: string,

@@ -1,6 +1,8 @@
+import { ScriptError, StoreUnavailable } from '@seriatim/store';
 import type { Destination } from './destination.js';
 import { type GroupPart, type GroupStats, groupStats } from './group-stats.js';
 import type { KeyState } from './keys.js';
+import type { Partition } from './partition.js';
 import { HAND_OVER } from './partition-settings.js';
 
 /** What a destination holds now. */
@@ -39,6 +41,18 @@ export type Stats = Record<Counter, number> & {
   groups: Record<string, GroupStats>;
 };
 
+/** A partition that is faulty, or does not answer. */
+export interface PartitionFault {
+  partition: number;
+  error: string;
+  /** When a node found it so. */
+  since: string;
+  /** What it holds could not be read either, and is left out of the figures. */
+  isUnread: boolean;
+}
+
+export type Survey = Stats & { faults: PartitionFault[] };
+
 interface Overview {
   counters: Partial<Record<Counter | 'keys', number>>;
   groups: GroupPart[];
@@ -56,8 +70,45 @@ export async function readGroupParts(destination: Destination): Promise<GroupPar
   return (await readOverviews(destination)).flatMap(({ groups }) => groups);
 }
 
+/** Fails unless every partition answers, so that a decision can rest on it. */
 export async function readStats(destination: Destination): Promise<Stats> {
-  const parts = await readOverviews(destination);
+  return addUp(destination, await readOverviews(destination));
+}
+
+/** For operators: the figures of the partitions that answer, and what is wrong with any. */
+export async function surveyStats(destination: Destination): Promise<Survey> {
+  const { partitions, cluster } = destination;
+  const answers = await Promise.all(partitions.map(overviewOrError));
+  // That is an outage of this node, and no fault of the partitions.
+  if (answers.some((answer) => answer instanceof Error) && !cluster.store.isConnected) cluster.assertReady();
+  const known = cluster.membership.faults;
+  const faults = partitions.flatMap(({ slot }, partition) => {
+    const answer = answers[partition];
+    const isUnread = answer instanceof Error;
+    const { error = isUnread && answer.message, since = Date.now() } = known.get(slot.tag) ?? {};
+    return error ? [{ partition, error, since: new Date(since).toISOString(), isUnread }] : [];
+  });
+  const parts = answers.filter((answer): answer is Overview => !(answer instanceof Error));
+  return { ...addUp(destination, parts), faults };
+}
+
+async function overviewOrError(partition: Partition): Promise<Overview | Error> {
+  const { lane } = partition;
+  if (lane.health.stall) return lane.health.stall;
+  try {
+    const [overview] = await partition.ask<Overview>(['overview']);
+    lane.health.noteReading(undefined);
+    return overview;
+  } catch (error) {
+    if (!(error instanceof StoreUnavailable)) throw error;
+    if (error instanceof ScriptError) lane.health.noteReading(error);
+    // A batch finds out whether the trouble goes beyond this question.
+    lane.wake();
+    return error;
+  }
+}
+
+function addUp(destination: Destination, parts: Overview[]): Stats {
   const sum = (read: (part: Overview) => number | undefined) =>
     parts.reduce((total, part) => total + (read(part) ?? 0), 0);
   const inGroups = parts.flatMap(({ groups }) => groups);
@@ -68,6 +119,7 @@ export async function readStats(destination: Destination): Promise<Stats> {
     held: sum((part) => part.held),
     handingOver: inGroups.reduce((total, { name, backlog }) => total + (name === HAND_OVER ? backlog : 0), 0),
     oldestMs: Math.max(
+      0,
       ...parts.map(({ oldestHeldMs }) => oldestHeldMs),
       ...inGroups.map(({ oldestMs }) => oldestMs),
     ),

@@ -17,6 +17,17 @@ const node = z.object({
   spare: z.number().describe('the share of its time that it is idle'),
   performanceIndex: z.number().describe('its delay over nodeDelayGoal'),
   ready: z.boolean(),
+  faults: z
+    .array(
+      z.object({
+        slot: z.string(),
+        destination: z.string().optional(),
+        partition: z.int().optional(),
+        error: z.string(),
+        since: z.string(),
+      }),
+    )
+    .describe('the slots that it has found faulty, or that do not answer it'),
 });
 
 const client = z.object({
@@ -53,7 +64,7 @@ export const clusterRoutes = [
     summary: 'List the nodes that hold a lease',
     query: paging,
     result: listOf(node),
-    async handle({ cluster: { membership }, query }) {
+    async handle({ cluster: { membership }, sequencer, query }) {
       await membership.refresh();
       const nodes = membership.weighed().map((member) => ({
         id: member.id,
@@ -65,6 +76,12 @@ export const clusterRoutes = [
         spare: member.spare,
         performanceIndex: member.index,
         ready: member.isHealthy,
+        faults: membership.faultsOf(member).map(({ tag, error, since }) => ({
+          slot: tag,
+          ...sequencer.partitionIn(tag),
+          error,
+          since: new Date(since).toISOString(),
+        })),
       }));
       return pageOf(nodes, ({ id, incarnation }) => `${id} ${incarnation}`, query);
     },

@@ -3,7 +3,7 @@ import {
   destinationName,
   destinationSettings,
   type Precondition,
-  readStats,
+  surveyStats,
   TOTALS,
 } from '@seriatim/sequencer';
 import type { FastifyReply, FastifyRequest } from 'fastify';
@@ -29,6 +29,16 @@ const stats = z.object({
     ].map((name) => [name, z.int()]),
   ),
   keys: z.record(z.string(), z.int()),
+  faults: z
+    .array(
+      z.object({
+        partition: z.int(),
+        error: z.string(),
+        since: z.string(),
+        isUnread: z.boolean().describe('the figures leave this partition out'),
+      }),
+    )
+    .describe('the partitions that are faulty, or do not answer'),
   groups: z.record(
     z.string(),
     z.object({
@@ -129,7 +139,7 @@ export const destinationRoutes = [
     path: '/destinations/{name}/stats',
     summary: 'Read what a destination holds, and what it has done',
     result: stats,
-    handle: async ({ catalog, params }) => readStats(await catalog.get(params.name)),
+    handle: async ({ catalog, params }) => surveyStats(await catalog.get(params.name)),
   }),
   route({
     method: 'GET',
@@ -142,7 +152,7 @@ export const destinationRoutes = [
       const items = [];
       // One at a time, so that it never crowds out traffic.
       for (const each of destinations)
-        items.push({ name: each.name, mode: each.settings.mode, stats: await readStats(each) });
+        items.push({ name: each.name, mode: each.settings.mode, stats: await surveyStats(each) });
       return { items, next };
     },
   }),

@@ -7,6 +7,7 @@ local Hash = require("store/hash")
 local Keys = require("store/keys")
 local Limits = require("limits")
 local Mail = require("store/mail")
+local Memory = require("store/memory")
 local Queue = require("sessions/queue")
 local Received = require("sessions/received")
 local Records = require("sessions/records")
@@ -67,19 +68,27 @@ end
 
 function Lifecycle.willAttach(clientId)
   clients:want(clientId)
+  Wills.willAsk(clientId)
 end
 
 -- Gives a client id's session to a new connection. Returns { id, epoch, whether it was there before, the
--- end of its queue, how many notes it has, how many messages it missed }, or "foreign" if it is another user's.
+-- end of its queue, how many notes it has, how many messages it missed, the last will that its client owes }.
+-- Returns "foreign" if it is another user's, and "full" or "too-many-wills" if there is no room (see src/sessions/reserve.ts).
 -- If another connection has it, that one's node is asked to close it, and the answer is false: its last
 -- acknowledgements and its DISCONNECT may still be on their way. `force` does not wait for that.
-function Lifecycle.attach(clientId, shard, shards, user, cleanStart, expirySeconds, will, force)
+function Lifecycle.attach(clientId, shard, shards, user, cleanStart, expirySeconds, will, force, needsRoom)
   local field = clients:get(clientId)
   local session = field and sessions:get(field)
   if session and session.expiresAt and session.expiresAt <= Clock.now then
     finish(field, session)
   elseif session and session.user and session.user ~= user then
     return "foreign"
+  end
+  local isResumed = session and not session.ended and not cleanStart
+  if (needsRoom == "always" or needsRoom and not isResumed) and Memory.unlock() then
+    return "full"
+  elseif will and #Wills.owedBy(clientId) >= Limits.owedWillsPerClient then
+    return "too-many-wills"
   end
   if session and session.node then
     Mail.send(session.node, { "evict", Codec.number(field), session.epoch })
@@ -104,6 +113,7 @@ function Lifecycle.attach(clientId, shard, shards, user, cleanStart, expirySecon
   session.cursor, session.window, session.unacknowledged, session.unacknowledgedBytes = session.head, 0, 0, 0
   local dropped = session.dropped or 0
   session.told, session.user, session.dropped = false, user, false
+  local owedWills = Wills.owedBy(clientId)
   if will then
     Wills.store(session, will)
   end
@@ -111,7 +121,8 @@ function Lifecycle.attach(clientId, shard, shards, user, cleanStart, expirySecon
   attached:add(session.node .. "\0" .. field)
   -- An empty queue is never delivered, so the connection must not wait to reach its end.
   local backlogEnd = session.queued > 0 and session.tail or 0
-  return { Codec.number(field), session.epoch, present, backlogEnd, session.notes or 0, dropped }
+  local owedWill = #owedWills > 0 and Codec.number(owedWills[#owedWills])
+  return { Codec.number(field), session.epoch, present, backlogEnd, session.notes or 0, dropped, owedWill }
 end
 
 -- The connection is ready for up to `window` unacknowledged messages.

@@ -1,5 +1,6 @@
 -- Wills. One is stored with each connection that has one, and falls due when that ends without DISCONNECT.
 -- A node publishes it, and reports back. If it does not, the will is given to another.
+-- A client id's wills are published in order, and its next connection's messages wait for them.
 local Alarm = require("store/alarm")
 local Bodies = require("store/bodies")
 local Clock = require("store/clock")
@@ -12,14 +13,59 @@ local Sorted = require("store/sorted")
 
 local Wills = {}
 
--- Both by the id of the will's body.
-local wills = Hash.open(Keys.wills, Codec.record({ "clientId", "user", "size", "handedOut" }))
+-- Both by the id of the will's body. `isNext`: it is due, and waits only for an earlier will of its client id.
+local wills = Hash.open(Keys.wills, Codec.record({ "clientId", "user", "size", "handedOut", "isNext" }))
 local due = Sorted.open(Keys.dueWills)
 
+-- By client id: the ids of its ended connections' wills, oldest first. A node of the first release does not keep
+-- this up, so it may name wills that are gone.
+local owed = Hash.open(Keys.owedWills, Codec.table)
+
+local function saveOwed(clientId, ids)
+  if #ids > 0 then
+    owed:set(clientId, ids)
+  elseif owed:get(clientId) then
+    owed:delete(clientId)
+  end
+end
+
+-- The ids of the wills that a client id's ended connections have left, and that are not yet published.
+function Wills.owedBy(clientId)
+  local ids = {}
+  for _, id in ipairs(owed:get(clientId) or {}) do
+    ids[#ids + 1] = wills:get(id) and id or nil
+  end
+  return ids
+end
+
+function Wills.willAsk(clientId)
+  owed:want(clientId)
+end
+
+-- Notes that the will of a connection that has ended comes before whatever its client publishes next.
+function Wills.owe(session)
+  local ids = Wills.owedBy(session.clientId)
+  if session.will and wills:get(session.will) and ids[#ids] ~= session.will then
+    ids[#ids + 1] = session.will
+    saveOwed(session.clientId, ids)
+  end
+end
+
 local function remove(id)
+  local clientId = wills:get(id).clientId
+  local wasFirst = Wills.owedBy(clientId)[1] == id
   due:remove(id)
   wills:delete(id)
   Bodies.release(id, false)
+  local ids = Wills.owedBy(clientId)
+  saveOwed(clientId, ids)
+  if wasFirst and ids[1] and wills:get(ids[1]).isNext then
+    Alarm.schedule(due, ids[1], Clock.now)
+  end
+end
+
+function Wills.exists(number)
+  return wills:get(Codec.digits(number)) ~= false
 end
 
 -- `will` is { body, delay in seconds }.
@@ -33,7 +79,9 @@ end
 
 -- Takes the will from its session. One that has not fallen due is never published.
 function Wills.cancel(session)
-  if session.will and not (session.willAt and session.willAt <= Clock.now) then
+  if session.willAt and session.willAt <= Clock.now then
+    Wills.owe(session)
+  elseif session.will and wills:get(session.will) then
     remove(session.will)
   end
   session.will = false
@@ -42,6 +90,9 @@ end
 -- The will falls due within this time, if not sooner.
 function Wills.schedule(session, inMs)
   local time = Clock.now + inMs
+  if session.will then
+    Wills.owe(session)
+  end
   if session.will and (not session.willAt or time < session.willAt) then
     session.willAt = time
     Alarm.schedule(due, session.will, time)
@@ -61,8 +112,13 @@ end
 function Wills.onAlarm()
   local bytes = 0
   Alarm.fireDue(due, 0, function(id)
-    if bytes < Limits.deliveredBytesPerCall then
-      local will = wills:get(id)
+    local will = wills:get(id)
+    local first = Wills.owedBy(will.clientId)[1]
+    if first and Codec.number(first) < Codec.number(id) then
+      will.isNext = true
+      wills:set(id, will)
+      Alarm.schedule(due, id, Clock.now + Limits.taskMs)
+    elseif bytes < Limits.deliveredBytesPerCall then
       bytes, will.handedOut = bytes + will.size, will.handedOut + 1
       wills:set(id, will)
       Alarm.schedule(due, id, Clock.now + Limits.taskMs)

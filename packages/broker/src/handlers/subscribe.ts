@@ -18,6 +18,8 @@ const NOT_ALLOWED: Failure = {
   reason: 'subscribing to that filter is not allowed',
 };
 
+const NO_ROOM: Failure = { code: Reason.quotaExceeded, reason: 'Redis is out of memory' };
+
 /** The rules come before the question whether a group exists, so that a stranger cannot learn the names. */
 function isAllowed({ identity, services }: Client, target: Exclude<Target, { kind: 'invalid' }>): boolean {
   if (target.kind === 'topics') return identity.maySubscribe(target.filter);
@@ -92,37 +94,47 @@ function routeFor(
 export async function handleSubscribe(client: Client, packet: Subscribe): Promise<void> {
   const { subscriptions, services, replay, outbox } = client;
   // It sees its own earlier publishes, and a destination or rule that was just made on another node.
-  await Promise.all([client.inflow.idle(), services.changes.catchUp()]);
+  await Promise.all([client.inflow.idleOrBehindWill(), services.changes.catchUp()]);
 
   const since = sinceOf(packet);
   const preferences = readPreferences(packet.userProperties);
-  const commits: Promise<void>[] = [];
   const plain: Route[] = [];
   const replays: Route[] = [];
   const reasons = new Set<string>();
-  const codes = packet.subscriptions.map((subscription) => {
+  const refuse = ({ code, reason }: Failure) => {
+    reasons.add(reason);
+    return code;
+  };
+  /** Filters that this packet adds, and that a full Redis would not take. */
+  const growing = new Set<string>();
+  const answers = packet.subscriptions.map(async (subscription) => {
     const { filter, retainHandling } = subscription;
     const target = parseFilter(filter);
     const refusal = typeof since === 'object' ? since : refusalOf(client, filter, target);
-    if (refusal || typeof preferences === 'string') {
-      reasons.add(refusal?.reason ?? String(preferences));
-      return refusal?.code ?? Reason.implementationSpecificError;
-    }
+    if (refusal) return refuse(refusal);
+    if (typeof preferences === 'string')
+      return refuse({ code: Reason.implementationSpecificError, reason: preferences });
     const route = routeFor(client, subscription, target, packet.identifier, preferences);
+    const isNew = !subscriptions.has(filter);
+    // Joining a group that exists is how a full Redis is drained.
+    if (isNew && feedsOf(services.sequencer, target).length === 0) growing.add(filter);
     // [MQTT-3.3.1-9] to [MQTT-3.3.1-11]
-    const wantsRetained = retainHandling === 0 || (retainHandling === 1 && !subscriptions.has(filter));
-    if (target.kind === 'topics' && (wantsRetained || since !== undefined)) {
-      replays.push(route);
-      if (since !== undefined) outbox.pause();
-    }
+    const wantsRetained = retainHandling === 0 || (retainHandling === 1 && isNew);
+    const isReplayed = target.kind === 'topics' && (wantsRetained || since !== undefined);
+    if (isReplayed && since !== undefined) outbox.pause();
     if (target.kind === 'topics') plain.push(route);
-    commits.push(subscriptions.set(route));
-    return route.qos;
+    if (await subscriptions.set(route, growing.has(filter))) {
+      if (isReplayed) replays.push(route);
+      return route.qos;
+    }
+    if (isReplayed && since !== undefined) outbox.resume();
+    return refuse(NO_ROOM);
   });
   await services.routes.anticipate(
     plain,
-    Promise.all(commits).then(() => services.changes.catchUp()),
+    Promise.all(answers).then(() => services.changes.catchUp()),
   );
+  const codes = await Promise.all(answers);
   if (typeof preferences === 'object' && preferences.priority) await client.memberships.announce();
   const trimmed =
     typeof since === 'number'
@@ -148,7 +160,7 @@ export async function handleSubscribe(client: Client, packet: Subscribe): Promis
 
 export async function handleUnsubscribe(client: Client, { packetId, filters }: Unsubscribe): Promise<void> {
   const { subscriptions } = client;
-  await client.inflow.idle();
+  await client.inflow.idleOrBehindWill();
   const commits: Promise<void>[] = [];
   const codes = filters.map((filter) => {
     if (!subscriptions.has(filter)) return Reason.noSubscriptionExisted;

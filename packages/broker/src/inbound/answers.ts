@@ -1,5 +1,5 @@
 import type { Identity } from '@seriatim/access';
-import { Reason } from '@seriatim/protocol';
+import { type Message, Reason } from '@seriatim/protocol';
 import { type Sequencer, Token, tagProblem } from '@seriatim/sequencer';
 import { mayConsumeGroup } from '../outbound/memberships.js';
 import type { Publication } from '../routing/publication.js';
@@ -9,6 +9,8 @@ const ANSWER_TOPIC = /^\$(ack|nack|extend)\/(.*)$/;
 
 /** A success code, so that a late answer raises no error in a client, and a careful one can still tell. */
 const STALE = { code: Reason.noMatchingSubscribers, reason: 'the token is stale' };
+
+export const isAnswer = ({ topic }: Message) => ANSWER_TOPIC.test(topic);
 
 /**
  * Makes a publish to `$ack/TOKEN`, `$nack/TOKEN` or `$extend/TOKEN` the answer to that delivery. Whoever may

@@ -1,8 +1,9 @@
 import { type Message, ProtocolError, Reason } from '@seriatim/protocol';
+import { askUntil } from '../ask-until.js';
 import type { Client } from '../client.js';
 import { limits } from '../limits.js';
 import { nextPublisherNumber, type Origin, Publication } from '../routing/publication.js';
-import { admitAnswer } from './answers.js';
+import { admitAnswer, isAnswer } from './answers.js';
 import { ExactlyOnce } from './exactly-once.js';
 
 /** What one client publishes: routed no faster than Redis takes it, and acknowledged in order. */
@@ -18,11 +19,22 @@ export class Inflow implements Origin {
   private isHolding = false;
   private onIdle: (() => void)[] | undefined;
   private lookAhead: NodeJS.Timeout | undefined;
+  /** What it has published while the will of an earlier connection had yet to be. */
+  private behindWill: Publication[] | undefined;
 
   constructor(private readonly client: Client) {}
 
   get clientId(): string {
     return this.client.id;
+  }
+
+  get line(): string {
+    return this.client.id;
+  }
+
+  /** On a node that is out of room, those who would only wait for a stalled partition are sent away. */
+  get canWait(): boolean {
+    return !this.client.services.waves.isFull;
   }
 
   get session(): number {
@@ -36,7 +48,7 @@ export class Inflow implements Origin {
 
   submit(message: Message, packetId: number): void {
     const { connection, services, version } = this.client;
-    const { waves, settings } = services;
+    const { settings } = services;
     const publication = new Publication(message, this, packetId);
     if (message.qos === 2) this.exactlyOnce.begin(publication);
     else if (message.qos === 1) this.awaitingPuback++;
@@ -47,16 +59,12 @@ export class Inflow implements Origin {
         `more than ${settings.receiveMaximum} publishes are unacknowledged`,
       );
     }
-    waves.submit(publication);
+    this.route(publication);
     this.pending++;
-    this.pendingBytes += message.bytes.length;
+    this.pendingBytes += publication.weight;
     if (!this.isHolding && !this.isWithin(1)) {
       this.isHolding = true;
       connection.hold();
-    }
-    if (waves.isFull) {
-      connection.hold();
-      waves.whenRoom(() => connection.release());
     }
   }
 
@@ -76,7 +84,7 @@ export class Inflow implements Origin {
   onStored(publication: Publication): void {
     const { connection } = this.client;
     this.pending--;
-    this.pendingBytes -= publication.bytes;
+    this.pendingBytes -= publication.weight;
     if (publication.refused) this.disconnectSoon();
     else if (publication.message.qos > 0) this.acknowledge(publication);
 
@@ -98,6 +106,32 @@ export class Inflow implements Origin {
     });
   }
 
+  /** The same, unless that waits for a will. The will may itself wait for this client to drain its destination. */
+  async idleOrBehindWill(): Promise<void> {
+    if (!this.behindWill) await this.idle();
+  }
+
+  /** An earlier connection's will keeps its place before all that this one publishes. */
+  private route(publication: Publication): void {
+    const { session, services } = this.client;
+    if (this.behindWill) this.behindWill.push(publication);
+    else if (!session.owesWill || isAnswer(publication.message)) services.waves.submit(publication);
+    else {
+      this.behindWill = [publication];
+      services.lease.supervise(this.awaitWill(this.behindWill));
+    }
+  }
+
+  private async awaitWill(waiting: Publication[]): Promise<void> {
+    const { session, services } = this.client;
+    await askUntil(
+      () => session.isWillPublished(),
+      () => services.lease.held,
+    );
+    this.behindWill = undefined;
+    for (const publication of waiting) services.waves.submit(publication);
+  }
+
   private acknowledge(publication: Publication): void {
     const { connection } = this.client;
     const { message, packetId, failure } = publication;
@@ -114,7 +148,7 @@ export class Inflow implements Origin {
   private isWithin(share: number): boolean {
     return (
       this.pending < limits.pendingPerClient * share &&
-      this.pendingBytes < limits.pendingBytesPerClient * share
+      this.pendingBytes < this.client.services.waves.allowance * share
     );
   }
 

@@ -12,6 +12,8 @@ import { limits } from '../limits.js';
 /** A delivery that waits for the client's acknowledgement. */
 export interface Outgoing {
   readonly message: Message;
+  /** Its place in the session's queue, if it is from there. */
+  readonly number?: number;
   /** With `packetId` 0, the outbox picks one. */
   readonly options: PublishOptions;
   /** It cannot be sent yet, and nothing may pass it. Call `pump` when that ends. */
@@ -152,6 +154,11 @@ export class Outbox {
   /** Whether the session's queue has been sent up to `end`, and the socket has room for more. */
   hasSent(end: number): boolean {
     return this.queueSent >= end && !this.holdsLive && !this.client.connection.isCongested;
+  }
+
+  /** Whether the client has acknowledged the session's queue up to `end`. */
+  hasFinished(end: number): boolean {
+    return this.queueSent >= end && ![...this.inFlight.values()].some(({ number = end }) => number < end);
   }
 
   /** Resolves when a condition on this outbox is met, or the connection has ended. */

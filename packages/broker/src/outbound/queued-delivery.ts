@@ -38,6 +38,10 @@ export class QueuedDelivery implements Outgoing {
     if (this.link) connection.supervise(this.secure(this.link));
   }
 
+  get number(): number {
+    return this.queued.number;
+  }
+
   willSend(): boolean {
     if (this.options.qos === 0) {
       // It was queued for an adapter, from which an MQTT client has taken the session.

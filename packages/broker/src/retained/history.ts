@@ -13,7 +13,7 @@ export async function sendHistory(client: Client, route: Route, since: number): 
   const { services, outbox, subscriptions, connection } = client;
   const lastOfTopic = new Map<string, number>();
   let last = 0;
-  for await (const page of services.retained.history(route.filter, since)) {
+  for await (const page of services.retained.history(route.filter, since, () => !connection.ending)) {
     for (const { message, index, previous, hasExpired } of page) {
       const followsHole = previous > (lastOfTopic.get(message.topic) ?? since);
       lastOfTopic.set(message.topic, index);

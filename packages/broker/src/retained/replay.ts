@@ -63,7 +63,7 @@ export class Replay {
       for (const message of await services.statistics.retainedFor(this.client, route.filter))
         outbox.sendLive(message, true);
     }
-    for await (const page of services.retained.matching(route.filter)) {
+    for await (const page of services.retained.matching(route.filter, () => !connection.ending)) {
       if (connection.ending || !subscriptions.has(route.filter)) return;
       const queue = new Enqueuing(services.sessions, services.settings);
       let hasQueued = false;
@@ -71,7 +71,7 @@ export class Replay {
         const qos = Math.min(message.qos, route.qos);
         const isQueued = qos > 0 || route.queuesQoS0 === true;
         hasQueued ||= isQueued;
-        if (isQueued) queue.add(message, session.id, qos | REPLAY);
+        if (isQueued) queue.add({ message }, session.id, qos | REPLAY);
         else outbox.sendLive(message, true);
       }
       await queue.commit();

@@ -1,8 +1,17 @@
 import type { Cluster } from '@seriatim/cluster';
-import { encodeUserProperties, Message, Reason } from '@seriatim/protocol';
+import { DamagedMessage, encodeUserProperties, Message, Reason } from '@seriatim/protocol';
 import { type Page, readCursor, writeCursor } from '@seriatim/sequencer';
-import { type Bodies, type Lane, type Operation, Script, Slot } from '@seriatim/store';
+import {
+  type Bodies,
+  type Lane,
+  type Operation,
+  Script,
+  ScriptError,
+  Slot,
+  StoreUnavailable,
+} from '@seriatim/store';
 import { z } from 'zod';
+import { askUntil } from '../ask-until.js';
 import type { BrokerSettings } from '../limits.js';
 import type { Publication } from '../routing/publication.js';
 import { HistoryRules } from './history-rules.js';
@@ -80,9 +89,9 @@ export class Retained {
     return this.lane.flushed();
   }
 
-  /** The current messages of the topics that match, a page at a time. */
-  matching(filter: string): AsyncGenerator<Remembered[]> {
-    return this.pages('matching', filter, false);
+  /** The current messages of the topics that match, a page at a time. It waits for the slot while `isWanted`. */
+  matching(filter: string, isWanted: () => boolean): AsyncGenerator<Remembered[]> {
+    return this.pages('matching', filter, false, isWanted);
   }
 
   /** One bounded read of the same, for an operator. */
@@ -99,14 +108,15 @@ export class Retained {
   }
 
   /** The history of the topics that match, after an index and in order, a page at a time. */
-  history(filter: string, since: number): AsyncGenerator<Remembered[]> {
-    return this.pages('history', filter, since);
+  history(filter: string, since: number, isWanted: () => boolean): AsyncGenerator<Remembered[]> {
+    return this.pages('history', filter, since, isWanted);
   }
 
   /** Whether a topic that matches has lost a message after that index. */
   async wasTrimmed(filter: string, since: number): Promise<boolean> {
     let [isTrimmed, cursor]: [boolean, Cursor] = [false, false];
-    do [[isTrimmed, cursor]] = await this.ask<[boolean, Cursor]>(['trimmed', filter, since, cursor]);
+    const step = () => this.ask<[boolean, Cursor]>(['trimmed', filter, since, cursor]);
+    do [[isTrimmed, cursor]] = await this.cluster.lease.persist(step);
     while (cursor);
     return isTrimmed;
   }
@@ -128,17 +138,36 @@ export class Retained {
     ];
   }
 
-  private async *pages(question: string, filter: string, start: Cursor): AsyncGenerator<Remembered[]> {
+  private async *pages(
+    question: string,
+    filter: string,
+    start: Cursor,
+    isWanted: () => boolean,
+  ): AsyncGenerator<Remembered[]> {
     let cursor = start;
     do {
-      const [[entries, next], bodies] = await this.ask<[Entry[], Cursor]>([question, filter, cursor]);
-      cursor = next;
-      if (entries.length > 0) yield entries.map((entry) => remember(entry, bodies));
+      const page = await askUntil(() => this.tryPage([question, filter, cursor]), isWanted);
+      if (!page) return;
+      cursor = page.next;
+      if (page.items.length > 0) yield page.items;
     } while (cursor);
   }
 
+  /** Undefined if the slot is faulty or out of reach. Its lane then reports that. */
+  private async tryPage(question: Operation): Promise<{ items: Remembered[]; next: Cursor } | undefined> {
+    if (this.lane.health.isTroubled) return undefined;
+    try {
+      const [[entries, next], bodies] = await this.ask<[Entry[], Cursor]>(question);
+      return { items: entries.map((entry) => remember(entry, bodies)), next };
+    } catch (error) {
+      if (error instanceof ScriptError || error instanceof DamagedMessage) this.lane.fail(error);
+      else if (error instanceof StoreUnavailable) this.lane.wake();
+      else throw error;
+      return undefined;
+    }
+  }
+
   private ask<Answer>(question: Operation): Promise<[Answer, Bodies]> {
-    const { store, lease } = this.cluster;
-    return lease.persist(() => store.ask<Answer>(read, slot, question));
+    return this.cluster.store.ask<Answer>(read, slot, question);
   }
 }

@@ -3,6 +3,7 @@ import type { Services } from '../broker.js';
 import { Enqueuing } from '../sessions/enqueuing.js';
 import type { Publication } from './publication.js';
 import type { Audience, Route } from './routes.js';
+import type { Wait } from './stage.js';
 
 const wants = (route: Route, { publisher }: Publication) =>
   !route.noLocal || route.session !== publisher.session;
@@ -21,12 +22,12 @@ function bestRoutes(audiences: Audience[], publication: Publication): Iterable<R
   return best.values();
 }
 
-/** Hands messages to ordinary and shared subscriptions. Resolves when Redis holds all that must be stored. */
-export async function fanOut(services: Services, wave: readonly Publication[]): Promise<void> {
+/** Hands messages to ordinary and shared subscriptions. Resolves with what each must wait for. */
+export async function fanOut(services: Services, wave: readonly Publication[]): Promise<Wait<Publication>[]> {
   const { routes, sequencer, live } = services;
   for (let fetching = routes.fetchFor(wave); fetching; fetching = routes.fetchFor(wave)) await fetching;
-  const queues = new Enqueuing(services.sessions, services.settings);
-  const shares = new Intake();
+  const queues = new Enqueuing<Publication>(services.sessions, services.settings);
+  const shares = new Intake<Publication>(() => services.traffic.dropped++);
   for (const publication of wave) {
     const { message } = publication;
     const audiences = routes.match(message.topic);
@@ -34,8 +35,8 @@ export async function fanOut(services: Services, wave: readonly Publication[]): 
     for (const route of bestRoutes(audiences, publication)) {
       if (!wants(route, publication)) continue;
       const qos = Math.min(message.qos, route.qos);
-      if (qos > 0 || route.queuesQoS0) queues.add(message, route.session, qos, publication.once);
-      else if (!publication.isRepeat) live.add(message, route);
+      if (qos > 0 || route.queuesQoS0) queues.add(publication, route.session, qos);
+      else if (!publication.isRepeat) live.add(publication, route);
     }
     for (const audience of audiences) {
       for (const name of audience.shares?.keys() ?? []) {
@@ -44,6 +45,5 @@ export async function fanOut(services: Services, wave: readonly Publication[]): 
       }
     }
   }
-  await Promise.all([queues.commit(), shares.commit(), live.commit()]);
-  services.traffic.dropped += shares.dropped;
+  return [...queues.send(), ...shares.send(), ...live.send()];
 }

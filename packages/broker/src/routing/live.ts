@@ -2,7 +2,9 @@ import type { Cluster } from '@seriatim/cluster';
 import { Message } from '@seriatim/protocol';
 import { pack, StoreUnavailable, unpack } from '@seriatim/store';
 import type { Sessions } from '../sessions/sessions.js';
+import type { Publication } from './publication.js';
 import type { Route } from './routes.js';
+import type { Wait } from './stage.js';
 
 type Row = [body: Buffer, ...sessions: number[]];
 
@@ -10,7 +12,7 @@ const channelOf = (node: string) => `seriatim:live:${node}`;
 
 /** QoS 0 deliveries. They are never stored: they go straight to a client here, or by pub/sub to its node. */
 export class Live {
-  private readonly outgoing = new Map<string, Row[]>();
+  private readonly outgoing = new Map<string, { rows: Row[]; publications: Publication[] }>();
 
   constructor(
     private readonly cluster: Cluster,
@@ -23,32 +25,40 @@ export class Live {
     await lease.persist(() => store.listen(channelOf(lease.incarnation), listener, lease.signal));
   }
 
-  add(message: Message, { node, session }: Route): void {
+  add(publication: Publication, { node, session }: Route): void {
+    const { message } = publication;
     if (node === this.cluster.lease.incarnation) {
       this.sessions.connected(session)?.onLive(message);
       return;
     }
-    const rows = this.outgoing.get(node);
-    const row = rows?.at(-1);
-    if (row?.[0] === message.bytes) row.push(session);
-    else if (rows) rows.push([message.bytes, session]);
-    else this.outgoing.set(node, [[message.bytes, session]]);
+    const load = this.outgoing.get(node) ?? { rows: [], publications: [] };
+    const row = load.rows.at(-1);
+    if (row?.[0] === message.bytes) {
+      row.push(session);
+      return;
+    }
+    load.rows.push([message.bytes, session]);
+    load.publications.push(publication);
+    if (!row) this.outgoing.set(node, load);
   }
 
   /** Sends what was added for other nodes. It is tried once, since QoS 0 means at most once. */
-  async commit(): Promise<void> {
+  send(): Wait<Publication>[] {
     const { store, log } = this.cluster;
-    const sends = [...this.outgoing].map(([node, rows]) =>
-      store.publish(channelOf(node), pack(rows)).catch((error: Error) => {
-        if (!(error instanceof StoreUnavailable)) throw error;
-        log.warn(
-          { messages: rows.length, cause: error.message },
-          'QoS 0 messages for another node may be lost',
-        );
-      }),
+    const sends = [...this.outgoing].map(
+      ([node, { rows, publications }]): Wait<Publication> => [
+        publications,
+        store.publish(channelOf(node), pack(rows)).catch((error: Error) => {
+          if (!(error instanceof StoreUnavailable)) throw error;
+          log.warn(
+            { messages: rows.length, cause: error.message },
+            'QoS 0 messages for another node may be lost',
+          );
+        }),
+      ],
     );
     this.outgoing.clear();
-    await Promise.all(sends);
+    return sends;
   }
 
   private receive(packed: Buffer): void {

@@ -2,9 +2,12 @@ import type { Identity } from '@seriatim/access';
 import { type Message, Reason, type ReasonCode } from '@seriatim/protocol';
 import type { Offer, Publisher } from '@seriatim/sequencer';
 import type { Once } from '@seriatim/store';
+import { limits } from '../limits.js';
 import { isReserved } from './filters.js';
 
 export interface Origin extends Publisher {
+  /** What is published in one line keeps its order. It is the client id, where there is one. */
+  readonly line: string | object;
   /** Its session, for No Local. */
   readonly session: number | undefined;
   /** One of its messages was refused, so it will resend all that came after that one. */
@@ -22,7 +25,9 @@ export interface Failure {
 
 /** A message between its publisher and Redis. */
 export class Publication implements Offer {
-  readonly bytes: number;
+  /** What it is taken to cost in memory. */
+  readonly weight: number;
+  readonly line: Origin['line'];
   /** False for one that only takes its turn to be answered. */
   isRouted = true;
   refused = false;
@@ -42,7 +47,8 @@ export class Publication implements Offer {
     readonly publisher: Origin,
     readonly packetId = 0,
   ) {
-    this.bytes = message.bytes.length;
+    this.weight = message.bytes.length + limits.overheadBytesPerMessage;
+    this.line = publisher.line;
   }
 
   /** What to tell the publisher, if not success. */

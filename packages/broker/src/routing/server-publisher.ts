@@ -9,6 +9,8 @@ import { nextPublisherNumber, type Origin, Publication } from './publication.js'
 export interface ServerPublishing {
   /** What the source `clientId` reads. */
   clientId: string;
+  /** They keep their place among whatever else is published in this line. Without one they have their own. */
+  line?: string | object;
   /** Whose rules apply. Without one, any topic is allowed. */
   identity?: Identity;
   /** For a single message that may be published again. */
@@ -20,7 +22,7 @@ export interface ServerPublishing {
 export function publishFromServer(
   { waves, lease }: Services,
   messages: readonly Message[],
-  { clientId, identity, once, isRepeat = false }: ServerPublishing,
+  { clientId, line = {}, identity, once, isRepeat = false }: ServerPublishing,
 ): Promise<Publication[]> {
   return new Promise((resolve, reject) => {
     const fail = () => reject(new StoreUnavailable('this node has lost its lease'));
@@ -31,6 +33,7 @@ export function publishFromServer(
     const origin: Origin = {
       number: nextPublisherNumber(),
       clientId,
+      line,
       session: undefined,
       refusal: undefined,
       isCutOff: false,

@@ -2,18 +2,49 @@ import type { Message } from '@seriatim/protocol';
 import type { Lease } from '@seriatim/store';
 import { limits } from '../limits.js';
 
-/** One step of routing. It works on a wave at a time, in order. What comes meanwhile is the next wave. */
-export class Stage<Item extends { message: Message }> {
-  private readonly waiting: Item[] = [];
+/** Some items of a wave, and what they wait for. An item may be in several of these. */
+export type Wait<Item> = [items: readonly Item[], done: Promise<unknown>];
+
+interface Staged {
+  message: Message;
+  /** The items of one line keep their order. Those of different lines do not wait for each other. */
+  line: unknown;
+}
+
+/** One line's share of a wave, while it waits. */
+interface Turn<Item> {
+  line: unknown;
+  items: Item[];
+  waits: number;
+  /** What has come since, for a later wave. */
+  behind: Item[];
+}
+
+/**
+ * One step of routing. It takes all that has come as a wave, and begins the work for it, so that calls to Redis are
+ * shared. Each line then goes on to the next step as soon as its own work is done, and has no part in a new wave
+ * before that.
+ */
+export class Stage<Item extends Staged> {
+  private incoming: Item[] = [];
+  /** Items whose line has finished its turn. They are older than any of that line in `incoming`. */
+  private resumed: Item[] = [];
+  private readonly turns = new Map<unknown, Turn<Item>>();
   private isRunning = false;
 
+  /** `begin` holds up every line until it resolves, so it may await only what all of them need. */
   constructor(
     private readonly lease: Lease,
-    private readonly work: (wave: Item[]) => Promise<void>,
+    private readonly begin: (wave: Item[]) => Wait<Item>[] | Promise<Wait<Item>[]>,
+    private readonly onDone: (item: Item) => void,
   ) {}
 
   push(item: Item): void {
-    this.waiting.push(item);
+    this.incoming.push(item);
+    this.wake();
+  }
+
+  private wake(): void {
     if (this.isRunning) return;
     this.isRunning = true;
     this.lease.supervise(this.run());
@@ -22,17 +53,58 @@ export class Stage<Item extends { message: Message }> {
   private async run(): Promise<void> {
     // Whoever pushed the first item pushes the rest of its lot before this goes on.
     await Promise.resolve();
-    while (this.waiting.length > 0) await this.work(this.takeWave());
+    for (let wave = this.takeWave(); wave.length > 0; wave = this.takeWave())
+      this.track(wave, await this.begin(wave));
     this.isRunning = false;
   }
 
   private takeWave(): Item[] {
-    let count = 0;
-    let bytes = 0;
-    for (const { message } of this.waiting) {
-      bytes += message.bytes.length;
-      if (++count >= limits.waveMessages || bytes >= limits.waveBytes) break;
+    const { turns } = this;
+    const waiting = this.resumed.length > 0 ? this.resumed.concat(this.incoming) : this.incoming;
+    const wave: Item[] = [];
+    let [at, bytes] = [0, 0];
+    while (at < waiting.length && wave.length < limits.waveMessages && bytes < limits.waveBytes) {
+      const item = waiting[at++] as Item;
+      const turn = turns.size > 0 ? turns.get(item.line) : undefined;
+      (turn?.behind ?? wave).push(item);
+      if (!turn) bytes += item.message.bytes.length;
     }
-    return this.waiting.splice(0, count);
+    this.resumed = [];
+    this.incoming = waiting.slice(at);
+    return wave;
+  }
+
+  private track(wave: Item[], waits: Wait<Item>[]): void {
+    for (const [items, done] of waits) {
+      const waiting: Turn<Item>[] = [];
+      for (const { line } of items) if (line !== waiting.at(-1)?.line) waiting.push(this.turnOf(line));
+      for (const turn of waiting) turn.waits++;
+      this.lease.supervise(
+        done.then(() => {
+          for (const turn of waiting) if (--turn.waits === 0) this.finish(turn);
+        }),
+      );
+    }
+    for (const item of wave) {
+      const turn = waits.length > 0 ? this.turns.get(item.line) : undefined;
+      if (turn) turn.items.push(item);
+      else this.onDone(item);
+    }
+  }
+
+  private turnOf(line: unknown): Turn<Item> {
+    let turn = this.turns.get(line);
+    if (!turn) {
+      turn = { line, items: [], waits: 0, behind: [] };
+      this.turns.set(line, turn);
+    }
+    return turn;
+  }
+
+  private finish({ line, items, behind }: Turn<Item>): void {
+    this.turns.delete(line);
+    for (const item of behind) this.resumed.push(item);
+    if (behind.length > 0) this.wake();
+    for (const item of items) this.onDone(item);
   }
 }

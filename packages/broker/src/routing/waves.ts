@@ -1,63 +1,80 @@
 import { Intake } from '@seriatim/sequencer';
+import { StoreUnavailable } from '@seriatim/store';
 import type { Services } from '../broker.js';
 import { limits } from '../limits.js';
 import { clearsRetained } from '../retained/retained.js';
 import { fanOut } from './fan-out.js';
 import type { Publication } from './publication.js';
-import { Stage } from './stage.js';
+import { Stage, type Wait } from './stage.js';
+
+type Waits = Wait<Publication>[];
 
 /**
- * The way of every published message, in order: catch up on the change log, offer it to destinations,
- * hand it to subscribers, and only then tell the publisher. The stages overlap, each on its own wave.
+ * The way of every published message: catch up on the change log, offer it to destinations, retain it, hand it to
+ * subscribers, and only then tell the publisher. Each publisher's messages keep their order, and wait only for the
+ * slots that they touch.
  */
 export class Waves {
   private readonly first: Stage<Publication>;
   private pendingBytes = 0;
-  private waitingForRoom: (() => void)[] = [];
 
   constructor(private readonly services: Services) {
-    const { lease, changes } = services;
-    const third = new Stage<Publication>(lease, (wave) => this.distribute(wave));
-    const second = new Stage<Publication>(lease, async (wave) => {
-      await this.capture(wave);
-      for (const publication of wave) third.push(publication);
-    });
-    this.first = new Stage<Publication>(lease, async (wave) => {
-      // Whatever was subscribed or configured before these were published now applies to them.
-      await Promise.all([changes.catchUp(), ...wave.filter(({ noted }) => noted).map(({ noted }) => noted)]);
-      for (const publication of wave) {
-        publication.publisher.admit(publication);
-        second.push(publication);
-      }
-    });
+    const { lease } = services;
+    const before = (next: Stage<Publication>, begin: (wave: Publication[]) => Waits | Promise<Waits>) =>
+      new Stage<Publication>(lease, begin, (publication) => next.push(publication));
+    const distribute = new Stage<Publication>(
+      lease,
+      (wave) => fanOut(services, wave.filter(isAccepted)),
+      (publication) => this.finish(publication),
+    );
+    const retain = before(distribute, (wave) => this.retain(wave));
+    const capture = before(retain, (wave) => this.capture(wave));
+    this.first = before(capture, (wave) => this.check(wave));
   }
 
   get isFull(): boolean {
     return this.pendingBytes > limits.pendingBytesPerNode;
   }
 
+  /**
+   * How much one publisher may have on its way. It is a share of what is still free, so publishers who wait for a
+   * slot cannot take the room of those who do not.
+   */
+  get allowance(): number {
+    const share = (limits.pendingBytesPerNode - this.pendingBytes) * limits.pendingShareOfFree;
+    return Math.max(limits.leastPendingBytesPerClient, Math.min(share, limits.pendingBytesPerClient));
+  }
+
   submit(publication: Publication): void {
-    this.pendingBytes += publication.bytes + limits.overheadBytesPerMessage;
+    this.pendingBytes += publication.weight;
     this.first.push(publication);
   }
 
-  /** Calls `resume` once, when there is room again. */
-  whenRoom(resume: () => void): void {
-    this.waitingForRoom.push(resume);
+  /** Whatever was subscribed or configured before these were published now applies to them. */
+  private async check(wave: readonly Publication[]): Promise<Waits> {
+    await this.services.changes.catchUp();
+    const waits: Waits = [];
+    for (const publication of wave) if (publication.noted) waits.push([[publication], publication.noted]);
+    return waits;
   }
 
-  private async capture(wave: readonly Publication[]): Promise<void> {
-    const intake = new Intake();
-    const answers: Promise<void>[] = [];
+  private capture(wave: readonly Publication[]): Waits {
+    const { lanes, sequencer, traffic } = this.services;
+    const intake = new Intake<Publication>(() => traffic.dropped++);
+    const answers: Waits = [];
     for (const publication of wave) {
-      const { message } = publication;
-      if (publication.answer) answers.push(publication.answer());
+      const { message, publisher } = publication;
+      publisher.admit(publication);
+      if (publication.answer)
+        answers.push([
+          [publication],
+          publication.answer().catch((error) => refuseAnswer(publication, error)),
+        ]);
       if (!publication.isRouted || clearsRetained(message)) continue;
-      if (this.services.lanes.isFull && !this.refuse(publication)) continue;
-      for (const destination of this.services.sequencer.match(message.topic))
-        intake.add(destination, publication);
+      if (lanes.isFull && !this.refuse(publication)) continue;
+      for (const destination of sequencer.match(message.topic)) intake.add(destination, publication);
     }
-    await Promise.all([intake.commit(), ...answers]);
+    return answers.concat(intake.send());
   }
 
   /** Redis is full. Returns true if destinations may still take the message, in case it frees others. */
@@ -72,32 +89,34 @@ export class Waves {
     return true;
   }
 
-  private async distribute(wave: readonly Publication[]): Promise<void> {
+  private retain(wave: readonly Publication[]): Waits {
     const { retained, changes } = this.services;
-    const accepted = wave.filter(isAccepted);
-    const retaining = accepted.filter(({ message }) => message.retain);
-    if (retaining.length > 0) {
-      await retained.store(retaining);
-      // A new subscriber has now either been routed here, or has yet to read the retained messages.
-      await changes.catchUp();
-    }
-    await fanOut(this.services, accepted);
+    for (const publication of wave) cutOffAfterRefusal(publication);
+    const retaining = wave.filter((publication) => publication.message.retain && isAccepted(publication));
+    if (retaining.length === 0) return [];
+    // After that reading, a new subscriber has either been routed here, or has yet to read the retained messages.
+    return [[retaining, retained.store(retaining).then(() => changes.catchUp())]];
+  }
 
-    for (const publication of wave) {
-      this.pendingBytes -= publication.bytes + limits.overheadBytesPerMessage;
-      publication.publisher.onStored(publication);
-    }
-    if (this.isFull || this.waitingForRoom.length === 0) return;
-    const waiting = this.waitingForRoom;
-    this.waitingForRoom = [];
-    for (const resume of waiting) resume();
+  private finish(publication: Publication): void {
+    this.pendingBytes -= publication.weight;
+    publication.publisher.onStored(publication);
   }
 }
 
 /** What a publisher is going to resend reaches no subscriber now, so that they get it once and in order. */
-function isAccepted(publication: Publication): boolean {
+function cutOffAfterRefusal(publication: Publication): void {
   const { publisher, message } = publication;
   publisher.isCutOff ||= publication.refused;
   publication.refused = publisher.isCutOff && message.qos > 0;
-  return publication.isRouted && !publication.refused;
+}
+
+const isAccepted = ({ isRouted, refused }: Publication) => isRouted && !refused;
+
+/** The token's partition is faulty or stalled. The delivery stays unsettled, until the answer is sent again. */
+function refuseAnswer(publication: Publication, error: Error): void {
+  if (!(error instanceof StoreUnavailable)) throw error;
+  if (publication.message.qos === 0) return;
+  publication.refused = true;
+  publication.publisher.refusal ??= 'the partition of a token is out of order';
 }

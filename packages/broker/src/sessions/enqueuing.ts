@@ -7,23 +7,30 @@ import type { Shard } from './shard.js';
 /** A body, its mark if it has one, then the id and the marks of each session that gets it. */
 type Row = [body: Buffer, once: Packable, ...targets: number[]];
 
-interface Load {
+interface Enqueued {
+  message: Message;
+  once?: Once | undefined;
+}
+
+interface Load<Item> {
+  items: Item[];
   rows: Row[];
   work: number;
   bytes: number;
 }
 
 /** Puts messages into sessions' queues, with each body sent to a shard once. */
-export class Enqueuing {
-  private readonly loads = new Map<Shard, Load>();
-  private readonly calls: Promise<unknown>[] = [];
+export class Enqueuing<Item extends Enqueued = Enqueued> {
+  private readonly loads = new Map<Shard, Load<Item>>();
+  private readonly calls: [items: Item[], done: Promise<unknown>][] = [];
 
   constructor(
     private readonly sessions: Sessions,
     private readonly settings: BrokerSettings,
   ) {}
 
-  add({ bytes: body }: Message, session: number, marks: number, once?: Once): void {
+  add(item: Item, session: number, marks: number): void {
+    const body = item.message.bytes;
     const shard = this.sessions.shardOf(session);
     let load = this.loads.get(shard);
     const row = load?.rows.at(-1);
@@ -33,23 +40,32 @@ export class Enqueuing {
       return;
     }
     // A call ends only between messages, since one mark stands for all of a message's sessions in the shard.
-    if (load && load.work >= limits.enqueuesPerCall) this.send(shard, load);
-    load = this.loads.get(shard) ?? { rows: [], work: 0, bytes: 0 };
+    if (load && load.work >= limits.enqueuesPerCall) this.call(shard, load);
+    load = this.loads.get(shard) ?? { items: [], rows: [], work: 0, bytes: 0 };
     this.loads.set(shard, load);
-    load.rows.push([body, once?.in(shard.lane) ?? false, session, marks]);
+    load.items.push(item);
+    load.rows.push([body, item.once?.in(shard.lane) ?? false, session, marks]);
     load.work++;
     load.bytes += body.length;
   }
 
-  /** Resolves when Redis has them all. */
-  async commit(): Promise<void> {
-    for (const [shard, load] of this.loads) this.send(shard, load);
-    await Promise.all(this.calls);
+  /** Gives each call's items, and when Redis has them. */
+  send(): [items: Item[], done: Promise<unknown>][] {
+    for (const [shard, load] of this.loads) this.call(shard, load);
+    return this.calls;
   }
 
-  private send(shard: Shard, load: Load): void {
+  /** Resolves when Redis has them all. */
+  async commit(): Promise<void> {
+    await Promise.all(this.send().map(([, done]) => done));
+  }
+
+  private call(shard: Shard, load: Load<Item>): void {
     const { maxQueuedMessages, maxQueuedBytes } = this.settings;
     this.loads.delete(shard);
-    this.calls.push(shard.lane.call(['enqueue', load.rows, maxQueuedMessages, maxQueuedBytes], load));
+    this.calls.push([
+      load.items,
+      shard.lane.call(['enqueue', load.rows, maxQueuedMessages, maxQueuedBytes], load),
+    ]);
   }
 }

@@ -31,6 +31,8 @@ export interface SessionHolder {
   onDiscard(): void;
   /** A message found the queue full. */
   onOverflow(): void;
+  /** A message in the queue cannot be read. */
+  onDamage(): void;
 }
 
 export type Attached = [
@@ -40,6 +42,7 @@ export type Attached = [
   tail: number,
   notes: number,
   dropped: number,
+  owedWill: number | false,
 ];
 
 export const storedWill = (will: Will | undefined): Packable =>
@@ -55,17 +58,29 @@ export class Session {
   /** Messages that found its queue full before that. */
   readonly dropped: number;
   private readonly noteCount: number;
+  /** The last will of the client id's earlier connections, for as long as it may be unpublished. */
+  private owedWill: number | false;
 
   constructor(
     private readonly shard: Shard,
     attached: Attached,
   ) {
-    [this.id, this.epoch, this.wasPresent, this.backlogEnd, this.noteCount, this.dropped] = attached;
+    [this.id, this.epoch, this.wasPresent, this.backlogEnd, this.noteCount, this.dropped, this.owedWill] =
+      attached;
   }
 
   /** It owns its subscriptions in the change log. */
   get owner(): Owner {
     return { name: String(this.id), epoch: this.epoch };
+  }
+
+  get owesWill(): boolean {
+    return this.owedWill !== false;
+  }
+
+  async isWillPublished(): Promise<boolean> {
+    if (!(await this.shard.lane.call<boolean>(['hasWill', this.owedWill]))) this.owedWill = false;
+    return !this.owesWill;
   }
 
   /** Starts the deliveries from its queue, with at most `window` unacknowledged. */

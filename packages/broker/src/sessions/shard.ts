@@ -1,14 +1,22 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Cluster } from '@seriatim/cluster';
-import { Message, ProtocolError, type QoS, Reason, type Will } from '@seriatim/protocol';
-import { type Bodies, type Lane, type Operation, type Request, Script, Slot } from '@seriatim/store';
+import { DamagedMessage, Message, ProtocolError, type QoS, Reason, type Will } from '@seriatim/protocol';
+import {
+  type Bodies,
+  type Lane,
+  type Operation,
+  type Patience,
+  type Request,
+  Script,
+  Slot,
+} from '@seriatim/store';
 import { limits } from '../limits.js';
 import type { Chores } from './chores.js';
 import { type Attached, type Queued, Session, type SessionHolder, storedWill } from './session.js';
 
 const script = new Script(new URL('../../lua/', import.meta.url), 'shard');
 const KEYS = [
-  ...['bodies', 'references', 'once', 'queues', 'received', 'wills', 'dueWills'],
+  ...['bodies', 'references', 'once', 'queues', 'received', 'wills', 'dueWills', 'owedWills'],
   ...['sessions', 'clients', 'attached', 'expiring', 'ended', 'annexes'],
 ];
 
@@ -31,7 +39,18 @@ export interface Attachment {
   cleanStart: boolean;
   expirySeconds: number;
   will: Will | undefined;
+  /** What a full Redis is not to take: this connection, or a new session for it. */
+  needsRoom: 'always' | 'if-new' | false;
 }
+
+const REFUSALS = {
+  foreign: [Reason.notAuthorized, "that client id has another user's session"],
+  full: [Reason.quotaExceeded, 'Redis is out of memory, and has no room for this session or its will'],
+  'too-many-wills': [Reason.quotaExceeded, 'too many earlier wills of that client id wait to be published'],
+} as const;
+
+/** A shard that is out of order turns new connections away. What its sessions are owed waits for it. */
+const patienceOf = (name: string): Patience => (name === 'attach' || name === 'discard' ? 'none' : 'always');
 
 function toQueued([number, marks, dup, , ageMs, link]: Entry, body: Buffer): Queued {
   return {
@@ -61,7 +80,8 @@ export class Shard {
       slot: new Slot(`sessions:${index}`, KEYS),
       script,
       gather: () => this.gather(),
-      onEvent: (event, bodies) => this.onEvent(event, bodies),
+      patienceOf,
+      onEvent: (event, bodies) => this.onEventOrDamage(event, bodies),
       expectsMail: () => this.connected.size > 0,
     });
   }
@@ -103,7 +123,7 @@ export class Shard {
     hold: (session: Session) => Holder,
     force: boolean,
   ): Promise<Holder | undefined> {
-    const { clientId, user = false, cleanStart, expirySeconds, will } = attachment;
+    const { clientId, user = false, cleanStart, expirySeconds, will, needsRoom } = attachment;
     return new Promise((resolve, onFailure) => {
       this.lane.send({
         operation: [
@@ -116,16 +136,14 @@ export class Shard {
           expirySeconds,
           storedWill(will),
           force,
+          needsRoom,
         ],
         cost: { work: 4, bytes: clientId.length + (will?.message.bytes.length ?? 0) },
         onFailure,
-        onResult: (attached: Attached | 'foreign' | false) => {
+        onResult: (attached: Attached | keyof typeof REFUSALS | false) => {
           if (!attached) return resolve(undefined);
-          if (attached === 'foreign') {
-            return onFailure(
-              new ProtocolError(Reason.notAuthorized, "that client id has another user's session"),
-            );
-          }
+          if (typeof attached === 'string')
+            return onFailure(new ProtocolError(REFUSALS[attached][0], REFUSALS[attached][1]));
           const session = new Session(this, attached);
           this.connected.get(session.id)?.onEvict();
           const holder = hold(session);
@@ -157,6 +175,17 @@ export class Shard {
       operation: ['acknowledge', session.id, session.epoch, numbers],
       cost: { work: numbers.length, bytes: 0 },
     };
+  }
+
+  /** A client that is owed a damaged message is closed, since its deliveries could only go on with a hole. */
+  private onEventOrDamage(event: Event, bodies: Bodies): void {
+    try {
+      this.onEvent(event, bodies);
+    } catch (error) {
+      if (!(error instanceof DamagedMessage)) throw error;
+      this.lane.fail(error);
+      if (event[0] === 'deliver') this.connected.get(event[1])?.onDamage();
+    }
   }
 
   private onEvent(event: Event, bodies: Bodies): void {

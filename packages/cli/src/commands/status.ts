@@ -1,4 +1,4 @@
-import type { Admin, Destination, KeyDescription, Stats } from '@seriatim/client';
+import type { Admin, Destination, KeyDescription, NodeDescription, SlotFault, Stats } from '@seriatim/client';
 import { milliseconds } from '@seriatim/settings';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
@@ -76,6 +76,16 @@ async function longWaitingKeys(
     .slice(0, STUCK_SHOWN);
 }
 
+/** A node of the first release names no faults. */
+const faultsOf = ({ faults = [] }: Partial<Pick<NodeDescription, 'faults'>>) => faults;
+const isReadable = ({ stats }: WithStats) => !stats.faults?.length;
+
+function describeFault({ slot, destination, partition, error, since }: SlotFault): string {
+  const place = destination === undefined ? `the slot ${slot}` : `${destination}, partition ${partition}`;
+  const cause = printable(`${place}: faulty for ${age(Date.now() - Date.parse(since))}; ${error}`);
+  return `${cause}\n  nothing in it is lost, and it is tried again by itself; mend the cause that is named`;
+}
+
 const adviceOn = (key: PlacedKey, remedy = '') =>
   `${printable(`${key.destination} ${key.key}: ${key.state}; ${causeOf(key)}`)}\n  ${printable(remedy)}`;
 
@@ -89,11 +99,13 @@ function durationMs(text: string): number {
 
 async function status(flags: ApiFlags & { check?: boolean; patience: number }): Promise<void> {
   const api = adminFor(flags);
-  const nodes = await api.nodes().all();
+  // In this order, since reading a destination's figures may be what finds a fault.
   const destinations = await destinationsWithStats(api);
-  const stuck = await stuckKeys(api, destinations);
-  const waiting = await longWaitingKeys(api, destinations, flags.patience);
-  show(flags, { nodes, destinations, stuck, waiting }, () => {
+  const nodes = await api.nodes().all();
+  const faults = [...new Map(nodes.flatMap(faultsOf).map((fault) => [fault.slot, fault])).values()];
+  const stuck = await stuckKeys(api, destinations.filter(isReadable));
+  const waiting = await longWaitingKeys(api, destinations.filter(isReadable), flags.patience);
+  show(flags, { nodes, destinations, faults, stuck, waiting }, () => {
     const rows = nodes.map(({ id, master, joinedAt, clients, weight }) => [
       master ? `${id} (master)` : id,
       age(Date.now() - Date.parse(joinedAt)),
@@ -101,6 +113,7 @@ async function status(flags: ApiFlags & { check?: boolean; patience: number }): 
       weight,
     ]);
     const advice = [
+      ...faults.map(describeFault),
       ...stuck.map((key) => adviceOn(key, remedyFor(key.destination, key))),
       ...waiting.map((key) => adviceOn(key, `if it will not come: ${skipFor(key.destination, key.key)}`)),
     ];
@@ -112,12 +125,15 @@ async function status(flags: ApiFlags & { check?: boolean; patience: number }): 
       advice.join('\n') || 'No key is stuck.',
     ].join('\n\n');
   });
-  if (flags.check && stuck.length > 0) process.exitCode = EXIT_STUCK;
+  if (flags.check && stuck.length + faults.length > 0) process.exitCode = EXIT_STUCK;
 }
 
 export const statusCommand = (command: Command) =>
   withApiFlags(command)
-    .option('--check', `exit with ${EXIT_STUCK} if a key is failed, timed-out or diverted`)
+    .option(
+      '--check',
+      `exit with ${EXIT_STUCK} if a key is failed, timed-out or diverted, or a partition is faulty`,
+    )
     .addOption(
       new Option('--patience <duration>', 'also name keys that have waited this long for a message')
         .argParser(durationMs)

@@ -5,7 +5,7 @@ import type {
   Gap,
   KeyDescription,
   LETTER_REASONS,
-  Stats,
+  Survey as Stats,
 } from '@seriatim/sequencer';
 
 export type {
@@ -17,7 +17,7 @@ export type {
   KeyProgress,
   KeyState,
   LetterProgress as Job,
-  Stats,
+  Survey as Stats,
 } from '@seriatim/sequencer';
 
 export type Destination = DestinationSettings & { name: string; revision: number };
@@ -106,6 +106,17 @@ export interface NodeDescription {
   spare: number;
   performanceIndex: number;
   ready: boolean;
+  /** The slots that it has found faulty, or that do not answer it. */
+  faults: SlotFault[];
+}
+
+export interface SlotFault {
+  slot: string;
+  /** Set if the slot is a partition of a destination. */
+  destination?: string;
+  partition?: number;
+  error: string;
+  since: string;
 }
 
 export interface ClientDescription {

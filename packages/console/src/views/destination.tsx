@@ -1,5 +1,6 @@
 import type { Destination, KeyDescription, KeyState, Stats } from '@seriatim/client/admin';
 import { href, keyHref, useLocation } from '../location.js';
+import { Faults } from '../parts/faults.js';
 import { Choice, Search } from '../parts/filters.js';
 import { Badge, Figures, Loaded, Panel, Text } from '../parts/panel.js';
 import { type Column, PagedTable, usePages } from '../parts/table.js';
@@ -102,6 +103,7 @@ export function DestinationView({ name, tab = '' }: { name: string; tab?: string
           <Text>{destination.topics.join(', ')}</Text>
         </p>
       )}
+      <Faults of={stats?.faults ?? []} />
       <nav class="tabs" aria-label="Destination">
         {Object.entries(TABS).map(([path, title]) => (
           <a

@@ -2,6 +2,7 @@ import type { DestinationSummary } from '@seriatim/client/admin';
 import { readCluster, type SeenNode, samples, type Troubled } from '../cluster-reading.js';
 import { href, keyHref } from '../location.js';
 import { Chart } from '../parts/chart.js';
+import { Faults } from '../parts/faults.js';
 import { Badge, Figures, Loaded, Panel, Text } from '../parts/panel.js';
 import { type Column, Table } from '../parts/table.js';
 import { usePoll } from '../polling.js';
@@ -47,6 +48,7 @@ const DESTINATIONS: Column<DestinationSummary>[] = [
     (each) => (
       <>
         <a href={href(`destinations/${each.name}`)}>{each.name}</a>{' '}
+        {each.stats.faults.length > 0 && <span class="badge bad">faulty</span>}{' '}
         {unattended(each) > 0 && <span class="badge warn">no consumer</span>}{' '}
         {groupsThat(each, ({ paused }) => paused) > 0 && <span class="badge warn">paused</span>}
       </>
@@ -86,7 +88,13 @@ const NODES: Column<SeenNode>[] = [
   ['Weight', ({ weight, isGone }) => (isGone ? '–' : weight), 'number'],
 ];
 
-function Cluster({ nodes, destinations, budgets, troubled }: Awaited<ReturnType<typeof readCluster>>) {
+function Cluster({
+  nodes,
+  destinations,
+  budgets,
+  faults,
+  troubled,
+}: Awaited<ReturnType<typeof readCluster>>) {
   const sum = (read: (each: DestinationSummary) => number) =>
     destinations.reduce((total, each) => total + read(each), 0);
   const living = nodes.filter(({ isGone }) => !isGone);
@@ -95,6 +103,10 @@ function Cluster({ nodes, destinations, budgets, troubled }: Awaited<ReturnType<
   const late = sum((each) => groupsThat(each, ({ performanceIndex = 0 }) => performanceIndex > 1));
   const [headline, tone] = [
     useShared(outage) && ['The state of the cluster is unknown', 'warn'],
+    faults.length > 0 && [
+      `${counted(faults.length, 'slot')} ${faults.length === 1 ? 'is' : 'are'} faulty`,
+      'bad',
+    ],
     stuck > 0 && [`${counted(stuck, 'key')} ${stuck === 1 ? 'is' : 'are'} stuck`, 'bad'],
     troubled.length > 0 && ['Some keys have waited long', 'warn'],
     paused > 0 && [`${counted(paused, 'group')} ${paused === 1 ? 'is' : 'are'} paused`, 'warn'],
@@ -105,6 +117,7 @@ function Cluster({ nodes, destinations, budgets, troubled }: Awaited<ReturnType<
   return (
     <>
       <h1 class={`health ${tone}`}>{headline}</h1>
+      <Faults of={faults} />
       <Figures
         of={[
           ['Nodes', count(living.length), living.length < nodes.length],

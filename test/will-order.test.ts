@@ -1,0 +1,68 @@
+import {
+  connect,
+  connectRaw,
+  createDestination,
+  eventually,
+  range,
+  startNode,
+  startRedis,
+  subscribe,
+  uniqueName,
+} from '@seriatim/testkit/vitest';
+import { expect, test } from 'vitest';
+
+const redis = await startRedis();
+const [a, b] = await Promise.all([1, 2].map(() => startNode({ redis, nodeTimeout: '20s' })));
+
+const withWill = (clientId, topic, text = 'offline') => ({
+  clientId,
+  will: { topic, payload: Buffer.from(text), qos: 1, retain: true },
+});
+
+async function fleetOn(node, count) {
+  const root = uniqueName('status');
+  const devices = range(1, count).map((number) => withWill(`${root}-${number}`, `${root}/${number}`));
+  const watcher = await subscribe(b, `${root}/+`);
+  await Promise.all(devices.map((options) => connectRaw(node, options)));
+  return { devices, watcher };
+}
+
+async function expectOnlineAfterMoving({ devices, watcher }, node) {
+  await Promise.all(
+    devices.map(async (options) =>
+      (await connect(node, options)).publish(options.will.topic, 'online', { retain: true }),
+    ),
+  );
+  const messages = await watcher.inbox.take(2 * devices.length);
+  const last = new Map(messages.map(({ topic, text }) => [topic, text]));
+  expect([...last].filter(([, text]) => text !== 'online')).toEqual([]);
+  expect(last.size).toBe(devices.length);
+}
+
+test('400 devices that connect again on another node end as online', async () => {
+  await expectOnlineAfterMoving(await fleetOn(a, 400), b);
+});
+
+test('so do those of a node that was lost', async () => {
+  const doomed = await startNode({ redis, nodeTimeout: '20s' });
+  const fleet = await fleetOn(doomed, 100);
+  await doomed.kill();
+  await expectOnlineAfterMoving(fleet, b);
+});
+
+test('wills that a full destination refuses keep their order and their place, and their client can still drain it', async () => {
+  const destination = await createDestination(a, { maxMessages: 1 });
+  const [topic, clientId] = [destination.topic('k'), uniqueName('device')];
+  await (await connect(a)).publish(topic, 'fills it');
+  for (const text of ['will 1', 'will 2'])
+    await (await connectRaw(a, withWill(clientId, topic, text))).drop();
+  await eventually(async () => (await destination.stats()).refused > 0);
+  const raised = { topics: [destination.topic('#')], maxMessages: 100 };
+  expect((await a.api('PUT', destination.path, raised)).status).toBe(200);
+
+  const device = await connect(b, { clientId });
+  const publishing = device.publish(topic, 'online');
+  await device.subscribe(destination.filter());
+  await publishing;
+  expect(await device.texts(4)).toEqual(['fills it', 'will 1', 'will 2', 'online']);
+});
