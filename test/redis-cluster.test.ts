@@ -52,8 +52,12 @@ test('a cluster that is down and only allows reads is waited out', async () => {
 });
 
 test('shards with too many clients are waited out', async () => {
-  const redis = await startShards();
-  const node = await startNode({ redis, nodeTimeout });
+  // With a login, Redis's refusal of the connection comes back as the answer to a call.
+  const redis = await startShards({ user: 'seriatim on >password ~* &* +@all' });
+  const node = await startNode({
+    redis: { url: redis.url.replace('//', '//seriatim:password@') },
+    nodeTimeout,
+  });
   const server = redis.holderOf('{members}');
   await server.client.config('SET', 'maxclients', '1');
   await server.client.call('CLIENT', 'KILL', 'TYPE', 'normal');
