@@ -11,6 +11,7 @@ const FLAGS = {
   messages: { type: 'string', default: '0' },
   rate: { type: 'string', default: '3000' },
   only: { type: 'string', default: '' },
+  overlap: { type: 'string', default: '33' },
   help: { type: 'boolean', default: false },
 } as const;
 
@@ -20,7 +21,8 @@ const USAGE = `Usage: npm run chaos -- [flags]. By default, each fault once on e
   --faults N     at least this many in all
   --messages N   at least this many acknowledged in all
   --rate N       messages offered each second (${FLAGS.rate.default})
-  --only TEXT    only the faults whose names match`;
+  --only TEXT    only the faults whose names match
+  --overlap N    how often two or three faults come at once, in percent (${FLAGS.overlap.default})`;
 
 const row = (cells: (string | number)[]) =>
   `| ${cells.map((cell) => cell.toLocaleString('en')).join(' | ')} |`;
@@ -30,12 +32,18 @@ const tableOf = (headings: string[], rows: (string | number)[][]) =>
 function report(outcomes: Outcome[]): string {
   const totals = outcomes.map(({ store, stalls, verdict }) => [
     store,
-    stalls.length,
+    stalls.flatMap(({ faults }) => faults).length,
     verdict.acknowledged,
     verdict.repeats,
     ...VIOLATIONS.map((kind) => verdict[kind]),
   ]);
-  const all = outcomes.flatMap(({ stalls, calmMs }) => [{ fault: '(no fault)', ms: calmMs }, ...stalls]);
+  const all = outcomes.flatMap(({ stalls, calmMs }) => [
+    { fault: '(no fault)', ms: calmMs },
+    ...stalls.map(({ faults, ms }) => ({
+      fault: faults.length > 1 ? `(${faults.length} faults at once)` : String(faults),
+      ms,
+    })),
+  ]);
   const stalls = [...new Set(all.map(({ fault }) => fault))].sort().map((name) => {
     const seconds = all
       .filter(({ fault }) => fault === name)
@@ -53,7 +61,7 @@ function report(outcomes: Outcome[]): string {
 async function main(): Promise<void> {
   const { values } = parseArgs({ options: FLAGS });
   if (values.help) return console.log(USAGE);
-  const number = (flag: 'seed' | 'faults' | 'messages' | 'rate') => {
+  const number = (flag: 'seed' | 'faults' | 'messages' | 'rate' | 'overlap') => {
     if (!/^\d+$/.test(values[flag])) throw new Error(`--${flag} must be a whole number`);
     return Number(values[flag]);
   };
@@ -64,6 +72,7 @@ async function main(): Promise<void> {
     faults: number('faults') / stores.length,
     messages: number('messages') / stores.length,
     perSecond: number('rate'),
+    overlap: number('overlap') / 100,
     only: new RegExp(values.only),
   };
   console.log(`Seed ${number('seed')}`);

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { eventually, type Random, releaseLater, scoped } from '@seriatim/testkit';
+import { type Random, releaseLater, scoped } from '@seriatim/testkit';
 import type { Verdict } from './checker.js';
-import { FAULTS, type Fault } from './faults.js';
+import type { Fault } from './fault.js';
+import { FAULTS } from './faults.js';
 import { Load } from './load.js';
 import { type StoreKind, World } from './world.js';
 
@@ -13,30 +14,61 @@ export interface Plan {
   perSecond: number;
   /** Only the faults whose names match. */
   only: RegExp;
+  /** How often a fault has others beside it, from 0 to 1. */
+  overlap: number;
 }
 
 export interface Outcome {
   store: StoreKind;
   verdict: Verdict;
   undrained: string[];
-  /** For each fault, the longest that any key stood still. */
-  stalls: { fault: string; ms: number }[];
+  /** For each fault, or faults that overlapped, the longest that any key stood still. */
+  stalls: { faults: string[]; ms: number }[];
   /** The same with no fault, since a key also waits for its publisher. */
   calmMs: number;
 }
 
 const CALM_MS = 300;
 const CONTROL_MS = 2000;
+const MOST_AT_ONCE = 3;
+/** Faults that overlap begin within this time of each other. */
+const STAGGER_MS = 1000;
 
 function logsOf({ history }: World): string {
   const warnings = history.flatMap(({ logs }) => logs).filter(({ level }) => Number(level) >= 40);
   return warnings
+    .sort((a, b) => Number(a.time) - Number(b.time))
     .slice(-15)
     .map((line) => JSON.stringify(line))
     .join('\n');
 }
 
-/** One fault at a time, in a seeded order, each after the last has healed. The timing within it is the machine's. */
+/** Takes up to `count` faults that can overlap out of a round. */
+function takeFaults(round: Fault[], count: number): Fault[] {
+  const taken: Fault[] = [];
+  for (const fault of [...round]) {
+    const clashes = taken.some(({ uses }) => uses?.some((part) => fault.uses?.includes(part)));
+    if (!clashes && taken.length < count) taken.push(...round.splice(round.indexOf(fault), 1));
+  }
+  return taken;
+}
+
+/** Resolves, once all has healed, with the longest that any key stood still. */
+async function endure(faults: Fault[], world: World, load: Load): Promise<number> {
+  load.watch();
+  await Promise.all(
+    faults.map(async (fault, index) => {
+      if (index > 0) await sleep(world.random.below(STAGGER_MS));
+      await fault.cause(world, load);
+    }),
+  );
+  await world.topology?.healthy();
+  await world.ready();
+  await sleep(CALM_MS);
+  return Math.round(await load.flowing());
+}
+
+/** Causes faults in a seeded order, alone or a few at once, each time after the last have healed. The timing is the machine's. */
 export function runOn(
   store: StoreKind,
   plan: Plan,
@@ -44,7 +76,12 @@ export function runOn(
   say: (line: string) => void,
 ): Promise<Outcome> {
   return scoped(async () => {
-    const world = await World.start(store, random);
+    const kinds = FAULTS.filter(({ stores, name }) => stores.includes(store) && plan.only.test(name));
+    const world = await World.start(
+      store,
+      random,
+      kinds.flatMap(({ uses = [] }) => uses),
+    );
     const load = new Load(world);
     releaseLater(async () => load.stop());
     await load.start(plan.perSecond);
@@ -52,33 +89,23 @@ export function runOn(
     load.watch();
     await sleep(CONTROL_MS);
     const calmMs = await load.flowing();
-    const kinds = FAULTS.filter(({ stores, name }) => stores.includes(store) && plan.only.test(name));
     const stalls: Outcome['stalls'] = [];
     let round: Fault[] = [];
     const isEnough = () =>
-      stalls.length >= Math.max(plan.faults, kinds.length) &&
+      stalls.flatMap(({ faults }) => faults).length >= Math.max(plan.faults, kinds.length) &&
       load.checker.verdict.acknowledged >= plan.messages;
     while (kinds.length > 0 && !isEnough()) {
       if (round.length === 0) round = random.shuffle(kinds);
-      const fault = round.pop() as Fault;
-      load.watch();
-      try {
-        await fault.cause(world, load);
-        await eventually(
-          async () =>
-            (await Promise.all(world.nodes.map((node) => node.get('/readyz')))).every(
-              ({ status }) => status === 200,
-            ),
-          60_000,
-        );
-        await sleep(CALM_MS);
-        stalls.push({ fault: fault.name, ms: Math.round(await load.flowing()) });
-      } catch (cause) {
+      const count = random.fraction() < plan.overlap ? 2 + random.below(MOST_AT_ONCE - 1) : 1;
+      const faults = takeFaults(round, count);
+      const names = faults.map(({ name }) => name);
+      const ms = await endure(faults, world, load).catch((cause: Error) => {
         throw new Error(
-          `${store}: no recovery after "${fault.name}": ${(cause as Error).message}\n${logsOf(world)}`,
+          `${store}: no recovery after "${names.join(' + ')}": ${cause.message}\n${logsOf(world)}`,
         );
-      }
-      say(`${store}: ${fault.name}; longest stall ${stalls.at(-1)?.ms} ms`);
+      });
+      stalls.push({ faults: names, ms });
+      say(`${store}: ${names.join(' + ')}; longest stall ${ms} ms`);
     }
     const undrained = await load.drain();
     const { verdict } = load.checker;

@@ -27,7 +27,7 @@ const common = (name: string, group = {}) => ({
   key: 'topic:1',
   groups: { default: { ackTimeout: `${ACK_TIMEOUT_MS}ms`, maxAttempts: 1000, prefetch: 64, ...group } },
 });
-const BY_ID = { id: 'json:id', dedupWindow: '2m' };
+const BY_ID = { id: 'json:id', dedupWindow: '3m' };
 
 /** A route's target comes before its source. */
 export const DESTINATIONS = {

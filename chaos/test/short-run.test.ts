@@ -5,11 +5,11 @@ import { expect, test } from 'vitest';
 const MAIN = fileURLToPath(new URL('../dist/main.js', import.meta.url));
 const timeoutMs = 300_000;
 
-// Every fault, each on one store. `npm run chaos` tries them all on each.
+// Every fault, each on one store, and as many at once as can overlap. `npm run chaos` tries them all on each.
 test.for([
   ['single', '.'],
   ['sentinel', 'Sentinel|killed|memory'],
-  ['cluster', 'shard|slots|FLUSH|memory'],
+  ['cluster', 'shard|slots|FLUSH|memory|consumers crash'],
 ])('the promises hold through faults on %s', { timeout: timeoutMs }, async ([store, only]) => {
   const args = [
     MAIN,
@@ -19,11 +19,14 @@ test.for([
     only,
     '--rate',
     '1000',
+    '--overlap',
+    '100',
     '--seed',
     String(seededRandom().seed),
   ];
   const { code, stdout, stderr } = await run(process.execPath, args, { timeoutMs });
   expect({ code, stderr }).toEqual({ code: 0, stderr: [] });
+  expect(stdout).toContainEqual(expect.stringContaining('faults at once)'));
   expect(stdout).toContainEqual(
     expect.stringMatching(
       new RegExp(`^\\| ${store} \\| [1-9]\\d* \\| [1-9][\\d,]* \\| [\\d,]+( \\| 0){6} \\|$`),

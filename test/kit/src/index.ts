@@ -11,7 +11,7 @@ export { type Message, numbers, texts } from './message.js';
 export { startMosquitto } from './mosquitto.js';
 export { createMovableClock, type MovableClock } from './movable-clock.js';
 export { uniqueName } from './names.js';
-export { type NodeOptions, SHIPPED_LAUNCHER, seriatim, spawnNode, startNode, type TestNode } from './node.js';
+export { type NodeOptions, SHIPPED_LAUNCHER, seriatim, spawnNode, startNode, TestNode } from './node.js';
 export { type Faults, NO_FAULTS, OrderChecker } from './order-checker.js';
 export { anyPort, onFreePort } from './ports.js';
 export { findCommand, Program, run } from './program.js';

@@ -63,9 +63,12 @@ function topology(
 const hostsOf = (servers: TestRedis[]) => servers.map(({ port }) => `127.0.0.1:${port}`).join(',');
 
 /** A master, a replica and three Sentinels. */
-export async function startSentinel(security?: RedisSecurity): Promise<Topology> {
-  const master = await startRedis({}, security);
-  const replica = await startRedis({ replicaof: `127.0.0.1 ${master.port}` }, security);
+export async function startSentinel(
+  security?: RedisSecurity,
+  variables?: NodeJS.ProcessEnv,
+): Promise<Topology> {
+  const master = await startRedis({}, security, variables);
+  const replica = await startRedis({ replicaof: `127.0.0.1 ${master.port}` }, security, variables);
   await eventually(
     async () => field(await replica.client.info('replication'), 'master_link_status') === 'up',
   );
@@ -154,16 +157,21 @@ export async function startShards(
   return shards;
 }
 
-/** Three shards, each a master and a replica. */
-export async function startRedisCluster(security?: RedisSecurity): Promise<Topology> {
+/** Three shards, each a master and a replica. `overrides` are redis.conf directives. */
+export async function startRedisCluster(
+  security?: RedisSecurity,
+  variables?: NodeJS.ProcessEnv,
+  overrides: Record<string, string> = {},
+): Promise<Topology> {
   const config = {
     'cluster-enabled': 'yes',
     'cluster-node-timeout': String(FAILURE_MS),
     'cluster-replica-validity-factor': '0',
     'cluster-allow-replica-migration': 'no',
     'repl-ping-replica-period': '1',
+    ...overrides,
   };
-  const servers = await Promise.all(range(1, 6).map(() => startRedis(config, security)));
+  const servers = await Promise.all(range(1, 6).map(() => startRedis(config, security, variables)));
   const [masters, replicas] = [servers.slice(0, 3), servers.slice(3)];
   await formCluster(masters, servers);
   for (const [index, { client }] of replicas.entries()) {
