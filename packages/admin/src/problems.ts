@@ -1,7 +1,8 @@
 import { STATUS_CODES } from 'node:http';
+import { UpgradeUnfinished } from '@seriatim/cluster';
 import { Refusal } from '@seriatim/sequencer';
 import { describeProblem, explain } from '@seriatim/settings';
-import { SlotDropped, StoreUnavailable } from '@seriatim/store';
+import { ScriptError, SlotDropped, StoreUnavailable } from '@seriatim/store';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { z } from 'zod';
 
@@ -37,6 +38,13 @@ export function handleError(
   reply: FastifyReply,
 ): FastifyReply {
   if (error instanceof Refusal) return sendProblem(reply, STATUS[error.kind], error.message);
+  if (error instanceof UpgradeUnfinished) return sendProblem(reply, 409, error.message);
+  if (error instanceof ScriptError)
+    return sendProblem(
+      reply.header('retry-after', 5),
+      503,
+      `A slot that this needs is faulty: ${error.message}`,
+    );
   if (error instanceof SlotDropped) return sendProblem(reply, 404, 'The destination was deleted meanwhile.');
   if (error instanceof StoreUnavailable)
     return sendProblem(reply.header('retry-after', 1), 503, `This node is not ready: ${error.message}.`);

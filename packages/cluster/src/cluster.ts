@@ -4,6 +4,7 @@ import { ChangeLog } from './change-log.js';
 import { Housekeeping } from './housekeeping.js';
 import { Jobs } from './jobs.js';
 import { type Member, Membership, reportOf } from './membership.js';
+import { Upgrade } from './upgrade.js';
 
 /** Damage to the members or the change log does not pass at once, so the next attempt to join waits this long. */
 const FAULTY_JOIN_MS = 1000;
@@ -28,6 +29,7 @@ export class Cluster {
   readonly lanes: Lanes;
   readonly changes: ChangeLog;
   readonly membership: Membership;
+  readonly upgrade: Upgrade;
   readonly jobs: Jobs;
   readonly housekeeping: Housekeeping;
   /** The dead incarnations that this node is reaping. */
@@ -43,6 +45,7 @@ export class Cluster {
     this.changes = new ChangeLog(store, this.lease, this.lanes);
     this.membership = new Membership(store, this.lease, () => this.changes.revision, options.delayGoalMs);
     this.membership.ownFaults = () => this.lanes.faults;
+    this.upgrade = new Upgrade(store, this.lease, this.membership);
     this.jobs = new Jobs(store, this.lease, this.log);
     this.housekeeping = new Housekeeping(this, options.changeLogLength);
   }

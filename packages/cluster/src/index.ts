@@ -3,4 +3,5 @@ export { Cluster } from './cluster.js';
 export type { JobStatus, RunningJob } from './jobs.js';
 export { reportOf } from './membership.js';
 export type { Entry } from './replica.js';
+export { type Novelty, UpgradeUnfinished } from './upgrade.js';
 export { TOTAL_WEIGHT } from './weights.js';

@@ -163,6 +163,7 @@ export class Membership {
       ...this.report(),
       ...this.vitals.report,
       revision: this.revision(),
+      format: this.store.format.newest,
       faults: faults.length > 0 ? faults : undefined,
     });
   }

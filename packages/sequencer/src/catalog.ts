@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import type { Cluster } from '@seriatim/cluster';
+import { type Cluster, UpgradeUnfinished } from '@seriatim/cluster';
 import { counted } from '@seriatim/settings';
 import { SetupError } from '@seriatim/store';
 import { BudgetCatalog } from './budget-catalog.js';
@@ -10,6 +10,7 @@ import { checkReferences } from './check-references.js';
 import { DESTINATION, type Destination, type DestinationRecord } from './destination.js';
 import { checkGroup } from './keys.js';
 import { limits } from './limits.js';
+import { noveltiesIn } from './novelties.js';
 import { targetsOf } from './references.js';
 import { Refusal } from './refusal.js';
 import { checkGroupsDrained, commitWithoutGroups } from './remove-groups.js';
@@ -106,13 +107,17 @@ export class Catalog {
   /** Resolves with true if the destination is new. */
   async put(name: string, settings: DestinationSettings, options: ChangeOptions): Promise<boolean> {
     this.vet(settings);
+    await this.cluster.upgrade.check(noveltiesIn(settings));
     const fresh = newRecord(name, settings);
     await checkReadable(this.cluster.store, name, fresh);
     for (;;) {
       const current = await this.find(name, options.precondition);
       checkReferences(this.sequencer, { kind: 'destination', name, settings }, options.alongside);
       if (current && (await this.change(current, settings, options))) return false;
-      if (!current && (options.dryRun || (await this.create(name, fresh, 0, options.by)))) return true;
+      if (current) continue;
+      if (options.dryRun) return true;
+      await this.cluster.upgrade.admit(noveltiesIn(settings));
+      if (await this.create(name, fresh, 0, options.by)) return true;
     }
   }
 
@@ -152,12 +157,16 @@ export class Catalog {
 
   /** Creates a destination of a settings file, unless the cluster has ever had one of that name. */
   async seed(name: string, settings: DestinationSettings, by: string): Promise<void> {
-    const { log, store } = this.cluster;
+    const { log, store, upgrade } = this.cluster;
     const record = newRecord(name, settings);
     if (!(await this.find(name))) {
-      await checkReadable(store, name, record).catch((error: Error) => {
-        throw error instanceof Refusal ? new SetupError(`destinations: ${error.message}`) : error;
-      });
+      try {
+        await checkReadable(store, name, record);
+        await upgrade.admit(noveltiesIn(settings));
+      } catch (error) {
+        const isOperators = error instanceof Refusal || error instanceof UpgradeUnfinished;
+        throw isOperators ? new SetupError(`destinations: ${error.message}`) : error;
+      }
     }
     if (await this.create(name, record, 'never', by)) {
       log.info({ destination: name }, 'created a destination from the settings file');
@@ -237,6 +246,7 @@ export class Catalog {
       checkGroupsDrained(mustBeDrained, (group) => stats.groups[group]?.backlog ?? 0);
     }
     if (options.dryRun) return true;
+    await this.cluster.upgrade.admit(noveltiesIn(settings));
     if (reshaped.length === 0) {
       const commit = () => destination.commit(withSettings(record, settings), revision, audit);
       if (mustBeDrained.length === 0) return commit();

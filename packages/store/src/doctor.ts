@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { Redis } from 'ioredis';
 import type { Address } from './address.js';
 import { causeOf, UNREACHABLE } from './causes.js';
-import { evicts, FORMAT, FORMAT_KEY, type Info, isTooOld, readInfo } from './checks.js';
+import { evicts, FIRST_FORMAT, FORMAT, FORMAT_KEY, type Info, isTooOld, readInfo } from './checks.js';
 import { type Connection, connect, nameOf, serversOf } from './connection.js';
 import { limits } from './limits.js';
 import { isReply } from './replies.js';
@@ -155,7 +155,7 @@ async function examineScripting(redis: Connection): Promise<[string, Judged][]> 
   }
   const median = times.sort((a, b) => a - b)[(SAMPLES - 1) / 2] ?? 0;
   const found = `${median.toFixed(1)} ms for a script that writes (median of ${SAMPLES})`;
-  const format = Number((await redis.get(FORMAT_KEY)) ?? FORMAT);
+  const format = Number((await redis.get(FORMAT_KEY)) ?? FIRST_FORMAT);
   return [
     ['scripting', ok('scripts may read, write and publish under seriatim:')],
     [
@@ -166,7 +166,7 @@ async function examineScripting(redis: Connection): Promise<[string, Judged][]> 
     ],
     [
       'format',
-      format === FORMAT
+      format <= FORMAT
         ? ok(`${format}`)
         : failed(`${format}, and this version reads ${FORMAT}`, 'Upgrade Seriatim.'),
     ],

@@ -1,4 +1,4 @@
-import { FORMAT, FORMAT_KEY, inTime } from './checks.js';
+import { FIRST_FORMAT, FORMAT, FORMAT_KEY, inTime } from './checks.js';
 import { SetupError, StoreUnavailable } from './errors.js';
 import { Script } from './script.js';
 import type { Store } from './store.js';
@@ -18,13 +18,15 @@ export class FormatRecord {
   constructor(
     private readonly store: Store,
     private readonly label: string,
+    /** The newest that this node reads. */
+    readonly newest = FORMAT,
   ) {}
 
-  /** Refuses data of another format. If Redis has no record, it is given this version's. */
+  /** Refuses data of a newer format. If Redis has no record, it is given the first. */
   async check(): Promise<void> {
     const { store } = this;
     try {
-      const found = await this.read(FORMAT_KEY, FORMAT);
+      const found = await this.read(FORMAT_KEY, FIRST_FORMAT);
       if (found === 'written' && this.wasSeen)
         store.log.error('Redis has come back empty: all that it held is lost');
       this.wasSeen = true;
@@ -33,17 +35,26 @@ export class FormatRecord {
       if (hasCopy) return;
       throw error;
     }
-    if (store.isCluster) await this.read(COPY_KEY, FORMAT);
+    if (store.isCluster) await this.read(COPY_KEY, FIRST_FORMAT);
+  }
+
+  /** From now on, a version that does not read `format` refuses to start. Safe to repeat. */
+  async raise(format: number): Promise<void> {
+    if (this.store.isCluster) await this.read(COPY_KEY, format, 'raise');
+    await this.read(FORMAT_KEY, format, 'raise');
   }
 
   /** Resolves with nothing if the key has no record, and `otherwise` gives none to write. */
-  private async read(key: string, ...otherwise: number[]): Promise<'found' | 'written' | undefined> {
+  private async read(
+    key: string,
+    ...otherwise: (number | 'raise')[]
+  ): Promise<'found' | 'written' | undefined> {
     const call = this.store.run(script, { keys: [key], stateKey: key }, otherwise);
     const [format, isNew] = (await (this.store.isCluster ? inTime(call) : call)) as [Buffer | null, number];
     if (format === null) return undefined;
-    if (Number(String(format)) !== FORMAT) {
+    if (!(Number(String(format)) <= this.newest)) {
       throw new SetupError(
-        `Redis at ${this.label} holds Seriatim data in format ${format}, and this version reads format ${FORMAT}. Upgrade Seriatim.`,
+        `Redis at ${this.label} holds Seriatim data in format ${format}, and this version reads format ${this.newest}. Upgrade Seriatim.`,
       );
     }
     return isNew ? 'written' : 'found';

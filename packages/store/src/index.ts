@@ -1,5 +1,6 @@
 export type { Logger } from 'pino';
 export { type Address, parseAddress, socketAddress } from './address.js';
+export { FIRST_FORMAT } from './checks.js';
 export { type Connection, type Credentials, connectPatiently } from './connection.js';
 export { examine, type Finding } from './doctor.js';
 export { ScriptError, SetupError, StoreUnavailable } from './errors.js';

@@ -25,6 +25,8 @@ import { type Listener, Subscriber } from './subscriber.js';
 export interface StoreOptions extends ConnectionOptions {
   /** A batch counts only when this many replicas have it. */
   replicas?: number;
+  /** The newest format that the node reads, if not this version's. */
+  newestFormat?: number;
 }
 
 type Arguments = readonly (string | number | Buffer)[];
@@ -45,17 +47,17 @@ export class Store {
   private readonly servers: Servers;
   private readonly subscriber: Subscriber;
   private readonly replication: Replication | undefined;
-  private readonly format: FormatRecord;
+  readonly format: FormatRecord;
   readonly log: Logger;
 
   private constructor(
     private readonly address: Address,
     private readonly redis: Connection,
-    { log, silenceMs, replicas = 0 }: StoreOptions,
+    { log, silenceMs, replicas = 0, newestFormat }: StoreOptions,
   ) {
     this.log = log;
     this.servers = new Servers(redis, address.label, log);
-    this.format = new FormatRecord(this, address.label);
+    this.format = new FormatRecord(this, address.label, newestFormat);
     this.replication = replicas > 0 ? new Replication(this.servers, replicas) : undefined;
     const socketTimeout = redis.isCluster ? Math.min(silenceMs, SUBSCRIBER_SILENCE_MS) : silenceMs;
     this.subscriber = new Subscriber({
