@@ -45,7 +45,7 @@ test.for([-HOUR, HOUR])(
   },
 );
 
-test('a step back delays no retry, gap timeout or paced delivery', async (context) => {
+test('a step back delays no retry, gap timeout or paced delivery, and times are still told by the clock', async (context) => {
   const { clock, redis } = await onMovableClock(context);
   const node = await startNode({ redis, nodeTimeout: '20s' });
   const groups = { default: { backoff: '500ms', rate: 20 } };
@@ -67,4 +67,8 @@ test('a step back delays no retry, gap timeout or paced delivery', async (contex
     expect(JSON.parse(message.text)).toEqual({ n });
     worker.acknowledge(message);
   }
+  await expect(publisher.publish(destination.topic('k'), 'no number')).rejects.toThrow('invalid');
+  const [{ at }] = await destination.deadLetters();
+  const [now] = await redis.client.time();
+  expect(Math.abs(Date.parse(at) / 1000 - Number(now))).toBeLessThan(60);
 });

@@ -240,3 +240,20 @@ test("pauses and resumes a group, and shows a key's stage, the budget and the no
     .waitFor();
   await page.getByRole('columnheader', { name: 'Weight' }).waitFor();
 });
+
+test('names a faulty partition and its error, and still shows the rest', async () => {
+  await a.api('PUT', '/budgets/shared', { size: 4 });
+  const broken = await createDestination(a, { groups: { default: { budget: 'shared' } } });
+  const healthy = await createDestination(a);
+  const [state] = await cluster.redis.client.keys(`seriatim:{destination:${broken.name}:*}:state`);
+  await cluster.redis.client.set(state.replace(/state$/, 'queues'), 'damaged');
+  await page.goto(urlOf(b));
+  await page.getByRole('heading', { name: '1 slot is faulty' }).waitFor();
+  expect(await page.getByRole('alert').innerText()).toMatch(
+    new RegExp(`Partition 0 of ${broken.name} has been faulty.*WRONGTYPE`, 's'),
+  );
+  await page.getByRole('link', { name: healthy.name, exact: true }).waitFor();
+  await page.getByRole('link', { name: broken.name, exact: true }).first().click();
+  await page.getByText('Partition 0 has been faulty').waitFor();
+  expect((await a.api('DELETE', `${broken.path}?force=true`)).status).toBe(204);
+});

@@ -195,3 +195,20 @@ test('while the retained messages are damaged, a subscriber gets live messages, 
   await repair();
   expect(await subscriber.texts(1)).toEqual(['retained']);
 });
+
+test('a node whose change log is damaged stays up, says why it is not ready, and joins once that is mended', async () => {
+  const own = await startRedis();
+  const node = await startNode({ redis: own, nodeTimeout: '20s' });
+  const key = 'seriatim:{changes}:state';
+  const counters = await own.client.hgetBuffer(key, 'counters');
+  await own.client.hset(key, 'counters', 'damaged');
+  await eventually(async () =>
+    expect(await node.get('/readyz')).toMatchObject({
+      status: 503,
+      body: { detail: expect.stringContaining('.lua:') },
+    }),
+  );
+  await own.client.hset(key, 'counters', counters);
+  await eventually(async () => (await node.get('/readyz')).status === 200);
+  await expectOthersGoOn(node);
+});

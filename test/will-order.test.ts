@@ -3,6 +3,7 @@ import {
   connectRaw,
   createDestination,
   eventually,
+  persistentSession,
   range,
   startNode,
   startRedis,
@@ -48,6 +49,21 @@ test('so do those of a node that was lost', async () => {
   const fleet = await fleetOn(doomed, 100);
   await doomed.kill();
   await expectOnlineAfterMoving(fleet, b);
+});
+
+test('so do those whose nodes lost their leases while Redis was paused', async () => {
+  const own = await startRedis();
+  const node = await startNode({ redis: own, nodeTimeout: '2s' });
+  const root = uniqueName('status');
+  const devices = range(1, 100).map((number) => withWill(`${root}-${number}`, `${root}/${number}`));
+  const session = persistentSession();
+  await (await subscribe(node, `${root}/+`, session)).end();
+  const clients = await Promise.all(devices.map((options) => connect(node, options)));
+  process.kill(own.pid, 'SIGSTOP');
+  await Promise.all(clients.map(({ closed }) => closed));
+  process.kill(own.pid, 'SIGCONT');
+  await node.program.line(/ready again/);
+  await expectOnlineAfterMoving({ devices, watcher: await connect(node, session) }, node);
 });
 
 test('wills that a full destination refuses keep their order and their place, and their client can still drain it', async () => {

@@ -1,5 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { UpgradeUnfinished } from '@seriatim/cluster';
+import { DamagedMessage } from '@seriatim/protocol';
 import { Refusal } from '@seriatim/sequencer';
 import { describeProblem, explain } from '@seriatim/settings';
 import { ScriptError, SlotDropped, StoreUnavailable } from '@seriatim/store';
@@ -39,7 +40,7 @@ export function handleError(
 ): FastifyReply {
   if (error instanceof Refusal) return sendProblem(reply, STATUS[error.kind], error.message);
   if (error instanceof UpgradeUnfinished) return sendProblem(reply, 409, error.message);
-  if (error instanceof ScriptError)
+  if (error instanceof ScriptError || error instanceof DamagedMessage)
     return sendProblem(
       reply.header('retry-after', 5),
       503,

@@ -17,8 +17,14 @@ local function describe(fields)
   local sessions = {}
   for index, field in ipairs(fields) do
     local session = Records.all:get(field)
-    sessions[index] =
-      { session.clientId, session.user, session.node, session.queued, session.queuedBytes, session.expiresAt }
+    sessions[index] = {
+      session.clientId,
+      session.user,
+      session.node,
+      session.queued,
+      session.queuedBytes,
+      Clock.toWall(session.expiresAt),
+    }
   end
   return sessions
 end

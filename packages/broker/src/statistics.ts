@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { type Cluster, reportOf } from '@seriatim/cluster';
 import { Message, matches } from '@seriatim/protocol';
+import { type Lane, ScriptError, StoreUnavailable } from '@seriatim/store';
 import type { Services } from './broker.js';
 import type { SessionHolder } from './sessions/session.js';
 
@@ -114,11 +115,24 @@ export class Statistics {
     });
   }
 
+  /** The figures leave out a slot that is faulty or has stalled. */
+  private countersOf<Event>(lane: Lane<Event>): Promise<Partial<Record<string, number>>> {
+    const { store, lease } = this.cluster;
+    return lease.persist(async () => {
+      if (lane.health.isTroubled) return {};
+      return store.counters(lane.options.slot).catch((error: Error) => {
+        // A batch finds out what is wrong with the slot, and reports it.
+        lane.wake();
+        if (error instanceof StoreUnavailable && !(error instanceof ScriptError)) throw error;
+        return {};
+      });
+    });
+  }
+
   private async figures(): Promise<Figures> {
-    const { store, lease, membership } = this.cluster;
+    const { lease, membership } = this.cluster;
     const { sessions, retained, changes } = this.services;
-    const slots = [retained, ...sessions.shards].map(({ lane }) => lane.options.slot);
-    const stored = await lease.persist(() => Promise.all(slots.map((slot) => store.counters(slot))));
+    const stored = await Promise.all([retained, ...sessions.shards].map(({ lane }) => this.countersOf(lane)));
     const nodes = membership.members.filter(({ dead }) => !dead);
     const own = nodes.map((node) =>
       node.incarnation === lease.incarnation ? membership.report() : reportOf(node),

@@ -1,5 +1,6 @@
 -- Answers operators' questions about a partition, each with bounded work, and writes nothing.
 local Bodies = require("store/bodies")
+local Clock = require("store/clock")
 local Codec = require("store/codec")
 local DeadLetters = require("dead-letters")
 local Inspect = require("inspect/keys")
@@ -32,6 +33,7 @@ function questions.deadLetters(after, upTo, count, withBodies, reason, key, grou
     elseif isWanted then
       bytes = bytes + (withBodies and letter.size or 0)
       letter.body = withBodies and Bodies.attach(Codec.digits(letter.id))
+      letter.at = Clock.toWall(math.floor(letter.id / 1000))
       letters[#letters + 1] = letter
     end
   end

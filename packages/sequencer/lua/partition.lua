@@ -84,7 +84,7 @@ function partition.onAlarm()
 end
 
 function partition.begin(batch)
-  if State.counters.review then
+  if State.counters.review and not Batch.isMending then
     require("review").step()
   end
   for _, operation in ipairs(batch) do

@@ -8,7 +8,7 @@ import { type GroupStats, groupStats } from './group-stats.js';
 import { limits } from './limits.js';
 import { Refusal } from './refusal.js';
 import type { Sequencer } from './sequencer.js';
-import { readGroupParts } from './stats.js';
+import { surveyStats } from './stats.js';
 import { type BudgetSettings, DEFAULT_IMPORTANCE } from './workload-settings.js';
 
 export interface BudgetDescription extends BudgetSettings {
@@ -47,10 +47,8 @@ export class BudgetCatalog {
   async describe({ name, settings, granted, moves, lastMove }: Budget): Promise<BudgetDescription> {
     const groups = [];
     for (const feed of this.sequencer.budgets.groupsOf(name)) {
-      const { inFlight, backlog, performanceIndex } = groupStats(
-        feed,
-        await readGroupParts(feed.destination),
-      );
+      const { inFlight, backlog, performanceIndex } =
+        (await surveyStats(feed.destination)).groups[feed.group] ?? groupStats(feed, []);
       const { goal, importance = DEFAULT_IMPORTANCE } = feed.settings;
       const share = granted[idOf(feed)] ?? 0;
       groups.push({

@@ -79,13 +79,8 @@ export class BudgetController {
   ) {}
 
   start(): void {
-    const { lease, membership, log } = this.cluster;
-    lease.repeat(membership.periodMs / 2, () =>
-      this.tendAll().catch((error: Error) => {
-        if (!(error instanceof StoreUnavailable)) throw error;
-        log.debug({ cause: error.message }, 'budgets must wait');
-      }),
-    );
+    const { lease, membership } = this.cluster;
+    lease.repeat(membership.periodMs / 2, () => this.tendAll());
   }
 
   private async tendAll(): Promise<void> {
@@ -94,7 +89,12 @@ export class BudgetController {
     this.judgedAt = new Map(
       [...this.budgets.all.keys()].map((name) => [name, this.judgedAt.get(name) ?? now]),
     );
-    for (const budget of [...this.budgets.all.values()]) await this.tend(budget);
+    for (const budget of [...this.budgets.all.values()]) {
+      await this.tend(budget).catch((error: Error) => {
+        if (!(error instanceof StoreUnavailable)) throw error;
+        this.cluster.log.debug({ budget: budget.name, cause: error.message }, 'a budget must wait');
+      });
+    }
   }
 
   private async tend(budget: Budget): Promise<void> {

@@ -24,6 +24,7 @@ export type LetterFilter = Partial<Pick<DeadLetter, 'reason' | 'key' | 'group'>>
 
 export interface StoredLetter {
   id: number;
+  at: number;
   key: string | false;
   reason: DeadLetter['reason'];
   sequence: number | false;
@@ -97,7 +98,7 @@ export async function listDeadLetters(
         sequence: letter.sequence === false ? undefined : letter.sequence,
         group: letter.group || undefined,
         detail: letter.detail || undefined,
-        at: new Date(letter.id / 1000).toISOString(),
+        at: new Date(letter.at).toISOString(),
         message,
       });
     }

@@ -155,7 +155,15 @@ export class Feed {
     this.owing.delete(partition);
     const described = roster.describe(settings.sticky === true);
     return {
-      operation: ['claim', this.group, room, this.longestRun(), this.consumerCount, described],
+      operation: [
+        'claim',
+        this.group,
+        room,
+        this.longestRun(),
+        this.consumerCount,
+        described,
+        this.destination.revision,
+      ],
       onResult: ([claims, willRing, terms = NO_TERMS]: [unknown[], boolean, Terms?], bodies) => {
         const claimed = claims.length / CLAIM_FIELDS;
         this.reserved -= this.takeAllotted(partition) - claimed;

@@ -16,7 +16,7 @@ local Writes = require("store/writes")
 local Batch = {}
 
 local RECEIPT = "lane:" .. Mail.caller
-local isMending = ARGV[5] == "mend"
+Batch.isMending = ARGV[5] == "mend"
 
 local function addFrameOperations(slot)
   function slot.operations.flush()
@@ -33,7 +33,7 @@ end
 local function apply(slot, operations)
   addFrameOperations(slot)
   local events = Mail.collect(slot.onMail)
-  if not isMending and Alarm.take() then
+  if not Batch.isMending and Alarm.take() then
     slot.onAlarm()
   end
   if slot.begin then

@@ -3,6 +3,7 @@ local After = require("dispatch/after")
 local Attempts = require("dispatch/attempts")
 local Bodies = require("store/bodies")
 local Claims = require("dispatch/claims")
+local Clock = require("store/clock")
 local Groups = require("dispatch/groups")
 local Held = require("resequence/held")
 local KeyStates = require("resequence/key-states")
@@ -32,7 +33,7 @@ local function describeQueue(group, key)
     sequence = sequence or nil,
     ageMs = Bodies.ageMs(id),
     newestMs = Bodies.ageMs(Queue.read(field, queue, Queue.length(queue) - 1, 1)[1].id),
-    retryAt = state == "retrying" and Attempts.retrying:score(field) or nil,
+    retryAt = state == "retrying" and Clock.toWall(Attempts.retrying:score(field)) or nil,
     after = target and string.format("%s:%d", target[1], target[2]) or nil,
   }
 end
@@ -44,7 +45,7 @@ local function describe(key)
     state = state.place == "starting" and "waiting" or state.place or "idle",
     next = state.next or state.next == nil and settings.start or nil,
     held = state.held or 0,
-    since = state.since or nil,
+    since = Clock.toWall(state.since) or nil,
     gap = settings.mode == "standard" and Standard.gapOf(key, state) or nil,
     isRemembered = next(state) ~= nil,
     groups = {},
