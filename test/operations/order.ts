@@ -1,0 +1,76 @@
+// Promises 2 and 4, wherever what the clients saw decides them.
+import { about, failureTargets, show, wasDropped } from './accounts.js';
+import { Failure } from './failure.js';
+
+const mayBeLetter = (history, message) =>
+  history.unseenLetters > 0 || about(history.letters.values(), message).length > 0;
+
+/** Whether the group can have been done with a message without its consumer's acknowledgement. */
+const mayHaveLeft = (history, group, message) =>
+  mayBeLetter(history, message) ||
+  wasDropped(history, message, group) ||
+  failureTargets(history, group, message).length > 0;
+
+/** Whether the destination has put keys in order in one way, and has never let one start again, since a moment. */
+function steadyMode(history, since) {
+  const ways = history.during(since).map(({ settings }) => {
+    const { mode, key, sequenceType, end } = settings ?? {};
+    return JSON.stringify([mode, key, sequenceType, mode !== 'fifo' && end !== undefined]);
+  });
+  const [mode, , , ends] = JSON.parse(ways[0]);
+  return new Set(ways).size === 1 && !ends && !history.resets.some((moment) => moment > since)
+    ? mode
+    : undefined;
+}
+
+/** Whether one message was surely published before another. */
+const precedes = (one, other) =>
+  one.toldAt < other.sentAt ||
+  (one.resends + other.resends === 0 && one.batch === other.batch && one.identity < other.identity);
+
+/** `first` and `second` are all the deliveries of two messages of one key to one group, in order of position. */
+function problemWith(run, history, first, second) {
+  const [[one], [other]] = [first, second];
+  const [earlier, later] = [one, other].map(({ identity }) => run.messages.get(identity));
+  const alone = second.filter((delivery) => !delivery.run);
+  const isSettledBy = ({ at }) => first.some(({ acks }) => acks.some((ack) => ack.at < at));
+  if (!mayHaveLeft(history, one.group, earlier) && !alone.every(isSettledBy))
+    return 'A message was delivered before the one ahead of it was settled';
+
+  const follows = (repeat, next) =>
+    repeat.askedAt > next.at ||
+    (repeat.at > next.at && repeat.packet && repeat.packet.client === next.packet?.client);
+  if (first.some((repeat) => alone.some((next) => follows(repeat, next))))
+    return 'A message was repeated after the next one';
+
+  if (one.from || other.from || one.isLate || other.isLate) return;
+  if (mayBeLetter(history, earlier) || mayBeLetter(history, later)) return;
+  const mode = steadyMode(history, Math.min(earlier.sentAt, later.sentAt));
+  if (mode === 'fifo' && precedes(later, earlier))
+    return 'Messages were released out of the order of publishing';
+  const [from, to] = [one, other].map(({ sequence }) =>
+    Number.isNaN(Number(sequence)) ? Date.parse(sequence) : Number(sequence),
+  );
+  if ((mode === 'standard' && to <= from) || (mode === 'best-effort' && to < from))
+    return 'Messages were released out of the order of their numbers';
+}
+
+function groupedBy(items, nameOf) {
+  const groups = new Map();
+  for (const item of items) groups.set(nameOf(item), [...(groups.get(nameOf(item)) ?? []), item]);
+  return [...groups.values()];
+}
+
+export function checkOrder(run) {
+  for (const history of Object.values(run.destinations)) {
+    for (const ofKey of groupedBy(history.deliveries, ({ group, key }) => `${group}/${key}`)) {
+      const queue = groupedBy(ofKey, ({ position }) => position).sort(([a], [b]) => a.position - b.position);
+      for (const [index, first] of queue.entries()) {
+        for (const second of queue.slice(index + 1)) {
+          const problem = problemWith(run, history, first, second);
+          if (problem) throw new Failure(problem, history.name, ...[...first, ...second].map(show));
+        }
+      }
+    }
+  }
+}
