@@ -4,7 +4,13 @@ const ALL = ['packages/*/test/**/*.test.ts', 'test/**/*.test.ts', '{bench,chaos}
 
 /** The suites that `npm test` leaves out. Each has a command, such as `npm run test:slow`, that passes its name as the mode. */
 const APART = {
-  slow: ['test/installing.test.ts', 'test/deploy/*.test.ts', 'chaos/test/short-run.test.ts'],
+  slow: [
+    'test/installing.test.ts',
+    'test/deploy/*.test.ts',
+    'chaos/test/short-run.test.ts',
+    'test/node-loss-under-load.test.ts',
+    'bench/test/load.test.ts',
+  ],
   upgrade: ['test/upgrade/*.test.ts'],
 };
 
@@ -22,6 +28,7 @@ export default defineConfig(({ mode }) => ({
     isolate: false,
     testTimeout: 60_000,
     hookTimeout: 60_000,
-    maxWorkers: 2,
+    // Most tests spend half their time waiting for a timeout or for Redis. Those apart keep a core busy.
+    maxWorkers: mode in APART ? 2 : 4,
   },
 }));

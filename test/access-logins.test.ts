@@ -23,7 +23,8 @@ import { expect, test } from 'vitest';
 
 const jwtSecret = 'a secret of more than thirty-two characters';
 const cluster = await startCluster({
-  settings: { jwtSecret, jwtAudience: 'mqtt' },
+  // On a busy machine, the last of a burst of logins waits longer than the default allows.
+  settings: { jwtSecret, jwtAudience: 'mqtt', connectTimeout: '1m' },
   args: ['--log-level', 'trace'],
 });
 const [a, b] = cluster.nodes;

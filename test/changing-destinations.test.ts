@@ -89,7 +89,7 @@ test('deleting a destination that holds messages needs force, and leaves nothing
 });
 
 test('removing a group that has a backlog needs force, and frees its space', async () => {
-  const destination = await createDestination(a, { groups: { stays: {}, goes: {} } });
+  const destination = await createDestination(a, { groups: { stays: { inFlightPerKey: 20 }, goes: {} } });
   await (await connect(a)).publishAll(destination.topic('k'), range(1, 1200));
   await (await subscribe(b, destination.filter('stays'))).inbox.take(1200);
   expect((await change(destination, { groups: { stays: {} } })).status).toBe(409);

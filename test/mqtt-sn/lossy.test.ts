@@ -15,22 +15,25 @@ import { startLossyRelay } from './lossy-relay.js';
 import { ACCEPTED, openSensor, registered, withGateway } from './sensor.js';
 
 const [SENSORS, READINGS, AT_ONCE] = [100, 20, 4];
-const RETRY_MS = 100;
+const RETRY_MS = 50;
+const ANSWER_MS = 50_000;
 
 const [a, b] = (await startCluster(withGateway({ retryInterval: '30ms', retries: 500 }))).nodes;
 
 /** Sends a packet until an answer of that type, and with its message id, comes. */
 async function insist(sensor, packet, type) {
   const isAnswer = (answer) => answer.type === type && answer.messageId === packet.messageId;
-  const timer = setInterval(() => sensor.send({ ...packet, dup: true }), RETRY_MS);
-  sensor.send(packet);
-  try {
-    const answer = await eventually(() => sensor.packets.waiting.find(isAnswer) ?? false);
-    expect(answer.code ?? ACCEPTED).toBe(ACCEPTED);
-    return answer;
-  } finally {
-    clearInterval(timer);
-  }
+  let [sends, dueAt] = [0, 0];
+  const answer = await eventually(() => {
+    const found = sensor.packets.waiting.find(isAnswer);
+    if (found || performance.now() < dueAt) return found ?? false;
+    sensor.send(sends++ === 0 ? packet : { ...packet, dup: true });
+    // Each wait is longer, or the resends would swamp a node that is short of CPU.
+    dueAt = performance.now() + sends * RETRY_MS;
+    return false;
+  }, ANSWER_MS);
+  expect(answer.code ?? ACCEPTED).toBe(ACCEPTED);
+  return answer;
 }
 
 /** Several readings are on their way at once, so that the relay can change their order. */
