@@ -63,10 +63,10 @@ test('with one shard down, only the clients that publish to it wait', async () =
   // Together they offer more than the whole node may hold.
   for (const flooder of flooders)
     for (const _ of range(1, 30)) flooder.publish(away.topic('flood'), Buffer.alloc(100_000));
-  await node.program.line(/a slot does not answer/);
   await lucky.publishAll(healthy.topic('k'), range(1, 100));
   await lucky.publish('local', 'live', { qos: 0 });
   expect(await listener.texts(1)).toEqual(['live']);
+  await node.program.line(/a slot does not answer/);
   await lucky.publishAll(split.topic(range(1, 20).find((key) => spread(String(key), 2) === 1)), ['1', '2']);
   expect(await worker.texts(2)).toEqual(['1', '2']);
 

@@ -7,6 +7,7 @@ import {
   range,
   startNode,
   startRedis,
+  startRelay,
   subscribe,
   uniqueName,
 } from '@seriatim/testkit/vitest';
@@ -41,7 +42,12 @@ async function expectOnlineAfterMoving({ devices, watcher }, node) {
 }
 
 test('400 devices that connect again on another node end as online', async () => {
-  await expectOnlineAfterMoving(await fleetOn(a, 400), b);
+  // The node that they leave is further from Redis, so a will that it publishes is slow to land.
+  const link = await startRelay(redis);
+  const far = await startNode({ redis: link, nodeTimeout: '20s' });
+  const fleet = await fleetOn(far, 400);
+  link.delay(10);
+  await expectOnlineAfterMoving(fleet, b);
 });
 
 test('so do those of a node that was lost', async () => {

@@ -24,7 +24,11 @@ async function compare(workload: Workload, options: Options): Promise<Comparison
   const load = { workload, windows, messages: options.messages * workload.share, silenceMs: SILENCE_MS };
   const short = { ...load, messages: load.messages * WARM_UP_SHARE };
   const brokers: Broker[] = [];
-  for (const start of [seriatim, ...workload.peers.flatMap((name) => options.peers.get(name) ?? [])]) {
+  for (const start of [
+    seriatim,
+    ...options.against,
+    ...workload.peers.flatMap((name) => options.peers.get(name) ?? []),
+  ]) {
     const broker = await start(short);
     console.log(`${workload.title}: ${broker.name}: ${broker.setup}`);
     brokers.push(broker);

@@ -3,6 +3,7 @@ import { aedes } from './brokers/aedes.js';
 import type { StartBroker } from './brokers/broker.js';
 import { groupmq } from './brokers/groupmq.js';
 import { mosquitto } from './brokers/mosquitto.js';
+import { seriatimAt } from './brokers/seriatim.js';
 import { GROWTH } from './growth.js';
 import { WORKLOADS } from './workload.js';
 
@@ -13,6 +14,7 @@ const MAX_MESSAGES = 10_000_000;
 const FLAGS = {
   workloads: { type: 'string', default: Object.keys(WORKLOADS).join(',') },
   peers: { type: 'string', default: Object.keys(PEERS).join(',') },
+  against: { type: 'string', default: '' },
   growth: { type: 'string', default: Object.keys(GROWTH).join(',') },
   messages: { type: 'string', default: '200000' },
   repeats: { type: 'string', default: '5' },
@@ -27,6 +29,7 @@ const FLAGS = {
 
 export const USAGE = [
   'Usage: npm run bench -- [flags], shown here with their defaults. A list may be "none". --chart takes an SVG file to write.',
+  '--against takes an earlier commit, which is built and measured in the same run.',
   ...Object.entries(FLAGS).map(([name, flag]) => `  --${name} ${flag.default || ''}`.trimEnd()),
 ].join('\n');
 
@@ -53,6 +56,7 @@ export function readOptions(args: string[]) {
   return {
     workloads: [...choose('workloads', WORKLOADS).values()],
     peers: choose('peers', PEERS),
+    against: values.against ? [seriatimAt(values.against)] : [],
     growth: [...choose('growth', GROWTH).values()],
     messages: count('messages'),
     repeats: count('repeats'),
