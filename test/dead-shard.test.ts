@@ -57,8 +57,18 @@ test('with one shard down, only the clients that publish to it wait', async () =
   const listener = await subscribe(node, 'local', safe({ qos: 0 }));
   const [unlucky, lucky] = [await connect(node, safe()), await connect(node, safe())];
   const flooders = await Promise.all(range(1, 20).map(() => connectRaw(node, safe())));
+  // This captures what is published for the dead shard too, and would be full if that were counted against it.
+  const twin = await destinationWith(false);
+  const twinned = {
+    topics: [twin.topic('#'), healthy.topic('twin'), away.topic('twin')],
+    key: 'topic:1',
+    maxMessages: 20,
+  };
+  expect((await node.api('PUT', twin.path, twinned)).status).toBe(200);
+  const both = await connectRaw(node, safe());
   await victim.kill();
 
+  for (const _ of range(1, 30)) both.publish(away.topic('twin'), 'waits');
   const waiting = unlucky.publishAll(away.topic('k'), range(1, 5));
   // Together they offer more than the whole node may hold.
   for (const flooder of flooders)
@@ -76,11 +86,15 @@ test('with one shard down, only the clients that publish to it wait', async () =
   );
   const refused = await node.api('POST', '/publish', { topic: away.topic('http'), payload: '' });
   expect(refused).toMatchObject({ status: 429, body: { detail: expect.stringContaining('out of reach') } });
+  await eventually(
+    async () =>
+      (await node.api('POST', '/publish', { topic: healthy.topic('twin'), payload: '0' })).status === 200,
+  );
   expect((await node.get('/metrics')).body).toContain('seriatim_node_ready 1');
   const joined = await startNode({ redis: shards, nodeTimeout: '10s' });
-  expect((await (await subscribe(joined, healthy.filter(), safe())).texts(100)).map(Number)).toEqual(
-    range(1, 100),
-  );
+  const stored = await (await subscribe(joined, healthy.filter(), safe())).inbox.take(102);
+  const ofLucky = stored.filter(({ topic }) => topic === healthy.topic('k')).slice(0, 100);
+  expect(ofLucky.map(({ text }) => Number(text))).toEqual(range(1, 100));
 
   await victim.restart();
   await waiting;

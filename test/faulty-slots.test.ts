@@ -57,7 +57,7 @@ test('a damaged partition is reported everywhere, refuses publishers, loses noth
   await untilFaulty(destination.on(b));
   const error = expect.stringContaining('WRONGTYPE');
   expect(await faultsOf(destination)).toMatchObject([{ partition: 0, error }]);
-  expect(a.logs).toContainEqual(expect.objectContaining({ level: 50, error }));
+  await a.program.line(/"level":50.*WRONGTYPE.*a slot is faulty/);
   const publisher = await connectRaw(b);
   publisher.publish(destination.topic('k'), '{"n":4}');
   expect(await publisher.closed()).toMatchObject([
@@ -208,7 +208,94 @@ test('a node whose change log is damaged stays up, says why it is not ready, and
       body: { detail: expect.stringContaining('.lua:') },
     }),
   );
+  expect(await own.client.hlen('seriatim:{members}:leases')).toBeLessThanOrEqual(2);
   await own.client.hset(key, 'counters', counters);
   await eventually(async () => (await node.get('/readyz')).status === 200);
   await expectOthersGoOn(node);
+});
+
+test('what a faulty destination refuses does not reach a healthy one that captures the same topic', async () => {
+  const broken = await createDestination(a);
+  const healthy = await createDestination(a, { topics: [broken.topic('#')] });
+  await damage(await keyOf(broken, 'bodies'));
+  for (const _ of range(1, 4)) expect((await publish(a, broken, 'k', 'once')).status).toBe(429);
+  expect(await healthy.stats()).toMatchObject({ accepted: 0 });
+  await a.api('DELETE', `${broken.path}?force=true`);
+});
+
+test('a hand-over that has lost its note makes its partition faulty, and stops no node', async () => {
+  const next = await createDestination(a, { maxMessages: 1 });
+  await publish(a, next, 'k', 'fills it');
+  const first = await createDestination(a, { groups: { default: { routes: [{ to: next.name }] } } });
+  await subscribe(a, first.filter());
+  await publish(a, first, 'k', 'waits');
+  await eventually(async () => (await first.stats()).handingOver === 1);
+  await redis.client.del(await keyOf(first, 'notes'));
+  await untilFaulty(first);
+  await expectOthersGoOn(b);
+  await a.api('DELETE', `${first.path}?force=true`);
+});
+
+test('a consumer that leaves while its own message waits for a slot hands its keys back, and is not overtaken by that message', async () => {
+  const destination = await createDestination(a);
+  const [topic, clientId] = [uniqueName('topic'), uniqueName('worker')];
+  await publish(a, destination, 'k', 'claimed');
+  const watcher = await subscribe(b, topic);
+  const old = await subscribeRaw(a, destination.filter(), { clientId });
+  await old.message();
+  const repair = await damage('seriatim:{retained}:values');
+  old.publish(uniqueName('kept'), 'waits', { retain: true });
+  old.publish(topic, 'old');
+  old.send({ cmd: 'pingreq' });
+  await old.next('pingresp');
+
+  const again = await subscribe(b, destination.filter(), { clientId });
+  expect(await again.texts(1)).toEqual(['claimed']);
+  await again.publish(topic, 'new');
+  await repair();
+  await (await connect(a, { clientId })).publish(topic, 'marker');
+  expect(await watcher.textsBefore('marker')).toEqual(['new']);
+});
+
+test("a session's missing message or will stops that session only, and an operator can end it", async () => {
+  const idIn = () =>
+    range(1, 999)
+      .map(() => uniqueName('client'))
+      .find((id) => spread(id, 16) === 5);
+  const [topic, session, device] = [
+    uniqueName('topic'),
+    { ...persistentSession(), clientId: idIn() },
+    idIn(),
+  ];
+  await (await subscribe(a, topic, session)).end();
+  await (await connect(a)).publish(topic, 'lost');
+  const dying = await connectRaw(a, {
+    clientId: device,
+    will: { topic: 'gone', payload: Buffer.from('x'), qos: 1 },
+  });
+  await redis.client.del('seriatim:{sessions:5}:bodies');
+  await dying.drop();
+
+  expect(await (await connectRaw(a, session)).closed()).toMatchObject([
+    { cmd: 'disconnect', reasonCode: 0x80 },
+  ]);
+  await (await connect(a, { clientId: device })).publish('elsewhere', 'goes on');
+  expect((await a.api('DELETE', `/clients/${session.clientId}`)).status).toBe(204);
+  expect((await connect(a, session)).sessionPresent).toBe(false);
+});
+
+test('a damaged subscription turns only its own client away', async () => {
+  const [topic, session] = [uniqueName('exact'), persistentSession()];
+  await (await subscribe(a, topic, session)).end();
+  const key = 'seriatim:{changes}:entries';
+  const field = (await redis.client.hkeys(key)).find((name) => name.endsWith(` ${topic}`));
+  const entry = await redis.client.hgetBuffer(key, field);
+  await redis.client.hset(
+    key,
+    field,
+    Buffer.from(entry).fill('!', entry.indexOf('{'), entry.indexOf('{') + 1),
+  );
+  const bystander = await connect(a);
+  await expect(connect(a, session)).rejects.toThrow(/unavailable/i);
+  await bystander.publish('elsewhere', 'goes on');
 });

@@ -3,6 +3,8 @@ import {
   connectRaw,
   createDestination,
   eventually,
+  NUMBERED,
+  numbered,
   persistentSession,
   range,
   startNode,
@@ -29,12 +31,11 @@ async function fleetOn(node, count) {
   return { devices, watcher };
 }
 
-async function expectOnlineAfterMoving({ devices, watcher }, node) {
-  await Promise.all(
-    devices.map(async (options) =>
-      (await connect(node, options)).publish(options.will.topic, 'online', { retain: true }),
-    ),
-  );
+async function expectOnlineAfterMoving({ devices, watcher }, node, atOnce = devices.length) {
+  const move = async (options) =>
+    (await connect(node, options)).publish(options.will.topic, 'online', { retain: true });
+  for (let from = 0; from < devices.length; from += atOnce)
+    await Promise.all(devices.slice(from, from + atOnce).map(move));
   const messages = await watcher.inbox.take(2 * devices.length);
   const last = new Map(messages.map(({ topic, text }) => [topic, text]));
   expect([...last].filter(([, text]) => text !== 'online')).toEqual([]);
@@ -46,8 +47,8 @@ test('400 devices that connect again on another node end as online', async () =>
   const link = await startRelay(redis);
   const far = await startNode({ redis: link, nodeTimeout: '20s' });
   const fleet = await fleetOn(far, 400);
-  link.delay(10);
-  await expectOnlineAfterMoving(fleet, b);
+  link.delay(20);
+  await expectOnlineAfterMoving(fleet, b, 40);
 });
 
 test('so do those of a node that was lost', async () => {
@@ -87,4 +88,17 @@ test('wills that a full destination refuses keep their order and their place, an
   await device.subscribe(destination.filter());
   await publishing;
   expect(await device.texts(4)).toEqual(['fills it', 'will 1', 'will 2', 'online']);
+});
+
+test('a device whose will finds no room still gets in the number that frees the destination', async () => {
+  const destination = await createDestination(a, { ...NUMBERED, maxMessages: 2 });
+  const [topic, clientId] = [destination.topic('k'), uniqueName('device')];
+  const worker = await subscribe(b, destination.filter());
+  const first = await connect(a, withWill(clientId, topic, '{"n":4}'));
+  await first.publishAll(topic, numbered(2, 3));
+  await first.drop();
+  await eventually(async () => (await destination.stats()).refused > 0);
+
+  await eventually(async () => (await connect(b, { clientId })).publish(topic, { n: 1 }));
+  expect(await worker.numbers(4)).toEqual([1, 2, 3, 4]);
 });

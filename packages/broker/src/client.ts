@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Identity } from '@seriatim/access';
 import {
   type ClientPacket,
@@ -118,7 +119,8 @@ export class Client implements Peer, SessionHolder {
     this.outbox.sendLive(message);
   }
 
-  onEvict(): void {
+  onEvict(isTaken: boolean): void {
+    this.inflow.isSuperseded ||= isTaken;
     this.connection.fail(takenOver());
   }
 
@@ -135,9 +137,11 @@ export class Client implements Peer, SessionHolder {
     this.connection.supervise(this.tellOfOverflow());
   }
 
-  onDamage(): void {
+  /** Its deliveries could go on only with a hole. */
+  onDamage(error: Error): void {
     const reason = "a message in the session's queue is damaged";
-    this.connection.close({ code: Reason.serverUnavailable, reason, isFault: false });
+    this.services.log.error({ clientId: this.id, error: error.message }, reason);
+    this.connection.close({ code: Reason.unspecifiedError, reason, isFault: false });
   }
 
   /**
@@ -191,11 +195,14 @@ export class Client implements Peer, SessionHolder {
 
   /** What this connection published lands before its will, and before anything that the next one does. */
   private async detach(fault: string | undefined): Promise<void> {
-    // The connection has dealt with any failure of it.
-    await Promise.allSettled([this.handling]);
-    await this.inflow.idle();
-    // Only now, because the last that it published may have been the answers to its tokens.
+    // The connection has dealt with any failure of what was being handled.
+    const finished = Promise.allSettled([this.handling]).then(() => this.inflow.idle());
+    // The last that it published may have been the answers to its tokens. Its keys do not wait long for those,
+    // since what it published may be waiting for another slot.
+    const patience = this.inflow.isIdle ? [] : [sleep(limits.lastAnswersMs, undefined, { ref: false })];
+    await Promise.race([finished, ...patience]);
     this.memberships.leave(fault);
+    await finished;
     // A will is owed only once CONNECT has been accepted [MQTT-3.1.2-7].
     await this.session.detach(this.expirySeconds, this.keepsWill && this.connection.isAccepted);
   }

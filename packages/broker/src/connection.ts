@@ -123,7 +123,9 @@ export class Connection {
       this.close({ code: error.reasonCode, reason: error.message, isFault: true });
     } else {
       if (!(error instanceof StoreUnavailable)) this.services.lease.end(error as Error);
-      this.close({ code: Reason.serverUnavailable, reason: 'this node is unavailable', isFault: false });
+      // DISCONNECT has no code for an unavailable server (§3.14.2.1).
+      const code = this.isAccepted ? Reason.unspecifiedError : Reason.serverUnavailable;
+      this.close({ code, reason: 'this node is unavailable', isFault: false });
     }
   }
 

@@ -18,6 +18,8 @@ export const limits = {
   filtersPerHistoryRule: 64,
   /** How long a new connection waits for the old one of its client id to finish. */
   takeoverMs: 1000,
+  /** How long a closed connection keeps its deliveries, while what it published is still on its way. */
+  lastAnswersMs: 2000,
   /** One client's messages that are on their way to Redis. Beyond either, its socket is not read. */
   pendingPerClient: 1024,
   pendingBytesPerClient: 2 * 1024 * 1024,

@@ -111,7 +111,7 @@ export class Node {
   private backend(): Incarnation {
     if (this.current) return this.current;
     if (this.closing) throw new StoreUnavailable('it is stopping');
-    const cause = this.store?.trouble ?? this.setback;
+    const cause = this.store?.trouble ?? this.joining?.cluster.setback ?? this.setback;
     throw new StoreUnavailable(`it is waiting to join the cluster${cause ? `: ${cause}` : ''}`);
   }
 

@@ -4,6 +4,7 @@ import {
   type Lease,
   type Operation,
   type Patience,
+  parseStored,
   Script,
   Slot,
   type Store,
@@ -24,6 +25,8 @@ const slot = new Slot('changes', [
   'shelves',
   'history',
 ]);
+
+const OWNED = "a session's entry in the change log";
 
 /** An owner has a handful of entries as a rule. */
 const OWNER_COST = { work: 16, bytes: 0 };
@@ -102,7 +105,7 @@ export class ChangeLog {
   async load(): Promise<void> {
     await this.lane.call(['open']);
     await this.replica.loadSnapshot();
-    await this.catchUp();
+    await this.replica.readToHead();
   }
 
   /** Resolves when every change that was committed before this call has been applied here. */
@@ -162,7 +165,7 @@ export class ChangeLog {
   /** Fences out the owner's earlier epochs and gives its values; undefined if it is fenced out itself. */
   async takeOver<Value>(owner: Owner): Promise<Value[] | undefined> {
     const values = await this.lane.call<string[] | false>(['takeOver', owner.name, owner.epoch], OWNER_COST);
-    return values ? values.map((json) => JSON.parse(json) as Value) : undefined;
+    return values ? values.map((json) => parseStored<Value>(json, OWNED)) : undefined;
   }
 
   /** The owner's values, for one who only looks. */
@@ -170,7 +173,7 @@ export class ChangeLog {
     const values: Value[] = [];
     for (let after: string | false = ''; after !== false; ) {
       const step: [string[], string | false] = await this.ask(['owned', owner, after]);
-      values.push(...step[0].map((json) => JSON.parse(json) as Value));
+      values.push(...step[0].map((json) => parseStored<Value>(json, OWNED)));
       [, after] = step;
     }
     return values;
@@ -193,7 +196,7 @@ export class ChangeLog {
         kind,
         name,
         action,
-        ...(JSON.parse(audit) as Audit),
+        ...parseStored<Audit>(audit, 'the history of changes'),
       };
     });
   }

@@ -6,7 +6,7 @@ import { Jobs } from './jobs.js';
 import { type Member, Membership, reportOf } from './membership.js';
 import { Upgrade } from './upgrade.js';
 
-/** Damage to the members or the change log does not pass at once, so the next attempt to join waits this long. */
+/** Damage to the members or the change log does not pass at once, so a joining node waits this long between attempts. */
 const FAULTY_JOIN_MS = 1000;
 
 export interface ClusterOptions {
@@ -32,6 +32,8 @@ export class Cluster {
   readonly upgrade: Upgrade;
   readonly jobs: Jobs;
   readonly housekeeping: Housekeeping;
+  /** The damage that keeps it from joining, if any does. */
+  setback: string | undefined;
   /** The dead incarnations that this node is reaping. */
   private readonly reaping = new Set<string>();
 
@@ -53,14 +55,9 @@ export class Cluster {
   async join(): Promise<void> {
     const { lease, lanes, changes, membership } = this;
     await lease.persist(() => this.store.checkFormat());
-    try {
-      await membership.join(this.options.nodeId);
-      await lanes.start();
-      await changes.load();
-    } catch (error) {
-      if (error instanceof ScriptError) await sleep(FAULTY_JOIN_MS);
-      throw error;
-    }
+    await this.despiteDamage(() => membership.join(this.options.nodeId));
+    await lanes.start();
+    await this.despiteDamage(() => changes.load());
     this.reapTheDead();
     await lanes.caughtUp();
     lease.repeat(membership.periodMs, () => changes.catchUp());
@@ -96,6 +93,26 @@ export class Cluster {
     await this.lanes.caughtUp();
     this.lease.end(new StoreUnavailable('this node is stopping'));
     await this.membership.leave();
+  }
+
+  /** Repeats a step of joining in this same incarnation, since each new one would leave a dead member behind. */
+  private async despiteDamage(step: () => Promise<void>): Promise<void> {
+    for (;;) {
+      try {
+        await step();
+        this.setback = undefined;
+        return;
+      } catch (error) {
+        if (!(error instanceof ScriptError)) throw error;
+        if (error.message !== this.setback)
+          this.log.error(
+            { error: error.message },
+            'cannot join a cluster whose own data is damaged; trying again',
+          );
+        this.setback = error.message;
+        await sleep(FAULTY_JOIN_MS);
+      }
+    }
   }
 
   /** Every node that sees a dead one reaps it. That is safe to repeat, and survives the reaper's death. */

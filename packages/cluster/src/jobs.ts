@@ -1,4 +1,5 @@
-import { type Lease, type Logger, type Store, StoreUnavailable } from '@seriatim/store';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Lease, type Logger, ScriptError, type Store, StoreUnavailable } from '@seriatim/store';
 import type { Job, Queue, Worker } from 'bullmq';
 
 const PREFIX = 'seriatim:{jobs}';
@@ -9,6 +10,8 @@ const FINISHED_KEPT = 100;
 const MOST_WAITING = 100;
 /** A job is begun again each time that its node is lost. */
 const ATTEMPTS = 100;
+/** How long a job that met a faulty slot waits before its next attempt. */
+const FAULTY_RETRY_MS = 5000;
 
 export interface RunningJob<Data> {
   data: Data;
@@ -102,8 +105,9 @@ export class Jobs {
     if (!held) return;
     this.worker ??= import('bullmq').then(({ Worker, UnrecoverableError }) => {
       const run = (job: Job) =>
-        this.run(job).catch((error: Error) => {
+        this.run(job).catch(async (error: Error) => {
           this.log.warn({ job: job.name, id: job.id, cause: error.message }, 'a job stopped');
+          if (error instanceof ScriptError) await sleep(FAULTY_RETRY_MS, undefined, { ref: false });
           throw error instanceof StoreUnavailable ? error : new UnrecoverableError(error.message);
         });
       const patience = { lockDuration: timeoutMs, stalledInterval: timeoutMs, maxStalledCount: ATTEMPTS };

@@ -3,6 +3,7 @@ import {
   type Lease,
   type Operation,
   type Packable,
+  parseStored,
   Script,
   Slot,
   type Store,
@@ -39,7 +40,7 @@ type Answer = [expiresAt: number | false, members: Member[], isGathering: boolea
 
 /** The figures that a member gave with its last renewal. */
 export function reportOf(member: Member): Partial<Record<string, number>> {
-  return JSON.parse(member.report);
+  return parseStored(member.report, `the report of ${member.id}`);
 }
 
 /** Keeps this incarnation's lease, and learns who else has one. */
@@ -92,9 +93,9 @@ export class Membership {
   }
 
   /** The slots that a member has found faulty or stalled. This node's own are as they are now. */
-  faultsOf({ incarnation, report }: Member): Fault[] {
-    if (incarnation === this.lease.incarnation) return this.ownFaults();
-    return (JSON.parse(report) as { faults?: Fault[] }).faults ?? [];
+  faultsOf(member: Member): Fault[] {
+    if (member.incarnation === this.lease.incarnation) return this.ownFaults();
+    return (reportOf(member) as { faults?: Fault[] }).faults ?? [];
   }
 
   /** The same for all living members, by tag. */

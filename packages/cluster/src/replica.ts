@@ -1,4 +1,4 @@
-import { type Operation, ScriptError, StoreUnavailable } from '@seriatim/store';
+import { type Operation, parseStored, StoreUnavailable } from '@seriatim/store';
 
 /** Shelves that a node holds at once. Most are empty: they say that nobody subscribes to a topic. */
 const MOST_SHELVES = 100_000;
@@ -32,15 +32,6 @@ interface Shelf {
 export function splitId(id: string): [kind: string, name: string] {
   const divide = id.indexOf('\0');
   return [id.slice(0, divide), id.slice(divide + 1)];
-}
-
-/** A node that went on without an entry might acknowledge messages that it should have stored. */
-function parseEntry(kind: string, name: string, json: string): unknown {
-  try {
-    return JSON.parse(json);
-  } catch (error) {
-    throw new ScriptError(`the change log's ${kind} ${name} is damaged: ${(error as Error).message}`);
-  }
 }
 
 /** This node's copy of the change log's entries: all of the common shelf, and the other shelves that it uses. */
@@ -167,7 +158,9 @@ export class Replica {
     const follower = this.followers.get(kind);
     const previous = shelf.entries?.get(id);
     if (!follower || (previous ? previous.revision >= revision : !json)) return;
-    const entry = json ? { name, value: parseEntry(kind, name, json) as never, revision } : undefined;
+    const entry = json
+      ? { name, value: parseStored<never>(json, `the change log's ${kind} ${name}`), revision }
+      : undefined;
     shelf.entries ??= new Map();
     if (entry) shelf.entries.set(id, entry);
     else shelf.entries.delete(id);

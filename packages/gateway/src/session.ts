@@ -1,5 +1,6 @@
 import { Message, type Will } from '@seriatim/protocol';
 import { milliseconds } from '@seriatim/settings';
+import { parseStored } from '@seriatim/store';
 import type { Packet, WillTopic } from './codec/packets.js';
 import type { Context } from './context.js';
 import { Link, LinkClosed } from './link.js';
@@ -42,6 +43,8 @@ function termsOf({ broker, settings }: Context, clientId: string, state: State) 
   return { will, expirySeconds: delaySeconds + keptSeconds };
 }
 
+const parseState = (json: string) => parseStored<State>(json, "an MQTT-SN session's state");
+
 /** A session as it is stored, seen without taking it from any connection. */
 export interface Found {
   state: State;
@@ -52,7 +55,7 @@ export interface Found {
 export async function findSession({ broker }: Context, clientId: string): Promise<Found | undefined> {
   const annex = await broker.lookUp(clientId);
   if (!annex) return undefined;
-  const state: State = JSON.parse(annex.first);
+  const state = parseState(annex.first);
   return {
     state,
     isAsleep: state.sleep !== undefined && annex.offlineMs < withTolerance(state.sleep.seconds) * 1000,
@@ -133,8 +136,19 @@ export class Session {
       throw new LinkClosed();
     }
     const [first, ...names] = annex;
-    const state: State = first === undefined ? fresh : JSON.parse(first);
-    return new Session(context, path, clientId, link, state, names);
+    try {
+      return new Session(
+        context,
+        path,
+        clientId,
+        link,
+        first === undefined ? fresh : parseState(first),
+        names,
+      );
+    } catch (error) {
+      link.cut();
+      throw error;
+    }
   }
 
   /** Undefined while the client is active. */

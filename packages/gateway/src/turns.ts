@@ -1,3 +1,4 @@
+import { ScriptError } from '@seriatim/store';
 import type { Packet } from './codec/packets.js';
 import { writeDatagram } from './codec/write.js';
 import type { Context } from './context.js';
@@ -42,19 +43,32 @@ export class Turns {
     }
     context.waitingBytes += bytes;
     if (identity !== undefined) waiting.set(identity, packet);
-    this.add(async () => {
-      await work();
-      context.waitingBytes -= bytes;
-      if (identity !== undefined) waiting.delete(identity);
-    });
+    this.add(() =>
+      work().finally(() => {
+        context.waitingBytes -= bytes;
+        if (identity !== undefined) waiting.delete(identity);
+      }),
+    );
   }
 
-  /** If the work fails, the incarnation ends with that error. */
+  /** Work that meets a faulty slot is dropped, like a lost datagram. Any other error ends the incarnation. */
   add(work: () => Promise<void>): void {
     this.count++;
-    this.last = this.last.then(work).then(() => {
-      if (--this.count === 0) this.onIdle();
-    });
+    this.last = this.last
+      .then(work)
+      .catch((error: Error) => this.drop(error))
+      .then(() => {
+        if (--this.count === 0) this.onIdle();
+      });
     this.context.cluster.lease.supervise(this.last);
+  }
+
+  private drop(error: Error): void {
+    if (!(error instanceof ScriptError)) throw error;
+    this.context.counters.dropped++;
+    this.context.cluster.log.warn(
+      { cause: error.message },
+      'dropped an MQTT-SN packet whose session cannot be read',
+    );
   }
 }

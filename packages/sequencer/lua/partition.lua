@@ -36,7 +36,7 @@ for _, action in ipairs({ "skip", "retry", "reset" }) do
   end
 end
 
-local partition = { operations = operations, reap = Settle.reap }
+local partition = { operations = operations, reap = Settle.reap, needsBodies = true }
 
 local function releaseForDrained()
   for _, key in ipairs(Heads.takeDrained()) do

@@ -4,6 +4,7 @@ local Limits = require("limits")
 local Questions = require("store/questions")
 local Settings = require("settings")
 local State = require("store/state")
+local Writes = require("store/writes")
 
 local counters = State.counters
 
@@ -33,7 +34,9 @@ function questions.try(shape, offers, messages, bytes)
   local room = sureRoom()
   counters.messages, counters.bytes = counters.messages + messages, counters.bytes + bytes
   Intake.willOffer(offers)
-  return { Intake.offer(shape, offers, {}), room }
+  local notTaken = Intake.offer(shape, offers, {})
+  Writes.check()
+  return { notTaken, room }
 end
 
 return Questions.answer(questions)

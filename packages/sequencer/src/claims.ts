@@ -1,9 +1,10 @@
-import { Message } from '@seriatim/protocol';
+import { DamagedMessage, Message } from '@seriatim/protocol';
 import type { Bodies } from '@seriatim/store';
 import type { Consumer } from './consumer.js';
 import type { Delivery, Note } from './delivery.js';
 import type { Feed } from './feed.js';
 import type { Partition } from './partition.js';
+import { HAND_OVER } from './partition-settings.js';
 import type { Standing } from './roster.js';
 import { Run } from './run.js';
 import { issueToken } from './tokens.js';
@@ -68,6 +69,8 @@ export function handOut(
     const note = noted || undefined;
     const body = bodies[index];
     const message = body ? Message.read(body) : undefined;
+    if (message && feed.group === HAND_OVER && !note?.handOver)
+      throw new DamagedMessage('a message that waits to be handed over has lost its note');
     // One that is being handed over has been settled here. If it expires, that is in its next destination.
     const hasExpired = message?.secondsLeft(ageMs) === 0 && !note?.handOver;
     if (!consumer || !message || hasExpired || deliveries.length >= length) {

@@ -7,10 +7,10 @@ import {
   byPartition,
   type Entry,
   flatten,
-  isOutOfReach,
   isResent,
   lotsOf,
   type NotTaken,
+  OUT_OF_REACH,
   type Publisher,
   refuse,
 } from './offers.js';
@@ -60,24 +60,16 @@ export function promiseRoom<Each extends Entry>(
 }
 
 /**
- * Takes each publisher's entries, in order. When its promise resolves, those before its first refusal are promised
- * room, and the publisher knows of that refusal.
+ * Takes each publisher's entries, in order. When its promise resolves with true, those before its first refusal are
+ * promised room, and the publisher knows of that refusal. False means that it must wait for a stalled partition.
  */
-export function tryFirst<Each extends Entry>(all: Each[][]): [Each[], Promise<void>][] {
+export function tryFirst<Each extends Entry>(all: Each[][]): [Each[], Promise<boolean>][] {
   const foreseen: Foreseen = new Map();
-  const toTry = all.flatMap((entries) => {
-    const away = entries.findIndex((entry) => isPublished(entry) && isOutOfReach(entry));
-    if (away < 0) return entries;
-    foreseen.set(entries[away] as Entry, 'is out of reach');
-    return entries.slice(0, away).filter((entry) => !isOutOfReach(entry));
-  });
-  const trials = new Map<Entry, Promise<void>>();
-  for (const [partition, entries] of byPartition(toTry)) {
-    const trial = foresee(partition, entries, foreseen);
-    for (const entry of entries) trials.set(entry, trial);
-  }
+  const trials = new Map<Partition, Promise<void>>();
+  for (const [partition, entries] of byPartition(all.flat()))
+    trials.set(partition, foresee(partition, entries, foreseen));
   return all.map((entries) => {
-    const own = new Set(entries.map((entry) => trials.get(entry)));
+    const own = new Set(entries.map(({ partition }) => trials.get(partition)));
     return [entries, Promise.all(own).then(() => refuseFromFirst(entries, foreseen))];
   });
 }
@@ -90,6 +82,10 @@ async function foresee(partition: Partition, entries: Entry[], foreseen: Foresee
     for (const lot of lotsOf(entries)) {
       const question = ['try', (lot[0] as Entry).shape, flatten(lot), ahead.messages, ahead.bytes] as const;
       const answer = await partition.rehearse<[NotTaken, [number, number]] | false>(question);
+      if (answer === 'stalled') {
+        for (const entry of entries) foreseen.set(entry, OUT_OF_REACH);
+        return;
+      }
       // The real offers wait for the new shape, and are promised nothing.
       if (!answer) return;
       partition.room.learn(answer[1]);
@@ -104,10 +100,12 @@ async function foresee(partition: Partition, entries: Entry[], foreseen: Foresee
   }
 }
 
-function refuseFromFirst(entries: Entry[], foreseen: Foreseen): void {
+function refuseFromFirst(entries: Entry[], foreseen: Foreseen): boolean {
   const first = entries.find((entry) => isPublished(entry) && foreseen.has(entry));
-  if (!first) return;
+  if (!first) return true;
+  if (foreseen.get(first) === OUT_OF_REACH && first.offer.publisher.canWait) return false;
   refuse(first, foreseen.get(first) as string);
   const from = entries.findIndex(({ offer }) => offer === first.offer);
   for (const entry of entries.slice(from)) entry.isPromised = false;
+  return true;
 }

@@ -100,25 +100,39 @@ export class HandOvers {
     this.source.cluster.lease.supervise(work);
   }
 
+  /** Those for one partition do not wait for another. */
   private async carry(transfers: Transfer[]): Promise<void> {
-    await this.offer(transfers);
-    const reports = new Map<Partition, Packable[]>();
-    for (const { delivery, report } of transfers) {
-      if (!reports.has(delivery.partition)) reports.set(delivery.partition, []);
-      reports.get(delivery.partition)?.push(...report);
-      this.consumer.letGo(delivery);
-    }
-    this.consumer.resume();
-    try {
-      await Promise.all([...reports].map(([{ lane }, list]) => lane.call(['report', HAND_OVER, list])));
-    } catch (error) {
-      if (!(error instanceof SlotDropped)) throw error;
-    }
-    for (const { once, refused } of transfers) if (!refused) once.clear();
+    const stuck: Transfer[] = [];
+    const offerings = this.intakeFor(transfers, stuck).send();
+    await Promise.all([
+      this.report(stuck),
+      ...offerings.map(([own, done]) => done.then(() => this.report(own))),
+    ]);
   }
 
-  private async offer(transfers: Transfer[]): Promise<void> {
-    const intake = new Intake();
+  private async report(transfers: Transfer[]): Promise<void> {
+    const bySource = new Map<Partition, Transfer[]>();
+    for (const transfer of transfers) {
+      const { partition } = transfer.delivery;
+      if (!bySource.get(partition)?.push(transfer)) bySource.set(partition, [transfer]);
+      this.consumer.letGo(transfer.delivery);
+    }
+    this.consumer.resume();
+    await Promise.all(
+      [...bySource].map(async ([{ lane }, own]) => {
+        try {
+          await lane.call(['report', HAND_OVER, own.flatMap(({ report }) => report)]);
+        } catch (error) {
+          if (!(error instanceof SlotDropped)) throw error;
+        }
+        for (const { once, refused } of own) if (!refused) once.clear();
+      }),
+    );
+  }
+
+  /** Those that have nowhere to go are refused, and added to `stuck`. */
+  private intakeFor(transfers: Transfer[], stuck: Transfer[]): Intake<Transfer> {
+    const intake = new Intake<Transfer>();
     const loops = new Map<string, boolean>();
     for (const transfer of transfers) {
       const { to } = transfer.handOver;
@@ -126,12 +140,13 @@ export class HandOvers {
       if (!target || !transfer.suits(target)) {
         transfer.refused = true;
         transfer.publisher.refusal = `there is no fifo destination named ${to}`;
+        stuck.push(transfer);
         continue;
       }
       if (!loops.has(to)) loops.set(to, stagesFrom(target, this.destinations).includes(this.source));
       transfer.isInLoop = loops.get(to) === true;
       intake.add(target, transfer);
     }
-    await intake.commit();
+    return intake;
   }
 }

@@ -12,6 +12,7 @@ import {
   lotsOf,
   type NotTaken,
   type Offer,
+  OUT_OF_REACH,
   type Publisher,
   refuse,
 } from './offers.js';
@@ -24,6 +25,7 @@ export type { Offer, Publisher };
 export type Offering<Offered> = [offers: Offered[], done: Promise<void>];
 
 const RETRY_MS = 10;
+const STALLED_RETRY_MS = 200;
 
 function entryFor<Offered extends Offer>(destination: Destination, offer: Offered): Entry<Offered> {
   const place =
@@ -69,7 +71,10 @@ export class Intake<Offered extends Offer = Offer> {
 
     const offerings = this.deliver(entries.filter(({ offer }) => !unsure.has(offer.publisher)));
     for (const [own, tried] of tryFirst([...unsure.values()]))
-      offerings.push([own.map(({ offer }) => offer), tried.then(() => allDone(this.deliver(own)))]);
+      offerings.push([
+        own.map(({ offer }) => offer),
+        tried.then((isReady) => (isReady ? allDone(this.deliver(own)) : this.offerAfterStall(own))),
+      ]);
     return offerings;
   }
 
@@ -101,6 +106,16 @@ export class Intake<Offered extends Offer = Offer> {
         return repeats.get(destination);
       }),
     ]);
+  }
+
+  /** One publisher's. Meanwhile they take no room from others in the partitions that work. */
+  private async offerAfterStall(entries: Entry<Offered>[]): Promise<void> {
+    const loads = byPartition(entries);
+    for (const [{ room }, own] of loads) room.withdraw(amountOf(own));
+    while ([...loads.keys()].some(({ lane }) => lane.health.isStalled)) await sleep(STALLED_RETRY_MS);
+    const intake = new Intake<Offered>(this.onDropped);
+    for (const { destination, offer } of entries) intake.add(destination, offer);
+    await intake.commit();
   }
 
   /** These met a change of shape, and are placed again by the settings that it ends with. */
@@ -153,7 +168,7 @@ export class Intake<Offered extends Offer = Offer> {
   private thoseWhoWait(entries: Entry[]): Entry[] {
     return entries.filter((entry) => {
       const isAway = isOutOfReach(entry);
-      if (isAway) this.turnAway(entry, 'is out of reach');
+      if (isAway) this.turnAway(entry, OUT_OF_REACH);
       return !isAway;
     });
   }

@@ -1,4 +1,4 @@
-import { type Operation, SlotDropped } from '@seriatim/store';
+import { type Operation, parseStored, SlotDropped } from '@seriatim/store';
 import type { Delivery } from './delivery.js';
 import type { Sequencer } from './sequencer.js';
 
@@ -15,7 +15,7 @@ export class Link {
     private readonly sequencer: Sequencer,
     text: string,
   ) {
-    this.parts = JSON.parse(text) as Parts;
+    this.parts = parseStored<Parts>(text, "a session's link to a shared subscription");
   }
 
   static to({ consumer, key, position, attempt }: Delivery): string {

@@ -52,6 +52,8 @@ export type NotTaken = [index: number, problem: string | false][];
 export const isResent = ({ destination, offer }: Entry) =>
   (offer.message.qos > 0 || offer.place !== undefined) && !destination.isShare;
 
+export const OUT_OF_REACH = 'is out of reach';
+
 /** Its partition has stalled, and its publisher is to be refused rather than kept waiting. */
 export const isOutOfReach = ({ partition, destination, offer }: Entry) =>
   partition.lane.health.isStalled && !offer.publisher.canWait && !destination.isShare;

@@ -110,15 +110,16 @@ export class Partition {
   }
 
   get isSureOfRoom(): boolean {
-    return this.room.isEnough && !this.lane.health.isTroubled;
+    return this.room.isEnough && !this.lane.health.fault;
   }
 
-  /** See lua/try-offers.lua. It waits and fails as the offers themselves would. */
-  async rehearse<Reply>(question: Operation): Promise<Reply> {
+  /** See lua/try-offers.lua. It fails as the offers themselves would, and resolves with 'stalled' if they would wait. */
+  async rehearse<Reply>(question: Operation): Promise<Reply | 'stalled'> {
     const { store, lease } = this.cluster;
     const { lane } = this;
-    const [reply] = await lease.persist(() => {
+    const [reply] = await lease.persist(async (): Promise<[Reply | 'stalled', ...unknown[]]> => {
       if (lane.health.failure) throw lane.health.failure;
+      if (lane.health.isStalled) return ['stalled'];
       return store.ask<Reply>(trialScript, this.slot, question).catch((error: Error) => {
         if (error instanceof ScriptError) lane.fail(error, 'offer');
         // A batch is what finds a slot stalled.

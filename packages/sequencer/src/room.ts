@@ -34,9 +34,13 @@ export class Room {
     this.onItsWay.bytes += bytes;
   }
 
+  withdraw({ messages, bytes }: Amount): void {
+    this.expect({ messages: -messages, bytes: -bytes });
+  }
+
   /** What was on its way has been dealt with. It is taken to have used its room. */
   arrive({ messages, bytes }: Amount): void {
-    this.expect({ messages: -messages, bytes: -bytes });
+    this.withdraw({ messages, bytes });
     this.sure.messages -= messages;
     this.sure.bytes -= bytes;
   }

@@ -54,6 +54,7 @@ end
 --   onMail(event)       returns true for the caller's mail that need not go on to the caller
 --   onAlarm()           fires the deadlines that are due, and sets the alarm for the others
 --   begin(operations)   says what the operations will read, so that it is fetched in bulk
+--   needsBodies         if true, a missing body fails the batch, and is not left to the node
 --   finish()            runs after the last operation
 --   reap(node, cursor)  releases some of what a departed node held; returns a cursor if there is more
 function Batch.run(slot)
@@ -71,13 +72,13 @@ function Batch.run(slot)
     Memory.unlock()
     redis.call("HSET", State.fields.key, RECEIPT, receipt)
     local _, summary, attached = cmsgpack.unpack(receipt)
-    return { "applied", summary, Bodies.pack(attached, true) }
+    return { "applied", summary, Bodies.pack(attached) }
   elseif previous ~= last then
     return { "unknown" }
   end
 
   local results, events = apply(slot, cmsgpack.unpack(ARGV[4]))
-  local bodies = Bodies.pack(Bodies.attached)
+  local bodies = Bodies.pack(Bodies.attached, slot.needsBodies)
   local summary = cmsgpack.pack({ results, events, Alarm.ringsInMs(), Memory.unlock() })
   State.fields:set(RECEIPT, cmsgpack.pack(number, summary, Bodies.attached))
   Writes.save()

@@ -63,10 +63,10 @@ function Bodies.attach(id)
   return attachedCount - 1
 end
 
--- A body that this call has released comes as false, and so does one that is gone when a batch is repeated.
-function Bodies.pack(ids, isRepeat)
+-- A body that is gone comes as false. With `mustExist` that is an error, unless this call has released it.
+function Bodies.pack(ids, mustExist)
   local found = bodies:getAll(ids)
-  for index = 1, isRepeat and 0 or #ids do
+  for index = 1, mustExist and #ids or 0 do
     if not found[index] then
       checkPresent(ids[index])
     end

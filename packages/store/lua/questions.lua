@@ -7,7 +7,7 @@ local Questions = {}
 function Questions.answer(questions)
   local question = cmsgpack.unpack(ARGV[1])
   local answer = questions[question[1]](unpack(question, 2))
-  return { cmsgpack.pack(answer or false), Bodies.pack(Bodies.attached) }
+  return { cmsgpack.pack(answer or false), Bodies.pack(Bodies.attached, true) }
 end
 
 return Questions

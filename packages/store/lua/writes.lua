@@ -65,17 +65,25 @@ local function check(command, key, arguments)
   end
 end
 
-function Writes.save()
+local function each(step)
+  for _, writes in ipairs({ bulks, others }) do
+    for _, write in ipairs(writes) do
+      step(write[1], write[2], write[3])
+    end
+  end
+end
+
+-- Fails if saving would, and writes nothing.
+function Writes.check()
   for _, holder in ipairs(holders) do
     holder:save()
   end
-  for _, step in ipairs({ check, run }) do
-    for _, writes in ipairs({ bulks, others }) do
-      for _, write in ipairs(writes) do
-        step(write[1], write[2], write[3])
-      end
-    end
-  end
+  each(check)
+end
+
+function Writes.save()
+  Writes.check()
+  each(run)
 end
 
 return Writes

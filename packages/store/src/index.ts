@@ -17,3 +17,4 @@ export {
 export { Script } from './script.js';
 export { Slot, spread } from './slot.js';
 export { Store } from './store.js';
+export { parseStored } from './stored-json.js';

@@ -57,8 +57,8 @@ export class LaneHealth {
     }, waitMs);
   }
 
-  /** What an operator's question met. An error there is shown, but does not stop batches that work. */
-  noteReading(error: ScriptError | undefined): void {
+  /** What a question met, or one client's data. An error there is shown, but does not stop batches that work. */
+  noteReading(error: Error | undefined): void {
     if (error && !this.fault) this.noteError(error.message);
     else if (!this.unreadable) return;
     this.unreadable = error !== undefined;
@@ -89,6 +89,11 @@ export class LaneHealth {
   endBackoff(): void {
     clearTimeout(this.backoff);
     this.failure = undefined;
+  }
+
+  close(): void {
+    this.endBackoff();
+    this.stall = undefined;
   }
 
   forgetOldFault(): void {

@@ -79,6 +79,8 @@ export class Lane<Event = never> {
   /** Of the last batch that was answered. */
   private applied = 0;
   private wanted = false;
+  /** What was gathered for a batch that failed is still in line, and must not be overtaken. */
+  private isRepeating = false;
   /** When the batch that is under way left, and why its last attempt failed. */
   private underWay: { since: number; cause?: string } | undefined;
   /** How far the slot's clock is ahead of the one that the lease is counted by. */
@@ -173,7 +175,7 @@ export class Lane<Event = never> {
     if (!this.closedBy) {
       this.closedBy = reason;
       clearTimeout(this.deadline);
-      this.health.endBackoff();
+      this.health.close();
       this.registry.onClose();
       for (const request of this.waiting.splice(0)) request.onFailure?.(reason);
     }
@@ -252,6 +254,7 @@ export class Lane<Event = never> {
 
   private putBack(batch: Request[], error: ScriptError): void {
     this.waiting = batch.concat(this.waiting);
+    this.isRepeating = true;
     this.health.noteFailure(error, namesIn(batch));
     this.onTrouble();
   }
@@ -274,9 +277,8 @@ export class Lane<Event = never> {
     }
     const batch = this.waiting.splice(0, count);
     this.wanted = this.waiting.length > 0;
-    // What was gathered for a batch that failed is in line, and must not be overtaken.
-    const gathers = !(this.wanted && this.applied < this.number);
-    return gathers && this.options.gather ? batch.concat(this.options.gather()) : batch;
+    this.isRepeating &&= this.wanted;
+    return !this.isRepeating && this.options.gather ? batch.concat(this.options.gather()) : batch;
   }
 
   /** A number is never used twice: an attempt whose reply was lost may have been applied before another failed. */
@@ -312,6 +314,7 @@ export class Lane<Event = never> {
 
   private async attempt(args: (string | number | Buffer)[]): Promise<Reply> {
     const { store, lease, options } = this;
+    if (this.closedBy instanceof SlotDropped) throw this.closedBy;
     const answer = (await store.write(options.script, options.slot, args)) as Reply;
     if (answer[0].toString() !== 'lapsed') return answer;
     // The batch was slow on its way, or this shard's clock is ahead. While the lease is held it goes again, with

@@ -91,7 +91,7 @@ function Lifecycle.attach(clientId, shard, shards, user, cleanStart, expirySecon
     return "too-many-wills"
   end
   if session and session.node then
-    Mail.send(session.node, { "evict", Codec.number(field), session.epoch })
+    Mail.send(session.node, { "evict", Codec.number(field), session.epoch, force })
     if not force then
       return false
     end

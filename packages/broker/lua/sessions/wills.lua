@@ -14,7 +14,8 @@ local Sorted = require("store/sorted")
 local Wills = {}
 
 -- Both by the id of the will's body. `isNext`: it is due, and waits only for an earlier will of its client id.
-local wills = Hash.open(Keys.wills, Codec.record({ "clientId", "user", "size", "handedOut", "isNext" }))
+local wills =
+  Hash.open(Keys.wills, Codec.record({ "clientId", "user", "size", "handedOut", "isNext", "wasRefused" }))
 local due = Sorted.open(Keys.dueWills)
 
 -- By client id: the ids of its ended connections' wills, oldest first. A node of the first release does not keep
@@ -64,8 +65,30 @@ local function remove(id)
   end
 end
 
-function Wills.exists(number)
-  return wills:get(Codec.digits(number)) ~= false
+function Wills.refused(number)
+  local id = Codec.digits(number)
+  local will = wills:get(id)
+  if will then
+    will.wasRefused = true
+    wills:set(id, will)
+  end
+end
+
+-- Returns false once the will is published, and else whether the first that its client owes is "waiting" or was
+-- "refused". With `prods`, one that was refused is tried again now.
+function Wills.await(number, prods)
+  local id = Codec.digits(number)
+  if not wills:get(id) then
+    return false
+  end
+  local firstId = Wills.owedBy(wills:get(id).clientId)[1] or id
+  local first = wills:get(firstId)
+  if first.wasRefused and prods then
+    first.wasRefused = false
+    wills:set(firstId, first)
+    Alarm.schedule(due, firstId, Clock.now)
+  end
+  return first.wasRefused and "refused" or "waiting"
 end
 
 -- `will` is { body, delay in seconds }.

@@ -1,6 +1,7 @@
 import type { Identity } from '@seriatim/access';
 import { type Message, Reason } from '@seriatim/protocol';
 import { type Sequencer, Token, tagProblem } from '@seriatim/sequencer';
+import { StoreUnavailable } from '@seriatim/store';
 import { mayConsumeGroup } from '../outbound/memberships.js';
 import type { Publication } from '../routing/publication.js';
 
@@ -9,6 +10,11 @@ const ANSWER_TOPIC = /^\$(ack|nack|extend)\/(.*)$/;
 
 /** A success code, so that a late answer raises no error in a client, and a careful one can still tell. */
 const STALE = { code: Reason.noMatchingSubscribers, reason: 'the token is stale' };
+
+const OUT_OF_ORDER = {
+  code: Reason.implementationSpecificError,
+  reason: "the token's partition is faulty or does not answer",
+};
 
 export const isAnswer = ({ topic }: Message) => ANSWER_TOPIC.test(topic);
 
@@ -37,12 +43,17 @@ export function admitAnswer(
       publication.problem = { code: Reason.payloadFormatInvalid, reason: problem };
       return;
     }
-    const isTaken = await token?.answer(
-      ANSWERS[verb as keyof typeof ANSWERS],
-      message.payload.toString('utf8', 0, 2000),
-      [tag ?? false, message.payload.length > 0 && message.payload],
-    );
-    if (!isTaken) publication.problem = STALE;
+    try {
+      const isTaken = await token?.answer(
+        ANSWERS[verb as keyof typeof ANSWERS],
+        message.payload.toString('utf8', 0, 2000),
+        [tag ?? false, message.payload.length > 0 && message.payload],
+      );
+      if (!isTaken) publication.problem = STALE;
+    } catch (error) {
+      if (!(error instanceof StoreUnavailable)) throw error;
+      publication.problem = OUT_OF_ORDER;
+    }
   };
   return true;
 }

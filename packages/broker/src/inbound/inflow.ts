@@ -1,9 +1,9 @@
 import { type Message, ProtocolError, Reason } from '@seriatim/protocol';
-import { askUntil } from '../ask-until.js';
 import type { Client } from '../client.js';
 import { limits } from '../limits.js';
 import { nextPublisherNumber, type Origin, Publication } from '../routing/publication.js';
-import { admitAnswer, isAnswer } from './answers.js';
+import { admitAnswer } from './answers.js';
+import { BehindWill } from './behind-will.js';
 import { ExactlyOnce } from './exactly-once.js';
 
 /** What one client publishes: routed no faster than Redis takes it, and acknowledged in order. */
@@ -11,6 +11,7 @@ export class Inflow implements Origin {
   readonly number = nextPublisherNumber();
   refusal: string | undefined;
   isCutOff = false;
+  isSuperseded = false;
   private isDenied = false;
   private qos2: ExactlyOnce | undefined;
   private awaitingPuback = 0;
@@ -19,8 +20,7 @@ export class Inflow implements Origin {
   private isHolding = false;
   private onIdle: (() => void)[] | undefined;
   private lookAhead: NodeJS.Timeout | undefined;
-  /** What it has published while the will of an earlier connection had yet to be. */
-  private behindWill: Publication[] | undefined;
+  private behindWill: BehindWill | undefined;
 
   constructor(private readonly client: Client) {}
 
@@ -41,6 +41,10 @@ export class Inflow implements Origin {
     return this.client.session.id;
   }
 
+  get isIdle(): boolean {
+    return this.pending === 0;
+  }
+
   get exactlyOnce(): ExactlyOnce {
     this.qos2 ??= new ExactlyOnce(this.client);
     return this.qos2;
@@ -59,7 +63,8 @@ export class Inflow implements Origin {
         `more than ${settings.receiveMaximum} publishes are unacknowledged`,
       );
     }
-    this.route(publication);
+    if (this.client.session.owesWill) this.behindWill ??= new BehindWill(this.client);
+    if (!this.behindWill?.keeps(publication)) services.waves.submit(publication);
     this.pending++;
     this.pendingBytes += publication.weight;
     if (!this.isHolding && !this.isWithin(1)) {
@@ -86,7 +91,7 @@ export class Inflow implements Origin {
     this.pending--;
     this.pendingBytes -= publication.weight;
     if (publication.refused) this.disconnectSoon();
-    else if (publication.message.qos > 0) this.acknowledge(publication);
+    else if (publication.message.qos > 0 && !this.isSuperseded) this.acknowledge(publication);
 
     if (this.pending === 0 && this.onIdle) {
       for (const resolve of this.onIdle) resolve();
@@ -108,28 +113,7 @@ export class Inflow implements Origin {
 
   /** The same, unless that waits for a will. The will may itself wait for this client to drain its destination. */
   async idleOrBehindWill(): Promise<void> {
-    if (!this.behindWill) await this.idle();
-  }
-
-  /** An earlier connection's will keeps its place before all that this one publishes. */
-  private route(publication: Publication): void {
-    const { session, services } = this.client;
-    if (this.behindWill) this.behindWill.push(publication);
-    else if (!session.owesWill || isAnswer(publication.message)) services.waves.submit(publication);
-    else {
-      this.behindWill = [publication];
-      services.lease.supervise(this.awaitWill(this.behindWill));
-    }
-  }
-
-  private async awaitWill(waiting: Publication[]): Promise<void> {
-    const { session, services } = this.client;
-    await askUntil(
-      () => session.isWillPublished(),
-      () => services.lease.held,
-    );
-    this.behindWill = undefined;
-    for (const publication of waiting) services.waves.submit(publication);
+    if (!this.behindWill?.isKeeping) await this.idle();
   }
 
   private acknowledge(publication: Publication): void {

@@ -12,6 +12,8 @@ export interface Origin extends Publisher {
   readonly session: number | undefined;
   /** One of its messages was refused, so it will resend all that came after that one. */
   isCutOff: boolean;
+  /** Another connection has taken its session without waiting. What it has on its way would now come out of order. */
+  readonly isSuperseded?: boolean;
   /** Called when the rules are up to date, and before the message is routed. It may turn it down. */
   admit(publication: Publication): void;
   /** Redis holds the message for everyone, unless `refused` is set. Called in the order of publishing. */
@@ -23,14 +25,18 @@ export interface Failure {
   reason: string;
 }
 
+/** What a message is taken to cost in memory. */
+export const weightOf = ({ bytes }: Message) => bytes.length + limits.overheadBytesPerMessage;
+
 /** A message between its publisher and Redis. */
 export class Publication implements Offer {
-  /** What it is taken to cost in memory. */
   readonly weight: number;
   readonly line: Origin['line'];
   /** False for one that only takes its turn to be answered. */
   isRouted = true;
   refused = false;
+  /** It may not be taken, because the will that must come before it was refused. */
+  followsRefusal = false;
   invalid: string | undefined;
   /** Why it was turned down, wholly or in part. */
   problem: Failure | undefined;
@@ -47,7 +53,7 @@ export class Publication implements Offer {
     readonly publisher: Origin,
     readonly packetId = 0,
   ) {
-    this.weight = message.bytes.length + limits.overheadBytesPerMessage;
+    this.weight = weightOf(message);
     this.line = publisher.line;
   }
 

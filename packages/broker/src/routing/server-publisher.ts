@@ -4,7 +4,7 @@ import { Refusal } from '@seriatim/sequencer';
 import { type Once, StoreUnavailable } from '@seriatim/store';
 import type { Services } from '../broker.js';
 import { hasMoreLevels, isReserved } from './filters.js';
-import { nextPublisherNumber, type Origin, Publication } from './publication.js';
+import { nextPublisherNumber, type Origin, Publication, weightOf } from './publication.js';
 
 export interface ServerPublishing {
   /** What the source `clientId` reads. */
@@ -67,7 +67,8 @@ export async function publishForApi(
     if (bytes.length > settings.maxPacketBytes)
       throw new Refusal('invalid', `A message is over ${settings.maxPacketBytes} bytes.`);
   }
-  if (waves.isFull) throw new StoreUnavailable('it has more to store than Redis is taking');
+  const weight = messages.reduce((sum, message) => sum + weightOf(message), 0);
+  if (!waves.hasRoomFor(weight)) throw new StoreUnavailable('it has more to store than Redis is taking');
   const publications = await publishFromServer(services, messages, { clientId });
   return publications.map(({ refused, invalid, problem, publisher }) => {
     if (refused) return { status: 'refused', reason: publisher.refusal ?? '' };

@@ -1,5 +1,4 @@
 import { Intake } from '@seriatim/sequencer';
-import { StoreUnavailable } from '@seriatim/store';
 import type { Services } from '../broker.js';
 import { limits } from '../limits.js';
 import { clearsRetained } from '../retained/retained.js';
@@ -24,7 +23,11 @@ export class Waves {
       new Stage<Publication>(lease, begin, (publication) => next.push(publication));
     const distribute = new Stage<Publication>(
       lease,
-      (wave) => fanOut(services, wave.filter(isAccepted)),
+      (wave) =>
+        fanOut(
+          services,
+          wave.filter((publication) => this.isAccepted(publication)),
+        ),
       (publication) => this.finish(publication),
     );
     const retain = before(distribute, (wave) => this.retain(wave));
@@ -43,6 +46,12 @@ export class Waves {
   get allowance(): number {
     const share = (limits.pendingBytesPerNode - this.pendingBytes) * limits.pendingShareOfFree;
     return Math.max(limits.leastPendingBytesPerClient, Math.min(share, limits.pendingBytesPerClient));
+  }
+
+  /** For a request that brings many at once. While some may be waiting for a slot, it leaves room for others. */
+  hasRoomFor(weight: number): boolean {
+    const free = limits.pendingBytesPerNode - this.pendingBytes;
+    return free >= 0 && (weight <= free / 2 || this.services.lanes.faults.length === 0);
   }
 
   submit(publication: Publication): void {
@@ -65,37 +74,51 @@ export class Waves {
     for (const publication of wave) {
       const { message, publisher } = publication;
       publisher.admit(publication);
-      if (publication.answer)
-        answers.push([
-          [publication],
-          publication.answer().catch((error) => refuseAnswer(publication, error)),
-        ]);
-      if (!publication.isRouted || clearsRetained(message)) continue;
-      if (lanes.isFull && !this.refuse(publication)) continue;
+      if (publication.answer) answers.push([[publication], publication.answer()]);
+      if (!this.goesOn(publication)) continue;
+      if (publication.followsRefusal && !this.refuse(publication, 'its earlier will is still refused'))
+        continue;
+      if (clearsRetained(message)) continue;
+      if (lanes.isFull && !this.refuse(publication, 'Redis is out of memory')) continue;
       for (const destination of sequencer.match(message.topic)) intake.add(destination, publication);
     }
     return answers.concat(intake.send());
   }
 
-  /** Redis is full. Returns true if destinations may still take the message, in case it frees others. */
-  private refuse(publication: Publication): boolean {
+  /** Returns true if destinations may still take the message, in case it frees others. */
+  private refuse(publication: Publication, cause: string): boolean {
     if (publication.message.qos === 0) {
       publication.isRouted = false;
       this.services.traffic.dropped++;
       return false;
     }
     publication.refused = true;
-    publication.publisher.refusal ??= 'Redis is out of memory';
+    publication.publisher.refusal ??= cause;
     return true;
   }
 
   private retain(wave: readonly Publication[]): Waits {
     const { retained, changes } = this.services;
     for (const publication of wave) cutOffAfterRefusal(publication);
-    const retaining = wave.filter((publication) => publication.message.retain && isAccepted(publication));
+    const retaining = wave.filter(
+      (publication) => publication.message.retain && this.isAccepted(publication),
+    );
     if (retaining.length === 0) return [];
     // After that reading, a new subscriber has either been routed here, or has yet to read the retained messages.
     return [[retaining, retained.store(retaining).then(() => changes.catchUp())]];
+  }
+
+  /** Nothing of a superseded connection is acknowledged any more, so its client knows to send it again. */
+  private goesOn(publication: Publication): boolean {
+    if (publication.isRouted && publication.publisher.isSuperseded) {
+      publication.isRouted = false;
+      if (publication.message.qos === 0) this.services.traffic.dropped++;
+    }
+    return publication.isRouted;
+  }
+
+  private isAccepted(publication: Publication): boolean {
+    return this.goesOn(publication) && !publication.refused;
   }
 
   private finish(publication: Publication): void {
@@ -109,14 +132,4 @@ function cutOffAfterRefusal(publication: Publication): void {
   const { publisher, message } = publication;
   publisher.isCutOff ||= publication.refused;
   publication.refused = publisher.isCutOff && message.qos > 0;
-}
-
-const isAccepted = ({ isRouted, refused }: Publication) => isRouted && !refused;
-
-/** The token's partition is faulty or stalled. The delivery stays unsettled, until the answer is sent again. */
-function refuseAnswer(publication: Publication, error: Error): void {
-  if (!(error instanceof StoreUnavailable)) throw error;
-  if (publication.message.qos === 0) return;
-  publication.refused = true;
-  publication.publisher.refusal ??= 'the partition of a token is out of order';
 }

@@ -25,14 +25,14 @@ export interface SessionHolder {
   onQueued(entries: Queued[], cursor: number): void;
   /** A QoS 0 delivery, which is never stored. */
   onLive(message: Message): void;
-  /** Another connection wants the session. */
-  onEvict(): void;
+  /** Another connection wants the session, or has stopped waiting and taken it. */
+  onEvict(isTaken: boolean): void;
   /** An operator has ended the session. */
   onDiscard(): void;
   /** A message found the queue full. */
   onOverflow(): void;
   /** A message in the queue cannot be read. */
-  onDamage(): void;
+  onDamage(error: Error): void;
 }
 
 export type Attached = [
@@ -78,9 +78,15 @@ export class Session {
     return this.owedWill !== false;
   }
 
-  async isWillPublished(): Promise<boolean> {
-    if (!(await this.shard.lane.call<boolean>(['hasWill', this.owedWill]))) this.owedWill = false;
-    return !this.owesWill;
+  /** The first time, a will that was refused is tried again at once. So 'refused' is fresh news. */
+  async askAfterWill(isFirstTime: boolean): Promise<'published' | 'waiting' | 'refused'> {
+    const state = await this.shard.lane.call<'waiting' | 'refused' | false>([
+      'awaitWill',
+      this.owedWill,
+      isFirstTime,
+    ]);
+    if (!state) this.owedWill = false;
+    return state || 'published';
   }
 
   /** Starts the deliveries from its queue, with at most `window` unacknowledged. */

@@ -8,6 +8,7 @@ import {
   type Patience,
   type Request,
   Script,
+  ScriptError,
   Slot,
 } from '@seriatim/store';
 import { limits } from '../limits.js';
@@ -29,7 +30,8 @@ const ENTRY_FIELDS = 6;
 type Entry = [number: number, marks: number, dup: boolean, body: number, ageMs: number, link: string | false];
 type Event =
   | [type: 'deliver', id: number, epoch: number, entries: unknown[], cursor: number, more: boolean]
-  | [type: 'evict' | 'overflow' | 'discarded', id: number, epoch: number]
+  | [type: 'evict', id: number, epoch: number, isForced?: boolean]
+  | [type: 'overflow' | 'discarded', id: number, epoch: number]
   | [type: 'ended', id: number, links: string[]]
   | [type: 'will', id: number, body: number, clientId: string, user: string | false, isRepeat: boolean];
 
@@ -81,7 +83,7 @@ export class Shard {
       script,
       gather: () => this.gather(),
       patienceOf,
-      onEvent: (event, bodies) => this.onEventOrDamage(event, bodies),
+      onEvent: (event, bodies) => this.onEvent(event, bodies),
       expectsMail: () => this.connected.size > 0,
     });
   }
@@ -145,7 +147,7 @@ export class Shard {
           if (typeof attached === 'string')
             return onFailure(new ProtocolError(REFUSALS[attached][0], REFUSALS[attached][1]));
           const session = new Session(this, attached);
-          this.connected.get(session.id)?.onEvict();
+          this.connected.get(session.id)?.onEvict(true);
           const holder = hold(session);
           this.connected.set(session.id, holder);
           resolve(holder);
@@ -177,31 +179,19 @@ export class Shard {
     };
   }
 
-  /** A client that is owed a damaged message is closed, since its deliveries could only go on with a hole. */
-  private onEventOrDamage(event: Event, bodies: Bodies): void {
-    try {
-      this.onEvent(event, bodies);
-    } catch (error) {
-      if (!(error instanceof DamagedMessage)) throw error;
-      this.lane.fail(error);
-      if (event[0] === 'deliver') this.connected.get(event[1])?.onDamage();
-    }
-  }
-
   private onEvent(event: Event, bodies: Bodies): void {
     const { lease } = this.cluster;
     if (event[0] === 'ended') {
       lease.supervise(this.chores.clearAway(this, event[1], event[2]));
     } else if (event[0] === 'will') {
       const [, id, index, clientId, user, isRepeat] = event;
-      const body = bodies[index];
-      const will = body && { id, message: Message.read(body), clientId, user: user || undefined, isRepeat };
-      if (will) lease.supervise(this.chores.publishWill(this, will));
+      const will = { id, body: bodies[index], clientId, user: user || undefined, isRepeat };
+      lease.supervise(this.chores.publishWill(this, will));
     } else {
       const holder = this.connected.get(event[1]);
       if (holder?.session.epoch !== event[2]) return;
       if (event[0] === 'deliver') this.deliver(holder, event[3], event[4], event[5], bodies);
-      else if (event[0] === 'evict') holder.onEvict();
+      else if (event[0] === 'evict') holder.onEvict(event[3] === true);
       else if (event[0] === 'discarded') holder.onDiscard();
       else holder.onOverflow();
     }
@@ -214,15 +204,21 @@ export class Shard {
     more: boolean,
     bodies: Bodies,
   ): void {
-    const queued: Queued[] = [];
-    for (let at = 0; at < entries.length; at += ENTRY_FIELDS) {
-      const entry = entries.slice(at, at + ENTRY_FIELDS) as Entry;
-      const body = bodies[entry[3]];
-      // Only a repeated batch lacks a body, and only if the session has since moved to another connection.
-      if (!body) return;
-      queued.push(toQueued(entry, body));
+    try {
+      const queued: Queued[] = [];
+      for (let at = 0; at < entries.length; at += ENTRY_FIELDS) {
+        const entry = entries.slice(at, at + ENTRY_FIELDS) as Entry;
+        const body = bodies[entry[3]];
+        // A repeated batch lacks one too, if the session has since moved to another connection.
+        if (!body) throw new DamagedMessage("a message's body is missing");
+        queued.push(toQueued(entry, body));
+      }
+      holder.onQueued(queued, cursor);
+    } catch (error) {
+      if (!(error instanceof DamagedMessage || error instanceof ScriptError)) throw error;
+      holder.onDamage(error);
+      return;
     }
-    holder.onQueued(queued, cursor);
     if (more) this.lane.send({ operation: ['stir', holder.session.id] });
   }
 }
