@@ -111,14 +111,15 @@ function Hash:save()
   end
   local values, encode = self.values, self.codec and self.codec.encode
   local written, writtenCount, deleted, deletedCount = {}, 0, {}, 0
-  local type, isStorable = type, Writes.IS_STORABLE
   for field, mark in pairs(self.marks) do
     local value = values[field]
-    if not (isStorable[type(field)] and (encode or not value or isStorable[type(value)])) then
-      error("a field or value for " .. self.key .. " is neither text nor a number")
-    elseif value then
+    -- Redis takes only text and numbers. Joining anything else to "" fails, and costs far less than asking its type.
+    local _ = field .. ""
+    if value then
+      value = encode and encode(value) or value
+      local _ = value .. ""
       written[writtenCount + 1] = field
-      written[writtenCount + 2] = encode and encode(value) or value
+      written[writtenCount + 2] = value
       writtenCount = writtenCount + 2
     elseif mark == CHANGED then
       deletedCount = deletedCount + 1

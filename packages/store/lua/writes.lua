@@ -11,7 +11,7 @@ local NEEDS =
   { HSET = "hash", HDEL = "hash", ZADD = "zset", ZREM = "zset", XADD = "stream", XTRIM = "stream" }
 
 -- What Redis takes as an argument.
-Writes.IS_STORABLE = { string = true, number = true }
+local IS_STORABLE = { string = true, number = true }
 
 local holders = {}
 -- Each is { command, key, arguments }. Those of the holders go first.
@@ -28,7 +28,7 @@ end
 function Writes.later(command, key, ...)
   local arguments = { ... }
   for index = 1, select("#", ...) do
-    assert(Writes.IS_STORABLE[type(arguments[index])], "a command's argument is neither text nor a number")
+    assert(IS_STORABLE[type(arguments[index])], "a command's argument is neither text nor a number")
   end
   others[#others + 1] = { command, key, arguments }
 end

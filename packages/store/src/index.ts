@@ -4,7 +4,7 @@ export { FIRST_FORMAT } from './checks.js';
 export { type Connection, type Credentials, connectPatiently } from './connection.js';
 export { examine, type Finding } from './doctor.js';
 export { ScriptError, SetupError, StoreUnavailable } from './errors.js';
-export { type Bodies, type Lane, type Operation, type Patience, type Request, SlotDropped } from './lane.js';
+export { type Lane, SlotDropped } from './lane.js';
 export type { Fault } from './lane-health.js';
 export { Lanes } from './lanes.js';
 export { Lease } from './lease.js';
@@ -14,6 +14,7 @@ export {
   findRedisServer,
   startPrivateRedis,
 } from './private/index.js';
+export type { Bodies, Operation, Patience, Request } from './request.js';
 export { Script } from './script.js';
 export { Slot, spread } from './slot.js';
 export { Store } from './store.js';

@@ -2,30 +2,11 @@ import { ScriptError, StoreUnavailable } from './errors.js';
 import { LaneHealth } from './lane-health.js';
 import type { Lease } from './lease.js';
 import { limits } from './limits.js';
-import { type Packable, pack, unpack } from './pack.js';
+import { pack, unpack } from './pack.js';
+import type { Bodies, Cost, Operation, Patience, Request } from './request.js';
 import type { Script } from './script.js';
 import type { Slot } from './slot.js';
 import type { Store } from './store.js';
-
-/** The name of one of the script's operations, then its arguments. */
-export type Operation = readonly [name: string, ...args: Packable[]];
-
-/** Message bodies that came with a reply. Results and events refer to them by index. */
-export type Bodies = readonly Buffer[];
-
-export interface Cost {
-  work: number;
-  bytes: number;
-}
-
-/**
- * What a request does while its slot is in trouble. A slot is faulty when its script fails, and stalled when it
- * does not answer while the rest of Redis does.
- * - `always`: it waits until the slot works again.
- * - `stall`: it waits for a stalled slot, and fails in a faulty one.
- * - `none`: it fails in either, unless it has left already.
- */
-export type Patience = 'always' | 'stall' | 'none';
 
 export interface LaneOptions<Event> {
   slot: Slot;
@@ -41,15 +22,6 @@ export interface LaneOptions<Event> {
   expectsMail?(): boolean;
   /** Asked when Redis no longer knows this lane. Unless the slot was dropped on purpose, the lease ends. */
   wasDropped?(): Promise<boolean>;
-}
-
-export interface Request {
-  operation: Operation;
-  cost?: Cost;
-  /** It may be the cure of a faulty slot, so it is tried there at once and alone. It replaces any earlier one. */
-  mends?: true;
-  onResult?(result: never, bodies: Bodies): void;
-  onFailure?(error: Error): void;
 }
 
 interface Registry {

@@ -13,10 +13,10 @@ import {
 } from './connection.js';
 import { SetupError, StoreUnavailable } from './errors.js';
 import { FormatRecord } from './format.js';
-import type { Bodies, Operation } from './lane.js';
 import { pack, unpack } from './pack.js';
 import { Replication } from './replication.js';
 import { classify } from './replies.js';
+import type { Bodies, Operation } from './request.js';
 import { Script } from './script.js';
 import { Servers } from './servers.js';
 import { Slot } from './slot.js';

@@ -113,7 +113,7 @@ test.for([
 ])('a script that would write %s writes nothing', async ([, steps]) => {
   const probe = await openProbe(redis, { patienceOf: () => 'none' });
   await expect(Promise.all([probe.append('a'), probe.lane.call(['hash', steps])])).rejects.toThrow(
-    'neither text',
+    'hash.lua',
   );
   expect(await redis.client.exists(...probe.slot.keys.slice(1))).toBe(0);
   expect(await redis.client.hkeys(probe.slot.stateKey)).toEqual(['opened']);
