@@ -8,10 +8,10 @@ local Keys = require("store/keys")
 local Limits = require("limits")
 local Questions = require("store/questions")
 local State = require("store/state")
+local messages = require("inspect/messages")
 local overview = require("inspect/overview")
 
-local questions =
-  { keys = Inspect.describe, step = Inspect.step, messages = Inspect.messages, overview = overview }
+local questions = { keys = Inspect.describe, step = Inspect.step, messages = messages, overview = overview }
 
 function questions.lastStamp()
   return State.counters.stamp or 0

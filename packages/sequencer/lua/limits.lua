@@ -3,6 +3,8 @@ return {
   releasesPerCall = 2048,
   -- Stored entries looked at by one step of a clean-up.
   sweepPerCall = 512,
+  -- Entries that one call reads from a key's queues, for a page of its messages.
+  browsedPerCall = 4096,
   -- Heads that must go on waiting for a key, which one call looks past for others that need not.
   waitersPassedOverPerCall = 512,
   deliveredBytesPerCall = 4 * 1024 * 1024,

@@ -24,8 +24,13 @@ export interface MessageQuery {
 
 type Stored = [body: number, ageMs: number, sequence: number | false, position: number | false];
 
-/** The position after a key, that key, and how many of its messages have been listed. */
-const cursorForm = z.tuple([keyPosition.nullable(), z.string(), z.int().min(0)]);
+/** Within a key: the position of the last released message that was listed, and how many held ones were. */
+const progressForm = z.tuple([z.int().min(0), z.int().min(0)]);
+type Progress = z.output<typeof progressForm>;
+const KEY_START: Progress = [0, 0];
+
+/** The position after a key, that key, and how far its messages have been listed. */
+const cursorForm = z.tuple([keyPosition.nullable(), z.string(), progressForm]);
 
 /** Lists waiting messages without consuming them: key by key, each key's in order. */
 export async function browse(
@@ -39,19 +44,22 @@ export async function browse(
   let bytes = 0;
 
   /** Adds a key's messages. Gives the cursor if the page is full before their end. */
-  async function add(position: KeyPosition | null, key: string, from: number): Promise<string | undefined> {
+  async function add(position: KeyPosition | null, key: string, from: Progress): Promise<string | undefined> {
     const question = [
       'messages',
       key,
       query.group ?? false,
-      from,
+      ...from,
       limit - items.length,
       limits.pageBytes - bytes,
     ] as const;
     const [[messages, hasMore], bodies] = await destination
       .partitionOf(key)
       .ask<[Stored[], boolean]>(question);
+    let [lastReleased, held] = from;
     for (const [index, ageMs, sequence, at] of messages) {
+      if (at) lastReleased = at;
+      else held++;
       const message = Message.read(bodies[index] as Buffer);
       bytes += message.bytes.length;
       items.push({
@@ -63,17 +71,17 @@ export async function browse(
         message,
       });
     }
-    return hasMore ? writeCursor([position, key, from + messages.length]) : undefined;
+    return hasMore ? writeCursor([position, key, [lastReleased, held]]) : undefined;
   }
 
   const [start, firstKey, from] =
-    cursor === undefined ? [null, query.key ?? '', 0] : readCursor(cursorForm, cursor);
+    cursor === undefined ? [null, query.key ?? '', KEY_START] : readCursor(cursorForm, cursor);
   let next = firstKey === '' ? undefined : await add(start, firstKey, from);
   if (next !== undefined || query.key !== undefined) return { items, next };
   let steps = 0;
   for await (const { key, position } of walkKeys(destination, {}, start ?? undefined)) {
-    if (key && key.state !== 'idle') next = await add(position, key.key, 0);
-    else if (!key && ++steps >= limits.stepsPerPage) next = writeCursor([position, '', 0]);
+    if (key && key.state !== 'idle') next = await add(position, key.key, KEY_START);
+    else if (!key && ++steps >= limits.stepsPerPage) next = writeCursor([position, '', KEY_START]);
     if (next !== undefined) break;
   }
   return { items, next };

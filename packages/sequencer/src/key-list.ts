@@ -12,7 +12,7 @@ const INDEXES: Record<KeyState | 'any', string[]> = {
   retrying: ['retrying'],
   processing: ['claims'],
   ready: ['queues'],
-  waiting: ['waiting', 'starting', 'blocked'],
+  waiting: ['waiting', 'starting', 'blocked', 'unfinished'],
   idle: ['keys'],
   any: ['keys', 'queues'],
 };

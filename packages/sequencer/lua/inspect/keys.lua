@@ -5,7 +5,6 @@ local Bodies = require("store/bodies")
 local Claims = require("dispatch/claims")
 local Clock = require("store/clock")
 local Groups = require("dispatch/groups")
-local Held = require("resequence/held")
 local KeyStates = require("resequence/key-states")
 local Keys = require("store/keys")
 local Queue = require("dispatch/queue")
@@ -38,11 +37,18 @@ local function describeQueue(group, key)
   }
 end
 
+-- A key that holds messages and has no place is to go on in a later call (see resequence/pace), which is
+-- a long wait if they are to be dead letters and those are full.
+local function stateOf(state)
+  local isWaiting = state.place == "starting" or not state.place and (state.held or 0) > 0
+  return isWaiting and "waiting" or state.place or "idle"
+end
+
 local function describe(key)
   local settings, state = Settings.current, KeyStates.get(key) or {}
   local description = {
     key = key,
-    state = state.place == "starting" and "waiting" or state.place or "idle",
+    state = stateOf(state),
     next = state.next or state.next == nil and settings.start or nil,
     held = state.held or 0,
     since = Clock.toWall(state.since) or nil,
@@ -73,7 +79,8 @@ function Inspect.describe(keys)
 end
 
 local HASHES = { keys = true, queues = true, claims = true }
-local OF_KEYS = { keys = true, starting = true, waiting = true, timedOut = true, diverted = true }
+local OF_KEYS =
+  { keys = true, starting = true, waiting = true, timedOut = true, diverted = true, unfinished = true }
 
 -- A cursor into a sorted set is { score, rank among equals, member }. If that member has gone, its equals
 -- are read again: a key may then be listed twice, but none is missed.
@@ -111,7 +118,8 @@ function Inspect.step(name, cursor, count, search)
     if not OF_KEYS[name] then
       group, key = Groups.split(member)
     end
-    if (group or OF_KEYS[name]) and string.find(key, search, 1, true) then
+    local isInAnother = name == "unfinished" and (KeyStates.get(key) or {}).place
+    if (group or OF_KEYS[name]) and not isInAnother and string.find(key, search, 1, true) then
       keys[#keys + 1], found[#found + 1] = key, { group and group.name or false }
     end
   end
@@ -119,38 +127,6 @@ function Inspect.step(name, cursor, count, search)
     found[index][2] = description
   end
   return { found, nextCursor }
-end
-
--- The queue of the named group, or else the longest.
-local function queueOf(key, name)
-  local chosen, length = nil, 0
-  for _, group in ipairs(Groups.all) do
-    local queue = (not name or name == group.name) and Queue.all:get(group.prefix .. key)
-    if queue and Queue.length(queue) > length then
-      chosen, length = group.prefix .. key, Queue.length(queue)
-    end
-  end
-  return chosen, length
-end
-
--- Up to `count` of a key's messages from the place `from`: the released ones, and then the held ones.
--- Returns { messages, whether there are more }.
-function Inspect.messages(key, group, from, count, maxBytes)
-  local field, released = queueOf(key, group)
-  local held = (KeyStates.get(key) or {}).held or 0
-  local found = field and Queue.read(field, Queue.all:get(field), from, count) or {}
-  local fromHeld = math.max(0, from - released)
-  for _, message in ipairs(Held.of(key, held):read(fromHeld, math.min(count - #found, held - fromHeld))) do
-    found[#found + 1] = message
-  end
-  local messages, bytes = {}, 0
-  while found[#messages + 1] and bytes < maxBytes do
-    local message = found[#messages + 1]
-    bytes = bytes + message.size
-    messages[#messages + 1] =
-      { Bodies.attach(message.id), Bodies.ageMs(message.id), message.sequence, message.position or false }
-  end
-  return { messages, from + #messages < released + held }
 end
 
 return Inspect
