@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { text as readText } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { spawnNode, startRedis } from '@seriatim/testkit';
 import { Failure } from './failure.js';
 
@@ -58,6 +59,10 @@ export class Nodes {
     if (status >= 500) throw new Failure(`A call was answered with ${status}`, `${method} ${url}`, text);
     this.called.add(route);
     return { status, ok: status < 300, body: text === '' ? undefined : JSON.parse(text) };
+  }
+
+  untilOneEnds(mostMs) {
+    return Promise.race([sleep(mostMs), ...this.all.map(({ program }) => program.exited)]);
   }
 
   /** Fails if a node has ended, or has logged an error since the last check. */

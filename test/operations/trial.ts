@@ -94,6 +94,8 @@ export async function tryOperations(nodes, connectors, operations) {
     return first;
   });
   const uncleared = await failureOf(() => clear(run));
+  // A node's connections close a moment before its end is known.
+  if (uncleared) await nodes.untilOneEnds(SETTLING_MS);
   // A node's end or its error is the cause of whatever else went wrong.
   const broken = await failureOf(async () => nodes.check());
   if (broken || uncleared) await nodes.restart();
