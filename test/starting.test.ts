@@ -69,3 +69,20 @@ test('an unreachable Redis is one line that names its address', async () => {
   await gone.stop();
   expect(await complaint({ redis: gone })).toContain(`127.0.0.1:${gone.port}`);
 });
+
+test('a node that is stopped the moment it is ready drains, and one that still waits for Redis just ends', async () => {
+  const redis = await startRedis();
+  const prompt = spawnNode({ redis });
+  // Sooner than the kit's own wait for a line could.
+  const timer = setInterval(() => {
+    if (prompt.stdout.length === 0) return;
+    clearInterval(timer);
+    process.kill(prompt.pid, 'SIGTERM');
+  }, 0);
+  expect(await prompt.finished().finally(() => clearInterval(timer))).toEqual({ code: 0, signal: null });
+
+  await redis.client.set('seriatim:{members}:leases', 'damaged');
+  const waiting = spawnNode({ redis });
+  await waiting.line(/cannot join/);
+  expect(await waiting.end('SIGTERM')).toEqual({ code: null, signal: 'SIGTERM' });
+});

@@ -8,9 +8,22 @@ import { type Assignment, assignment, Workers } from '../workers.js';
 
 const EXIT_MS = 1000;
 
-async function runUntilStopped(running: Node | Workers, log: Logger): Promise<void> {
+/** Listens for signals before it starts, so that one sent the moment that `ready` is logged drains the node too. */
+async function stoppable<Running extends Node | Workers>(begin: () => Promise<Running>): Promise<Running> {
+  let running: Running | undefined;
   // Under npm one Ctrl-C arrives twice, so a second signal does not mean more than the first.
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => void running.close());
+  const onSignal = (signal: NodeJS.Signals) => {
+    if (running) return void running.close();
+    // Nothing has been accepted yet, so the signal ends the process as it would without a listener.
+    process.off(signal, onSignal);
+    process.kill(process.pid, signal);
+  };
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) process.on(signal, onSignal);
+  running = await begin();
+  return running;
+}
+
+async function runUntilStopped(running: Node | Workers, log: Logger): Promise<void> {
   const failure = await running.closed;
   // Everything is handed over. A connection that a library keeps retrying must not keep the process alive.
   setTimeout(() => process.exit(), EXIT_MS).unref();
@@ -27,7 +40,7 @@ async function runWorker(
   // A UDP port cannot be shared by client, so one worker has it.
   const snPort = number === 1 ? settings.snPort : undefined;
   try {
-    const node = await Node.start({ ...settings, nodeId, snPort }, log, { redisSocket });
+    const node = await stoppable(() => Node.start({ ...settings, nodeId, snPort }, log, { redisSocket }));
     process.send?.(node.ports);
     await runUntilStopped(node, log);
   } finally {
@@ -41,7 +54,9 @@ async function start(flags: Record<string, unknown>): Promise<void> {
   const assigned = assignment();
   if (assigned) return runWorker(settings, assigned, log);
 
-  const running = await (settings.workers > 1 ? Workers : Node).start(settings, log);
+  const running = await stoppable<Node | Workers>(() =>
+    (settings.workers > 1 ? Workers : Node).start(settings, log),
+  );
   // Where the log is JSON lines, nothing else goes to standard output.
   const screen = isPretty(settings) ? process.stdout : process.stderr;
   if (settings.logFormat !== 'json') screen.write(welcome(running.ports, settings));
