@@ -119,7 +119,7 @@ export class Lane<Event = never> {
   review(): void {
     const { underWay, health, lease } = this;
     health.forgetOldFault();
-    if (!underWay || health.isStalled || lease.renewedAt < underWay.since + limits.stallMs) return;
+    if (!underWay || health.isStalled || lease.renewedForMs(underWay.since) < limits.stallMs) return;
     health.noteStall(underWay.cause ?? 'Redis does not answer');
     this.onTrouble();
   }

@@ -14,6 +14,8 @@ export class Lease {
   expiresAt = 0;
   /** When this node sent the last renewal that Redis answered. */
   renewedAt = 0;
+  /** Since when renewals have followed each other without a long pause. */
+  private steadySince = 0;
   private heldUntil = Number.POSITIVE_INFINITY;
   private timer: NodeJS.Timeout | undefined;
   private readonly ending = new AbortController();
@@ -34,10 +36,16 @@ export class Lease {
     return this.heldUntil - performance.now();
   }
 
+  /** For how long Redis has gone on renewing the lease since that moment. An outage starts the count again. */
+  renewedForMs(since: number): number {
+    return this.renewedAt - Math.max(since, this.steadySince);
+  }
+
   /** Counting from when the renewal was sent makes the lease end here before it does in Redis. */
   extend(sentAt: number, expiresAt: number): void {
     if (!this.held) return;
     this.expiresAt = expiresAt;
+    if (sentAt - this.renewedAt > limits.stallMs / 2) this.steadySince = sentAt;
     this.renewedAt = sentAt;
     this.heldUntil = sentAt + this.timeoutMs;
     clearTimeout(this.timer);
