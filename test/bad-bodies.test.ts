@@ -72,7 +72,11 @@ describe('a large, bad body', () => {
       ...['POST', '/publish', list(10_000, { topic: 'a', ...mapping(40, 1) })],
       '[0].x1: unknown setting',
     ],
-    groups: () => [...destination({ groups: mapping(500_000, {}) }), 'groups: must have at most 64 entries'],
+    groups: () => [...destination({ groups: mapping(500_000, {}) }), 'groups: has far too many entries'],
+    'fewer groups': () => [
+      ...destination({ groups: mapping(50_000, {}) }),
+      'groups: must have at most 64 entries',
+    ],
     'unknown settings': () => [...destination(mapping(50_000, 1)), 'x1: unknown setting'],
     'routes in every group': () => [
       ...destination({ groups: mapping(64, { routes: list(32, mapping(40, 1)) }) }),
