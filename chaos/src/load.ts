@@ -10,6 +10,8 @@ import { DESTINATIONS, FLOWING_KEYS, LATER_STAGES, PROMISES, PUBLISHING } from '
 import type { World } from './world.js';
 
 const TICK_MS = 20;
+/** A backlog that is no smaller after this long has stopped shrinking. */
+const SHRINKING_MS = 1000;
 
 /** All the clients of a run, and the checker that hears of what they see. */
 export class Load {
@@ -77,7 +79,7 @@ export class Load {
     return this.longestStallMs;
   }
 
-  /** Stops publishing. Resolves with what has not drained a minute later. */
+  /** Stops publishing. Resolves with what has not drained, a minute after the backlog last shrank. */
   async drain(): Promise<string[]> {
     const { nodes } = this.world;
     this.isEnding = true;
@@ -100,6 +102,11 @@ export class Load {
         (await Promise.all(nodes.map(({ port }) => this.readRetained(() => port)))).every(Boolean),
       settings: async () => (await Promise.all(nodes.map((node) => this.settings.read(node)))).every(Boolean),
     };
+    // A paced group falls behind on a busy machine, and then needs as long as its rate says.
+    for (let before = Infinity; this.checker.unsettled > 0 && this.checker.unsettled < before; ) {
+      before = this.checker.unsettled;
+      await sleep(SHRINKING_MS);
+    }
     const left: string[] = [];
     for (const [name, check] of Object.entries(checks))
       await eventually(check, left.length > 0 ? 1000 : 60_000).catch(() => left.push(name));
