@@ -17,14 +17,15 @@ local FIELDS = 5
 local NO_EXTRAS = { 0, false, false, false, false, false, false, false, false, false, false }
 
 function Intake.willOffer(offers)
-  local mode = resequencer()
-  for index = 1, #offers, FIELDS do
-    local key = offers[index + 2]
-    if key then
-      mode.willOffer(key)
-      Dispatcher.willRelease(key)
+  local keys, count = {}, 0
+  for index = 3, #offers, FIELDS do
+    if offers[index] then
+      count = count + 1
+      keys[count] = offers[index]
     end
   end
+  resequencer().willOffer(keys)
+  Dispatcher.willRelease(keys)
 end
 
 -- A message that had been released before goes straight back to its group, or as a late one to all.
@@ -102,18 +103,21 @@ function Intake.offer(shape, offers, refused)
     return objection
   end
   local mode, results, isRefused, offer = resequencer(), {}, {}, {}
+  local lastExtras, once = nil, nil
   for _, publisher in ipairs(refused) do
     isRefused[publisher] = true
   end
   for index = 1, #offers, FIELDS do
     local body, publisher, key, extras =
       offers[index], offers[index + 1], offers[index + 2], offers[index + 4] or NO_EXTRAS
-    local once = extras[2]
     offer.body, offer.key, offer.sequence, offer.isBehindRefusal =
       body, key, offers[index + 3], isRefused[publisher]
-    offer.flags, offer.previous, offer.after, offer.clientId, offer.redrive =
-      extras[1], extras[5], extras[6], extras[7], extras[8]
-    offer.priority, offer.origin = extras[9], extras[10]
+    -- Most offers have no extras, and then neither had the one before.
+    if extras ~= lastExtras then
+      offer.flags, offer.previous, offer.after, offer.clientId, offer.redrive =
+        extras[1], extras[5], extras[6], extras[7], extras[8]
+      offer.priority, offer.origin, once, lastExtras = extras[9], extras[10], extras[2], extras
+    end
     -- A hand-over within a loop of routes may use the reserve, or full stages would wait for each other.
     offer.fits = not offer.isBehindRefusal
       and (publisher and publisher < 0 or Space.fits(key, #body) or extras[11] and Space.hasReserve())

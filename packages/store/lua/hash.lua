@@ -10,7 +10,13 @@ local WANTED = {}
 
 -- In `marks`: Redis does not have the field; it has changed; both.
 local ABSENT, CHANGED, NEW = 1, 2, 3
-local AFTER_CHANGE = { [ABSENT] = NEW, [CHANGED] = CHANGED, [NEW] = NEW }
+-- By the mark that a field had.
+local AFTER_CHANGE = { NEW, CHANGED, NEW }
+
+-- Redis keeps a hash of up to 512 short fields as a list, which it searches for every field that it is given. One long
+-- field makes it a real table for as long as it exists. So a call that writes many adds such a field, and deletes it.
+local BUSY_FIELDS = 64
+local LONG_FIELD = string.rep("\255", 65)
 
 function Hash.open(key, codec)
   local hash = { key = key, codec = codec, values = {}, marks = {}, wanted = {}, wantedCount = 0 }
@@ -23,6 +29,19 @@ function Hash:want(field)
     local count = self.wantedCount + 1
     self.values[field], self.wanted[count], self.wantedCount = WANTED, field, count
   end
+end
+
+-- The same for every `step`th of `names`, after `prefix` if there is one. It saves a call for each, which counts on the hot path.
+function Hash:wantAll(prefix, names, step)
+  local values, wanted, count = self.values, self.wanted, self.wantedCount
+  for index = 1, #names, step do
+    local field = prefix and prefix .. names[index] or names[index]
+    if values[field] == nil then
+      count = count + 1
+      values[field], wanted[count] = WANTED, field
+    end
+  end
+  self.wantedCount = count
 end
 
 local function fetch(self)
@@ -62,15 +81,8 @@ end
 
 -- The values of a list of fields. It saves two calls for each, which counts on the hot path.
 function Hash:getAll(fields)
-  local values, wanted, count, found = self.values, self.wanted, self.wantedCount, {}
-  for index = 1, #fields do
-    local field = fields[index]
-    if values[field] == nil then
-      count = count + 1
-      values[field], wanted[count] = WANTED, field
-    end
-  end
-  self.wantedCount = count
+  local values, found = self.values, {}
+  self:wantAll(nil, fields, 1)
   fetch(self)
   for index = 1, #fields do
     found[index] = values[fields[index]]
@@ -79,19 +91,19 @@ function Hash:getAll(fields)
 end
 
 function Hash:set(field, value)
-  self.values[field] = value
-  self.marks[field] = AFTER_CHANGE[self.marks[field]] or CHANGED
+  local marks = self.marks
+  self.values[field], marks[field] = value, AFTER_CHANGE[marks[field] or CHANGED]
 end
 
 -- Sets a field that is known to be new. If the same call deletes it, Redis never hears of it.
 function Hash:add(field, value)
-  self.values[field] = value
-  self.marks[field] = AFTER_CHANGE[self.marks[field]] or NEW
+  local marks = self.marks
+  self.values[field], marks[field] = value, AFTER_CHANGE[marks[field] or NEW]
 end
 
 function Hash:delete(field)
-  self.values[field] = false
-  self.marks[field] = AFTER_CHANGE[self.marks[field]] or CHANGED
+  local marks = self.marks
+  self.values[field], marks[field] = false, AFTER_CHANGE[marks[field] or CHANGED]
 end
 
 -- One step through the stored fields. Returns them, and the next cursor or false after the last step.
@@ -126,8 +138,12 @@ function Hash:save()
       deleted[deletedCount] = field
     end
   end
-  Writes.bulk("HDEL", self.key, deleted)
+  if writtenCount >= 2 * BUSY_FIELDS then
+    written[writtenCount + 1], written[writtenCount + 2], deleted[deletedCount + 1] =
+      LONG_FIELD, "", LONG_FIELD
+  end
   Writes.bulk("HSET", self.key, written)
+  Writes.bulk("HDEL", self.key, deleted)
 end
 
 return Hash

@@ -12,10 +12,9 @@ local Dispatcher = {}
 
 local queues = Queue.all
 
-function Dispatcher.willRelease(key)
-  local groups = Groups.list
-  for index = 1, #groups do
-    queues:want(groups[index].prefix .. key)
+function Dispatcher.willRelease(keys)
+  for _, group in ipairs(Groups.list) do
+    queues:wantAll(group.prefix, keys, 1)
   end
 end
 

@@ -6,10 +6,11 @@ local DeadLetters = require("dead-letters")
 local Queue = require("dispatch/queue")
 local Ready = require("dispatch/ready")
 local Settings = require("settings")
+local State = require("store/state")
 
 local Heads = {}
 
-local queues, AFTER = Queue.all, Backlog.AFTER
+local queues, AFTER, counters = Queue.all, Backlog.AFTER, State.counters
 
 -- Keys of which some group has nothing left, for a resequencer that waits for that.
 local drained = {}
@@ -47,7 +48,9 @@ end
 function Heads.remove(group, key, field, queue, trouble, id, size, flags)
   Backlog.release(id, size, flags)
   group.state.backlog = group.state.backlog - 1
-  After.stir(key)
+  if counters.waiters then
+    After.stir(key)
+  end
   if not Queue.pop(field, queue) then
     Heads.noteDrained(key)
     return false
@@ -58,7 +61,8 @@ function Heads.remove(group, key, field, queue, trouble, id, size, flags)
 end
 
 function Heads.next(group, key, field)
-  Heads.arrive(group, key, field, (select(3, Queue.head(queues:get(field)))))
+  local _, _, flags = Queue.head(queues:get(field))
+  Heads.arrive(group, key, field, flags)
 end
 
 -- Takes the head off, and lets the key go on.

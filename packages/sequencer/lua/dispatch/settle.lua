@@ -131,8 +131,8 @@ local FIELDS = 5
 
 function Settle.willReport(name, reports)
   local group = Groups.byName[name]
-  for index = 1, group and #reports or 0, FIELDS do
-    queues:want(group.prefix .. reports[index])
+  if group then
+    queues:wantAll(group.prefix, reports, FIELDS)
   end
 end
 

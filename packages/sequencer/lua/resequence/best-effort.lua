@@ -79,7 +79,7 @@ local function join(key, state, sequence)
   KeyStates.place(key, state, "waiting", windows[1].openedAt, lengthMs())
 end
 
-BestEffort.willOffer = KeyStates.want
+BestEffort.willOffer = KeyStates.wantAll
 
 function BestEffort.offer(offer)
   local key, sequence, byRows = offer.key, offer.sequence, Settings.current.maxRows

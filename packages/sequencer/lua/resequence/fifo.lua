@@ -26,9 +26,9 @@ local function stamp(offer)
   return sequence
 end
 
-function Fifo.willOffer(key)
+function Fifo.willOffer(keys)
   if Settings.current.stamp then
-    KeyStates.want(key)
+    KeyStates.wantAll(keys)
   end
 end
 

@@ -86,6 +86,10 @@ function KeyStates.want(key)
   states:want(key)
 end
 
+function KeyStates.wantAll(keys)
+  states:wantAll(nil, keys, 1)
+end
+
 function KeyStates.get(key)
   return states:get(key)
 end

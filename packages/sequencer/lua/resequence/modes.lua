@@ -1,5 +1,5 @@
 -- The first stage, in the partition's mode. A resequencer has:
---   willOffer(key)  says what `offer` will read
+--   willOffer(keys) says what `offer` will read
 --   offer(offer)    takes an offer (see intake); returns true if it is dealt with, false if there
 --                   is no room for it, or the reason why it is invalid
 --   onAlarm()       fires its deadlines

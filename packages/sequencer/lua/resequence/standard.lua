@@ -123,7 +123,7 @@ function Standard.review(key)
   After.stir(key)
 end
 
-Standard.willOffer = KeyStates.want
+Standard.willOffer = KeyStates.wantAll
 
 function Standard.offer(offer)
   local key, sequence = offer.key, offer.sequence
