@@ -5,10 +5,10 @@ const ALL = ['packages/*/test/**/*.test.ts', 'test/**/*.test.ts', '{bench,chaos}
 /** The suites that `npm test` leaves out. Each has a command, such as `npm run test:slow`, that passes its name as the mode. */
 const APART = {
   slow: [
-    'test/installing.test.ts',
+    'test/operating/installing.test.ts',
     'test/deploy/*.test.ts',
     'chaos/test/short-run.test.ts',
-    'test/node-loss-under-load.test.ts',
+    'test/ordering/node-loss-under-load.test.ts',
     'bench/test/load.test.ts',
   ],
   upgrade: ['test/upgrade/*.test.ts'],

@@ -16,8 +16,8 @@ import {
 } from '@seriatim/testkit/vitest';
 import mqtt from 'mqtt';
 import { expect } from 'vitest';
-import { LOGIN } from '../stored-data.js';
-import { kept, urlOf } from '../with-library.js';
+import { kept, urlOf } from '../integrations/with-library.js';
+import { LOGIN } from '../stores/stored-data.js';
 import { first, load } from './releases.js';
 
 // Applications are not upgraded together with the nodes.

@@ -18,7 +18,7 @@ import {
 } from '@seriatim/testkit/vitest';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { kept, urlOf } from '../with-library.js';
+import { kept, urlOf } from '../integrations/with-library.js';
 import { first, load, today } from './releases.js';
 
 const { redis, nodes } = await startCluster({

@@ -1,6 +1,6 @@
 import { onFreePort, range, seriatim, startNode, startRedis } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
-import { expectWhole, fill } from '../stored-data.js';
+import { expectWhole, fill } from '../stores/stored-data.js';
 import { startLoad } from './load.js';
 import { first, today } from './releases.js';
 

@@ -12,7 +12,7 @@ import {
 } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
 
-const ROOT = fileURLToPath(new URL('..', import.meta.url));
+const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const SLOW_MS = 400_000;
 const env = withoutNpmScript();
 

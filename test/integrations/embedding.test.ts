@@ -1,7 +1,7 @@
 import { connect, Inbox, releaseLater, startRedis, subscribe } from '@seriatim/testkit/vitest';
 import { pino } from 'pino';
 import { expect, test } from 'vitest';
-import { startNode } from '../packages/cli/src/embed.js';
+import { startNode } from '../../packages/cli/src/embed.js';
 
 async function embed(hooks) {
   const errors = new Inbox();

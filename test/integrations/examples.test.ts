@@ -13,7 +13,7 @@ import {
 } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
 
-const example = (name) => fileURLToPath(new URL(`../examples/${name}`, import.meta.url));
+const example = (name) => fileURLToPath(new URL(`../../examples/${name}`, import.meta.url));
 const PYTHON = '/usr/bin/python3';
 const [node] = (await startCluster({ nodes: 1, args: ['--config', example('seriatim.yaml')] })).nodes;
 

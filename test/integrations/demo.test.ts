@@ -2,7 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { range, run } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
 
-const DEMO = fileURLToPath(new URL('../demo/dist/main.js', import.meta.url));
+const DEMO = fileURLToPath(new URL('../../demo/dist/main.js', import.meta.url));
 
 test('the demo kills a node and ends with nothing lost or misordered', async () => {
   const { code, stdout, stderr } = await run(process.execPath, [DEMO], { timeoutMs: 55_000 });

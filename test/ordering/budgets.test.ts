@@ -8,7 +8,7 @@ import {
   uniqueName,
 } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
-import { adminOn, consumerOn, publishTo } from './with-library.js';
+import { adminOn, consumerOn, publishTo } from '../integrations/with-library.js';
 
 const cluster = await startCluster({ nodes: 1 });
 const master = cluster.node(0);

@@ -14,7 +14,7 @@ import {
   subscribeRaw,
 } from '@seriatim/testkit/vitest';
 import { describe, expect, test } from 'vitest';
-import { adminOn, consumerOn, publishTo } from './with-library.js';
+import { adminOn, consumerOn, publishTo } from '../integrations/with-library.js';
 
 const cluster = await startCluster();
 const [a, b] = cluster.nodes;

@@ -321,7 +321,7 @@ describe('BullMQ', () => {
     async (when) => {
       const [redis, relay, queue] = [await startRedis(), await startRelay(jobsRedis), uniqueName('queue')];
       const script = `
-        import { startNode } from ${JSON.stringify(new URL('../packages/cli/dist/embed.js', import.meta.url))};
+        import { startNode } from ${JSON.stringify(new URL('../../packages/cli/dist/embed.js', import.meta.url))};
         const node = await startNode(${JSON.stringify({ redis: redis.url, bullmqRedis: relay.url, port: 0, httpPort: 0, drainTimeout: '100ms' })});
         process.once('SIGTERM', () => node.close());
         console.log('ready');`;

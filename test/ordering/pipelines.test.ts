@@ -18,7 +18,7 @@ import {
   subscribeRaw,
 } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
-import { adminOn, consumerOn, publishTo } from './with-library.js';
+import { adminOn, consumerOn, publishTo } from '../integrations/with-library.js';
 
 const [a, b] = (await startCluster()).nodes;
 const admin = adminOn(a);

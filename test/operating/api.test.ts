@@ -8,7 +8,7 @@ import {
   uniqueName,
 } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
-import { adminOn } from './with-library.js';
+import { adminOn } from '../integrations/with-library.js';
 
 const [a, b] = (await startCluster()).nodes;
 

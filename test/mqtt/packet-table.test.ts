@@ -12,7 +12,7 @@ import {
   uniqueName,
 } from '@seriatim/testkit/vitest';
 import { describe, expect, test } from 'vitest';
-import { connectBytes, refusedPackets, validPackets } from '../packages/protocol/test/packets.js';
+import { connectBytes, refusedPackets, validPackets } from '../../packages/protocol/test/packets.js';
 
 const [a, b] = (await startCluster()).nodes;
 

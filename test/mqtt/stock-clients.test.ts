@@ -16,7 +16,7 @@ import { describe, expect, test } from 'vitest';
 const [a, b] = (await startCluster()).nodes;
 
 const PYTHON = '/usr/bin/python3';
-const PAHO_SCRIPT = fileURLToPath(new URL('paho/round_trip.py', import.meta.url));
+const PAHO_SCRIPT = fileURLToPath(new URL('../paho/round_trip.py', import.meta.url));
 const IN_ORDER = ['{"n":1}', '{"n":2}', '{"n":3}'];
 
 test.for(['mqttv311', 'mqttv5'])(

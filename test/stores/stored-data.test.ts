@@ -5,7 +5,7 @@ import { findCommand, needs, run, startNode, startRedis, temporaryDirectory } fr
 import { expect, test } from 'vitest';
 import { expectWhole, fill, restore } from './stored-data.js';
 
-const FIXTURES = fileURLToPath(new URL('formats', import.meta.url));
+const FIXTURES = fileURLToPath(new URL('../formats', import.meta.url));
 
 // BACKUP_TO keeps the backup. That is how a new format gets its fixture; an old one is never written again.
 test('a backup that is taken while a node runs restores whole', async (context) => {

@@ -13,7 +13,7 @@ import {
 } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
 
-const DIST = new URL('../dist/', import.meta.url);
+const DIST = new URL('../../dist/', import.meta.url);
 
 test('Node.js can load every module, also those that a node loads only when it needs them', async () => {
   const modules = readdirSync(DIST, { recursive: true })
