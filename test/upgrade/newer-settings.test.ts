@@ -5,7 +5,7 @@ import { parseAddress, Store } from '@seriatim/store';
 import { releaseLater, spawnNode, startNode, startRedis } from '@seriatim/testkit/vitest';
 import { pino } from 'pino';
 import { expect, test } from 'vitest';
-import { NEWER_SETTINGS } from '../../packages/sequencer/src/novelties.js';
+import { NEWER_SETTINGS } from '../../packages/sequencer/src/settings/novelties.js';
 import { first, load, today } from './releases.js';
 
 /** Every setting of a JSON Schema as its path, and every listed value as `path=value`. */

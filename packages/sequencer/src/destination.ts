@@ -1,11 +1,11 @@
 import type { Audit, Cluster } from '@seriatim/cluster';
 import { type Request, SlotDropped, spread } from '@seriatim/store';
-import { Feed } from './feed.js';
-import { HandOvers } from './hand-overs.js';
-import { type KeyEvent, Partition, type PartitionEvent, type PartitionHooks } from './partition.js';
-import { partitionSettings } from './partition-settings.js';
-import { Placement } from './placement.js';
-import type { DestinationSettings } from './settings.js';
+import { Feed } from './dispatch/feed.js';
+import { Placement } from './intake/placement.js';
+import { type KeyEvent, Partition, type PartitionEvent, type PartitionHooks } from './partition/partition.js';
+import { partitionSettings } from './partition/partition-settings.js';
+import { HandOvers } from './pipelines/hand-overs.js';
+import type { DestinationSettings } from './settings/destination.js';
 import { formatDatetime } from './sources/index.js';
 
 export const DESTINATION = 'destination';

@@ -1,12 +1,10 @@
-export { browse, type WaitingMessage } from './browse.js';
-export type { BudgetDescription } from './budget-catalog.js';
-export { BudgetController } from './budget-controller.js';
-export { Catalog, type ChangeOptions, differences, type Precondition } from './catalog.js';
-export { type BullmqSettings, connectorOf, type WebhookSettings } from './connector-settings.js';
-export { Consumer } from './consumer.js';
-export { type Page, readCursor, writeCursor } from './cursor.js';
-export { type DeadLetter, LETTER_REASONS, listDeadLetters } from './dead-letters.js';
-export { DELAY_BOUNDS_MS } from './delays.js';
+export type { BudgetDescription } from './catalog/budget-catalog.js';
+export { Catalog, type ChangeOptions, differences, type Precondition } from './catalog/catalog.js';
+export { type DeadLetter, LETTER_REASONS, listDeadLetters } from './dead-letters/dead-letters.js';
+export { LetterJobs, type LetterProgress } from './dead-letters/letter-jobs.js';
+export type { Destination } from './destination.js';
+export { Consumer } from './dispatch/consumer.js';
+export { DELAY_BOUNDS_MS } from './dispatch/delays.js';
 export {
   type Delivery,
   type Detail,
@@ -14,12 +12,16 @@ export {
   isDeliveryProperty,
   type Outcome,
   type Result,
-} from './delivery.js';
-export type { Destination } from './destination.js';
-export type { Feed } from './feed.js';
-export type { GroupStats } from './group-stats.js';
-export { Intake, type Offer, type Offering, type Publisher } from './intake.js';
-export { listKeys } from './key-list.js';
+} from './dispatch/delivery.js';
+export type { Feed } from './dispatch/feed.js';
+export { Link } from './dispatch/link.js';
+export { type Preferences, readPreferences } from './dispatch/preferences.js';
+export { type Pulled, pull } from './dispatch/pull.js';
+export { Token } from './dispatch/tokens.js';
+export { browse, type WaitingMessage } from './inspect/browse.js';
+export { type Page, readCursor, writeCursor } from './inspect/cursor.js';
+export type { GroupStats } from './inspect/group-stats.js';
+export { listKeys } from './inspect/key-list.js';
 export {
   describeKey,
   type Gap,
@@ -29,28 +31,26 @@ export {
   resetKey,
   retryKey,
   skipKey,
-} from './keys.js';
-export { LetterJobs, type LetterProgress } from './letter-jobs.js';
-export { Link } from './link.js';
-export type { KeyEvent } from './partition.js';
-export { type Preferences, readPreferences } from './preferences.js';
-export { type Pulled, pull } from './pull.js';
-export { brokenReferences, referencesOf } from './references.js';
+} from './inspect/keys.js';
+export { followKey, type KeyProgress } from './inspect/stages.js';
+export { type Survey, surveyStats, TOTALS } from './inspect/stats.js';
+export { Intake, type Offer, type Offering, type Publisher } from './intake/intake.js';
+export type { KeyEvent } from './partition/partition.js';
 export { Refusal } from './refusal.js';
 export { Sequencer } from './sequencer.js';
+export { type BullmqSettings, connectorOf, type WebhookSettings } from './settings/connectors.js';
 export {
   type DestinationInput,
   type DestinationSettings,
   destinationSettings,
   type GroupSettings,
-} from './settings.js';
-export { isKey } from './sources/index.js';
-export { followKey, type KeyProgress } from './stages.js';
-export { type Survey, surveyStats, TOTALS } from './stats.js';
-export { Token } from './tokens.js';
+} from './settings/destination.js';
+export { brokenReferences, referencesOf } from './settings/references.js';
 export {
   type BudgetInput,
   budgetSettings,
   destinationName,
   tagProblem,
-} from './workload-settings.js';
+} from './settings/workload.js';
+export { isKey } from './sources/index.js';
+export { BudgetController } from './workload/budget-controller.js';

@@ -1,10 +1,10 @@
 import type { Cluster, Entry, OwnedChange } from '@seriatim/cluster';
 import { FilterTree } from '@seriatim/protocol';
-import { Budgets } from './budgets.js';
 import { DESTINATION, Destination, type DestinationRecord } from './destination.js';
-import type { Feed } from './feed.js';
-import { type KeyEvent, partitionSlot } from './partition.js';
-import { destinationSettings } from './settings.js';
+import type { Feed } from './dispatch/feed.js';
+import { type KeyEvent, partitionSlot } from './partition/partition.js';
+import { destinationSettings } from './settings/destination.js';
+import { Budgets } from './workload/budgets.js';
 
 const SHARE = 'share';
 

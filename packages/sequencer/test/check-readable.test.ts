@@ -2,9 +2,9 @@ import { parseAddress, Store } from '@seriatim/store';
 import { releaseLater, startRedis } from '@seriatim/testkit/vitest';
 import { pino } from 'pino';
 import { expect, test } from 'vitest';
-import { checkReadable } from '../src/check-readable.js';
-import { partitionSettings } from '../src/partition-settings.js';
-import { destinationSettings } from '../src/settings.js';
+import { checkReadable } from '../src/catalog/check-readable.js';
+import { partitionSettings } from '../src/partition/partition-settings.js';
+import { destinationSettings } from '../src/settings/destination.js';
 
 const redis = await startRedis({ appendonly: 'no' });
 const store = await Store.open(parseAddress(redis.url), { log: pino({ level: 'silent' }) });

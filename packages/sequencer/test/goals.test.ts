@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { toClaimant } from '../src/budget-controller.js';
-import { chooseMove } from '../src/goals.js';
-import { Health } from '../src/health.js';
+import { Health } from '../src/dispatch/health.js';
+import { toClaimant } from '../src/workload/budget-controller.js';
+import { chooseMove } from '../src/workload/goals.js';
 
 const busy = (id, importance, index, share = 20) => ({
   id,

@@ -1,7 +1,7 @@
 import { range, seededRandom, startRedis } from '@seriatim/testkit/vitest';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { destinationSettings } from '../src/settings.js';
+import { destinationSettings } from '../src/settings/destination.js';
 import { KEYS, SETTINGS } from './model/scenarios.js';
 import { loadScripts, readRuns, VirtualPartition } from './virtual-partition.js';
 

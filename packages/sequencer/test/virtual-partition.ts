@@ -1,9 +1,9 @@
 import { encodeUserProperties, Message } from '@seriatim/protocol';
 import { pack, Script, Slot, unpack } from '@seriatim/store';
 import { uniqueName } from '@seriatim/testkit/vitest';
-import { partitionSettings } from '../src/partition-settings.js';
-import { Extra, Placement } from '../src/placement.js';
-import { destinationSettings } from '../src/settings.js';
+import { Extra, Placement } from '../src/intake/placement.js';
+import { partitionSettings } from '../src/partition/partition-settings.js';
+import { destinationSettings } from '../src/settings/destination.js';
 
 export const START_MS = 1_800_000_000_000;
 const MOST_CONTINUATIONS = 1000;

@@ -1,6 +1,6 @@
 import { range, seededRandom, startRedis } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
-import { partitionSettings } from '../src/partition-settings.js';
+import { partitionSettings } from '../src/partition/partition-settings.js';
 import { loadScripts, readRuns, START_MS, VirtualPartition } from './virtual-partition.js';
 
 const { client } = await startRedis({ appendonly: 'no' });

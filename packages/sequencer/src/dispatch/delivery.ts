@@ -1,0 +1,137 @@
+import type { Message } from '@seriatim/protocol';
+import type { Partition } from '../partition/partition.js';
+import { toPrintable } from '../sources/values.js';
+import type { Consumer } from './consumer.js';
+import type { Run } from './run.js';
+
+/**
+ * - `settled`: done; the key goes on.
+ * - `discarded`: given up and counted; the key goes on.
+ * - `expired`: its time ran out. It becomes a dead letter, and the key goes on.
+ * - `refused`: uses an attempt, and is tried again after the backoff.
+ * - `deferred`: the same, but not before the time that its consumer named.
+ * - `abandoned`: its consumer broke or timed out. Uses an attempt, and is tried again at once.
+ * - `lapsed`: its token was not used in time. The same, but it is not suspected of breaking its consumer.
+ * - `returned`: goes to another consumer, and uses no attempt.
+ * - `unsent`: the same, but no consumer saw it, so the next delivery is not a redelivery.
+ */
+export type Outcome =
+  | 'settled'
+  | 'discarded'
+  | 'expired'
+  | 'refused'
+  | 'deferred'
+  | 'abandoned'
+  | 'lapsed'
+  | 'returned'
+  | 'unsent';
+
+/** What a consumer made of a message, for the group's routes. */
+export type Result = [tag: string | false, payload: Buffer | false];
+
+/** What goes with an outcome: a reason, for `deferred` the wait too, and for `settled` a result. */
+export type Detail = string | [reason: string, waitMs: number] | Result;
+
+/** The stage of a pipeline that a message came from, and how it ended there. */
+export type Origin = [stage: string, hops: number, tag: string | false, reason: string | false];
+
+/** Where a message of the hand-over group is going. */
+export interface HandOver {
+  to: string;
+  group: string;
+  hops: number;
+  tag?: string;
+  reason?: string;
+  /** Of its lifetime, before it joined that group. */
+  spentMs: number;
+}
+
+/** What few messages have (see lua/backlog.lua). */
+export interface Note {
+  missing?: string;
+  origin?: Origin;
+  handOver?: HandOver;
+}
+
+/** What names one delivery of a group. */
+export type DeliveryId = Pick<Delivery, 'key' | 'position' | 'attempt'>;
+
+/** A key's first unsettled message, claimed by this node for one consumer. */
+export interface Delivery {
+  readonly partition: Partition;
+  readonly consumer: Consumer;
+  readonly message: Message;
+  readonly key: string;
+  readonly position: number;
+  /** From 1. */
+  readonly attempt: number;
+  readonly sequence: string | undefined;
+  readonly late: boolean;
+  readonly missing: string | undefined;
+  readonly note: Note | undefined;
+  /** Since it was accepted. */
+  readonly ageMs: number;
+  /** Its last consumer broke while this was its oldest delivery. */
+  readonly isSuspect: boolean;
+  /** In a group with `ack: explicit`, what settles it. */
+  readonly token: string | undefined;
+  /** The deliveries of its key that went out together with it, if any did. */
+  readonly run: Run | undefined;
+  /** Set by whoever hands it to the consumer. */
+  sent: boolean;
+  /** When its consumer took it, in a group that shares by weight, and otherwise 0. */
+  takenAt: number;
+}
+
+const OWN_PROPERTIES = new Set(
+  [
+    'key',
+    'sequence',
+    'position',
+    'attempt',
+    'missing',
+    'late',
+    'token',
+    'ack-timeout',
+    'run',
+    'from',
+    'hops',
+    'tag',
+    'reason',
+  ].map((name) => `seriatim-${name}`),
+);
+
+/** Whether a property is one that only the sequencer may set on a delivery. */
+export function isDeliveryProperty(name: string): boolean {
+  return OWN_PROPERTIES.has(name);
+}
+
+function originProperties([stage, hops, tag, reason]: Origin): [string, string][] {
+  const properties: [string, string][] = [
+    ['seriatim-from', stage],
+    ['seriatim-hops', String(hops)],
+  ];
+  if (tag !== false) properties.push(['seriatim-tag', tag]);
+  // A consumer wrote it, and a client may close its connection over a control character.
+  if (reason !== false) properties.push(['seriatim-reason', toPrintable(reason)]);
+  return properties;
+}
+
+export function deliveryProperties(delivery: Delivery): [string, string][] {
+  const properties: [string, string][] = [['seriatim-key', delivery.key]];
+  if (delivery.sequence !== undefined) properties.push(['seriatim-sequence', delivery.sequence]);
+  properties.push(['seriatim-position', String(delivery.position)]);
+  if (delivery.attempt > 1) properties.push(['seriatim-attempt', String(delivery.attempt)]);
+  if (delivery.missing !== undefined) properties.push(['seriatim-missing', delivery.missing]);
+  if (delivery.late) properties.push(['seriatim-late', 'true']);
+  const { token, run, note } = delivery;
+  if (note?.origin) properties.push(...originProperties(note.origin));
+  if (token !== undefined)
+    properties.push(
+      ['seriatim-token', token],
+      ['seriatim-ack-timeout', String(delivery.consumer.feed.ackTimeoutMs)],
+    );
+  if (run)
+    properties.push(['seriatim-run', `${run.deliveries.indexOf(delivery) + 1}/${run.deliveries.length}`]);
+  return properties;
+}

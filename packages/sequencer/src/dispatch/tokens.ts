@@ -1,0 +1,57 @@
+import { createHmac, timingSafeEqual } from 'node:crypto';
+import { SlotDropped } from '@seriatim/store';
+import { limits } from '../limits.js';
+import type { Answer } from '../partition/partition.js';
+import type { Sequencer } from '../sequencer.js';
+import type { DeliveryId, Result } from './delivery.js';
+import type { Feed } from './feed.js';
+
+const SIGNATURE_CHARACTERS = 22;
+
+/** A token names its delivery, so any node can act on it. Its signature is what cannot be guessed. */
+export function issueToken({ destination, group }: Feed, { key, position, attempt }: DeliveryId): string {
+  const body = Buffer.from([destination.name, group, position, attempt, key].join('\n')).toString(
+    'base64url',
+  );
+  const signature = createHmac('sha256', destination.record.secret).update(body).digest('base64url');
+  return `${body}.${signature.slice(0, SIGNATURE_CHARACTERS)}`;
+}
+
+/** A token that this cluster issued. It may be stale. */
+export class Token {
+  private constructor(
+    readonly feed: Feed,
+    private readonly id: DeliveryId,
+  ) {}
+
+  /** Undefined for text that is no token of a group that exists. */
+  static read(sequencer: Sequencer, text: string): Token | undefined {
+    const [body = ''] = text.split('.', 1);
+    const [name = '', group = '', position, attempt, key = ''] = Buffer.from(body, 'base64url')
+      .toString()
+      .split('\n');
+    const feed = sequencer.destinations.get(name)?.feeds.get(group);
+    if (!feed) return undefined;
+    const id = { key, position: Number(position), attempt: Number(attempt) };
+    const [given, expected] = [Buffer.from(text), Buffer.from(issueToken(feed, id))];
+    return given.length === expected.length && timingSafeEqual(given, expected)
+      ? new Token(feed, id)
+      : undefined;
+  }
+
+  /** Resolves with false, having changed nothing, if the token is stale. */
+  async answer(answer: Answer, reason = '', result: Result = [false, false]): Promise<boolean> {
+    const { destination, group } = this.feed;
+    const { key, position, attempt } = this.id;
+    const said = answer === 'settled' ? result : reason !== '' && reason.slice(0, limits.reasonCharacters);
+    const cost = { work: 1, bytes: result[1] ? result[1].length : 0 };
+    try {
+      return await destination
+        .partitionOf(key)
+        .lane.call(['answer', group, key, position, attempt, answer, said], cost);
+    } catch (error) {
+      if (error instanceof SlotDropped) return false;
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,196 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ScriptError, SlotDropped } from '@seriatim/store';
+import type { Destination } from '../destination.js';
+import { limits } from '../limits.js';
+import type { Partition } from '../partition/partition.js';
+import { promiseRoom, tryFirst } from './foresight.js';
+import {
+  amountOf,
+  byPartition,
+  type Entry,
+  flatten,
+  isOutOfReach,
+  lotsOf,
+  type NotTaken,
+  type Offer,
+  OUT_OF_REACH,
+  type Publisher,
+  refuse,
+} from './offers.js';
+import { Extra } from './placement.js';
+
+export type { Offer, Publisher };
+
+/** Some offers, and when Redis has dealt with them. An offer may be in several of these. */
+export type Offering<Offered> = [offers: Offered[], done: Promise<void>];
+
+const RETRY_MS = 10;
+const STALLED_RETRY_MS = 200;
+
+function entryFor<Offered extends Offer>(destination: Destination, offer: Offered): Entry<Offered> {
+  const place =
+    offer.place?.(destination) ?? destination.placement.place(offer.message, offer.publisher.clientId);
+  const partition = destination.partitionOf(place.key || '');
+  if (offer.once) place.set(Extra.once, offer.once.in(partition.lane));
+  return { destination, partition, shape: destination.record.shape, offer, place, isPromised: false };
+}
+
+/** Sorts entries by partition, and tells each partition's room that they are coming. */
+function expected<Each extends Entry>(entries: Each[]): Map<Partition, Each[]> {
+  const loads = byPartition(entries);
+  for (const [{ room }, own] of loads) room.expect(amountOf(own));
+  return loads;
+}
+
+async function allDone(offerings: Offering<unknown>[]): Promise<void> {
+  await Promise.all(offerings.map(([, done]) => done));
+}
+
+/**
+ * Offers messages to destinations, a partition's in one call. A publisher's next messages must not be added to
+ * another intake before these are done, so that a refusal is known when they leave.
+ */
+export class Intake<Offered extends Offer = Offer> {
+  private readonly entries: Entry<Offered>[] = [];
+  private giveUpAt = 0;
+
+  /** `onDropped` hears of each offer that was not taken, that nobody resends, and that no destination has counted. */
+  constructor(private readonly onDropped?: () => void) {}
+
+  add(destination: Destination, offer: Offered): void {
+    this.entries.push(entryFor(destination, offer));
+  }
+
+  /** Sends the offers. None of them waits for a partition that its own publisher does not use. */
+  send(): Offering<Offered>[] {
+    const { entries } = this;
+    this.giveUpAt = performance.now() + limits.sealWaitMs;
+    const loads = expected(entries);
+    const unsure = promiseRoom(entries, loads);
+    if (unsure.size === 0) return this.deliver(entries, loads);
+
+    const offerings = this.deliver(entries.filter(({ offer }) => !unsure.has(offer.publisher)));
+    for (const [own, tried] of tryFirst([...unsure.values()]))
+      offerings.push([
+        own.map(({ offer }) => offer),
+        tried.then((isReady) => (isReady ? allDone(this.deliver(own)) : this.offerAfterStall(own))),
+      ]);
+    return offerings;
+  }
+
+  /** Resolves when Redis has dealt with every offer. */
+  commit(): Promise<void> {
+    return allDone(this.send());
+  }
+
+  private deliver(entries: Entry<Offered>[], loads = byPartition(entries)): Offering<Offered>[] {
+    const rounds = [...loads].map(([partition, own]) => ({
+      own,
+      destination: (own[0] as Entry).destination,
+      left: this.offerAll(partition, own),
+    }));
+    // A new shape may bring messages of several partitions together, so a destination's go again as one, in order.
+    const repeats = new Map<Destination, Promise<void>>();
+    const repeat = async (destination: Destination) => {
+      const all = await Promise.all(
+        rounds.flatMap((round) => (round.destination === destination ? round.left : [])),
+      );
+      const left = new Set(all.flat());
+      await this.offerAgain(entries.filter((entry) => left.has(entry)));
+    };
+    return rounds.map(({ own, destination, left }) => [
+      own.map(({ offer }) => offer),
+      left.then(({ length }) => {
+        if (length === 0) return;
+        if (!repeats.has(destination)) repeats.set(destination, repeat(destination));
+        return repeats.get(destination);
+      }),
+    ]);
+  }
+
+  /** One publisher's. Meanwhile they take no room from others in the partitions that work. */
+  private async offerAfterStall(entries: Entry<Offered>[]): Promise<void> {
+    const loads = byPartition(entries);
+    for (const [{ room }, own] of loads) room.withdraw(amountOf(own));
+    while ([...loads.keys()].some(({ lane }) => lane.health.isStalled)) await sleep(STALLED_RETRY_MS);
+    const intake = new Intake<Offered>(this.onDropped);
+    for (const { destination, offer } of entries) intake.add(destination, offer);
+    await intake.commit();
+  }
+
+  /** These met a change of shape, and are placed again by the settings that it ends with. */
+  private offerAgain(left: Entry<Offered>[]): Promise<void> {
+    const again: Entry<Offered>[] = [];
+    for (const entry of left) {
+      const { destination, offer, isPromised } = entry;
+      if (performance.now() < this.giveUpAt && offer.suits?.(destination) !== false)
+        again.push({ ...entryFor(destination, offer), isPromised });
+      else this.turnAway(entry, 'is being changed');
+    }
+    return allDone(this.deliver(again, expected(again)));
+  }
+
+  /** Resolves with the entries that must be offered again. */
+  private async offerAll(partition: Partition, entries: Entry[]): Promise<Entry[]> {
+    const lots = lotsOf(partition.lane.health.isStalled ? this.thoseWhoWait(entries) : entries);
+    try {
+      for (; lots[0]; lots.shift()) {
+        const [lot] = lots;
+        const result = await offer(partition, lot);
+        if (typeof result !== 'number') this.noteNotTaken(lot, result, entries);
+        else return await awaitShape((lot[0] as Entry).destination, result).then(() => lots.flat());
+      }
+    } catch (error) {
+      if (!(error instanceof SlotDropped || error instanceof ScriptError)) throw error;
+      for (const entry of lots.flat()) {
+        if (error instanceof ScriptError) this.turnAway(entry, 'is faulty');
+        // It was deleted meanwhile. For a publish that is as if it had arrived just before. Any other is kept where it is.
+        else if (entry.offer.place) refuse(entry, 'was deleted');
+      }
+    } finally {
+      partition.room.arrive(amountOf(entries));
+    }
+    return [];
+  }
+
+  private noteNotTaken(lot: Entry[], notTaken: NotTaken, all: Entry[]): void {
+    const letDown = new Set<Publisher>();
+    for (const [index, problem] of notTaken) {
+      const entry = lot[index] as Entry;
+      if (problem) entry.offer.invalid ??= `${entry.destination.name}: ${problem}`;
+      else if (entry.destination.isShare) this.onDropped?.();
+      else if (refuse(entry, 'is full') && entry.isPromised) letDown.add(entry.offer.publisher);
+    }
+    // A promise covers only the backlog's limits. What follows a refusal must not overtake it.
+    if (letDown.size > 0) for (const entry of all) entry.isPromised &&= !letDown.has(entry.offer.publisher);
+  }
+
+  private thoseWhoWait(entries: Entry[]): Entry[] {
+    return entries.filter((entry) => {
+      const isAway = isOutOfReach(entry);
+      if (isAway) this.turnAway(entry, OUT_OF_REACH);
+      return !isAway;
+    });
+  }
+
+  /** Refuses an offer that the partition has not seen, and so has not counted. */
+  private turnAway(entry: Entry, cause: string): void {
+    if (!refuse(entry, cause)) this.onDropped?.();
+  }
+}
+
+/** Resolves with the offers that were not taken, or with how long the partition has been sealed. */
+function offer(partition: Partition, lot: Entry[]): Promise<NotTaken | number> {
+  const { shape, destination } = lot[0] as Entry;
+  const refused = new Set<number>();
+  for (const { offer } of lot) if (offer.publisher.refusal !== undefined) refused.add(offer.publisher.number);
+  const cost = { work: lot.length * destination.feeds.size, bytes: amountOf(lot).bytes };
+  return partition.lane.call(['offer', shape, flatten(lot), [...refused]], cost);
+}
+
+async function awaitShape(destination: Destination, sealedForMs: number): Promise<void> {
+  const { record, revision, cluster } = destination;
+  if (sealedForMs > limits.sealStaleMs) await destination.commit(record, revision);
+  await sleep(RETRY_MS);
+  await cluster.changes.catchUp();
+}

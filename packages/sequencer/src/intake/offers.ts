@@ -1,0 +1,110 @@
+// Offers, and the form in which a partition's script takes them.
+import type { Message } from '@seriatim/protocol';
+import type { Once, Packable } from '@seriatim/store';
+import type { Destination } from '../destination.js';
+import { limits } from '../limits.js';
+import type { Partition } from '../partition/partition.js';
+import type { Amount } from '../partition/room.js';
+import type { Place } from './placement.js';
+
+export interface Publisher {
+  /** Tells it from the node's other publishers. Above 0. */
+  readonly number: number;
+  readonly clientId: string;
+  /** Why a message of its was refused. From then on only those that free others are taken from it. */
+  refusal: string | undefined;
+  /** It waits for a partition that has stalled. Any other is refused there. */
+  readonly canWait?: boolean;
+}
+
+/** A published message on its way into destinations. `Intake` fills in what became of it. */
+export interface Offer {
+  readonly message: Message;
+  readonly publisher: Publisher;
+  /** Set if the same message may be offered again, and must not be taken twice. */
+  readonly once: Once | undefined;
+  /** A destination had no room. The publisher must send it again. */
+  refused: boolean;
+  /** Why it became an `invalid` dead letter. */
+  invalid: string | undefined;
+  /** For a dead letter that is redriven, or a hand-over, which says for itself where it goes. */
+  place?(destination: Destination): Place;
+  /** Whether it can still be placed there, once the destination's shape may have changed. */
+  suits?(destination: Destination): boolean;
+}
+
+/** One offer to one destination. */
+export interface Entry<Offered extends Offer = Offer> {
+  readonly destination: Destination;
+  readonly partition: Partition;
+  /** The destination's shape, by which it was placed. */
+  readonly shape: number;
+  readonly offer: Offered;
+  readonly place: Place;
+  /** Room was found for it beforehand, so it is taken even if that room has gone since. */
+  isPromised: boolean;
+}
+
+/** The offers that a partition did not take: each one's place, and why it is invalid or false for lack of room. */
+export type NotTaken = [index: number, problem: string | false][];
+
+/** Nobody resends a QoS 0 message, and a shared subscription must not hold a publisher up. */
+export const isResent = ({ destination, offer }: Entry) =>
+  (offer.message.qos > 0 || offer.place !== undefined) && !destination.isShare;
+
+export const OUT_OF_REACH = 'is out of reach';
+
+/** Its partition has stalled, and its publisher is to be refused rather than kept waiting. */
+export const isOutOfReach = ({ partition, destination, offer }: Entry) =>
+  partition.lane.health.isStalled && !offer.publisher.canWait && !destination.isShare;
+
+export function byPartition<Each extends Entry>(entries: readonly Each[]): Map<Partition, Each[]> {
+  const loads = new Map<Partition, Each[]>();
+  for (const entry of entries) {
+    const load = loads.get(entry.partition);
+    if (load) load.push(entry);
+    else loads.set(entry.partition, [entry]);
+  }
+  return loads;
+}
+
+/** Cuts one partition's entries into as many as one call may take. */
+export function lotsOf(entries: readonly Entry[]): Entry[][] {
+  const lots: Entry[][] = [];
+  for (let end = 0; end < entries.length; ) {
+    let [work, bytes] = [0, 0];
+    const from = end;
+    while (end < entries.length && work < limits.offersPerCall && bytes < limits.offerBytesPerCall) {
+      const { destination, offer } = entries[end++] as Entry;
+      work += destination.feeds.size;
+      bytes += offer.message.bytes.length;
+    }
+    lots.push(entries.slice(from, end));
+  }
+  return lots;
+}
+
+export function amountOf(entries: readonly Entry[]): Amount {
+  let bytes = 0;
+  for (const { offer } of entries) bytes += offer.message.bytes.length;
+  return { messages: entries.length, bytes };
+}
+
+/** See lua/intake.lua. */
+export function flatten(lot: readonly Entry[]): Packable[] {
+  const flat: Packable[] = [];
+  for (const entry of lot) {
+    const { place, offer, isPromised } = entry;
+    const publisher = isResent(entry) && (isPromised ? -offer.publisher.number : offer.publisher.number);
+    flat.push(offer.message.bytes, publisher, place.key, place.sequence, place.extras);
+  }
+  return flat;
+}
+
+/** The publisher must send it again, unless it is one that nobody resends. Returns whether it must. */
+export function refuse(entry: Entry, cause: string): boolean {
+  if (!isResent(entry)) return false;
+  entry.offer.refused = true;
+  entry.offer.publisher.refusal ??= `the destination ${entry.destination.name} ${cause}`;
+  return true;
+}

@@ -1,0 +1,212 @@
+import type { Message } from '@seriatim/protocol';
+import { quote } from '@seriatim/settings';
+import type { Packable } from '@seriatim/store';
+import type { Origin } from '../dispatch/delivery.js';
+import { conditionOf, type DestinationSettings } from '../settings/destination.js';
+import {
+  compileFlag,
+  compileKey,
+  compileOptionalSequence,
+  compileOptionalText,
+  compilePriority,
+  compileSequence,
+  type Fields,
+  InvalidMessage,
+  isKey,
+} from '../sources/index.js';
+
+/** As in lua/backlog.lua. */
+const VOID = 16;
+const LAST = 32;
+const FIRST = 64;
+
+/** What few messages need beyond a key and a number. In the order in which lua/intake.lua reads them. */
+export type Extras = [
+  flags: number,
+  once: Packable,
+  problem: string | false,
+  id: string | false,
+  previous: number | false,
+  after: [key: string, sequence: number] | false,
+  clientId: string | false,
+  redrive: Packable,
+  priority: number | false,
+  origin: Origin | false,
+  mayUseReserve: boolean,
+];
+
+export const Extra = {
+  flags: 0,
+  once: 1,
+  problem: 2,
+  id: 3,
+  previous: 4,
+  after: 5,
+  clientId: 6,
+  redrive: 7,
+  priority: 8,
+  origin: 9,
+  mayUseReserve: 10,
+} as const;
+
+/** Where a message goes in a destination. */
+export class Place {
+  key: string | false = false;
+  sequence: number | false = false;
+  extras: Extras | false = false;
+
+  set<Index extends (typeof Extra)[keyof typeof Extra]>(index: Index, value: Extras[Index]): void {
+    this.extras ||= [0, false, false, false, false, false, false, false, false, false, false];
+    this.extras[index] = value;
+  }
+
+  get problem(): string | false {
+    return this.extras ? this.extras[Extra.problem] : false;
+  }
+}
+
+class MessageFields implements Fields {
+  private view: Buffer | undefined;
+
+  constructor(
+    private readonly message: Message,
+    readonly clientId: string,
+  ) {}
+
+  get topic(): string {
+    return this.message.topic;
+  }
+
+  get payload(): Buffer {
+    this.view ??= this.message.payload;
+    return this.view;
+  }
+
+  userProperty(name: string): string | undefined {
+    return this.message.userProperty(name);
+  }
+}
+
+type Source<Value> = ((fields: Fields) => Value) | undefined;
+
+const optional = <Value>(source: string | undefined, compile: (source: string) => Source<Value>) =>
+  source === undefined ? undefined : compile(source);
+
+function orAbsent<Value>(read: () => Value): Value | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof InvalidMessage) return undefined;
+    throw error;
+  }
+}
+
+/** Reads from a message all that a destination's settings ask for. */
+export class Placement {
+  private readonly key: (fields: Fields) => string;
+  private readonly sequence: Source<number>;
+  private readonly previous: Source<number | undefined>;
+  private readonly id: Source<string | undefined>;
+  private readonly priority: Source<number>;
+  private readonly isFirst: Source<boolean>;
+  private readonly isLast: Source<boolean>;
+  private readonly readsClientId: boolean;
+
+  constructor(
+    private readonly settings: DestinationSettings,
+    private readonly isShare: boolean,
+  ) {
+    this.key = compileKey(settings.key);
+    this.sequence = optional(settings.sequence, (source) =>
+      compileSequence(source, settings.sequenceType ?? 'number'),
+    );
+    this.previous = optional(settings.previous, compileOptionalSequence);
+    this.id = optional(settings.id, compileOptionalText);
+    this.priority = optional(settings.priority, compilePriority);
+    this.isFirst = optional(conditionOf(settings.start, 'when'), compileFlag);
+    this.isLast = optional(conditionOf(settings.end, 'when'), compileFlag);
+    this.readsClientId = [settings.key].flat().includes('clientId');
+  }
+
+  /** `knownKey` serves for a dead letter whose key can no longer be read. */
+  place(message: Message, clientId: string, knownKey?: string): Place {
+    const place = new Place();
+    if (this.isShare && message.userProperty('seriatim-key') === undefined) return place;
+    try {
+      const fields = new MessageFields(message, clientId);
+      place.key = this.readKey(fields, knownKey);
+      place.sequence = this.sequence?.(fields) ?? false;
+      this.readExtras(fields, place);
+    } catch (error) {
+      if (!(error instanceof InvalidMessage)) throw error;
+      // In a shared subscription, a message with a bad key is one without a key.
+      if (!this.isShare) place.set(Extra.problem, error.message);
+    }
+    // An invalid dead letter is read again when it is redriven, perhaps by other settings.
+    if (place.problem || this.readsClientId) place.set(Extra.clientId, clientId);
+    return place;
+  }
+
+  /**
+   * A message from an earlier stage keeps its key, and is no duplicate whatever its id. Nobody is there to
+   * correct it, so a priority or an end that cannot be read counts as absent.
+   */
+  placeHandedOver(message: Message, key: string, origin: Origin): Place {
+    const place = new Place();
+    place.key = key;
+    place.set(Extra.origin, origin);
+    const fields = new MessageFields(message, '');
+    place.set(Extra.priority, orAbsent(() => this.priority?.(fields)) || false);
+    place.set(Extra.flags, orAbsent(() => this.isLast?.(fields)) ? LAST : 0);
+    return place;
+  }
+
+  private readKey(fields: Fields, knownKey: string | undefined): string {
+    try {
+      return this.key(fields);
+    } catch (error) {
+      if (knownKey === undefined || !(error instanceof InvalidMessage)) throw error;
+      return knownKey;
+    }
+  }
+
+  private readExtras(fields: Fields, place: Place): void {
+    const id = this.id?.(fields);
+    if (id !== undefined) place.set(Extra.id, id);
+    const priority = this.priority?.(fields);
+    if (priority) place.set(Extra.priority, priority);
+    let flags = (this.isFirst?.(fields) ? FIRST : 0) + (this.isLast?.(fields) ? LAST : 0);
+    if (this.settings.mode === 'standard') {
+      const isVoid = fields.userProperty('seriatim-void');
+      if (isVoid !== undefined && isVoid.toLowerCase() !== 'false') flags += VOID;
+      this.readPrevious(fields, place);
+      this.readAfter(fields, place);
+    }
+    if (flags > 0) place.set(Extra.flags, flags);
+  }
+
+  private readPrevious(fields: Fields, place: Place): void {
+    const previous = this.previous?.(fields);
+    if (previous === undefined) return;
+    if (previous >= Number(place.sequence)) {
+      throw new InvalidMessage(
+        `the previous number ${this.settings.previous} is ${previous}, which is not below ${place.sequence}`,
+      );
+    }
+    place.set(Extra.previous, previous);
+  }
+
+  private readAfter(fields: Fields, place: Place): void {
+    const text = fields.userProperty('seriatim-after');
+    if (text === undefined) return;
+    const refuse = (cause: string) => new InvalidMessage(`the property seriatim-after ${cause}`);
+    // A key may have colons of its own, so the number is what follows the last.
+    const [, key, digits] = /^(.+):(\d{1,16})$/.exec(text) ?? [];
+    const sequence = Number(digits);
+    if (key === undefined || !Number.isSafeInteger(sequence) || !isKey(key))
+      throw refuse(`is ${quote(text)}, not KEY:SEQUENCE`);
+    if (key === place.key) throw refuse("names the message's own key");
+    if (this.settings.partitions > 1) throw refuse('needs a destination with one partition');
+    place.set(Extra.after, [key, sequence]);
+  }
+}
