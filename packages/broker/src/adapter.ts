@@ -1,8 +1,8 @@
 import type { Duplex } from 'node:stream';
 import type { Message, Will } from '@seriatim/protocol';
 import type { Services } from './broker.js';
-import type { Client } from './client.js';
-import { Handshake } from './handlers/connect.js';
+import type { Client } from './connections/client.js';
+import { Handshake } from './connections/handshake.js';
 import { hasMoreLevels, isReserved } from './routing/filters.js';
 import { publishFromServer } from './routing/server-publisher.js';
 import type { AnnexSummary, Directory } from './sessions/directory.js';

@@ -5,10 +5,11 @@ import type { Message } from '@seriatim/protocol';
 import type { Sequencer } from '@seriatim/sequencer';
 import type { Lanes, Lease, Logger } from '@seriatim/store';
 import { Adapter } from './adapter.js';
-import { Clients } from './clients.js';
-import { drain } from './drain.js';
-import { Flusher } from './flusher.js';
-import { Handshake } from './handlers/connect.js';
+import { Clients } from './connections/clients.js';
+import { drain } from './connections/drain.js';
+import { Handshake } from './connections/handshake.js';
+import { Flusher } from './connections/wire/flusher.js';
+import type { Transport } from './connections/wire/transport.js';
 import { type BrokerSettings, limits } from './limits.js';
 import type { HistoryRules } from './retained/history-rules.js';
 import { Retained } from './retained/retained.js';
@@ -20,8 +21,7 @@ import { Waves } from './routing/waves.js';
 import { Chores } from './sessions/chores.js';
 import { Directory } from './sessions/directory.js';
 import { Sessions } from './sessions/sessions.js';
-import { Statistics, Traffic } from './statistics.js';
-import type { Transport } from './transport.js';
+import { Statistics, Traffic } from './statistics/statistics.js';
 
 /** The parts of the broker that all its connections share. */
 export class Services {

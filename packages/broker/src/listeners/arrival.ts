@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Logger } from '@seriatim/store';
-import type { Transport } from '../transport.js';
+import type { Transport } from '../connections/wire/transport.js';
 import { parseProxyHeader } from './proxy-header.js';
 
 /** A socket from when it is accepted until it closes or the broker takes it. */

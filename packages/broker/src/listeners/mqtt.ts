@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import type { Transport } from '../transport.js';
+import type { Transport } from '../connections/wire/transport.js';
 import type { Service } from './listener.js';
 
 /** Listeners outlive brokers. There is none while the node joins, rejoins or stops. */

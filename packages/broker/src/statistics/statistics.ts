@@ -2,10 +2,10 @@ import { readFileSync } from 'node:fs';
 import { type Cluster, reportOf } from '@seriatim/cluster';
 import { Message, matches } from '@seriatim/protocol';
 import { type Lane, ScriptError, StoreUnavailable } from '@seriatim/store';
-import type { Services } from './broker.js';
-import type { SessionHolder } from './sessions/session.js';
+import type { Services } from '../broker.js';
+import type { SessionHolder } from '../sessions/session.js';
 
-const { version } = JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8')) as {
+const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
   version: string;
 };
 

@@ -1,9 +1,9 @@
 import type { Identity } from '@seriatim/access';
 import { Reason } from '@seriatim/protocol';
 import { Consumer, connectorOf, type Delivery, type Feed, Link, type Sequencer } from '@seriatim/sequencer';
+import { parseFilter, type Target } from '../../routing/filters.js';
+import type { Route } from '../../routing/routes.js';
 import type { Client } from '../client.js';
-import { parseFilter, type Target } from '../routing/filters.js';
-import type { Route } from '../routing/routes.js';
 import { sendGroupDelivery } from './group-delivery.js';
 
 /** The groups that a subscription consumes from, as things stand. */

@@ -1,7 +1,7 @@
 import type { Ack, Message, PublishOptions, QoS } from '@seriatim/protocol';
 import { type Delivery, deliveryProperties, isDeliveryProperty, tagProblem } from '@seriatim/sequencer';
+import type { Route } from '../../routing/routes.js';
 import type { Client } from '../client.js';
-import type { Route } from '../routing/routes.js';
 import { type Outgoing, unexpected } from './outbox.js';
 
 /** A delivery from a destination's group or a shared subscription. It ends with the connection. */

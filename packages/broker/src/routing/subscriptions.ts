@@ -6,9 +6,9 @@ import {
   type QoS,
   Reason,
 } from '@seriatim/protocol';
-import type { Client } from './client.js';
-import { parseFilter } from './routing/filters.js';
-import { type Route, SUBSCRIPTION, shelfOf } from './routing/routes.js';
+import type { Client } from '../connections/client.js';
+import { parseFilter } from './filters.js';
+import { type Route, SUBSCRIPTION, shelfOf } from './routes.js';
 
 export const takenOver = () =>
   new ProtocolError(Reason.sessionTakenOver, 'another connection has taken the session');

@@ -1,6 +1,6 @@
 import type { Lease } from '@seriatim/store';
 import type { Client } from './client.js';
-import type { Connection, Ending } from './connection.js';
+import type { Connection, Ending } from './wire/connection.js';
 
 /** The connections of this incarnation. */
 export class Clients {

@@ -6,12 +6,12 @@ import {
   type Unsubscribe,
 } from '@seriatim/protocol';
 import { type Preferences, readPreferences } from '@seriatim/sequencer';
+import { hasMoreLevels, parseFilter, type Target } from '../../routing/filters.js';
+import type { Failure } from '../../routing/publication.js';
+import type { Route } from '../../routing/routes.js';
 import type { Client } from '../client.js';
+import { TRIMMED } from '../outbound/history.js';
 import { feedsOf, mayConsume, obstacleTo } from '../outbound/memberships.js';
-import { TRIMMED } from '../retained/history.js';
-import { hasMoreLevels, parseFilter, type Target } from '../routing/filters.js';
-import type { Failure } from '../routing/publication.js';
-import type { Route } from '../routing/routes.js';
 
 const NOT_ALLOWED: Failure = {
   code: Reason.notAuthorized,

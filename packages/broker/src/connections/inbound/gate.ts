@@ -1,6 +1,6 @@
 import { type Message, ProtocolError, type Publish, Reason } from '@seriatim/protocol';
-import { type BrokerSettings, limits } from '../limits.js';
-import { hasMoreLevels } from '../routing/filters.js';
+import { type BrokerSettings, limits } from '../../limits.js';
+import { hasMoreLevels } from '../../routing/filters.js';
 
 /** What a connection's PUBLISH packets must pass: its topic aliases, its rate and the limit on levels. */
 export class Gate {

@@ -1,7 +1,7 @@
 import type { Access, Exchange, Identity, Login } from '@seriatim/access';
 import { type Auth, ProtocolError, Reason } from '@seriatim/protocol';
 import type { Client } from '../client.js';
-import type { Connection } from '../connection.js';
+import type { Connection } from '../wire/connection.js';
 
 /** One run of enhanced authentication (§4.12). */
 export class Challenge {

@@ -6,8 +6,8 @@ import {
   type PublishOptions,
   Reason,
 } from '@seriatim/protocol';
+import { limits } from '../../limits.js';
 import type { Client } from '../client.js';
-import { limits } from '../limits.js';
 
 /** A delivery that waits for the client's acknowledgement. */
 export interface Outgoing {

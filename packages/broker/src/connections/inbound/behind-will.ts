@@ -1,6 +1,6 @@
-import { askUntil } from '../ask-until.js';
+import { askUntil } from '../../ask-until.js';
+import type { Publication } from '../../routing/publication.js';
 import type { Client } from '../client.js';
-import type { Publication } from '../routing/publication.js';
 import { isAnswer } from './answers.js';
 
 /**

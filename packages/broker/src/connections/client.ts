@@ -8,22 +8,22 @@ import {
   Reason,
   type Version,
 } from '@seriatim/protocol';
-import type { Services } from './broker.js';
-import type { Connection, Ending, Peer } from './connection.js';
+import type { Services } from '../broker.js';
+import { limits } from '../limits.js';
+import { Subscriptions, takenOver } from '../routing/subscriptions.js';
+import type { Queued, Session, SessionHolder } from '../sessions/session.js';
 import { type Challenge, handleAuth } from './handlers/auth.js';
 import { handleDisconnect } from './handlers/disconnect.js';
 import { handlePublish } from './handlers/publish.js';
 import { handleSubscribe, handleUnsubscribe } from './handlers/subscribe.js';
 import { Gate } from './inbound/gate.js';
 import { Inflow } from './inbound/inflow.js';
-import { limits } from './limits.js';
 import { Memberships } from './outbound/memberships.js';
 import { Outbox } from './outbound/outbox.js';
 import { QueuedDelivery } from './outbound/queued-delivery.js';
-import { Replay } from './retained/replay.js';
-import type { Queued, Session, SessionHolder } from './sessions/session.js';
-import { Subscriptions, takenOver } from './subscriptions.js';
-import type { Transport } from './transport.js';
+import { Replay } from './outbound/replay.js';
+import type { Connection, Ending, Peer } from './wire/connection.js';
+import type { Transport } from './wire/transport.js';
 
 interface Admission {
   packet: Connect;

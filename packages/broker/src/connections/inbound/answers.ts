@@ -2,8 +2,8 @@ import type { Identity } from '@seriatim/access';
 import { type Message, Reason } from '@seriatim/protocol';
 import { type Sequencer, Token, tagProblem } from '@seriatim/sequencer';
 import { StoreUnavailable } from '@seriatim/store';
+import type { Publication } from '../../routing/publication.js';
 import { mayConsumeGroup } from '../outbound/memberships.js';
-import type { Publication } from '../routing/publication.js';
 
 const ANSWERS = { ack: 'settled', nack: 'refused', extend: 'extended' } as const;
 const ANSWER_TOPIC = /^\$(ack|nack|extend)\/(.*)$/;

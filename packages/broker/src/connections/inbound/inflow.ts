@@ -1,7 +1,7 @@
 import { type Message, ProtocolError, Reason } from '@seriatim/protocol';
+import { limits } from '../../limits.js';
+import { nextPublisherNumber, type Origin, Publication } from '../../routing/publication.js';
 import type { Client } from '../client.js';
-import { limits } from '../limits.js';
-import { nextPublisherNumber, type Origin, Publication } from '../routing/publication.js';
 import { admitAnswer } from './answers.js';
 import { BehindWill } from './behind-will.js';
 import { ExactlyOnce } from './exactly-once.js';

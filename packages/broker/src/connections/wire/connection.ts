@@ -8,8 +8,8 @@ import {
   type ReasonCode,
 } from '@seriatim/protocol';
 import { StoreUnavailable } from '@seriatim/store';
-import type { Services } from './broker.js';
-import { limits } from './limits.js';
+import type { Services } from '../../broker.js';
+import { limits } from '../../limits.js';
 
 /** How a connection ended. */
 export interface Ending {

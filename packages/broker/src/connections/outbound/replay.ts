@@ -1,10 +1,10 @@
 import { type Message, matches } from '@seriatim/protocol';
+import { INDEX } from '../../retained/retained.js';
+import type { Route } from '../../routing/routes.js';
+import { Enqueuing } from '../../sessions/enqueuing.js';
+import { REPLAY } from '../../sessions/shard.js';
 import type { Client } from '../client.js';
-import type { Route } from '../routing/routes.js';
-import { Enqueuing } from '../sessions/enqueuing.js';
-import { REPLAY } from '../sessions/shard.js';
 import { sendHistory } from './history.js';
-import { INDEX } from './retained.js';
 
 /** Sends a client the retained messages of its new subscriptions, no faster than it takes them. */
 export class Replay {

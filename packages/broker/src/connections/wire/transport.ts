@@ -1,4 +1,4 @@
-import type { Client } from './client.js';
+import type { Client } from '../client.js';
 
 /** A connection from within this node, which needs no login and keeps its own time (see adapter.ts). */
 interface Adapted {

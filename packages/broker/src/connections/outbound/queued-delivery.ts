@@ -1,8 +1,8 @@
 import { type Ack, type Message, type PublishOptions, Reason } from '@seriatim/protocol';
 import { Link } from '@seriatim/sequencer';
+import { limits } from '../../limits.js';
+import type { Queued } from '../../sessions/session.js';
 import type { Client } from '../client.js';
-import { limits } from '../limits.js';
-import type { Queued } from '../sessions/session.js';
 import { type Outgoing, unexpected } from './outbox.js';
 
 /** A delivery from the session's queue. It outlasts the connection. */

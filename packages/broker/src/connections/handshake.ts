@@ -10,12 +10,12 @@ import {
   Reason,
 } from '@seriatim/protocol';
 import type { Services } from '../broker.js';
-import { Client } from '../client.js';
-import { Connection, type Ending, type Peer } from '../connection.js';
 import { limits } from '../limits.js';
 import { hasMoreLevels, isReserved } from '../routing/filters.js';
-import type { Transport } from '../transport.js';
-import { Challenge } from './auth.js';
+import { Client } from './client.js';
+import { Challenge } from './handlers/auth.js';
+import { Connection, type Ending, type Peer } from './wire/connection.js';
+import type { Transport } from './wire/transport.js';
 
 /** The session expiry of MQTT 5 that means never. */
 const FOR_EVER = 0xffff_ffff;

@@ -1,6 +1,6 @@
+import type { Route } from '../../routing/routes.js';
 import type { Client } from '../client.js';
-import { unexpected } from '../outbound/outbox.js';
-import type { Route } from '../routing/routes.js';
+import { unexpected } from './outbox.js';
 
 /** On SUBACK, and on each message that follows some that its topic's history no longer has. */
 export const TRIMMED: [string, string][] = [['seriatim-trimmed', 'true']];

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Reason } from '@seriatim/protocol';
+import { limits } from '../limits.js';
 import type { Client } from './client.js';
 import type { Clients } from './clients.js';
-import { limits } from './limits.js';
 
 const STOPPING = { code: Reason.serverShuttingDown, reason: 'this node is stopping', isFault: false };
 

@@ -1,9 +1,9 @@
 import { crc32 } from 'node:zlib';
 import { Reason } from '@seriatim/protocol';
 import { Once } from '@seriatim/store';
+import type { Publication } from '../../routing/publication.js';
+import { takenOver } from '../../routing/subscriptions.js';
 import type { Client } from '../client.js';
-import type { Publication } from '../routing/publication.js';
-import { takenOver } from '../subscriptions.js';
 
 /** A QoS 2 publish between its first PUBLISH and its PUBREL. */
 interface Receipt {
