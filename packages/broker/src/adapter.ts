@@ -1,10 +1,9 @@
 import type { Duplex } from 'node:stream';
 import type { Message, Will } from '@seriatim/protocol';
-import type { Services } from './broker.js';
 import type { Client } from './connections/client.js';
-import { Handshake } from './connections/handshake.js';
+import { Handshake, type HandshakeServices } from './connections/handshake.js';
 import { hasMoreLevels, isReserved } from './routing/filters.js';
-import { publishFromServer } from './routing/server-publisher.js';
+import type { ServerPublisher } from './routing/server-publisher.js';
 import type { AnnexSummary, Directory } from './sessions/directory.js';
 
 /** What an adapter may do with a connection's session, beyond MQTT. False means that it has lost the session. */
@@ -50,14 +49,15 @@ interface Arrival {
 /** The broker, for a part of this node that translates another protocol into MQTT 5 and acts as one user. */
 export class Adapter {
   constructor(
-    private readonly services: Services,
+    private readonly services: HandshakeServices,
+    private readonly publisher: ServerPublisher,
     private readonly directory: Directory,
     private readonly user: string | undefined,
   ) {}
 
   accept(stream: Duplex, { address, qos0Identifier, onSession }: Arrival): void {
     const onClient = (client: Client) => onSession(new AdaptedSession(client));
-    new Handshake(this.services, stream, { address, adapted: { user: this.user, qos0Identifier, onClient } });
+    new Handshake(this.services, stream, { address, adapted: { user: this.user, qos0Identifier } }, onClient);
   }
 
   /** Undefined unless the client id has a session with an annex. It disturbs no connection. */
@@ -73,16 +73,12 @@ export class Adapter {
 
   /** Publishes a QoS 0 message that has no connection. Resolves with false if a rule or a limit stopped it. */
   async publish(clientId: string, message: Message): Promise<boolean> {
-    const { access, waves, settings } = this.services;
+    const { access, settings } = this.services;
     const isTooLarge =
       message.bytes.length > settings.maxPacketBytes || hasMoreLevels(message.topic, settings.maxTopicLevels);
-    if (isTooLarge || waves.isFull) return false;
+    if (isTooLarge || this.publisher.isFull) return false;
     const identity = access.identify(this.user, clientId);
-    const [outcome] = await publishFromServer(this.services, [message], {
-      clientId,
-      line: clientId,
-      identity,
-    });
+    const [outcome] = await this.publisher.publish([message], { clientId, line: clientId, identity });
     return outcome?.isRouted === true;
   }
 }

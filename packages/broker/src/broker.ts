@@ -1,13 +1,12 @@
 import type { Duplex } from 'node:stream';
 import type { Access } from '@seriatim/access';
-import type { ChangeLog, Cluster } from '@seriatim/cluster';
+import type { Cluster } from '@seriatim/cluster';
 import type { Message } from '@seriatim/protocol';
 import type { Sequencer } from '@seriatim/sequencer';
-import type { Lanes, Lease, Logger } from '@seriatim/store';
 import { Adapter } from './adapter.js';
 import { Clients } from './connections/clients.js';
 import { drain } from './connections/drain.js';
-import { Handshake } from './connections/handshake.js';
+import { Handshake, type HandshakeServices } from './connections/handshake.js';
 import { Flusher } from './connections/wire/flusher.js';
 import type { Transport } from './connections/wire/transport.js';
 import { type BrokerSettings, limits } from './limits.js';
@@ -16,78 +15,90 @@ import { Retained } from './retained/retained.js';
 import { KeyEvents } from './routing/key-events.js';
 import { Live } from './routing/live.js';
 import { Routes } from './routing/routes.js';
-import { type PublishOutcome, publishForApi } from './routing/server-publisher.js';
+import { type PublishOutcome, ServerPublisher } from './routing/server-publisher.js';
 import { Waves } from './routing/waves.js';
+import { publishWill } from './routing/wills.js';
 import { Chores } from './sessions/chores.js';
 import { Directory } from './sessions/directory.js';
 import { Sessions } from './sessions/sessions.js';
-import { Statistics, Traffic } from './statistics/statistics.js';
-
-/** The parts of the broker that all its connections share. */
-export class Services {
-  readonly log: Logger;
-  readonly lease: Lease;
-  readonly lanes: Lanes;
-  readonly changes: ChangeLog;
-  readonly flusher = new Flusher();
-  readonly traffic = new Traffic();
-  readonly statistics: Statistics;
-  readonly clients: Clients;
-  readonly sessions: Sessions;
-  readonly routes: Routes;
-  readonly live: Live;
-  readonly retained: Retained;
-  readonly waves: Waves;
-
-  constructor(
-    cluster: Cluster,
-    readonly sequencer: Sequencer,
-    readonly access: Access,
-    readonly settings: BrokerSettings,
-  ) {
-    this.log = cluster.log;
-    this.lease = cluster.lease;
-    this.lanes = cluster.lanes;
-    this.changes = cluster.changes;
-    this.clients = new Clients(cluster.lease);
-    this.sessions = new Sessions(cluster, new Chores(this));
-    this.routes = new Routes(cluster.changes);
-    this.live = new Live(cluster, this.sessions);
-    this.retained = new Retained(cluster, settings);
-    this.statistics = new Statistics(cluster, this);
-    this.waves = new Waves(this);
-  }
-}
+import { Statistics } from './statistics/statistics.js';
+import { Traffic } from './statistics/traffic.js';
 
 /** The MQTT side of one incarnation. Make it before the cluster is joined, and start it after. */
 export class Broker {
   readonly directory: Directory;
-  private readonly services: Services;
-
+  readonly historyRules: HistoryRules;
+  readonly retained: Pick<Retained, 'list'>;
+  private readonly live: Live;
+  private readonly statistics: Statistics;
+  private readonly publisher: ServerPublisher;
+  /** What all connections share. */
+  private readonly services: HandshakeServices;
   private isReviewDue = false;
 
   constructor(cluster: Cluster, sequencer: Sequencer, access: Access, settings: BrokerSettings) {
-    this.services = new Services(cluster, sequencer, access, settings);
-    const { clients, sessions } = this.services;
+    const { log, lease, lanes, changes } = cluster;
+    const traffic = new Traffic();
+    const clients = new Clients(lease);
+    // A will is the one thing that goes up from the sessions to routing.
+    const chores = new Chores({
+      changes,
+      sequencer,
+      log,
+      traffic,
+      publishWill: (...will) => publishWill({ access, publisher: this.publisher, log }, ...will),
+    });
+    const sessions = new Sessions(cluster, chores);
+    const routes = new Routes(changes);
+    const live = new Live(cluster, sessions);
+    const retained = new Retained(cluster, settings);
+    const statistics = new Statistics(cluster, { traffic, clients, routes, sessions, retained, settings });
+    const waves = new Waves({
+      lease,
+      lanes,
+      changes,
+      sequencer,
+      routes,
+      live,
+      sessions,
+      retained,
+      settings,
+      traffic,
+    });
+
     this.directory = new Directory(cluster, sessions);
+    this.historyRules = retained.historyRules;
+    this.retained = retained;
+    this.live = live;
+    this.statistics = statistics;
+    this.publisher = new ServerPublisher(waves, lease, settings);
+    this.services = {
+      log,
+      lease,
+      changes,
+      sequencer,
+      access,
+      settings,
+      traffic,
+      statistics,
+      clients,
+      sessions,
+      routes,
+      retained,
+      waves,
+      flusher: new Flusher(),
+    };
+
     sequencer.onChange(() => this.reviewClients());
-    const events = new KeyEvents(this.services);
+    const events = new KeyEvents(this.publisher, lease, traffic);
     sequencer.onKeyEvent((destination, event) => events.publish(destination.name, event));
     access.onChange(() => this.reviewClients());
-    cluster.lease.onEnd(() => clients.closeAll({ reason: 'this node has lost its lease', isFault: false }));
-  }
-
-  get historyRules(): HistoryRules {
-    return this.services.retained.historyRules;
-  }
-
-  get retained(): Pick<Retained, 'list'> {
-    return this.services.retained;
+    lease.onEnd(() => clients.closeAll({ reason: 'this node has lost its lease', isFault: false }));
   }
 
   async start(): Promise<void> {
-    await this.services.live.start();
-    this.services.statistics.start();
+    await this.live.start();
+    this.statistics.start();
   }
 
   /** Takes over any stream that speaks MQTT. */
@@ -100,12 +111,12 @@ export class Broker {
 
   /** For a part of this node that speaks another protocol. Without a user, its clients are anonymous. */
   adapterFor(user: string | undefined): Adapter {
-    return new Adapter(this.services, this.directory, user);
+    return new Adapter(this.services, this.publisher, this.directory, user);
   }
 
   /** Publishes messages that come by another way than MQTT, in order. Resolves when Redis holds them. */
   publish(messages: readonly Message[], clientId: string): Promise<PublishOutcome[]> {
-    return publishForApi(this.services, messages, clientId);
+    return this.publisher.publishForApi(messages, clientId);
   }
 
   /** Sends every client away within `withinMs`, and resolves when Redis knows. */

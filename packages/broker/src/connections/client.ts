@@ -8,20 +8,20 @@ import {
   Reason,
   type Version,
 } from '@seriatim/protocol';
-import type { Services } from '../broker.js';
+import type { Logger } from '@seriatim/store';
 import { limits } from '../limits.js';
-import { Subscriptions, takenOver } from '../routing/subscriptions.js';
-import type { Queued, Session, SessionHolder } from '../sessions/session.js';
-import { type Challenge, handleAuth } from './handlers/auth.js';
+import { type SubscriptionServices, Subscriptions } from '../routing/subscriptions.js';
+import { type Queued, type Session, type SessionHolder, takenOver } from '../sessions/session.js';
+import { type AuthServices, type Challenge, handleAuth } from './handlers/auth.js';
 import { handleDisconnect } from './handlers/disconnect.js';
 import { handlePublish } from './handlers/publish.js';
-import { handleSubscribe, handleUnsubscribe } from './handlers/subscribe.js';
+import { handleSubscribe, handleUnsubscribe, type SubscribeServices } from './handlers/subscribe.js';
 import { Gate } from './inbound/gate.js';
-import { Inflow } from './inbound/inflow.js';
-import { Memberships } from './outbound/memberships.js';
-import { Outbox } from './outbound/outbox.js';
-import { QueuedDelivery } from './outbound/queued-delivery.js';
-import { Replay } from './outbound/replay.js';
+import { Inflow, type InflowServices } from './inbound/inflow.js';
+import { type MembershipServices, Memberships } from './outbound/memberships.js';
+import { Outbox, type OutboxServices } from './outbound/outbox.js';
+import { QueuedDelivery, type QueuedDeliveryServices } from './outbound/queued-delivery.js';
+import { Replay, type ReplayServices } from './outbound/replay.js';
 import type { Connection, Ending, Peer } from './wire/connection.js';
 import type { Transport } from './wire/transport.js';
 
@@ -32,9 +32,22 @@ interface Admission {
   expirySeconds: number;
 }
 
+/** What a client's parts use of the node, each as it declares, and what the client uses itself. */
+export type ClientServices = AuthServices &
+  InflowServices &
+  MembershipServices &
+  OutboxServices &
+  QueuedDeliveryServices &
+  ReplayServices &
+  SubscribeServices &
+  SubscriptionServices & {
+    readonly log: Logger;
+    readonly clients: { remove(client: Client, detaching: Promise<void>): void };
+  };
+
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
-/** A connection that has a session. */
+/** A connection that has a session. It makes the parts that serve it, and hands each packet and event to one of them. */
 export class Client implements Peer, SessionHolder {
   readonly id: string;
   readonly version: Version;
@@ -48,10 +61,10 @@ export class Client implements Peer, SessionHolder {
   keepsWill = true;
   /** Once the connection has ended: resolves when Redis knows. */
   detaching: Promise<void> | undefined;
-  readonly subscriptions = new Subscriptions(this);
-  readonly memberships = new Memberships(this);
-  readonly inflow = new Inflow(this);
-  readonly replay = new Replay(this);
+  readonly subscriptions: Subscriptions;
+  readonly memberships: Memberships;
+  readonly inflow: Inflow;
+  readonly replay: Replay;
   readonly gate: Gate;
   readonly outbox: Outbox;
   /** The packet that is being handled, where that takes a call to Redis. */
@@ -59,7 +72,7 @@ export class Client implements Peer, SessionHolder {
   private loginTimer: NodeJS.Timeout | undefined;
 
   constructor(
-    readonly services: Services,
+    private readonly services: ClientServices,
     readonly connection: Connection,
     readonly session: Session,
     { packet, identity, transport, expirySeconds }: Admission,
@@ -71,15 +84,24 @@ export class Client implements Peer, SessionHolder {
     this.authenticationMethod = packet.authenticationMethod;
     this.identity = identity;
     this.expirySeconds = expirySeconds;
+    this.subscriptions = new Subscriptions(session, services);
+    this.memberships = new Memberships(this, services);
+    this.inflow = new Inflow(this, services);
+    this.replay = new Replay(this, services);
     this.gate = new Gate(services.settings);
     const quota = Math.min(packet.receiveMaximum ?? limits.queuePacketIds, limits.queuePacketIds);
-    this.outbox = new Outbox(this, quota, Math.min(packet.topicAliasMaximum ?? 0, limits.topicAliases));
+    this.outbox = new Outbox(
+      this,
+      services,
+      quota,
+      Math.min(packet.topicAliasMaximum ?? 0, limits.topicAliases),
+    );
   }
 
   onPacket(packet: ClientPacket): Promise<void> | undefined {
     switch (packet.type) {
       case 'publish':
-        return handlePublish(this, packet);
+        return handlePublish(this, this.services.traffic, packet);
       case 'puback':
       case 'pubrec':
       case 'pubcomp':
@@ -92,13 +114,13 @@ export class Client implements Peer, SessionHolder {
         this.connection.output.pingresp();
         return;
       case 'subscribe':
-        return this.track(handleSubscribe(this, packet));
+        return this.track(handleSubscribe(this, this.services, packet));
       case 'unsubscribe':
         return this.track(handleUnsubscribe(this, packet));
       case 'auth':
-        return handleAuth(this, packet);
+        return handleAuth(this, this.services, packet);
       case 'disconnect':
-        return handleDisconnect(this, packet);
+        return handleDisconnect(this, this.services.settings, packet);
       case 'connect':
         throw new ProtocolError(Reason.protocolError, 'CONNECT came a second time');
     }
@@ -111,7 +133,7 @@ export class Client implements Peer, SessionHolder {
 
   onQueued(entries: Queued[], cursor: number): void {
     if (this.connection.ending) return;
-    for (const queued of entries) this.outbox.send(new QueuedDelivery(this, queued));
+    for (const queued of entries) this.outbox.send(new QueuedDelivery(this, this.services, queued));
     this.outbox.reach(cursor);
   }
 

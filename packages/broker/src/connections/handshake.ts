@@ -9,13 +9,15 @@ import {
   ProtocolError,
   Reason,
 } from '@seriatim/protocol';
-import type { Services } from '../broker.js';
 import { limits } from '../limits.js';
 import { hasMoreLevels, isReserved } from '../routing/filters.js';
-import { Client } from './client.js';
+import { Client, type ClientServices } from './client.js';
+import type { Clients } from './clients.js';
 import { Challenge } from './handlers/auth.js';
-import { Connection, type Ending, type Peer } from './wire/connection.js';
+import { Connection, type ConnectionServices, type Ending, type Peer } from './wire/connection.js';
 import type { Transport } from './wire/transport.js';
+
+export type HandshakeServices = ClientServices & ConnectionServices & { readonly clients: Clients };
 
 /** The session expiry of MQTT 5 that means never. */
 const FOR_EVER = 0xffff_ffff;
@@ -28,9 +30,11 @@ export class Handshake implements Peer {
   private readonly properties: ConnackProperties = {};
 
   constructor(
-    private readonly services: Services,
+    private readonly services: HandshakeServices,
     stream: Duplex,
     private readonly transport: Transport,
+    /** Called once the connection has a session, before CONNACK is written. */
+    private readonly onClient?: (client: Client) => void,
   ) {
     this.connection = new Connection(stream, services, this);
     services.clients.connecting.add(this.connection);
@@ -155,7 +159,7 @@ export class Handshake implements Peer {
         clients.connecting.delete(connection);
         clients.connected.add(client);
         connection.peer = client;
-        transport.adapted?.onClient(client);
+        this.onClient?.(client);
         if (connection.ending) client.onClose(connection.ending);
         return client;
       },
@@ -194,7 +198,7 @@ export class Handshake implements Peer {
   }
 }
 
-async function resume({ session, subscriptions, inflow }: Client): Promise<void> {
-  const [notes] = await Promise.all([session.notes(), subscriptions.resume()]);
+async function resume({ session, subscriptions, inflow, transport }: Client): Promise<void> {
+  const [notes] = await Promise.all([session.notes(), subscriptions.resume(transport.adapted && true)]);
   if (notes.length > 0) inflow.exactlyOnce.restore(notes);
 }

@@ -1,9 +1,10 @@
 import type { Cluster } from '@seriatim/cluster';
-import { DamagedMessage, encodeUserProperties, Message, Reason } from '@seriatim/protocol';
+import { DamagedMessage, encodeUserProperties, Message, Reason, type ReasonCode } from '@seriatim/protocol';
 import { type Page, readCursor, writeCursor } from '@seriatim/sequencer';
 import {
   type Bodies,
   type Lane,
+  type Once,
   type Operation,
   Script,
   ScriptError,
@@ -13,7 +14,6 @@ import {
 import { z } from 'zod';
 import { askUntil } from '../ask-until.js';
 import type { BrokerSettings } from '../limits.js';
-import type { Publication } from '../routing/publication.js';
 import { HistoryRules } from './history-rules.js';
 
 const lua = new URL('../../lua/', import.meta.url);
@@ -33,6 +33,13 @@ export interface Remembered {
   index: number;
   previous: number;
   hasExpired: boolean;
+}
+
+/** A published message that is to be retained. Storing it may replace `message`, or set `problem`. */
+interface Retainable {
+  message: Message;
+  readonly once: Once | undefined;
+  problem: { code: ReasonCode; reason: string } | undefined;
 }
 
 /** [MQTT-3.3.1-6] */
@@ -63,14 +70,14 @@ export class Retained {
 
   constructor(
     private readonly cluster: Cluster,
-    private readonly settings: BrokerSettings,
+    private readonly settings: Pick<BrokerSettings, 'maxRetainedMessages'>,
   ) {
     this.lane = cluster.lanes.open({ slot, script: write });
     this.historyRules = new HistoryRules(cluster);
   }
 
   /** A message that joins a history gets its index, which its live subscribers are sent too. */
-  store(publications: readonly Publication[]): Promise<void> {
+  store(publications: readonly Retainable[]): Promise<void> {
     const { maxRetainedMessages } = this.settings;
     for (const publication of publications) {
       const message = withoutIndex(publication.message);
@@ -121,7 +128,7 @@ export class Retained {
     return isTrimmed;
   }
 
-  private operationFor(message: Message, { once }: Publication): Operation {
+  private operationFor(message: Message, { once }: Retainable): Operation {
     const { topic, bytes } = message;
     const mark = once?.in(this.lane) ?? false;
     if (clearsRetained(message)) return ['clear', topic, mark];

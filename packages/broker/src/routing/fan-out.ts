@@ -1,9 +1,19 @@
-import { Intake } from '@seriatim/sequencer';
-import type { Services } from '../broker.js';
-import { Enqueuing } from '../sessions/enqueuing.js';
+import { Intake, type Sequencer } from '@seriatim/sequencer';
+import { Enqueuing, type QueueLimits } from '../sessions/enqueuing.js';
+import type { Sessions } from '../sessions/sessions.js';
+import type { Live } from './live.js';
 import type { Publication } from './publication.js';
-import type { Audience, Route } from './routes.js';
+import type { Audience, Route, Routes } from './routes.js';
 import type { Wait } from './stage.js';
+
+export interface FanOutServices {
+  readonly routes: Pick<Routes, 'fetchFor' | 'match'>;
+  readonly sequencer: Sequencer;
+  readonly live: Pick<Live, 'add' | 'send'>;
+  readonly sessions: Sessions;
+  readonly settings: QueueLimits;
+  readonly traffic: { dropped: number };
+}
 
 const wants = (route: Route, { publisher }: Publication) =>
   !route.noLocal || route.session !== publisher.session;
@@ -23,7 +33,10 @@ function bestRoutes(audiences: Audience[], publication: Publication): Iterable<R
 }
 
 /** Hands messages to ordinary and shared subscriptions. Resolves with what each must wait for. */
-export async function fanOut(services: Services, wave: readonly Publication[]): Promise<Wait<Publication>[]> {
+export async function fanOut(
+  services: FanOutServices,
+  wave: readonly Publication[],
+): Promise<Wait<Publication>[]> {
   const { routes, sequencer, live } = services;
   for (let fetching = routes.fetchFor(wave); fetching; fetching = routes.fetchFor(wave)) await fetching;
   const queues = new Enqueuing<Publication>(services.sessions, services.settings);

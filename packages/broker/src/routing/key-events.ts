@@ -1,18 +1,22 @@
 import { Message } from '@seriatim/protocol';
 import type { KeyEvent } from '@seriatim/sequencer';
-import type { Services } from '../broker.js';
+import type { Lease } from '@seriatim/store';
 import { limits } from '../limits.js';
-import { publishFromServer } from './server-publisher.js';
+import type { ServerPublisher } from './server-publisher.js';
 
 /** Tells operators what happened to keys. It is news and not a record: under overload it is dropped and counted. */
 export class KeyEvents {
   private pending = 0;
 
-  constructor(private readonly services: Services) {}
+  constructor(
+    private readonly publisher: ServerPublisher,
+    private readonly lease: Lease,
+    private readonly traffic: { dropped: number },
+  ) {}
 
   publish(destination: string, event: KeyEvent): void {
-    const { waves, traffic, lease } = this.services;
-    if (waves.isFull || this.pending >= limits.pendingKeyEvents) {
+    const { publisher, traffic, lease } = this;
+    if (publisher.isFull || this.pending >= limits.pendingKeyEvents) {
       traffic.dropped++;
       return;
     }
@@ -27,7 +31,7 @@ export class KeyEvents {
       retain: false,
     });
     this.pending++;
-    const publishing = publishFromServer(this.services, [message], { clientId: '', line: this });
+    const publishing = publisher.publish([message], { clientId: '', line: this });
     lease.supervise(publishing.then(() => this.pending--));
   }
 }

@@ -1,10 +1,11 @@
 import type { Identity } from '@seriatim/access';
 import type { Message } from '@seriatim/protocol';
 import { Refusal } from '@seriatim/sequencer';
-import { type Once, StoreUnavailable } from '@seriatim/store';
-import type { Services } from '../broker.js';
+import { type Lease, type Once, StoreUnavailable } from '@seriatim/store';
+import type { BrokerSettings } from '../limits.js';
 import { hasMoreLevels, isReserved } from './filters.js';
 import { nextPublisherNumber, type Origin, Publication, weightOf } from './publication.js';
+import type { Waves } from './waves.js';
 
 export interface ServerPublishing {
   /** What the source `clientId` reads. */
@@ -18,61 +19,72 @@ export interface ServerPublishing {
   isRepeat?: boolean;
 }
 
-/** Publishes messages that come from no connection, in order. Resolves with what became of each. */
-export function publishFromServer(
-  { waves, lease }: Services,
-  messages: readonly Message[],
-  { clientId, line = {}, identity, once, isRepeat = false }: ServerPublishing,
-): Promise<Publication[]> {
-  return new Promise((resolve, reject) => {
-    const fail = () => reject(new StoreUnavailable('this node has lost its lease'));
-    if (!lease.held) return fail();
-    if (messages.length === 0) return resolve([]);
-    lease.signal.addEventListener('abort', fail);
-    const done: Publication[] = [];
-    const origin: Origin = {
-      number: nextPublisherNumber(),
-      clientId,
-      line,
-      session: undefined,
-      refusal: undefined,
-      isCutOff: false,
-      admit: (publication) => identity && publication.authorize(identity),
-      onStored: (publication) => {
-        if (done.push(publication) < messages.length) return;
-        lease.signal.removeEventListener('abort', fail);
-        resolve(done);
-      },
-    };
-    for (const message of messages) {
-      waves.submit(Object.assign(new Publication(message, origin), { once, isRepeat }));
-    }
-  });
-}
-
 /** `refused` messages were not taken, and must be sent again in order. `invalid` ones are dead letters. */
 export type PublishOutcome =
   { status: 'stored' } | { status: 'refused' | 'invalid' | 'not-retained'; reason: string };
 
-export async function publishForApi(
-  services: Services,
-  messages: readonly Message[],
-  clientId: string,
-): Promise<PublishOutcome[]> {
-  const { waves, settings } = services;
-  for (const { topic, bytes } of messages) {
-    if (isReserved(topic)) throw new Refusal('invalid', 'A topic belongs to the broker.');
-    if (hasMoreLevels(topic, settings.maxTopicLevels))
-      throw new Refusal('invalid', `A topic has more than ${settings.maxTopicLevels} levels.`);
-    if (bytes.length > settings.maxPacketBytes)
-      throw new Refusal('invalid', `A message is over ${settings.maxPacketBytes} bytes.`);
+/** Publishes messages that come from no connection. */
+export class ServerPublisher {
+  constructor(
+    private readonly waves: Pick<Waves, 'submit' | 'isFull' | 'hasRoomFor'>,
+    private readonly lease: Lease,
+    private readonly settings: Pick<BrokerSettings, 'maxTopicLevels' | 'maxPacketBytes'>,
+  ) {}
+
+  /** The node has more to store than Redis is taking. */
+  get isFull(): boolean {
+    return this.waves.isFull;
   }
-  const weight = messages.reduce((sum, message) => sum + weightOf(message), 0);
-  if (!waves.hasRoomFor(weight)) throw new StoreUnavailable('it has more to store than Redis is taking');
-  const publications = await publishFromServer(services, messages, { clientId });
-  return publications.map(({ refused, invalid, problem, publisher }) => {
-    if (refused) return { status: 'refused', reason: publisher.refusal ?? '' };
-    if (invalid !== undefined) return { status: 'invalid', reason: invalid };
-    return problem ? { status: 'not-retained', reason: problem.reason } : { status: 'stored' };
-  });
+
+  /** Publishes them in order, and resolves with what became of each. */
+  publish(
+    messages: readonly Message[],
+    { clientId, line = {}, identity, once, isRepeat = false }: ServerPublishing,
+  ): Promise<Publication[]> {
+    const { waves, lease } = this;
+    return new Promise((resolve, reject) => {
+      const fail = () => reject(new StoreUnavailable('this node has lost its lease'));
+      if (!lease.held) return fail();
+      if (messages.length === 0) return resolve([]);
+      lease.signal.addEventListener('abort', fail);
+      const done: Publication[] = [];
+      const origin: Origin = {
+        number: nextPublisherNumber(),
+        clientId,
+        line,
+        session: undefined,
+        refusal: undefined,
+        isCutOff: false,
+        admit: (publication) => identity && publication.authorize(identity),
+        onStored: (publication) => {
+          if (done.push(publication) < messages.length) return;
+          lease.signal.removeEventListener('abort', fail);
+          resolve(done);
+        },
+      };
+      for (const message of messages) {
+        waves.submit(Object.assign(new Publication(message, origin), { once, isRepeat }));
+      }
+    });
+  }
+
+  /** The same for a caller of the API, whose messages are checked first. */
+  async publishForApi(messages: readonly Message[], clientId: string): Promise<PublishOutcome[]> {
+    const { waves, settings } = this;
+    for (const { topic, bytes } of messages) {
+      if (isReserved(topic)) throw new Refusal('invalid', 'A topic belongs to the broker.');
+      if (hasMoreLevels(topic, settings.maxTopicLevels))
+        throw new Refusal('invalid', `A topic has more than ${settings.maxTopicLevels} levels.`);
+      if (bytes.length > settings.maxPacketBytes)
+        throw new Refusal('invalid', `A message is over ${settings.maxPacketBytes} bytes.`);
+    }
+    const weight = messages.reduce((sum, message) => sum + weightOf(message), 0);
+    if (!waves.hasRoomFor(weight)) throw new StoreUnavailable('it has more to store than Redis is taking');
+    const publications = await this.publish(messages, { clientId });
+    return publications.map(({ refused, invalid, problem, publisher }) => {
+      if (refused) return { status: 'refused', reason: publisher.refusal ?? '' };
+      if (invalid !== undefined) return { status: 'invalid', reason: invalid };
+      return problem ? { status: 'not-retained', reason: problem.reason } : { status: 'stored' };
+    });
+  }
 }

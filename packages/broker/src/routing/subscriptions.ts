@@ -1,17 +1,18 @@
-import {
-  type Message,
-  matches,
-  ProtocolError,
-  type PublishOptions,
-  type QoS,
-  Reason,
-} from '@seriatim/protocol';
-import type { Client } from '../connections/client.js';
+import type { ChangeLog } from '@seriatim/cluster';
+import { type Message, matches, type PublishOptions, type QoS } from '@seriatim/protocol';
+import type { Sequencer } from '@seriatim/sequencer';
+import type { Lease } from '@seriatim/store';
+import type { QueueLimits } from '../sessions/enqueuing.js';
+import { type Session, takenOver } from '../sessions/session.js';
 import { parseFilter } from './filters.js';
 import { type Route, SUBSCRIPTION, shelfOf } from './routes.js';
 
-export const takenOver = () =>
-  new ProtocolError(Reason.sessionTakenOver, 'another connection has taken the session');
+export interface SubscriptionServices {
+  readonly changes: ChangeLog;
+  readonly sequencer: Sequencer;
+  readonly lease: Lease;
+  readonly settings: QueueLimits;
+}
 
 /** A session's subscriptions. The change log has the truth, and this is its connection's copy. */
 export class Subscriptions {
@@ -19,7 +20,10 @@ export class Subscriptions {
   /** The few that change how a message is sent. */
   private withOptions: Route[] | undefined;
 
-  constructor(private readonly client: Client) {}
+  constructor(
+    private readonly session: Pick<Session, 'id' | 'owner'>,
+    private readonly services: SubscriptionServices,
+  ) {}
 
   get size(): number {
     return this.byFilter.size;
@@ -34,11 +38,11 @@ export class Subscriptions {
   }
 
   /** Loads those of a resumed session, and points them at this node. */
-  async resume(): Promise<void> {
-    const { services, session, transport } = this.client;
+  async resume(queuesQoS0: Route['queuesQoS0']): Promise<void> {
+    const { services, session } = this;
     const routes = await services.changes.takeOver<Route>(session.owner);
     if (!routes) throw takenOver();
-    const here = { node: services.lease.incarnation, queuesQoS0: transport.adapted && (true as const) };
+    const here = { node: services.lease.incarnation, queuesQoS0 };
     await Promise.all(routes.map((route) => this.set({ ...route, ...here })));
     await services.changes.catchUp();
   }
@@ -86,7 +90,7 @@ export class Subscriptions {
   }
 
   private async commit(filter: string, value: Route | undefined, needsRoom: boolean): Promise<boolean> {
-    const { services, session } = this.client;
+    const { services, session } = this;
     const { changes, sequencer, settings } = services;
     this.withOptions = undefined;
     const target = parseFilter(filter);

@@ -1,12 +1,20 @@
+import type { ChangeLog } from '@seriatim/cluster';
 import { Intake } from '@seriatim/sequencer';
-import type { Services } from '../broker.js';
+import type { Lanes, Lease } from '@seriatim/store';
 import { limits } from '../limits.js';
-import { clearsRetained } from '../retained/retained.js';
-import { fanOut } from './fan-out.js';
+import { clearsRetained, type Retained } from '../retained/retained.js';
+import { type FanOutServices, fanOut } from './fan-out.js';
 import type { Publication } from './publication.js';
 import { Stage, type Wait } from './stage.js';
 
 type Waits = Wait<Publication>[];
+
+interface WaveServices extends FanOutServices {
+  readonly lease: Lease;
+  readonly lanes: Lanes;
+  readonly changes: ChangeLog;
+  readonly retained: Pick<Retained, 'store'>;
+}
 
 /**
  * The way of every published message: catch up on the change log, offer it to destinations, retain it, hand it to
@@ -17,7 +25,7 @@ export class Waves {
   private readonly first: Stage<Publication>;
   private pendingBytes = 0;
 
-  constructor(private readonly services: Services) {
+  constructor(private readonly services: WaveServices) {
     const { lease } = services;
     const before = (next: Stage<Publication>, begin: (wave: Publication[]) => Waits | Promise<Waits>) =>
       new Stage<Publication>(lease, begin, (publication) => next.push(publication));

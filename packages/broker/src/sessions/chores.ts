@@ -1,17 +1,30 @@
+import type { ChangeLog } from '@seriatim/cluster';
 import { DamagedMessage, Message } from '@seriatim/protocol';
-import { Link } from '@seriatim/sequencer';
-import { Once, ScriptError } from '@seriatim/store';
-import type { Services } from '../broker.js';
-import { publishFromServer } from '../routing/server-publisher.js';
-import type { Shard } from './shard.js';
+import { Link, type Sequencer } from '@seriatim/sequencer';
+import { type Lane, type Logger, Once, ScriptError } from '@seriatim/store';
 
-interface DueWill {
+export interface DueWill {
   id: number;
   body: Buffer | undefined;
   clientId: string;
   user: string | undefined;
   /** Another node may have begun to publish it. */
   isRepeat: boolean;
+}
+
+/** The shard that has handed out a chore. */
+interface ChoreShard {
+  readonly index: number;
+  readonly lane: Pick<Lane, 'call' | 'send'>;
+}
+
+interface ChoreServices {
+  readonly changes: Pick<ChangeLog, 'catchUp' | 'disown'>;
+  readonly sequencer: Sequencer;
+  readonly log: Logger;
+  readonly traffic: { dropped: number };
+  /** Resolves with why it was refused, if it was. */
+  publishWill(message: Message, will: DueWill, once: Once): Promise<string | undefined>;
 }
 
 /**
@@ -23,9 +36,9 @@ export class Chores {
   private readonly publishing = new Set<string>();
   private readonly clearing = new Set<number>();
 
-  constructor(private readonly services: Services) {}
+  constructor(private readonly services: ChoreServices) {}
 
-  async clearAway(shard: Shard, session: number, links: string[]): Promise<void> {
+  async clearAway(shard: ChoreShard, session: number, links: string[]): Promise<void> {
     const { changes } = this.services;
     if (this.clearing.has(session)) return;
     this.clearing.add(session);
@@ -36,13 +49,13 @@ export class Chores {
     this.clearing.delete(session);
   }
 
-  async publishWill(shard: Shard, will: DueWill): Promise<void> {
+  async publishWill(shard: ChoreShard, will: DueWill): Promise<void> {
     const name = `will:${shard.index}:${will.id}`;
     if (this.publishing.has(name)) return;
     this.publishing.add(name);
     const once = new Once(name);
     const message = await this.read(shard, will);
-    const refusal = message && (await this.publish(message, will, once));
+    const refusal = message && (await this.services.publishWill(message, will, once));
     // A full destination gets it when the shard hands it out again.
     if (refusal) shard.lane.send({ operation: ['willRefused', will.id] });
     else if (await shard.lane.call<boolean>(['willPublished', will.id])) once.clear();
@@ -50,7 +63,7 @@ export class Chores {
   }
 
   /** Undefined for a will that is gone or damaged. Nobody could publish that, and its client must not wait for it. */
-  private async read(shard: Shard, { id, body, clientId }: DueWill): Promise<Message | undefined> {
+  private async read(shard: ChoreShard, { id, body, clientId }: DueWill): Promise<Message | undefined> {
     try {
       if (body) return Message.read(body);
       if (await shard.lane.call(['awaitWill', id, false])) throw new DamagedMessage('its body is missing');
@@ -60,27 +73,6 @@ export class Chores {
       this.services.log.error({ clientId, error: error.message }, 'dropped a will that is damaged');
     }
     return undefined;
-  }
-
-  /** Resolves with why it was refused, if it was. */
-  private async publish(
-    message: Message,
-    { clientId, user, isRepeat }: DueWill,
-    once: Once,
-  ): Promise<string | undefined> {
-    const { services } = this;
-    // The rules may have changed since it was stored.
-    const identity = services.access.identify(user, clientId);
-    const [outcome] = await publishFromServer(services, [message], {
-      clientId,
-      line: clientId,
-      identity,
-      once,
-      isRepeat,
-    });
-    const cause = outcome?.refused ? outcome.publisher.refusal : undefined;
-    if (cause && !isRepeat) services.log.warn({ clientId, cause }, 'a will was refused, and is tried again');
-    return cause;
   }
 
   private async orphan(link: string): Promise<void> {

@@ -1,8 +1,8 @@
 import type { Cluster } from '@seriatim/cluster';
+import type { QoS } from '@seriatim/protocol';
 import { type Page, readCursor, writeCursor } from '@seriatim/sequencer';
 import { Script } from '@seriatim/store';
 import { z } from 'zod';
-import type { Route } from '../routing/routes.js';
 import type { Sessions } from './sessions.js';
 
 const script = new Script(new URL('../../lua/', import.meta.url), 'read-sessions');
@@ -19,6 +19,11 @@ export interface ClientDescription {
   queuedBytes: number;
   /** When its session ends, if it is offline. */
   expiresAt?: string;
+}
+
+interface SubscriptionDescription {
+  filter: string;
+  qos: QoS;
 }
 
 export interface AnnexSummary {
@@ -69,7 +74,7 @@ export class Directory {
   }
 
   /** Undefined if the client id has no session. */
-  async subscriptionsOf(clientId: string): Promise<Pick<Route, 'filter' | 'qos'>[] | undefined> {
+  async subscriptionsOf(clientId: string): Promise<SubscriptionDescription[] | undefined> {
     const { store, changes } = this.cluster;
     const [id] = await store.ask<number | false>(script, this.sessions.shardFor(clientId).lane.options.slot, [
       'idOf',
@@ -77,7 +82,10 @@ export class Directory {
     ]);
     return id === false
       ? undefined
-      : (await changes.valuesOf<Route>(String(id))).map(({ filter, qos }) => ({ filter, qos }));
+      : (await changes.valuesOf<SubscriptionDescription>(String(id))).map(({ filter, qos }) => ({
+          filter,
+          qos,
+        }));
   }
 
   /** Undefined unless the client id has a session with an annex (see lua/sessions/annex.lua). */

@@ -7,6 +7,8 @@ import type { Shard } from './shard.js';
 /** A body, its mark if it has one, then the id and the marks of each session that gets it. */
 type Row = [body: Buffer, once: Packable, ...targets: number[]];
 
+export type QueueLimits = Pick<BrokerSettings, 'maxQueuedMessages' | 'maxQueuedBytes'>;
+
 interface Enqueued {
   message: Message;
   once?: Once | undefined;
@@ -26,7 +28,7 @@ export class Enqueuing<Item extends Enqueued = Enqueued> {
 
   constructor(
     private readonly sessions: Sessions,
-    private readonly settings: BrokerSettings,
+    private readonly settings: QueueLimits,
   ) {}
 
   add(item: Item, session: number, marks: number): void {

@@ -1,7 +1,6 @@
 import type { Owner } from '@seriatim/cluster';
-import type { Message, QoS, Will } from '@seriatim/protocol';
-import type { Packable } from '@seriatim/store';
-import type { Shard } from './shard.js';
+import { type Message, ProtocolError, type QoS, Reason, type Will } from '@seriatim/protocol';
+import type { Lane, Operation, Packable } from '@seriatim/store';
 
 /** An entry of a session's queue. */
 export interface Queued {
@@ -35,6 +34,13 @@ export interface SessionHolder {
   onDamage(error: Error): void;
 }
 
+/** What a session uses of the shard that stores it. */
+interface SessionShard {
+  readonly lane: Pick<Lane, 'call' | 'send'>;
+  acknowledge(session: Session, number: number): void;
+  detach(session: Session, operation: Operation): Promise<void>;
+}
+
 export type Attached = [
   id: number,
   epoch: number,
@@ -47,6 +53,9 @@ export type Attached = [
 
 export const storedWill = (will: Will | undefined): Packable =>
   will ? [will.message.bytes, will.delaySeconds] : false;
+
+export const takenOver = () =>
+  new ProtocolError(Reason.sessionTakenOver, 'another connection has taken the session');
 
 /** A stored session, for as long as one connection on this node has it. */
 export class Session {
@@ -62,7 +71,7 @@ export class Session {
   private owedWill: number | false;
 
   constructor(
-    private readonly shard: Shard,
+    private readonly shard: SessionShard,
     attached: Attached,
   ) {
     [this.id, this.epoch, this.wasPresent, this.backlogEnd, this.noteCount, this.dropped, this.owedWill] =

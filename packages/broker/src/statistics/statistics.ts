@@ -2,28 +2,15 @@ import { readFileSync } from 'node:fs';
 import { type Cluster, reportOf } from '@seriatim/cluster';
 import { Message, matches } from '@seriatim/protocol';
 import { type Lane, ScriptError, StoreUnavailable } from '@seriatim/store';
-import type { Services } from '../broker.js';
-import type { SessionHolder } from '../sessions/session.js';
+import type { BrokerSettings } from '../limits.js';
+import type { Retained } from '../retained/retained.js';
+import type { Routes } from '../routing/routes.js';
+import type { Sessions } from '../sessions/sessions.js';
+import type { Traffic } from './traffic.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
   version: string;
 };
-
-/** What this incarnation has done. */
-export class Traffic {
-  bytesReceived = 0;
-  bytesSent = 0;
-  packetsReceived = 0;
-  packetsSent = 0;
-  publishesReceived = 0;
-  publishesSent = 0;
-  /** Deliveries that a client was too slow or too small for. */
-  dropped = 0;
-  /** Deliveries whose time ran out in a session's queue. */
-  expired = 0;
-  /** Publishes that the rules did not allow. */
-  denied = 0;
-}
 
 const PREFIX = '$SYS/broker/';
 
@@ -51,6 +38,19 @@ const READINGS = {
 
 type Figures = Record<string, string | number | undefined>;
 
+export interface Subscriber {
+  onLive(message: Message): void;
+}
+
+interface StatisticsServices {
+  readonly traffic: Traffic;
+  readonly clients: { readonly connected: { readonly size: number } };
+  readonly routes: Pick<Routes, 'match'>;
+  readonly sessions: Pick<Sessions, 'connected' | 'shards'>;
+  readonly retained: Pick<Retained, 'lane'>;
+  readonly settings: Pick<BrokerSettings, 'sysIntervalMs'>;
+}
+
 /**
  * The `$SYS/broker/…` topics. They describe the whole cluster. Each node works them out for its own
  * subscribers, so they are never stored, and cost nothing while nobody listens.
@@ -59,11 +59,11 @@ export class Statistics {
   /** By topic: the text at the last interval in which anyone listened. */
   private readonly latest = new Map([[`${PREFIX}version`, VERSION]]);
   /** By client and topic: the text that it was last given. One that subscribed between two intervals has its own. */
-  private readonly given = new WeakMap<SessionHolder, Map<string, string>>();
+  private readonly given = new WeakMap<Subscriber, Map<string, string>>();
 
   constructor(
     private readonly cluster: Cluster,
-    private readonly services: Services,
+    private readonly services: StatisticsServices,
   ) {
     cluster.membership.report = () => ({ ...services.traffic, clients: services.clients.connected.size });
   }
@@ -73,20 +73,20 @@ export class Statistics {
   }
 
   /** The retained messages for a client's new subscription. The changes that it gets later start from these. */
-  async retainedFor(client: SessionHolder, filter: string): Promise<Message[]> {
+  async retainedFor(client: Subscriber, filter: string): Promise<Message[]> {
     if (!Object.keys(READINGS).some((name) => matches(filter, PREFIX + name))) return [];
     const messages = (await this.read()).filter(({ topic }) => matches(filter, topic));
     for (const { topic, payload } of messages) this.givenTo(client).set(topic, payload.toString());
     return messages;
   }
 
-  private givenTo(client: SessionHolder): Map<string, string> {
+  private givenTo(client: Subscriber): Map<string, string> {
     const texts = this.given.get(client) ?? new Map<string, string>();
     this.given.set(client, texts);
     return texts;
   }
 
-  private subscribersOf(topic: string): Set<SessionHolder> {
+  private subscribersOf(topic: string): Set<Subscriber> {
     const ids = this.services.routes.match(topic).flatMap(({ sessions }) => [...sessions.keys()]);
     return new Set(ids.flatMap((id) => this.services.sessions.connected(id) ?? []));
   }
@@ -130,8 +130,8 @@ export class Statistics {
   }
 
   private async figures(): Promise<Figures> {
-    const { lease, membership } = this.cluster;
-    const { sessions, retained, changes } = this.services;
+    const { lease, membership, changes } = this.cluster;
+    const { sessions, retained } = this.services;
     const stored = await Promise.all([retained, ...sessions.shards].map(({ lane }) => this.countersOf(lane)));
     const nodes = membership.members.filter(({ dead }) => !dead);
     const own = nodes.map((node) =>

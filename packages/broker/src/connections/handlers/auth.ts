@@ -1,7 +1,8 @@
 import type { Access, Exchange, Identity, Login } from '@seriatim/access';
+import type { ChangeLog } from '@seriatim/cluster';
 import { type Auth, ProtocolError, Reason } from '@seriatim/protocol';
-import type { Client } from '../client.js';
 import type { Connection } from '../wire/connection.js';
+import type { Transport } from '../wire/transport.js';
 
 /** One run of enhanced authentication (§4.12). */
 export class Challenge {
@@ -30,9 +31,23 @@ export class Challenge {
   }
 }
 
+interface AuthClient {
+  readonly id: string;
+  readonly connection: Connection;
+  readonly transport: Transport;
+  readonly authenticationMethod: string | undefined;
+  identity: Identity;
+  challenge: Challenge | undefined;
+}
+
+export interface AuthServices {
+  readonly access: Access;
+  readonly changes: ChangeLog;
+}
+
 /** Re-authentication (§4.12.1). It renews the proof of who the client is, and cannot make it someone else. */
-export async function handleAuth(client: Client, packet: Auth): Promise<void> {
-  const { services, connection, authenticationMethod: method } = client;
+export async function handleAuth(client: AuthClient, services: AuthServices, packet: Auth): Promise<void> {
+  const { connection, authenticationMethod: method } = client;
   if (method !== undefined && !client.challenge && packet.reasonCode === Reason.reAuthenticate) {
     await services.changes.catchUp();
     client.challenge = new Challenge(services.access, method, { clientId: client.id, ...client.transport });

@@ -1,15 +1,23 @@
 import { type Disconnect, ProtocolError, Reason } from '@seriatim/protocol';
-import type { Client } from '../client.js';
+import type { BrokerSettings } from '../../limits.js';
+import type { Connection } from '../wire/connection.js';
+
+interface DisconnectClient {
+  readonly connection: Connection;
+  expirySeconds: number;
+  keepsWill: boolean;
+}
 
 export function handleDisconnect(
-  client: Client,
+  client: DisconnectClient,
+  settings: Pick<BrokerSettings, 'maxSessionExpirySeconds'>,
   { reasonCode, sessionExpirySeconds }: Disconnect,
 ): undefined {
   // §3.14.2.2.2
   if (client.expirySeconds === 0 && sessionExpirySeconds) {
     throw new ProtocolError(Reason.protocolError, 'DISCONNECT cannot keep a session that CONNECT did not');
   }
-  const { maxSessionExpirySeconds = Number.POSITIVE_INFINITY } = client.services.settings;
+  const { maxSessionExpirySeconds = Number.POSITIVE_INFINITY } = settings;
   if (sessionExpirySeconds !== undefined)
     client.expirySeconds = Math.min(sessionExpirySeconds, maxSessionExpirySeconds);
   // [MQTT-3.14.4-3]

@@ -1,11 +1,19 @@
 import { ProtocolError, type Publish } from '@seriatim/protocol';
-import type { Client } from '../client.js';
+import type { Traffic } from '../../statistics/traffic.js';
+import type { Gate } from '../inbound/gate.js';
+import type { Inflow } from '../inbound/inflow.js';
+
+interface PublishClient {
+  readonly gate: Gate;
+  readonly inflow: Pick<Inflow, 'submit' | 'idle'>;
+}
 
 export function handlePublish(
-  { gate, inflow, services }: Client,
+  { gate, inflow }: PublishClient,
+  traffic: Traffic,
   packet: Publish,
 ): Promise<void> | undefined {
-  services.traffic.publishesReceived++;
+  traffic.publishesReceived++;
   try {
     inflow.submit(gate.pass(packet), packet.packetId);
     return undefined;

@@ -1,17 +1,52 @@
+import type { Identity } from '@seriatim/access';
+import type { ChangeLog } from '@seriatim/cluster';
 import {
   ProtocolError,
   Reason,
   type Subscribe,
   type Subscription,
   type Unsubscribe,
+  type Version,
 } from '@seriatim/protocol';
-import { type Preferences, readPreferences } from '@seriatim/sequencer';
+import { type Preferences, readPreferences, type Sequencer } from '@seriatim/sequencer';
+import type { Lease } from '@seriatim/store';
+import type { BrokerSettings } from '../../limits.js';
+import type { Retained } from '../../retained/retained.js';
 import { hasMoreLevels, parseFilter, type Target } from '../../routing/filters.js';
 import type { Failure } from '../../routing/publication.js';
-import type { Route } from '../../routing/routes.js';
-import type { Client } from '../client.js';
+import type { Route, Routes } from '../../routing/routes.js';
+import type { Subscriptions } from '../../routing/subscriptions.js';
+import type { Session } from '../../sessions/session.js';
+import type { Inflow } from '../inbound/inflow.js';
 import { TRIMMED } from '../outbound/history.js';
-import { feedsOf, mayConsume, obstacleTo } from '../outbound/memberships.js';
+import { feedsOf, type Memberships, mayConsume, obstacleTo } from '../outbound/memberships.js';
+import type { Outbox } from '../outbound/outbox.js';
+import type { Replay } from '../outbound/replay.js';
+import type { Connection } from '../wire/connection.js';
+import type { Transport } from '../wire/transport.js';
+
+interface SubscribeClient {
+  readonly id: string;
+  readonly version: Version;
+  readonly connection: Connection;
+  readonly transport: Transport;
+  readonly identity: Identity;
+  readonly session: Pick<Session, 'id'>;
+  readonly subscriptions: Subscriptions;
+  readonly memberships: Pick<Memberships, 'announce' | 'refresh'>;
+  readonly inflow: Pick<Inflow, 'idleOrBehindWill'>;
+  readonly outbox: Pick<Outbox, 'pause' | 'resume'>;
+  readonly replay: Pick<Replay, 'start' | 'startHistory' | 'forget'>;
+}
+
+export interface SubscribeServices {
+  readonly changes: ChangeLog;
+  readonly sequencer: Sequencer;
+  readonly lease: Lease;
+  readonly routes: Pick<Routes, 'anticipate'>;
+  readonly retained: Retained;
+  readonly settings: BrokerSettings;
+}
 
 const NOT_ALLOWED: Failure = {
   code: Reason.notAuthorized,
@@ -21,17 +56,25 @@ const NOT_ALLOWED: Failure = {
 const NO_ROOM: Failure = { code: Reason.quotaExceeded, reason: 'Redis is out of memory' };
 
 /** The rules come before the question whether a group exists, so that a stranger cannot learn the names. */
-function isAllowed({ identity, services }: Client, target: Exclude<Target, { kind: 'invalid' }>): boolean {
+function isAllowed(
+  identity: Identity,
+  sequencer: Sequencer,
+  target: Exclude<Target, { kind: 'invalid' }>,
+): boolean {
   if (target.kind === 'topics') return identity.maySubscribe(target.filter);
-  const [feed] = feedsOf(services.sequencer, target);
+  const [feed] = feedsOf(sequencer, target);
   if (feed) return mayConsume(identity, target, feed);
   if (target.kind === 'share') return identity.mayConsume(undefined, [target.filter]);
   return identity.mayConsume(`$destination/${target.destination}/${target.group}`, ['#']);
 }
 
-function refusalOf(client: Client, filter: string, target: Target): Failure | undefined {
+function refusalOf(
+  client: SubscribeClient,
+  { sequencer, settings }: SubscribeServices,
+  filter: string,
+  target: Target,
+): Failure | undefined {
   const { subscriptions } = client;
-  const { sequencer, settings } = client.services;
   if (target.kind === 'invalid') return { code: Reason.topicFilterInvalid, reason: target.problem };
   if (target.kind !== 'group' && hasMoreLevels(target.filter, settings.maxTopicLevels)) {
     return {
@@ -39,7 +82,7 @@ function refusalOf(client: Client, filter: string, target: Target): Failure | un
       reason: `a filter has at most ${settings.maxTopicLevels} levels`,
     };
   }
-  if (!isAllowed(client, target)) return NOT_ALLOWED;
+  if (!isAllowed(client.identity, sequencer, target)) return NOT_ALLOWED;
   if (target.kind === 'group' && feedsOf(sequencer, target).length === 0) {
     const reason = sequencer.destinations.has(target.destination)
       ? `the destination ${target.destination} has no group named ${target.group}`
@@ -69,13 +112,13 @@ function sinceOf({ userProperties }: Subscribe): number | Failure | undefined {
 }
 
 function routeFor(
-  client: Client,
+  client: SubscribeClient,
+  { sequencer, lease }: SubscribeServices,
   subscription: Subscription,
   target: Target,
   identifier: number | undefined,
   preferences: Preferences,
 ): Route {
-  const { sequencer, lease } = client.services;
   const isGroup = target.kind === 'group' || (target.kind === 'share' && sequencer.standIn(target.share));
   return {
     session: client.session.id,
@@ -91,8 +134,12 @@ function routeFor(
   };
 }
 
-export async function handleSubscribe(client: Client, packet: Subscribe): Promise<void> {
-  const { subscriptions, services, replay, outbox } = client;
+export async function handleSubscribe(
+  client: SubscribeClient,
+  services: SubscribeServices,
+  packet: Subscribe,
+): Promise<void> {
+  const { subscriptions, replay, outbox } = client;
   // It sees its own earlier publishes, and a destination or rule that was just made on another node.
   await Promise.all([client.inflow.idleOrBehindWill(), services.changes.catchUp()]);
 
@@ -110,11 +157,11 @@ export async function handleSubscribe(client: Client, packet: Subscribe): Promis
   const answers = packet.subscriptions.map(async (subscription) => {
     const { filter, retainHandling } = subscription;
     const target = parseFilter(filter);
-    const refusal = typeof since === 'object' ? since : refusalOf(client, filter, target);
+    const refusal = typeof since === 'object' ? since : refusalOf(client, services, filter, target);
     if (refusal) return refuse(refusal);
     if (typeof preferences === 'string')
       return refuse({ code: Reason.implementationSpecificError, reason: preferences });
-    const route = routeFor(client, subscription, target, packet.identifier, preferences);
+    const route = routeFor(client, services, subscription, target, packet.identifier, preferences);
     const isNew = !subscriptions.has(filter);
     // Joining a group that exists is how a full Redis is drained.
     if (isNew && feedsOf(services.sequencer, target).length === 0) growing.add(filter);
@@ -158,7 +205,10 @@ export async function handleSubscribe(client: Client, packet: Subscribe): Promis
   }
 }
 
-export async function handleUnsubscribe(client: Client, { packetId, filters }: Unsubscribe): Promise<void> {
+export async function handleUnsubscribe(
+  client: SubscribeClient,
+  { packetId, filters }: Unsubscribe,
+): Promise<void> {
   const { subscriptions } = client;
   await client.inflow.idleOrBehindWill();
   const commits: Promise<void>[] = [];

@@ -1,7 +1,14 @@
+import type { Lease } from '@seriatim/store';
 import { askUntil } from '../../ask-until.js';
 import type { Publication } from '../../routing/publication.js';
-import type { Client } from '../client.js';
+import type { Waves } from '../../routing/waves.js';
+import type { Session } from '../../sessions/session.js';
 import { isAnswer } from './answers.js';
+
+interface BehindWillServices {
+  readonly lease: Lease;
+  readonly waves: Pick<Waves, 'submit'>;
+}
 
 /**
  * Keeps what a connection publishes until the wills of its client's earlier connections have been published. If such
@@ -10,7 +17,10 @@ import { isAnswer } from './answers.js';
 export class BehindWill {
   private kept: Publication[] = [];
 
-  constructor(private readonly client: Client) {}
+  constructor(
+    private readonly session: Pick<Session, 'owesWill' | 'askAfterWill'>,
+    private readonly services: BehindWillServices,
+  ) {}
 
   get isKeeping(): boolean {
     return this.kept.length > 0;
@@ -18,14 +28,14 @@ export class BehindWill {
 
   /** Returns false if the publication may go on now. */
   keeps(publication: Publication): boolean {
-    const { session, services } = this.client;
+    const { session, services } = this;
     if (!this.isKeeping && (!session.owesWill || isAnswer(publication.message))) return false;
     if (this.kept.push(publication) === 1) services.lease.supervise(this.release());
     return true;
   }
 
   private async release(): Promise<void> {
-    const { session, services } = this.client;
+    const { session, services } = this;
     let asked = 0;
     const ask = async () => {
       const state = await session.askAfterWill(asked++ === 0);

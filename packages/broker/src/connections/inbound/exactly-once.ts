@@ -1,9 +1,16 @@
 import { crc32 } from 'node:zlib';
-import { Reason } from '@seriatim/protocol';
+import { Reason, type Version } from '@seriatim/protocol';
 import { Once } from '@seriatim/store';
 import type { Publication } from '../../routing/publication.js';
-import { takenOver } from '../../routing/subscriptions.js';
-import type { Client } from '../client.js';
+import { type Session, takenOver } from '../../sessions/session.js';
+import type { Connection } from '../wire/connection.js';
+
+export interface ExactlyOnceClient {
+  readonly connection: Connection;
+  readonly version: Version;
+  readonly session: Session;
+  readonly expirySeconds: number;
+}
 
 /** A QoS 2 publish between its first PUBLISH and its PUBREL. */
 interface Receipt {
@@ -33,7 +40,7 @@ export class ExactlyOnce {
   /** A session that ends with its connection gets no resends, so nothing need be stored. */
   private readonly isStored: boolean;
 
-  constructor(private readonly client: Client) {
+  constructor(private readonly client: ExactlyOnceClient) {
     this.isStored = client.expirySeconds > 0 || client.session.wasPresent;
   }
 

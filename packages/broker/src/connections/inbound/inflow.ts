@@ -1,10 +1,27 @@
+import type { Identity } from '@seriatim/access';
 import { type Message, ProtocolError, Reason } from '@seriatim/protocol';
-import { limits } from '../../limits.js';
+import type { Sequencer } from '@seriatim/sequencer';
+import type { Lease } from '@seriatim/store';
+import { type BrokerSettings, limits } from '../../limits.js';
 import { nextPublisherNumber, type Origin, Publication } from '../../routing/publication.js';
-import type { Client } from '../client.js';
+import type { Waves } from '../../routing/waves.js';
+import type { Traffic } from '../../statistics/traffic.js';
 import { admitAnswer } from './answers.js';
 import { BehindWill } from './behind-will.js';
-import { ExactlyOnce } from './exactly-once.js';
+import { ExactlyOnce, type ExactlyOnceClient } from './exactly-once.js';
+
+interface InflowClient extends ExactlyOnceClient {
+  readonly id: string;
+  readonly identity: Identity;
+}
+
+export interface InflowServices {
+  readonly waves: Waves;
+  readonly sequencer: Sequencer;
+  readonly lease: Lease;
+  readonly traffic: Traffic;
+  readonly settings: BrokerSettings;
+}
 
 /** What one client publishes: routed no faster than Redis takes it, and acknowledged in order. */
 export class Inflow implements Origin {
@@ -22,7 +39,10 @@ export class Inflow implements Origin {
   private lookAhead: NodeJS.Timeout | undefined;
   private behindWill: BehindWill | undefined;
 
-  constructor(private readonly client: Client) {}
+  constructor(
+    private readonly client: InflowClient,
+    private readonly services: InflowServices,
+  ) {}
 
   get clientId(): string {
     return this.client.id;
@@ -34,7 +54,7 @@ export class Inflow implements Origin {
 
   /** On a node that is out of room, those who would only wait for a stalled partition are sent away. */
   get canWait(): boolean {
-    return !this.client.services.waves.isFull;
+    return !this.services.waves.isFull;
   }
 
   get session(): number {
@@ -51,7 +71,8 @@ export class Inflow implements Origin {
   }
 
   submit(message: Message, packetId: number): void {
-    const { connection, services, version } = this.client;
+    const { connection, version } = this.client;
+    const { services } = this;
     const { settings } = services;
     const publication = new Publication(message, this, packetId);
     if (message.qos === 2) this.exactlyOnce.begin(publication);
@@ -63,7 +84,7 @@ export class Inflow implements Origin {
         `more than ${settings.receiveMaximum} publishes are unacknowledged`,
       );
     }
-    if (this.client.session.owesWill) this.behindWill ??= new BehindWill(this.client);
+    if (this.client.session.owesWill) this.behindWill ??= new BehindWill(this.client.session, services);
     if (!this.behindWill?.keeps(publication)) services.waves.submit(publication);
     this.pending++;
     this.pendingBytes += publication.weight;
@@ -74,7 +95,8 @@ export class Inflow implements Origin {
   }
 
   admit(publication: Publication): void {
-    const { identity, version, services } = this.client;
+    const { identity, version } = this.client;
+    const { services } = this;
     if (this.isDenied) {
       publication.isRouted = false;
     } else if (!(admitAnswer(publication, identity, services.sequencer) ?? publication.authorize(identity))) {
@@ -132,7 +154,7 @@ export class Inflow implements Origin {
   private isWithin(share: number): boolean {
     return (
       this.pending < limits.pendingPerClient * share &&
-      this.pendingBytes < this.client.services.waves.allowance * share
+      this.pendingBytes < this.services.waves.allowance * share
     );
   }
 

@@ -1,8 +1,13 @@
-import type { Ack, Message, PublishOptions, QoS } from '@seriatim/protocol';
+import type { Ack, Message, PublishOptions, QoS, Version } from '@seriatim/protocol';
 import { type Delivery, deliveryProperties, isDeliveryProperty, tagProblem } from '@seriatim/sequencer';
 import type { Route } from '../../routing/routes.js';
-import type { Client } from '../client.js';
-import { type Outgoing, unexpected } from './outbox.js';
+import type { Traffic } from '../../statistics/traffic.js';
+import { type Outbox, type Outgoing, unexpected } from './outbox.js';
+
+export interface GroupDeliveryClient {
+  readonly version: Version;
+  readonly outbox: Pick<Outbox, 'send' | 'publish'>;
+}
 
 /** A delivery from a destination's group or a shared subscription. It ends with the connection. */
 class GroupDelivery implements Outgoing {
@@ -13,13 +18,14 @@ class GroupDelivery implements Outgoing {
   private readonly isShare: boolean;
 
   constructor(
-    private readonly client: Client,
+    version: Version,
+    private readonly traffic: Traffic,
     private readonly delivery: Delivery,
     route: Route,
   ) {
     const { message, consumer } = delivery;
     const isShare = consumer.feed.destination.isShare;
-    const isDescribed = client.version === 5 && !isShare;
+    const isDescribed = version === 5 && !isShare;
     this.isShare = isShare;
     this.message = isDescribed ? message.withoutUserProperties(isDeliveryProperty) : message;
     this.options = {
@@ -63,13 +69,18 @@ class GroupDelivery implements Outgoing {
 
   /** A standard shared subscription must not send it to another member [MQTT-4.8.2-6]. */
   private refuse(reason: string): void {
-    if (this.isShare) this.client.services.traffic.dropped++;
+    if (this.isShare) this.traffic.dropped++;
     this.delivery.consumer.finish(this.delivery, this.isShare ? 'discarded' : 'refused', reason);
   }
 }
 
-export function sendGroupDelivery(client: Client, route: Route, delivery: Delivery): void {
-  const outgoing = new GroupDelivery(client, delivery, route);
+export function sendGroupDelivery(
+  client: GroupDeliveryClient,
+  traffic: Traffic,
+  route: Route,
+  delivery: Delivery,
+): void {
+  const outgoing = new GroupDelivery(client.version, traffic, delivery, route);
   if (outgoing.options.qos > 0) client.outbox.send(outgoing);
   else if (outgoing.willSend() && client.outbox.publish(outgoing.message, outgoing.options))
     outgoing.onReceived();

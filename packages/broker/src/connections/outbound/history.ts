@@ -1,6 +1,22 @@
+import type { Identity } from '@seriatim/access';
+import type { Retained } from '../../retained/retained.js';
 import type { Route } from '../../routing/routes.js';
-import type { Client } from '../client.js';
-import { unexpected } from './outbox.js';
+import type { Subscriptions } from '../../routing/subscriptions.js';
+import type { Traffic } from '../../statistics/traffic.js';
+import type { Connection } from '../wire/connection.js';
+import { type Outbox, unexpected } from './outbox.js';
+
+export interface HistoryClient {
+  readonly connection: Connection;
+  readonly identity: Identity;
+  readonly subscriptions: Pick<Subscriptions, 'has' | 'optionsOf'>;
+  readonly outbox: Outbox;
+}
+
+export interface HistoryServices {
+  readonly retained: Retained;
+  readonly traffic: Traffic;
+}
 
 /** On SUBACK, and on each message that follows some that its topic's history no longer has. */
 export const TRIMMED: [string, string][] = [['seriatim-trimmed', 'true']];
@@ -9,8 +25,13 @@ export const TRIMMED: [string, string][] = [['seriatim-trimmed', 'true']];
  * Sends a subscription's history after `since`, ahead of all that waits, and resolves with the last index.
  * These deliveries end with the connection: a client that is cut off asks again from the last index it had.
  */
-export async function sendHistory(client: Client, route: Route, since: number): Promise<number> {
-  const { services, outbox, subscriptions, connection } = client;
+export async function sendHistory(
+  client: HistoryClient,
+  services: HistoryServices,
+  route: Route,
+  since: number,
+): Promise<number> {
+  const { outbox, subscriptions, connection } = client;
   const lastOfTopic = new Map<string, number>();
   let last = 0;
   for await (const page of services.retained.history(route.filter, since, () => !connection.ending)) {

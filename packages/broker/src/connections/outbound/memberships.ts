@@ -3,8 +3,27 @@ import { Reason } from '@seriatim/protocol';
 import { Consumer, connectorOf, type Delivery, type Feed, Link, type Sequencer } from '@seriatim/sequencer';
 import { parseFilter, type Target } from '../../routing/filters.js';
 import type { Route } from '../../routing/routes.js';
-import type { Client } from '../client.js';
-import { sendGroupDelivery } from './group-delivery.js';
+import type { Subscriptions } from '../../routing/subscriptions.js';
+import type { Session } from '../../sessions/session.js';
+import type { Traffic } from '../../statistics/traffic.js';
+import type { Connection } from '../wire/connection.js';
+import type { Transport } from '../wire/transport.js';
+import { type GroupDeliveryClient, sendGroupDelivery } from './group-delivery.js';
+
+interface MembershipClient extends GroupDeliveryClient {
+  readonly connection: Connection;
+  readonly transport: Transport;
+  readonly identity: Identity;
+  readonly receiveMaximum: number | undefined;
+  readonly session: Pick<Session, 'adopt'>;
+  readonly subscriptions: Pick<Subscriptions, 'all'>;
+}
+
+export interface MembershipServices {
+  readonly sequencer: Sequencer;
+  readonly traffic: Traffic;
+  readonly clients: { readonly isDraining: boolean };
+}
 
 /** The groups that a subscription consumes from, as things stand. */
 export function feedsOf(sequencer: Sequencer, target: Target): Feed[] {
@@ -32,7 +51,10 @@ export function mayConsume(identity: Identity, target: Target, feed: Feed): bool
 }
 
 /** Why a client that may consume from a group still cannot. */
-export function obstacleTo({ version, transport }: Client, { settings }: Feed): string | undefined {
+export function obstacleTo(
+  { version, transport }: Pick<MembershipClient, 'version' | 'transport'>,
+  { settings }: Feed,
+): string | undefined {
   const connector = connectorOf(settings);
   if (connector) return `the group delivers to its ${connector} connector`;
   // A token comes in a property.
@@ -55,11 +77,15 @@ export class Memberships {
   /** QoS 2 deliveries that have gone into the session's queue, by their links. */
   private adopted: Map<string, Delivery> | undefined;
 
-  constructor(private readonly client: Client) {}
+  constructor(
+    private readonly client: MembershipClient,
+    private readonly services: MembershipServices,
+  ) {}
 
   /** Call when the client's subscriptions, the destinations or the access rules have changed. */
   refresh(): void {
-    const { subscriptions, services, connection } = this.client;
+    const { subscriptions, connection } = this.client;
+    const { services } = this;
     if (connection.ending || !connection.isAccepted || services.clients.isDraining) return;
     this.routes = new Map();
     for (const route of subscriptions.all()) {
@@ -121,7 +147,7 @@ export class Memberships {
     const { client } = this;
     const { message, consumer, ageMs } = delivery;
     if (!consumer.feed.destination.isShare || message.qos < 2 || route.qos < 2) {
-      sendGroupDelivery(client, route, delivery);
+      sendGroupDelivery(client, this.services.traffic, route, delivery);
       return;
     }
     const link = Link.to(delivery);

@@ -1,3 +1,4 @@
+import type { Identity } from '@seriatim/access';
 import {
   type Ack,
   type AckType,
@@ -6,8 +7,11 @@ import {
   type PublishOptions,
   Reason,
 } from '@seriatim/protocol';
-import { limits } from '../../limits.js';
-import type { Client } from '../client.js';
+import { type BrokerSettings, limits } from '../../limits.js';
+import type { Subscriptions } from '../../routing/subscriptions.js';
+import type { Session } from '../../sessions/session.js';
+import type { Traffic } from '../../statistics/traffic.js';
+import type { Connection } from '../wire/connection.js';
 
 /** A delivery that waits for the client's acknowledgement. */
 export interface Outgoing {
@@ -25,6 +29,19 @@ export interface Outgoing {
   onTooLarge(): void;
   /** Returns true if that ends the delivery. */
   onAck(ack: Ack): boolean;
+}
+
+interface OutboxClient {
+  readonly connection: Connection;
+  readonly identity: Identity;
+  readonly session: Pick<Session, 'backlogEnd'>;
+  readonly subscriptions: Pick<Subscriptions, 'optionsFor'>;
+  readonly replay: { admits(message: Message, isReplay: boolean): boolean };
+}
+
+export interface OutboxServices {
+  readonly traffic: Traffic;
+  readonly settings: BrokerSettings;
 }
 
 export const unexpected = (type: AckType) =>
@@ -47,7 +64,8 @@ export class Outbox {
   private watchers: (() => void)[] = [];
 
   constructor(
-    private readonly client: Client,
+    private readonly client: OutboxClient,
+    private readonly services: OutboxServices,
     private readonly quota: number,
     private readonly aliasCount: number,
   ) {}
@@ -62,7 +80,8 @@ export class Outbox {
 
   /** Writes one PUBLISH now. Returns false if it is too large for the client. */
   publish(message: Message, options: PublishOptions): boolean {
-    const { connection, services } = this.client;
+    const { connection } = this.client;
+    const { services } = this;
     if (this.aliasCount > 0) this.chooseAlias(message.topic, options);
     const isWritten = connection.output.publish(message, options);
     if (!isWritten) return false;
@@ -73,7 +92,8 @@ export class Outbox {
 
   /** QoS 0. A client that is too far behind misses it. */
   sendLive(message: Message, isReplay = false): void {
-    const { connection, subscriptions, replay, services, identity } = this.client;
+    const { connection, subscriptions, replay, identity } = this.client;
+    const { services } = this;
     if (connection.ending || !identity.mayReceive(message.topic)) return;
     if (connection.unsentBytes + this.heldBytes > services.settings.maxBufferedBytes) {
       services.traffic.dropped++;

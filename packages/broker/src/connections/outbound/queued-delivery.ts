@@ -1,9 +1,31 @@
+import type { Identity } from '@seriatim/access';
 import { type Ack, type Message, type PublishOptions, Reason } from '@seriatim/protocol';
-import { Link } from '@seriatim/sequencer';
+import { Link, type Sequencer } from '@seriatim/sequencer';
 import { limits } from '../../limits.js';
-import type { Queued } from '../../sessions/session.js';
-import type { Client } from '../client.js';
-import { type Outgoing, unexpected } from './outbox.js';
+import type { Subscriptions } from '../../routing/subscriptions.js';
+import type { Queued, Session } from '../../sessions/session.js';
+import type { Traffic } from '../../statistics/traffic.js';
+import type { Connection } from '../wire/connection.js';
+import type { Transport } from '../wire/transport.js';
+import type { Memberships } from './memberships.js';
+import { type Outbox, type Outgoing, unexpected } from './outbox.js';
+import type { Replay } from './replay.js';
+
+interface QueuedDeliveryClient {
+  readonly connection: Connection;
+  readonly transport: Transport;
+  readonly identity: Identity;
+  readonly session: Pick<Session, 'acknowledge' | 'received'>;
+  readonly subscriptions: Pick<Subscriptions, 'optionsFor' | 'optionsOf'>;
+  readonly outbox: Pick<Outbox, 'publish' | 'pump'>;
+  readonly replay: Pick<Replay, 'admits'>;
+  readonly memberships: Pick<Memberships, 'letGo'>;
+}
+
+export interface QueuedDeliveryServices {
+  readonly sequencer: Sequencer;
+  readonly traffic: Traffic;
+}
 
 /** A delivery from the session's queue. It outlasts the connection. */
 export class QueuedDelivery implements Outgoing {
@@ -15,11 +37,12 @@ export class QueuedDelivery implements Outgoing {
   private wentElsewhere = false;
 
   constructor(
-    private readonly client: Client,
+    private readonly client: QueuedDeliveryClient,
+    private readonly services: QueuedDeliveryServices,
     private readonly queued: Queued,
   ) {
     const { message, qos, isReplay, number, ageMs, link } = queued;
-    const { subscriptions, services, connection } = client;
+    const { subscriptions, connection } = client;
     this.message = message;
     this.isReceived = queued.isReceived;
     this.link = link === undefined ? undefined : new Link(services.sequencer, link);
@@ -59,7 +82,7 @@ export class QueuedDelivery implements Outgoing {
 
   /** [MQTT-3.1.2-25] */
   onTooLarge(): void {
-    this.client.services.traffic.dropped++;
+    this.services.traffic.dropped++;
     this.end();
   }
 
@@ -71,13 +94,14 @@ export class QueuedDelivery implements Outgoing {
       this.client.connection.supervise(this.release());
       return false;
     }
-    if (this.link && type === 'pubrec') this.client.services.traffic.dropped++;
+    if (this.link && type === 'pubrec') this.services.traffic.dropped++;
     this.end();
     return true;
   }
 
   private isWanted(): boolean {
-    const { identity, replay, services } = this.client;
+    const { identity, replay } = this.client;
+    const { services } = this;
     const { message, isReplay, dup } = this.queued;
     // Expiry stops only a delivery that has not begun [MQTT-3.3.2-5].
     if (this.options.expirySeconds === 0 && !dup) {

@@ -1,10 +1,22 @@
 import { type Message, matches } from '@seriatim/protocol';
 import { INDEX } from '../../retained/retained.js';
 import type { Route } from '../../routing/routes.js';
-import { Enqueuing } from '../../sessions/enqueuing.js';
+import { Enqueuing, type QueueLimits } from '../../sessions/enqueuing.js';
+import type { Session } from '../../sessions/session.js';
+import type { Sessions } from '../../sessions/sessions.js';
 import { REPLAY } from '../../sessions/shard.js';
-import type { Client } from '../client.js';
-import { sendHistory } from './history.js';
+import type { Statistics, Subscriber } from '../../statistics/statistics.js';
+import { type HistoryClient, type HistoryServices, sendHistory } from './history.js';
+
+interface ReplayClient extends HistoryClient, Subscriber {
+  readonly session: Pick<Session, 'id' | 'tail'>;
+}
+
+export interface ReplayServices extends HistoryServices {
+  readonly statistics: Pick<Statistics, 'retainedFor'>;
+  readonly sessions: Sessions;
+  readonly settings: QueueLimits;
+}
 
 /** Sends a client the retained messages of its new subscriptions, no faster than it takes them. */
 export class Replay {
@@ -16,7 +28,10 @@ export class Replay {
   /** By filter: the index up to which the client has its history. */
   private caughtUp: Map<string, number> | undefined;
 
-  constructor(private readonly client: Client) {}
+  constructor(
+    private readonly client: ReplayClient,
+    private readonly services: ReplayServices,
+  ) {}
 
   /** Sends the current message of each topic. */
   start(route: Route): void {
@@ -30,7 +45,7 @@ export class Replay {
   /** Sends the history after an index. The outbox must be paused from before the route exists; this resumes it. */
   startHistory(route: Route, since: number): void {
     this.historyChain = this.after(this.historyChain, async () => {
-      const last = await sendHistory(this.client, route, since);
+      const last = await sendHistory(this.client, this.services, route, since);
       this.caughtUp ??= new Map();
       this.caughtUp.set(route.filter, last);
       this.client.outbox.resume();
@@ -58,7 +73,8 @@ export class Replay {
   }
 
   private async replay(route: Route): Promise<void> {
-    const { services, session, outbox, subscriptions, connection } = this.client;
+    const { session, outbox, subscriptions, connection } = this.client;
+    const { services } = this;
     if (route.filter.startsWith('$SYS')) {
       for (const message of await services.statistics.retainedFor(this.client, route.filter))
         outbox.sendLive(message, true);

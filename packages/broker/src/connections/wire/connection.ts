@@ -7,9 +7,10 @@ import {
   Reason,
   type ReasonCode,
 } from '@seriatim/protocol';
-import { StoreUnavailable } from '@seriatim/store';
-import type { Services } from '../../broker.js';
-import { limits } from '../../limits.js';
+import { type Lease, StoreUnavailable } from '@seriatim/store';
+import { type BrokerSettings, limits } from '../../limits.js';
+import type { Traffic } from '../../statistics/traffic.js';
+import type { Flusher } from './flusher.js';
 
 /** How a connection ended. */
 export interface Ending {
@@ -26,6 +27,13 @@ export interface Peer {
   /** The connection has stopped being congested. */
   onDrain(): void;
   onClose(ending: Ending): void;
+}
+
+export interface ConnectionServices {
+  readonly lease: Lease;
+  readonly flusher: Flusher;
+  readonly traffic: Traffic;
+  readonly settings: BrokerSettings;
 }
 
 /** Packets over any duplex stream: reads them one at a time, and writes once a turn. */
@@ -46,7 +54,7 @@ export class Connection {
 
   constructor(
     private readonly stream: Duplex,
-    private readonly services: Services,
+    private readonly services: ConnectionServices,
     public peer: Peer,
   ) {
     const { maxPacketBytes, connectTimeoutMs } = services.settings;

@@ -1,5 +1,3 @@
-import type { Client } from '../client.js';
-
 /** A connection from within this node, which needs no login and keeps its own time (see adapter.ts). */
 interface Adapted {
   user: string | undefined;
@@ -8,7 +6,6 @@ interface Adapted {
    * subscription identifier, so that each stays in Redis until the adapter has passed it on.
    */
   qos0Identifier: number;
-  onClient(client: Client): void;
 }
 
 /** What a listener knows of the other end of a stream. */
