@@ -1,6 +1,6 @@
 // Clauses in this package cite MQTT 5.0, unless they name 3.1.1 or 3.1.
 export { FilterTree } from './filter-tree.js';
-export { DamagedMessage, Message, type MessageFields } from './message.js';
+export { DamagedMessage, Message, type MessageFields, type QoS } from './message.js';
 export type {
   Ack,
   AckType,
@@ -9,7 +9,6 @@ export type {
   Connect,
   Disconnect,
   Publish,
-  QoS,
   Subscribe,
   Subscription,
   Unsubscribe,

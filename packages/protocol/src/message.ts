@@ -1,4 +1,3 @@
-import type { QoS } from './packets.js';
 import { UserPropertyScan } from './user-properties.js';
 import { NO_BYTES, readUint16, stringBytes, writeBytes, writeString, writeUint16 } from './wire.js';
 
@@ -16,6 +15,8 @@ const RETAIN = 0b0_0100;
 const HAS_EXPIRY = 0b0_1000;
 const HAS_PROPERTIES = 0b1_0000;
 const KNOWN_FLAGS = QOS | RETAIN | HAS_EXPIRY | HAS_PROPERTIES;
+
+export type QoS = 0 | 1 | 2;
 
 export interface MessageFields {
   topic: string;

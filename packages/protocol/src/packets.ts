@@ -1,9 +1,8 @@
-import type { Message } from './message.js';
+import type { Message, QoS } from './message.js';
 import type { ReasonCode } from './reason.js';
 
 /** The protocol level: 3 is MQTT 3.1, 4 is MQTT 3.1.1. */
 export type Version = 3 | 4 | 5;
-export type QoS = 0 | 1 | 2;
 
 export interface Will {
   message: Message;

@@ -1,6 +1,6 @@
 import type { Cursor } from './cursor.js';
-import { copyMessage } from './message.js';
-import type { Connect, QoS, Version, Will } from './packets.js';
+import { copyMessage, type QoS } from './message.js';
+import type { Connect, Version, Will } from './packets.js';
 import { Properties, Property } from './properties.js';
 import { forbidden, malformed, ProtocolError, Reason } from './reason.js';
 import { characterProblem } from './text.js';

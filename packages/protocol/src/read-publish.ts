@@ -1,6 +1,6 @@
 import type { Cursor } from './cursor.js';
-import { copyMessage } from './message.js';
-import type { Ack, AckType, Publish, QoS, Version } from './packets.js';
+import { copyMessage, type QoS } from './message.js';
+import type { Ack, AckType, Publish, Version } from './packets.js';
 import { Properties, Property } from './properties.js';
 import { forbidden, hex, isFailure, ProtocolError, Reason } from './reason.js';
 import { UserPropertyScan } from './user-properties.js';

@@ -1,6 +1,6 @@
 import type { Packet } from 'mqtt-packet';
-import type { Message } from './message.js';
-import type { AckType, QoS, Version } from './packets.js';
+import type { Message, QoS } from './message.js';
+import type { AckType, Version } from './packets.js';
 import { Property } from './properties.js';
 import { isFailure, Reason, type ReasonCode } from './reason.js';
 import { type Connack, connackPacket, type Diagnostics, encodeReply, groupByName } from './replies.js';
