@@ -1,8 +1,7 @@
 // Checks that every Lua file is formatted as StyLua would format it. With --write, formats it.
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { Config, formatCode, IndentType, OutputVerification } from '@johnnymorganz/stylua';
+import { luaFiles } from './lua-files.js';
 
 function format(source) {
   const config = Config.new();
@@ -12,12 +11,7 @@ function format(source) {
   return formatCode(source, config, undefined, OutputVerification.Full);
 }
 
-const packages = fileURLToPath(new URL('../packages', import.meta.url));
-const files = readdirSync(packages, { recursive: true })
-  .filter((name) => name.endsWith('.lua') && !name.includes('node_modules'))
-  .map((name) => join(packages, name));
-
-for (const file of files) {
+for (const file of luaFiles) {
   const source = readFileSync(file, 'utf8');
   const formatted = format(source);
   if (formatted === source) continue;
