@@ -1,7 +1,7 @@
 import { request } from 'node:http';
 import { startCluster } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
-import { guard, isRequestAllowed } from '../../packages/admin/src/guard.js';
+import { guard, isRequestAllowed } from '../../packages/admin/src/http/guard.js';
 
 const FRIEND = 'https://ops.example.test';
 const cluster = await startCluster({ nodes: 1, args: ['--allowed-origins', FRIEND] });

@@ -1,3 +1,3 @@
-export type { Backend } from './backend.js';
-export { isRequestAllowed } from './guard.js';
+export type { Backend } from './http/backend.js';
+export { isRequestAllowed } from './http/guard.js';
 export { createAdminServer } from './server.js';

@@ -8,7 +8,7 @@ import {
 } from '@seriatim/sequencer';
 import { StoreUnavailable } from '@seriatim/store';
 import { Counter, collectDefaultMetrics, Gauge, type Metric, Registry } from 'prom-client';
-import type { Backend, CurrentBackend } from './backend.js';
+import type { Backend, CurrentBackend } from './http/backend.js';
 
 /** Destinations that a scrape reads at once, so that it never crowds out traffic. */
 const READS_AT_ONCE = 8;

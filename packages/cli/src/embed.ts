@@ -3,7 +3,7 @@ import type { Hooks } from '@seriatim/access';
 import { SetupError } from '@seriatim/store';
 import { type Logger, pino } from 'pino';
 import type { z } from 'zod';
-import { Node } from './node.js';
+import { Node } from './node/node.js';
 import { checkEmbedded } from './settings/index.js';
 import type { nodeSettings } from './settings/schema.js';
 

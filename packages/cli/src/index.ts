@@ -21,7 +21,7 @@ async function report(error: unknown): Promise<void> {
     import('@seriatim/client'),
     import('@seriatim/store'),
     import('./operate/api.js'),
-    import('./usage-error.js'),
+    import('./operate/usage-error.js'),
   ]);
   if (!(error instanceof SetupError || error instanceof ApiError)) throw error;
   process.stderr.write(`${error instanceof ApiError ? withAdvice(error) : error.message}\n`);

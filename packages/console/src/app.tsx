@@ -1,9 +1,9 @@
 import { useEffect, useRef, useState } from 'preact/hooks';
 import icon from './icon.svg';
-import { href, useLocation } from './location.js';
 import { Empty } from './parts/panel.js';
-import { needsToken, outage, setToken, token } from './session.js';
-import { useShared } from './shared-state.js';
+import { href, useLocation } from './state/location.js';
+import { needsToken, outage, setToken, token } from './state/session.js';
+import { useShared } from './state/shared-state.js';
 import { Changes } from './views/changes.js';
 import { Clients } from './views/clients.js';
 import { DestinationView } from './views/destination.js';

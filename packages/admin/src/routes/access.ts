@@ -8,9 +8,9 @@ import {
 } from '@seriatim/access';
 import { Refusal } from '@seriatim/sequencer';
 import { z } from 'zod';
-import { listOf, pageOf, paging } from '../forms.js';
-import { parse } from '../problems.js';
-import { route } from '../route.js';
+import { listOf, pageOf, paging } from '../forms/common.js';
+import { parse } from '../http/problems.js';
+import { route } from '../http/route.js';
 
 const LONGEST_PASSWORD = 1024;
 

@@ -1,8 +1,8 @@
 import { budgetSettings, destinationName } from '@seriatim/sequencer';
 import { z } from 'zod';
-import { alongside, dryRun, listOf, pageOf, paging } from '../forms.js';
-import { parse } from '../problems.js';
-import { route } from '../route.js';
+import { alongside, dryRun, listOf, pageOf, paging } from '../forms/common.js';
+import { parse } from '../http/problems.js';
+import { route } from '../http/route.js';
 
 const described = z.object({
   name: z.string(),

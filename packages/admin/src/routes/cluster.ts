@@ -4,8 +4,8 @@ import { filterProblem } from '@seriatim/protocol';
 import { Refusal } from '@seriatim/sequencer';
 import { checked } from '@seriatim/settings';
 import { z } from 'zod';
-import { listOf, message, pageOf, paging, showMessage, showPage } from '../forms.js';
-import { route } from '../route.js';
+import { listOf, message, pageOf, paging, showMessage, showPage } from '../forms/common.js';
+import { route } from '../http/route.js';
 
 const node = z.object({
   id: z.string(),

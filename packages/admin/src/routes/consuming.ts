@@ -10,10 +10,10 @@ import {
 } from '@seriatim/sequencer';
 import { checked, duration, milliseconds } from '@seriatim/settings';
 import { z } from 'zod';
-import type { Backend } from '../backend.js';
-import { encoding, listOf, message, paging, showMessage, showPage } from '../forms.js';
-import { isEncoded, NOT_ENCODED, payload, toBytes } from '../payload.js';
-import { route } from '../route.js';
+import { encoding, listOf, message, paging, showMessage, showPage } from '../forms/common.js';
+import { isEncoded, NOT_ENCODED, payload, toBytes } from '../forms/messages.js';
+import type { Backend } from '../http/backend.js';
+import { route } from '../http/route.js';
 
 const MOST_CLAIMS = 256;
 const LONGEST_WAIT = '60s';

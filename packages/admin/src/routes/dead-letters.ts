@@ -1,7 +1,7 @@
 import { LETTER_REASONS, listDeadLetters } from '@seriatim/sequencer';
 import { z } from 'zod';
-import { listOf, message, paging, showMessage, showPage } from '../forms.js';
-import { route } from '../route.js';
+import { listOf, message, paging, showMessage, showPage } from '../forms/common.js';
+import { route } from '../http/route.js';
 
 const MOST_IDS = 1000;
 

@@ -8,9 +8,9 @@ import {
 } from '@seriatim/sequencer';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import { alongside, dryRun, flag, listOf, pageOf, paging } from '../forms.js';
-import { parse } from '../problems.js';
-import { route } from '../route.js';
+import { alongside, dryRun, flag, listOf, pageOf, paging } from '../forms/common.js';
+import { parse } from '../http/problems.js';
+import { route } from '../http/route.js';
 
 const described = z.object({ name: z.string(), revision: z.int(), ...destinationSettings.shape });
 

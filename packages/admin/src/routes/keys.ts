@@ -11,8 +11,8 @@ import {
   skipKey,
 } from '@seriatim/sequencer';
 import { z } from 'zod';
-import { listOf, paging, showPage } from '../forms.js';
-import { route } from '../route.js';
+import { listOf, paging, showPage } from '../forms/common.js';
+import { route } from '../http/route.js';
 
 const state = z.enum(KEY_STATES);
 const gap = z.object({ from: z.int().optional(), to: z.int().optional() });

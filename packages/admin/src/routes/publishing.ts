@@ -1,10 +1,10 @@
 import { encodeUserProperties, Message, topicProblem } from '@seriatim/protocol';
 import { checked } from '@seriatim/settings';
 import { z } from 'zod';
-import { encoding } from '../forms.js';
-import { isEncoded, NOT_ENCODED, payload, toBytes } from '../payload.js';
-import { sendProblem } from '../problems.js';
-import { route } from '../route.js';
+import { encoding } from '../forms/common.js';
+import { isEncoded, NOT_ENCODED, payload, toBytes } from '../forms/messages.js';
+import { sendProblem } from '../http/problems.js';
+import { route } from '../http/route.js';
 
 const MOST_MESSAGES = 10_000;
 const MOST_PROPERTIES = 10_000;

@@ -6,7 +6,7 @@ import { SetupError } from '@seriatim/store';
 import { Command, Option } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { Progress, printable, shorten, show, showList, table, wholeNumber } from '../operate/output.js';
-import { UsageError } from '../usage-error.js';
+import { UsageError } from '../operate/usage-error.js';
 
 const POLL_MS = 200;
 

@@ -5,7 +5,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { type ApiFlags, adminFor, withAdvice, withApiFlags } from '../operate/api.js';
 import { type InputOptions, type Numbered, readMessages } from '../operate/input.js';
 import { Progress, printable, show } from '../operate/output.js';
-import { UsageError } from '../usage-error.js';
+import { UsageError } from '../operate/usage-error.js';
 
 const BATCH_MESSAGES = 1000;
 const BATCH_CHARACTERS = 1024 * 1024;

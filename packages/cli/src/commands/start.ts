@@ -1,10 +1,10 @@
 import type { Logger } from '@seriatim/store';
 import type { Command } from 'commander';
-import { createLog, isPretty } from '../log.js';
-import { Node } from '../node.js';
+import { createLog, isPretty } from '../node/log.js';
+import { Node } from '../node/node.js';
+import { welcome } from '../node/welcome.js';
+import { type Assignment, assignment, Workers } from '../node/workers.js';
 import { addSettingFlags, loadSettings, type NodeSettings } from '../settings/index.js';
-import { welcome } from '../welcome.js';
-import { type Assignment, assignment, Workers } from '../workers.js';
 
 const EXIT_MS = 1000;
 

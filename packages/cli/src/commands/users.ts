@@ -5,10 +5,10 @@ import type { Admin } from '@seriatim/client';
 import { counted } from '@seriatim/settings';
 import { SetupError } from '@seriatim/store';
 import { Command } from 'commander';
-import { readWith } from '../access-setup.js';
+import { readWith } from '../node/access-setup.js';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { printable, show, showList, table } from '../operate/output.js';
-import { UsageError } from '../usage-error.js';
+import { UsageError } from '../operate/usage-error.js';
 
 /** Never from an argument, which other users of the machine can see. */
 async function readPassword(): Promise<string> {

@@ -1,5 +1,5 @@
-import type { Difference } from '../settings-draft.js';
-import { isLines, type Schema, type Texts, textOf } from '../settings-draft.js';
+import type { Difference } from '../state/settings-draft.js';
+import { isLines, type Schema, type Texts, textOf } from '../state/settings-draft.js';
 import { type Column, Table } from './table.js';
 
 interface Props {

@@ -1,5 +1,5 @@
 import { useEffect, useState } from 'preact/hooks';
-import { setQuery, useLocation } from '../location.js';
+import { setQuery, useLocation } from '../state/location.js';
 
 const TYPING_MS = 250;
 

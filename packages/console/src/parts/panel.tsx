@@ -1,5 +1,5 @@
 import type { ComponentChildren } from 'preact';
-import type { Polled } from '../polling.js';
+import type { Polled } from '../state/polling.js';
 
 type Children = { children?: ComponentChildren };
 

@@ -1,6 +1,6 @@
 import type { StoredMessage } from '@seriatim/client/admin';
 import { useState } from 'preact/hooks';
-import { counted } from '../wording.js';
+import { counted } from '../state/wording.js';
 import { Action } from './dialog.js';
 import { Text } from './panel.js';
 

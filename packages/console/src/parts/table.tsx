@@ -1,7 +1,7 @@
 import type { Listing, Page } from '@seriatim/client/admin';
 import type { ComponentChildren } from 'preact';
 import { useState } from 'preact/hooks';
-import { type Polled, usePoll } from '../polling.js';
+import { type Polled, usePoll } from '../state/polling.js';
 import { Empty, Loaded } from './panel.js';
 
 export type Column<Item> = [heading: string, cell: (item: Item) => ComponentChildren, kind?: 'number'];

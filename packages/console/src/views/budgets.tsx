@@ -1,8 +1,8 @@
 import type { Budget } from '@seriatim/client/admin';
-import { href } from '../location.js';
 import { Index, Panel } from '../parts/panel.js';
 import { type Column, Table } from '../parts/table.js';
-import { count, since } from '../wording.js';
+import { href } from '../state/location.js';
+import { count, since } from '../state/wording.js';
 
 const COLUMNS: Column<Budget['groups'][number]>[] = [
   [

@@ -1,10 +1,10 @@
 import type { Change } from '@seriatim/client/admin';
-import { href } from '../location.js';
 import { Action } from '../parts/dialog.js';
 import { Badge, Panel, Text } from '../parts/panel.js';
 import { type Column, PagedTable, usePages } from '../parts/table.js';
-import { admin } from '../session.js';
-import { moment } from '../wording.js';
+import { href } from '../state/location.js';
+import { admin } from '../state/session.js';
+import { moment } from '../state/wording.js';
 
 function summaryOf({ changed, paused, resumed, move }: Change['detail'] = {}): string | undefined {
   if (move) return `${move.step} from ${move.from} to ${move.to}`;

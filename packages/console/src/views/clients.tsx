@@ -1,12 +1,12 @@
 import type { ClientDescription, Subscription } from '@seriatim/client/admin';
-import { useLocation } from '../location.js';
 import { Action } from '../parts/dialog.js';
 import { Search } from '../parts/filters.js';
 import { Badge, Loaded, Panel, Text } from '../parts/panel.js';
 import { type Column, PagedTable, Table, usePages } from '../parts/table.js';
-import { usePoll } from '../polling.js';
-import { admin } from '../session.js';
-import { count, counted } from '../wording.js';
+import { useLocation } from '../state/location.js';
+import { usePoll } from '../state/polling.js';
+import { admin } from '../state/session.js';
+import { count, counted } from '../state/wording.js';
 
 const SUBSCRIPTIONS: Column<Subscription>[] = [
   ['Filter', ({ filter }) => <Text>{filter}</Text>],

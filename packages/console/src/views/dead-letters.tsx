@@ -1,14 +1,14 @@
 import type { DeadLetter, Job } from '@seriatim/client/admin';
 import { useEffect, useState } from 'preact/hooks';
-import { keyHref, useLocation } from '../location.js';
 import { Action } from '../parts/dialog.js';
 import { Choice, Search } from '../parts/filters.js';
 import { Panel, Problem, Text } from '../parts/panel.js';
 import { Payload } from '../parts/payload.js';
 import { type Column, PagedTable, usePages } from '../parts/table.js';
-import { usePoll } from '../polling.js';
-import { admin } from '../session.js';
-import { count, counted, since } from '../wording.js';
+import { keyHref, useLocation } from '../state/location.js';
+import { usePoll } from '../state/polling.js';
+import { admin } from '../state/session.js';
+import { count, counted, since } from '../state/wording.js';
 
 const REASONS: DeadLetter['reason'][] = ['invalid', 'late', 'gap', 'failed', 'skipped', 'expired', 'looped'];
 

@@ -1,12 +1,12 @@
 import type { Destination, KeyDescription, KeyState, Stats } from '@seriatim/client/admin';
-import { href, keyHref, useLocation } from '../location.js';
 import { Faults } from '../parts/faults.js';
 import { Choice, Search } from '../parts/filters.js';
 import { Badge, Figures, Loaded, Panel, Text } from '../parts/panel.js';
 import { type Column, PagedTable, usePages } from '../parts/table.js';
-import { usePoll } from '../polling.js';
-import { admin } from '../session.js';
-import { causeOf, count, STATES, span } from '../wording.js';
+import { href, keyHref, useLocation } from '../state/location.js';
+import { usePoll } from '../state/polling.js';
+import { admin } from '../state/session.js';
+import { causeOf, count, STATES, span } from '../state/wording.js';
 import { DeadLetters } from './dead-letters.js';
 import { Groups } from './groups.js';
 import { KeyView } from './key.js';

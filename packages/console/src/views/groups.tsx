@@ -1,10 +1,10 @@
 import type { Destination, Stats } from '@seriatim/client/admin';
-import { href } from '../location.js';
 import { Action } from '../parts/dialog.js';
 import { Index, Panel, Text } from '../parts/panel.js';
 import { type Column, Table } from '../parts/table.js';
-import { admin } from '../session.js';
-import { count, span } from '../wording.js';
+import { href } from '../state/location.js';
+import { admin } from '../state/session.js';
+import { count, span } from '../state/wording.js';
 
 type Group = Stats['groups'][string] & { name: string; settings: Partial<Destination['groups'][string]> };
 

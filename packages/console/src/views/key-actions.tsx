@@ -2,8 +2,8 @@ import type { Destination, KeyDescription } from '@seriatim/client/admin';
 import { useState } from 'preact/hooks';
 import { Action } from '../parts/dialog.js';
 import { Text } from '../parts/panel.js';
-import { admin } from '../session.js';
-import { missing } from '../wording.js';
+import { admin } from '../state/session.js';
+import { missing } from '../state/wording.js';
 
 interface Props {
   destination: Destination;

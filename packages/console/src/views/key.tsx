@@ -1,12 +1,12 @@
 import type { Destination, KeyDescription, WaitingMessage } from '@seriatim/client/admin';
-import { href } from '../location.js';
 import { Badge, Loaded, Panel, Text } from '../parts/panel.js';
 import { Payload } from '../parts/payload.js';
 import { cellsOf, Legend, Strip } from '../parts/sequence.js';
 import { type Column, Table } from '../parts/table.js';
-import { useNow, usePoll } from '../polling.js';
-import { admin } from '../session.js';
-import { counted, missing, since, span } from '../wording.js';
+import { href } from '../state/location.js';
+import { useNow, usePoll } from '../state/polling.js';
+import { admin } from '../state/session.js';
+import { counted, missing, since, span } from '../state/wording.js';
 import { KeyActions } from './key-actions.js';
 import { Stages } from './stages.js';
 

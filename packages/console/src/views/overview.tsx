@@ -1,14 +1,14 @@
 import type { DestinationSummary } from '@seriatim/client/admin';
-import { readCluster, type SeenNode, samples, type Troubled } from '../cluster-reading.js';
-import { href, keyHref } from '../location.js';
 import { Chart } from '../parts/chart.js';
 import { Faults } from '../parts/faults.js';
 import { Badge, Figures, Loaded, Panel, Text } from '../parts/panel.js';
 import { type Column, Table } from '../parts/table.js';
-import { usePoll } from '../polling.js';
-import { outage } from '../session.js';
-import { useShared } from '../shared-state.js';
-import { causeOf, count, counted, STUCK, since, span, waitedMs } from '../wording.js';
+import { readCluster, type SeenNode, samples, type Troubled } from '../state/cluster-reading.js';
+import { href, keyHref } from '../state/location.js';
+import { usePoll } from '../state/polling.js';
+import { outage } from '../state/session.js';
+import { useShared } from '../state/shared-state.js';
+import { causeOf, count, counted, STUCK, since, span, waitedMs } from '../state/wording.js';
 import { BudgetPanel } from './budgets.js';
 
 const stuckIn = ({ stats }: DestinationSummary) => STUCK.reduce((sum, state) => sum + stats.keys[state], 0);

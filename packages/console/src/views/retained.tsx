@@ -1,10 +1,10 @@
 import type { StoredMessage } from '@seriatim/client/admin';
-import { useLocation } from '../location.js';
 import { Search } from '../parts/filters.js';
 import { Panel, Text } from '../parts/panel.js';
 import { Payload } from '../parts/payload.js';
 import { type Column, PagedTable, usePages } from '../parts/table.js';
-import { admin } from '../session.js';
+import { useLocation } from '../state/location.js';
+import { admin } from '../state/session.js';
 
 const COLUMNS: Column<StoredMessage>[] = [
   ['Topic', ({ topic }) => <Text>{topic}</Text>],

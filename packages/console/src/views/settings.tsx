@@ -1,11 +1,11 @@
 import { ApiError, type Destination, type Stats } from '@seriatim/client/admin';
 import { useEffect, useState } from 'preact/hooks';
-import { href } from '../location.js';
 import { Action, Dialog } from '../parts/dialog.js';
 import { Differences, Fields, problemOf } from '../parts/fields.js';
 import { Loaded, Panel, Problem } from '../parts/panel.js';
-import { usePoll } from '../polling.js';
-import { admin } from '../session.js';
+import { href } from '../state/location.js';
+import { usePoll } from '../state/polling.js';
+import { admin } from '../state/session.js';
 import {
   applies,
   type Draft,
@@ -14,8 +14,8 @@ import {
   type Schema,
   toDraft,
   toSettings,
-} from '../settings-draft.js';
-import { counted } from '../wording.js';
+} from '../state/settings-draft.js';
+import { counted } from '../state/wording.js';
 
 const TYPING_MS = 250;
 const SCHEMA_PERIOD_MS = 60_000;

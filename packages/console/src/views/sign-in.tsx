@@ -1,7 +1,7 @@
 import { ApiError } from '@seriatim/client/admin';
 import { useState } from 'preact/hooks';
 import { Problem } from '../parts/panel.js';
-import { adminWith, setToken } from '../session.js';
+import { adminWith, setToken } from '../state/session.js';
 
 export function SignIn() {
   const [text, setText] = useState('');

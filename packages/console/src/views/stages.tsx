@@ -1,10 +1,10 @@
 import type { KeyProgress } from '@seriatim/client/admin';
-import { keyHref } from '../location.js';
 import { Badge, Loaded, Panel } from '../parts/panel.js';
 import { type Column, Table } from '../parts/table.js';
-import { usePoll } from '../polling.js';
-import { admin } from '../session.js';
-import { count, span } from '../wording.js';
+import { keyHref } from '../state/location.js';
+import { usePoll } from '../state/polling.js';
+import { admin } from '../state/session.js';
+import { count, span } from '../state/wording.js';
 
 function finishOf({ stage, finishesInMs }: KeyProgress): string {
   if (stage === null) return 'Nothing of it is left';

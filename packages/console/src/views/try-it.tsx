@@ -1,11 +1,11 @@
 import type { Destination } from '@seriatim/client/admin';
 import { useEffect, useState } from 'preact/hooks';
-import { keyHref } from '../location.js';
 import { Action } from '../parts/dialog.js';
 import { Loaded, Panel, Problem } from '../parts/panel.js';
 import { cellsOf, Legend, Strip } from '../parts/sequence.js';
-import { usePoll } from '../polling.js';
-import { admin } from '../session.js';
+import { keyHref } from '../state/location.js';
+import { usePoll } from '../state/polling.js';
+import { admin } from '../state/session.js';
 
 const NAME = 'seriatim-try-it';
 const NUMBERS = [1, 2, 3, 4, 5, 6, 7, 8];

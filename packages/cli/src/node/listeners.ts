@@ -3,9 +3,9 @@ import { type CurrentBroker, httpService, Listener, mqttService, type Service } 
 import { GatewayPort } from '@seriatim/gateway';
 import { bytes, isLoopback, milliseconds } from '@seriatim/settings';
 import type { Logger } from '@seriatim/store';
+import type { NodeSettings } from '../settings/index.js';
 import { createAgent } from './agent.js';
 import { listen, taking } from './listen.js';
-import type { NodeSettings } from './settings/index.js';
 import { loadCertificates } from './tls.js';
 
 const PORTS = [

@@ -1,6 +1,6 @@
 import { type Logger, pino } from 'pino';
 import { build as pretty } from 'pino-pretty';
-import type { NodeSettings } from './settings/index.js';
+import type { NodeSettings } from '../settings/index.js';
 
 export function isPretty({ logFormat }: NodeSettings): boolean {
   return logFormat === 'pretty' || (logFormat === 'auto' && process.stdout.isTTY === true);

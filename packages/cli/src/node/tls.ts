@@ -1,6 +1,6 @@
 import { Certificates } from '@seriatim/broker';
 import { type Logger, SetupError } from '@seriatim/store';
-import type { NodeSettings } from './settings/index.js';
+import type { NodeSettings } from '../settings/index.js';
 
 /** Loads the certificates if a port needs them. A TLS setting that would do nothing is a mistake. */
 export async function loadCertificates(

@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { z } from 'zod';
-import { problem } from './forms.js';
+import { problem } from '../forms/common.js';
 import type { Route } from './route.js';
 
 function jsonSchema(schema: z.ZodType): z.core.JSONSchema.BaseSchema {

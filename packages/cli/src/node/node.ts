@@ -12,11 +12,11 @@ import {
   socketAddress,
   startPrivateRedis,
 } from '@seriatim/store';
+import type { NodeSettings } from '../settings/index.js';
+import { loadCredentials } from '../settings/redis.js';
 import { loadAccess } from './access-setup.js';
 import { Incarnation, type NodeSetup } from './incarnation.js';
 import { Listeners, type Ports } from './listeners.js';
-import type { NodeSettings } from './settings/index.js';
-import { loadCredentials } from './settings/redis.js';
 
 const SHORTEST_SILENCE_MS = 1000;
 /** How long after its drain timeout a stopping node waits for Redis. */

@@ -7,11 +7,11 @@ import { Gateway, type GatewayPort } from '@seriatim/gateway';
 import { BudgetController, Catalog, LetterJobs, Sequencer } from '@seriatim/sequencer';
 import { milliseconds } from '@seriatim/settings';
 import { type Logger, type Store, StoreUnavailable } from '@seriatim/store';
+import type { NodeSettings } from '../settings/index.js';
+import { brokerSettings } from '../settings/limits.js';
+import { bullmqCredentials } from '../settings/redis.js';
 import type { AccessSetup } from './access-setup.js';
 import { seedCatalog } from './seed.js';
-import type { NodeSettings } from './settings/index.js';
-import { brokerSettings } from './settings/limits.js';
-import { bullmqCredentials } from './settings/redis.js';
 
 /** What stays the same from one incarnation of a node to the next. */
 export interface NodeSetup {

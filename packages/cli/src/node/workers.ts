@@ -2,8 +2,8 @@
 import cluster, { type Worker } from 'node:cluster';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Logger, SetupError, startPrivateRedis } from '@seriatim/store';
+import type { NodeSettings } from '../settings/index.js';
 import type { Ports } from './listeners.js';
-import type { NodeSettings } from './settings/index.js';
 
 /** Not a setting, so it does not start with SERIATIM_. */
 const VARIABLE = 'WORKER_OF_SERIATIM';

@@ -1,6 +1,6 @@
 import { isIPv6 } from 'node:net';
+import type { NodeSettings } from '../settings/index.js';
 import type { Ports } from './listeners.js';
-import type { NodeSettings } from './settings/index.js';
 
 /** Whether the settings have the example's destination, whose messages this knows how to write. */
 function hasExample({ destinations: { orders } }: NodeSettings): boolean {

@@ -9,9 +9,9 @@ import {
   type Verifier,
 } from '@seriatim/access';
 import { isLoopback } from '@seriatim/settings';
-import { readText } from './settings/file.js';
-import type { NodeSettings } from './settings/index.js';
-import { mistake } from './settings/mistake.js';
+import { readText } from '../settings/file.js';
+import type { NodeSettings } from '../settings/index.js';
+import { mistake } from '../settings/mistake.js';
 
 /** The settings of access, with their files read. */
 export interface AccessSetup {

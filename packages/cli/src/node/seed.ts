@@ -1,6 +1,6 @@
 import { brokenReferences, type Catalog } from '@seriatim/sequencer';
 import { SetupError } from '@seriatim/store';
-import type { NodeSettings } from './settings/index.js';
+import type { NodeSettings } from '../settings/index.js';
 
 function together<Settings>(file: Record<string, Settings>, cluster: { name: string; settings: Settings }[]) {
   return new Map([
