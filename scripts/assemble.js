@@ -18,6 +18,12 @@ function filesIn(folder) {
     .map((name) => name.replaceAll(sep, '/'));
 }
 
+/** tsc never deletes what it made of a source file that has since been moved. The console's build does. */
+function isLeftOver(path) {
+  const source = path.replace(/^(\w+)\/dist\/(.+?)(\.d\.ts|\.js)$/, '$1/src/$2.ts');
+  return !path.startsWith('console/') && !existsSync(join(PACKAGES, source));
+}
+
 function checkDependencies(name) {
   const shipped = dependenciesIn(ROOT);
   for (const [dependency, range] of Object.entries(dependenciesIn(join(PACKAGES, name)))) {
@@ -51,7 +57,8 @@ export async function assemble() {
     );
     for (const folder of [`${name}/dist`, `${name}/lua`]) {
       const paths = filesIn(join(PACKAGES, folder)).map((file) => `${folder}/${file}`);
-      for (const path of paths) if (!path.endsWith('.map')) wanted.set(path, contentOf(path));
+      for (const path of paths)
+        if (!path.endsWith('.map') && !isLeftOver(path)) wanted.set(path, contentOf(path));
     }
   }
   const { settingsJsonSchema } = await import('../packages/cli/dist/settings/json-schema.js');
