@@ -1,4 +1,4 @@
--- Reads a partition's settings as the partition would (see settings.lua), and touches no key.
+-- Reads a partition's settings as the partition would (see partition/settings), and touches no key.
 -- ARGV: their JSON. Returns why they cannot be used, or nil.
 
 -- JSON writes an infinite number as null, which Lua can neither compare nor add.

@@ -1,11 +1,11 @@
 -- What an operator can do to a key. Each returns false if there was nothing to do it to.
 local Attempts = require("dispatch/attempts")
-local Groups = require("dispatch/groups")
-local KeyStates = require("resequence/key-states")
-local OverdueWaits = require("overdue-waits")
-local Settings = require("settings")
-local Shape = require("shape")
-local Standard = require("resequence/standard")
+local Groups = require("partition/groups")
+local KeyStates = require("partition/key-states")
+local OverdueWaits = require("intake/overdue-waits")
+local Settings = require("partition/settings")
+local Shape = require("partition/shape")
+local Standard = require("intake/standard")
 
 local Operator = {}
 

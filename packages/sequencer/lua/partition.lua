@@ -6,16 +6,16 @@ local Attempts = require("dispatch/attempts")
 local Batch = require("store/batch")
 local Claims = require("dispatch/claims")
 local Clock = require("store/clock")
-local DeadLetters = require("dead-letters")
-local Groups = require("dispatch/groups")
+local DeadLetters = require("dead-letters/letters")
+local Groups = require("partition/groups")
 local Heads = require("dispatch/heads")
-local Intake = require("intake")
+local Intake = require("intake/intake")
 local Once = require("store/once")
-local Settings = require("settings")
+local Settings = require("partition/settings")
 local Settle = require("dispatch/settle")
-local Shape = require("shape")
+local Shape = require("partition/shape")
 local State = require("store/state")
-local resequencer = require("resequence/modes")
+local resequencer = require("intake/modes")
 
 local operations = {
   offer = Intake.offer,
@@ -53,11 +53,11 @@ function operations.configure(revision, json)
     Alarm.set(Clock.now)
   end
   Shape.unsealGroups()
-  require("review").onConfigure(revision, json)
+  require("catalog/review").onConfigure(revision, json)
 end
 
 function operations.share(...)
-  require("dispatch/allowance").setShare(...)
+  require("workload/allowance").setShare(...)
 end
 
 function operations.claim(...)
@@ -73,19 +73,19 @@ function partition.onAlarm()
   Once.onAlarm()
   require("dispatch/sweep").step()
   if State.counters.unbinding then
-    require("dispatch/seats").sweep()
+    require("workload/seats").sweep()
   end
   Attempts.onAlarm()
   Settle.onAlarm()
   After.onAlarm()
-  require("overdue-waits").onAlarm()
+  require("intake/overdue-waits").onAlarm()
   resequencer().onAlarm()
   releaseForDrained()
 end
 
 function partition.begin(batch)
   if State.counters.review and not Batch.isMending then
-    require("review").step()
+    require("catalog/review").step()
   end
   for _, operation in ipairs(batch) do
     if operation[1] == "offer" and operation[2] == Settings.current.shape then

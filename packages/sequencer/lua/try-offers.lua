@@ -1,8 +1,8 @@
 -- Finds out which offers a partition would refuse. It runs the intake and saves nothing.
-local Intake = require("intake")
-local Limits = require("limits")
+local Intake = require("intake/intake")
+local Limits = require("partition/limits")
 local Questions = require("store/questions")
-local Settings = require("settings")
+local Settings = require("partition/settings")
 local State = require("store/state")
 local Writes = require("store/writes")
 

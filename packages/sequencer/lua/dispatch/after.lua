@@ -3,17 +3,17 @@
 -- the ids of the groups that then still had the target of a sequence that had ended }.
 -- An earlier release wrote only the first two.
 local Alarm = require("store/alarm")
-local Backlog = require("backlog")
+local Backlog = require("partition/backlog")
 local Clock = require("store/clock")
 local Codec = require("store/codec")
-local Groups = require("dispatch/groups")
+local Groups = require("partition/groups")
 local Hash = require("store/hash")
-local KeyStates = require("resequence/key-states")
+local KeyStates = require("partition/key-states")
 local Keys = require("store/keys")
-local Limits = require("limits")
-local Queue = require("dispatch/queue")
+local Limits = require("partition/limits")
+local Queue = require("partition/queue")
 local Ready = require("dispatch/ready")
-local Settings = require("settings")
+local Settings = require("partition/settings")
 local Sorted = require("store/sorted")
 local State = require("store/state")
 
@@ -55,7 +55,7 @@ function After.name(key, sequence)
   for _, group in ipairs((hasEnded or isPast(key, sequence)) and {} or Groups.list) do
     ids[#ids + 1] = hasReached(group, key, sequence) and group.state.id or nil
   end
-  require("dispatch/targets").add(key, hasEnded or #ids > 0)
+  require("partition/targets").add(key, hasEnded or #ids > 0)
   return { key, sequence, hasEnded, #ids > 0 and ids or nil }
 end
 
@@ -64,12 +64,12 @@ function After.onEnd(key)
   KeyStates.markEnded(key)
   After.stir(key)
   if counters.naming then
-    require("dispatch/targets").onEnd(key)
+    require("partition/targets").onEnd(key)
   end
 end
 
 local function endedAt(key)
-  return counters.naming and require("dispatch/targets").endedAt(key)
+  return counters.naming and require("partition/targets").endedAt(key)
 end
 
 -- Whether the resequencer is done with the target of a queue's head, however long ago that was.
@@ -161,7 +161,7 @@ end
 -- At the end of a call. The index is read in the next, when this one's additions are in it.
 function After.finish()
   if counters.naming and counters.messages == 0 then
-    require("dispatch/targets").clear()
+    require("partition/targets").clear()
   end
   for key in pairs(stirred) do
     if awaited:get(key) then

@@ -1,13 +1,13 @@
 -- A head that did not get through: it is tried again, or its attempts are used up.
 local Alarm = require("store/alarm")
 local Clock = require("store/clock")
-local DeadLetters = require("dead-letters")
-local Events = require("events")
-local Groups = require("dispatch/groups")
+local DeadLetters = require("dead-letters/letters")
+local Events = require("partition/events")
+local Groups = require("partition/groups")
 local Heads = require("dispatch/heads")
 local Keys = require("store/keys")
-local Limits = require("limits")
-local Queue = require("dispatch/queue")
+local Limits = require("partition/limits")
+local Queue = require("partition/queue")
 local Ready = require("dispatch/ready")
 local Sorted = require("store/sorted")
 local State = require("store/state")
@@ -42,7 +42,7 @@ end
 
 -- Sends the head on by a route and goes on, or at the hop limit gives it up. Returns true if it was sent on.
 function Attempts.sendOn(group, key, field, route, outcome)
-  local Routes = require("dispatch/routes")
+  local Routes = require("pipelines/routes")
   if not Routes.isLooping(field) then
     Routes.follow(group, key, field, route, outcome)
     Heads.advance(group, key, field)
@@ -59,7 +59,7 @@ end
 local function verdictOn(group, trouble)
   local isLast = trouble.failures >= group.settings.maxAttempts
   return isLast,
-    group.settings.routes and require("dispatch/routes").forFailure(group, trouble.lastError, isLast)
+    group.settings.routes and require("pipelines/routes").forFailure(group, trouble.lastError, isLast)
 end
 
 -- Uses one attempt. Returns the head's trouble if there are more.
@@ -81,7 +81,7 @@ end
 function Attempts.review(group, key, field)
   local trouble = Queue.troubled(field)
   local isLast, route = verdictOn(group, trouble)
-  if route and not require("dispatch/routes").isLooping(field) then
+  if route and not require("pipelines/routes").isLooping(field) then
     Attempts.failed:remove(field)
     Attempts.sendOn(group, key, field, route, { reason = trouble.lastError })
   elseif not isLast then

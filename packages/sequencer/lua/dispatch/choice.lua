@@ -1,12 +1,12 @@
 -- Chooses the keys of a claim for a group that uses any of the workload settings. Others never load this.
-local Allowance = require("dispatch/allowance")
-local Limits = require("limits")
+local Allowance = require("workload/allowance")
+local Limits = require("partition/limits")
 local Mail = require("store/mail")
-local Members = require("dispatch/members")
-local Pacing = require("dispatch/pacing")
-local Ranked = require("dispatch/ranked")
+local Members = require("workload/members")
+local Pacing = require("workload/pacing")
+local Ranked = require("workload/ranked")
 local Ready = require("dispatch/ready")
-local Seats = require("dispatch/seats")
+local Seats = require("workload/seats")
 local Turns = require("dispatch/turns")
 
 local Choice = {}

@@ -1,12 +1,12 @@
 -- Hands a group's ready keys to a node: each key's head, or a run from its head, and to nobody else.
-local Backlog = require("backlog")
+local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
-local Groups = require("dispatch/groups")
+local Groups = require("partition/groups")
 local Hash = require("store/hash")
 local Keys = require("store/keys")
-local Limits = require("limits")
+local Limits = require("partition/limits")
 local Mail = require("store/mail")
-local Queue = require("dispatch/queue")
+local Queue = require("partition/queue")
 local Ready = require("dispatch/ready")
 local Turns = require("dispatch/turns")
 

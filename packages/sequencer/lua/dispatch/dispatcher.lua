@@ -1,11 +1,11 @@
 -- The second stage. It takes each key's messages as the resequencer releases them, and queues them for
 -- every group that wants them.
-local Backlog = require("backlog")
+local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
-local Groups = require("dispatch/groups")
+local Groups = require("partition/groups")
 local Heads = require("dispatch/heads")
-local Queue = require("dispatch/queue")
-local Settings = require("settings")
+local Queue = require("partition/queue")
+local Settings = require("partition/settings")
 local State = require("store/state")
 
 local Dispatcher = {}

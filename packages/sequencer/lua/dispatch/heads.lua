@@ -1,11 +1,11 @@
 -- A queue's head comes and goes.
 local After = require("dispatch/after")
-local Backlog = require("backlog")
+local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
-local DeadLetters = require("dead-letters")
-local Queue = require("dispatch/queue")
+local DeadLetters = require("dead-letters/letters")
+local Queue = require("partition/queue")
 local Ready = require("dispatch/ready")
-local Settings = require("settings")
+local Settings = require("partition/settings")
 local State = require("store/state")
 
 local Heads = {}

@@ -1,6 +1,6 @@
 -- A group's ready keys, longest waiting first. A key is here exactly when its queue is active and nobody
 -- has claimed it. The list is kept as pages of a hash, since a partition's Redis keys are fixed and its
--- groups are not. A group with priorities or sticky keys has them in dispatch/ranked instead.
+-- groups are not. A group with priorities or sticky keys has them in workload/ranked instead.
 local Codec = require("store/codec")
 local Hash = require("store/hash")
 local Keys = require("store/keys")
@@ -17,7 +17,7 @@ end
 
 function Ready.push(group, key)
   if group.settings.isRanked then
-    return require("dispatch/ranked").push(group, key)
+    return require("workload/ranked").push(group, key)
   end
   local state, page = group.state, group.lastPage
   if not page and state.nextPage > state.firstPage then
@@ -38,7 +38,7 @@ end
 function Ready.putBack(group, keys)
   if #keys > 0 and group.settings.isRanked then
     for _, key in ipairs(keys) do
-      require("dispatch/ranked").push(group, key, true)
+      require("workload/ranked").push(group, key, true)
     end
   elseif #keys > 0 then
     group.state.firstPage = group.state.firstPage - 1

@@ -2,15 +2,15 @@
 -- current one is ignored, so a consumer that was given up on cannot settle its successor's work.
 local Alarm = require("store/alarm")
 local Attempts = require("dispatch/attempts")
-local Backlog = require("backlog")
+local Backlog = require("partition/backlog")
 local Claims = require("dispatch/claims")
 local Clock = require("store/clock")
-local Groups = require("dispatch/groups")
+local Groups = require("partition/groups")
 local Heads = require("dispatch/heads")
 local Keys = require("store/keys")
-local Limits = require("limits")
+local Limits = require("partition/limits")
 local Mail = require("store/mail")
-local Queue = require("dispatch/queue")
+local Queue = require("partition/queue")
 local Ready = require("dispatch/ready")
 local Sorted = require("store/sorted")
 local State = require("store/state")
@@ -31,9 +31,9 @@ local function noteSuccess(group, field, tag)
   local id, _, flags = Queue.head(queues:get(field))
   local note = Backlog.noteOf(id, flags)
   if group.settings.isTimed or note and note.origin then
-    require("dispatch/timing").observe(group, id)
+    require("workload/timing").observe(group, id)
   end
-  local Routes = group.settings.routes and require("dispatch/routes")
+  local Routes = group.settings.routes and require("pipelines/routes")
   local route = Routes and Routes.forSuccess(group, tag)
   if Routes and not route then
     Routes.count(group, nil)
@@ -153,7 +153,7 @@ function Settle.report(name, reports)
           -- A run has a route only if it was claimed just before the route was made.
           local route = not isPlain and noteSuccess(group, field, false)
           if route then
-            require("dispatch/routes").follow(group, key, field, route, {})
+            require("pipelines/routes").follow(group, key, field, route, {})
           end
           settled = settled + 1
           local hasNext = Heads.remove(group, key, field, queue, trouble, id, size, flags)
@@ -258,7 +258,7 @@ function Settle.reap(node, cursor)
     Turns.forget(group, node)
     group.state.members[node] = nil
     if group.state.rosters then
-      require("dispatch/members").update(group, node, false)
+      require("workload/members").update(group, node, false)
     end
     Ready.putBack(group, returned[group] or {})
   end

@@ -4,14 +4,14 @@
 local After = require("dispatch/after")
 local Alarm = require("store/alarm")
 local Attempts = require("dispatch/attempts")
-local Backlog = require("backlog")
+local Backlog = require("partition/backlog")
 local Claims = require("dispatch/claims")
 local Clock = require("store/clock")
-local DeadLetters = require("dead-letters")
-local Groups = require("dispatch/groups")
+local DeadLetters = require("dead-letters/letters")
+local Groups = require("partition/groups")
 local Heads = require("dispatch/heads")
-local Limits = require("limits")
-local Queue = require("dispatch/queue")
+local Limits = require("partition/limits")
+local Queue = require("partition/queue")
 local Ready = require("dispatch/ready")
 local Settle = require("dispatch/settle")
 
@@ -60,7 +60,7 @@ function Sweep.step()
   local state = group.state
   Ready.take(group, Limits.sweepPerCall)
   if state.pools then
-    require("dispatch/ranked").sweep(group)
+    require("workload/ranked").sweep(group)
   elseif state.backlog > 0 then
     local fields, cursor = Queue.all:scan(state.cursor or "0", Limits.sweepPerCall)
     if emptyQueues(group, fields) then
@@ -68,7 +68,7 @@ function Sweep.step()
     end
   elseif state.ready == 0 then
     Groups.forgetFirstRemoved()
-    require("dispatch/seats").startSweep()
+    require("workload/seats").startSweep()
   end
 end
 

@@ -3,7 +3,7 @@
 -- node is owed a share and is sent mail. One that does not come in time loses its place.
 local Alarm = require("store/alarm")
 local Clock = require("store/clock")
-local Limits = require("limits")
+local Limits = require("partition/limits")
 local Mail = require("store/mail")
 
 local Turns = {}

@@ -4,12 +4,12 @@ local Attempts = require("dispatch/attempts")
 local Bodies = require("store/bodies")
 local Claims = require("dispatch/claims")
 local Clock = require("store/clock")
-local Groups = require("dispatch/groups")
-local KeyStates = require("resequence/key-states")
+local Groups = require("partition/groups")
+local KeyStates = require("partition/key-states")
 local Keys = require("store/keys")
-local Queue = require("dispatch/queue")
-local Settings = require("settings")
-local Standard = require("resequence/standard")
+local Queue = require("partition/queue")
+local Settings = require("partition/settings")
+local Standard = require("intake/standard")
 
 local Inspect = {}
 
@@ -37,7 +37,7 @@ local function describeQueue(group, key)
   }
 end
 
--- A key that holds messages and has no place is to go on in a later call (see resequence/pace), which is
+-- A key that holds messages and has no place is to go on in a later call (see intake/pace), which is
 -- a long wait if they are to be dead letters and those are full.
 local function stateOf(state)
   local isWaiting = state.place == "starting" or not state.place and (state.held or 0) > 0

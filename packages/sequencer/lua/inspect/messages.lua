@@ -1,11 +1,11 @@
 -- Lists a key's waiting messages. Groups need not have the same ones: each may want other topics, and a redrive
 -- or a hand-over goes to one queue alone. So their queues are merged by position.
 local Bodies = require("store/bodies")
-local Groups = require("dispatch/groups")
-local Held = require("resequence/held")
-local KeyStates = require("resequence/key-states")
-local Limits = require("limits")
-local Queue = require("dispatch/queue")
+local Groups = require("partition/groups")
+local Held = require("intake/held")
+local KeyStates = require("partition/key-states")
+local Limits = require("partition/limits")
+local Queue = require("partition/queue")
 
 -- The key's queue in the named group, or else in every group that has one, by field.
 local function queuesOf(key, name)

@@ -1,15 +1,15 @@
 -- A partition's figures.
-local Allowance = require("dispatch/allowance")
+local Allowance = require("workload/allowance")
 local Bodies = require("store/bodies")
 local Clock = require("store/clock")
-local Groups = require("dispatch/groups")
+local Groups = require("partition/groups")
 local Keys = require("store/keys")
-local Limits = require("limits")
-local Queue = require("dispatch/queue")
-local Ranked = require("dispatch/ranked")
+local Limits = require("partition/limits")
+local Queue = require("partition/queue")
+local Ranked = require("workload/ranked")
 local Ready = require("dispatch/ready")
 local State = require("store/state")
-local Timing = require("dispatch/timing")
+local Timing = require("workload/timing")
 
 local function count(...)
   local total = 0

@@ -1,0 +1,78 @@
+-- Messages that were set aside, in the order in which that happened. Each has its own copy of the body,
+-- and they have their own limit, so that they never take space from the backlog.
+local Bodies = require("store/bodies")
+local Codec = require("store/codec")
+local Events = require("partition/events")
+local Keys = require("store/keys")
+local Settings = require("partition/settings")
+local Sorted = require("store/sorted")
+local State = require("store/state")
+
+local DeadLetters = {}
+
+local letters = Sorted.open(Keys.letters)
+local codec =
+  Codec.record({ "id", "reason", "key", "sequence", "group", "detail", "size", "clientId", "origin" })
+
+-- The last one let in may overshoot. At the limit, whatever would make a dead letter is held back instead.
+function DeadLetters.hasRoom()
+  return (State.counters.deadLetterBytes or 0) < Settings.current.maxDeadLetterBytes
+end
+
+-- `letter` is { reason, key, sequence, group, detail, clientId, origin }.
+function DeadLetters.add(body, letter)
+  letter.id = Codec.number(Bodies.add(body))
+  letter.size = #body
+  letters:add(codec.encode(letter), letter.id)
+  State.count("deadLetters", 1)
+  State.count("deadLetterBytes", #body)
+  State.count("deadLettered", 1)
+  Events.emit(
+    "dead-letter",
+    letter.key,
+    { reason = letter.reason, group = letter.group, detail = letter.detail or nil }
+  )
+end
+
+local function stored(from, to, count)
+  return redis.call("ZRANGE", Keys.letters, from, to, "BYSCORE", "LIMIT", 0, count)
+end
+
+-- Up to `count` letters with an id above `after` and at most `upTo`, oldest first.
+function DeadLetters.list(after, upTo, count)
+  local found = stored(after + 1, upTo, count)
+  for index, member in ipairs(found) do
+    found[index] = codec.decode(member)
+  end
+  return found
+end
+
+-- The letter as it is stored, or nil if it is gone.
+function DeadLetters.find(id)
+  local member = stored(id, id, 1)[1]
+  return member and letters:score(member) and member or nil
+end
+
+function DeadLetters.remove(member)
+  local letter = codec.decode(member)
+  letters:remove(member)
+  Bodies.release(Codec.digits(letter.id), false)
+  State.count("deadLetters", -1)
+  State.count("deadLetterBytes", -letter.size)
+end
+
+-- Deletes letters, and counts them under `counter`. Returns how many there were.
+function DeadLetters.delete(ids, counter)
+  local count = 0
+  for _, id in ipairs(ids) do
+    local member = DeadLetters.find(id)
+    if member then
+      DeadLetters.remove(member)
+      count = count + 1
+    end
+  end
+  State.count(counter, count)
+  return count
+end
+
+return DeadLetters

@@ -1,0 +1,129 @@
+-- The resequencer that sorts what has arrived: within a window, or while the key's last rows are worked on.
+-- A key's state is the `last` number released, how many messages it has `held`, and its open `windows`, of
+-- which there is a second only during the first one's buffer. A window is { openedAt, count, highest }.
+-- The second window's messages all sort after the first's, so a window is the `count` lowest held.
+local Alarm = require("store/alarm")
+local Backlog = require("partition/backlog")
+local Clock = require("store/clock")
+local Dispatcher = require("dispatch/dispatcher")
+local Heads = require("dispatch/heads")
+local Held = require("intake/held")
+local KeyStates = require("partition/key-states")
+local Late = require("intake/late")
+local Pace = require("intake/pace")
+local Settings = require("partition/settings")
+
+local BestEffort = {}
+
+local function lengthMs()
+  return Settings.current.windowMs + Settings.current.bufferMs
+end
+
+local function releaseLowest(key, state)
+  local message = Held.of(key, state.held):pop()
+  state.last, state.held = message.sequence, state.held - 1
+  Dispatcher.release(key, message.id, message.size, message.sequence, message.flags)
+  KeyStates.touch(key)
+end
+
+local function releaseWindows(key, state)
+  local window = state.windows[1]
+  while window and Clock.now >= window.openedAt + lengthMs() and Pace.allows(key) do
+    releaseLowest(key, state)
+    window.count = window.count - 1
+    if window.count == 0 then
+      table.remove(state.windows, 1)
+      window = state.windows[1]
+    end
+  end
+  KeyStates.place(
+    key,
+    state,
+    window and "waiting" or false,
+    window and window.openedAt or false,
+    window and lengthMs()
+  )
+end
+
+-- A lot of rows leaves whole, so the pace is asked only whether it may begin.
+local function releaseRows(key, state)
+  while state.held > 0 and Dispatcher.isDrained(key) and Pace.allows(key) do
+    for _ = 1, math.min(state.held, Settings.current.maxRows) do
+      releaseLowest(key, state)
+      Pace.spend()
+    end
+  end
+  KeyStates.place(key, state, state.held > 0 and "waiting", state.held > 0 and (state.since or Clock.now))
+end
+
+local function advance(key, state)
+  if Settings.current.maxRows then
+    releaseRows(key, state)
+  else
+    releaseWindows(key, state)
+  end
+  KeyStates.save(key, state)
+end
+
+local function join(key, state, sequence)
+  local windows, joined = state.windows, nil
+  for _, window in ipairs(windows) do
+    local isOpen = window == windows[#windows] and Clock.now < window.openedAt + Settings.current.windowMs
+    joined = joined or (sequence < window.highest or isOpen) and window or nil
+  end
+  if not joined then
+    joined = { openedAt = Clock.now, count = 0, highest = sequence }
+    windows[#windows + 1] = joined
+  end
+  joined.count, joined.highest = joined.count + 1, math.max(joined.highest, sequence)
+  KeyStates.place(key, state, "waiting", windows[1].openedAt, lengthMs())
+end
+
+BestEffort.willOffer = KeyStates.wantAll
+
+function BestEffort.offer(offer)
+  local key, sequence, byRows = offer.key, offer.sequence, Settings.current.maxRows
+  local state = KeyStates.get(key)
+  if state and not byRows then
+    advance(key, state)
+  end
+  if state and state.last and sequence < state.last then
+    return Late.offer(offer)
+  elseif not (offer.fits and (state or KeyStates.hasRoom())) then
+    return false
+  end
+  state = state or { last = false, held = 0, place = false, since = false, windows = {} }
+  local id, flags = Backlog.add(offer, 0)
+  local message = { id = id, size = #offer.body, flags = flags, sequence = sequence }
+  Held.of(key, state.held):add(message, Clock.now)
+  state.held = state.held + 1
+  if byRows then
+    -- Rows are chosen once the whole batch is in.
+    Heads.noteDrained(key)
+  else
+    join(key, state, sequence)
+  end
+  KeyStates.save(key, state)
+  return true
+end
+
+function BestEffort.onDrained(key)
+  local state = KeyStates.get(key)
+  if state then
+    advance(key, state)
+  end
+end
+
+function BestEffort.onAlarm()
+  Pace.resume(BestEffort.onDrained)
+  KeyStates.fireIdle(function(key, state)
+    if state.held == 0 then
+      KeyStates.forget(key)
+    end
+  end)
+  if not Settings.current.maxRows then
+    Alarm.fireDue(KeyStates.index.waiting, lengthMs(), BestEffort.onDrained)
+  end
+end
+
+return BestEffort

@@ -1,0 +1,57 @@
+-- The resequencer that releases at once. Unless it stamps, it keeps nothing, so an idle key costs no memory.
+local Backlog = require("partition/backlog")
+local Codec = require("store/codec")
+local Dispatcher = require("dispatch/dispatcher")
+local KeyStates = require("partition/key-states")
+local Settings = require("partition/settings")
+
+local Fifo = {}
+
+-- The key's next number, or false if there is no room for another key.
+local function stamp(offer)
+  local settings, key = Settings.current, offer.key
+  local state = KeyStates.get(key) or KeyStates.hasRoom() and { next = settings.start }
+  if not state then
+    return false
+  end
+  -- The end may have been lowered since its last message.
+  local sequence = state.next > settings.endNumber and settings.start or state.next
+  state.next = sequence + settings.increment
+  if Backlog.has(offer.flags, Backlog.LAST) or state.next > settings.endNumber then
+    KeyStates.forget(key)
+  else
+    KeyStates.save(key, state)
+    KeyStates.touch(key)
+  end
+  return sequence
+end
+
+function Fifo.willOffer(keys)
+  if Settings.current.stamp then
+    KeyStates.wantAll(keys)
+  end
+end
+
+function Fifo.offer(offer)
+  local stamps = Settings.current.stamp
+  local sequence = offer.fits and stamps and stamp(offer)
+  if not offer.fits or stamps and not sequence then
+    return false
+  end
+  local id, flags = Backlog.add(offer, 0)
+  -- A shared subscription's message without a key is ordered with no other. No real key has a control character.
+  Dispatcher.release(
+    offer.key or string.format("\1%d", Codec.number(id)),
+    id,
+    #offer.body,
+    sequence or offer.sequence,
+    flags
+  )
+  return true
+end
+
+function Fifo.onAlarm()
+  KeyStates.fireIdle(KeyStates.forget)
+end
+
+return Fifo

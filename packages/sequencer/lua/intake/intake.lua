@@ -1,0 +1,139 @@
+-- Takes in published and redriven messages, in order.
+local Backlog = require("partition/backlog")
+local DeadLetters = require("dead-letters/letters")
+local Dispatcher = require("dispatch/dispatcher")
+local Groups = require("partition/groups")
+local Once = require("store/once")
+local Settings = require("partition/settings")
+local Shape = require("partition/shape")
+local Space = require("intake/space")
+local State = require("store/state")
+local resequencer = require("intake/modes")
+
+local Intake = {}
+
+-- Offers are a flat list of body, publisher, key, sequence and extras (see src/placement.ts).
+local FIELDS = 5
+local NO_EXTRAS = { 0, false, false, false, false, false, false, false, false, false, false }
+
+function Intake.willOffer(offers)
+  local keys, count = {}, 0
+  for index = 3, #offers, FIELDS do
+    if offers[index] then
+      count = count + 1
+      keys[count] = offers[index]
+    end
+  end
+  resequencer().willOffer(keys)
+  Dispatcher.willRelease(keys)
+end
+
+-- A message that had been released before goes straight back to its group, or as a late one to all.
+local function restore(offer, reason, groupName)
+  local group = groupName and Groups.byName[groupName]
+  if groupName and not group then
+    return "its group no longer exists"
+  elseif not offer.fits then
+    return false
+  end
+  local id, flags = Backlog.add(offer, reason == "late" and Backlog.LATE or 0)
+  Dispatcher.release(offer.key, id, #offer.body, offer.sequence, flags, group and { group })
+  return true
+end
+
+-- `offer.redrive` is { the letter's id if it is in this partition, its reason, its group }.
+local function redrive(mode, offer)
+  local id, reason, group = unpack(offer.redrive)
+  local letter = id and DeadLetters.find(id)
+  if id and not letter then
+    return "it has been redriven or purged meanwhile"
+  end
+  local result
+  if group or reason == "late" then
+    result = restore(offer, reason, group)
+  else
+    result = mode.offer(offer)
+  end
+  if result == true and letter then
+    DeadLetters.remove(letter)
+    State.count("redriven", 1)
+  end
+  return result
+end
+
+local function setAside(offer, problem)
+  if offer.isBehindRefusal or not DeadLetters.hasRoom() then
+    return false
+  end
+  local letter = {
+    reason = "invalid",
+    key = offer.key,
+    sequence = offer.sequence,
+    detail = problem,
+    clientId = offer.clientId,
+  }
+  DeadLetters.add(offer.body, letter)
+  State.count("invalid", 1)
+  return problem
+end
+
+local function take(mode, offer, problem, id)
+  if offer.redrive then
+    return problem or redrive(mode, offer)
+  elseif id and Once.isMarked("id:" .. id) then
+    State.count("duplicates", 1)
+    return true
+  end
+  local result = problem or mode.offer(offer)
+  if result == true and id then
+    Once.mark("id:" .. id, Settings.current.dedupWindowMs)
+  end
+  return result ~= true and result and setAside(offer, result) or result == true
+end
+
+-- `publisher` is a number for one that will resend what is not acknowledged, and false for a message that
+-- is dropped if it does not fit. It is negative if the message was promised room (see src/foresight.ts).
+-- Once a publisher has been refused, here or in `refused`, its later messages get in only through the
+-- reserve, or else they would overtake the one that it must resend.
+-- Returns { place from 0, why it is invalid or false if there is no room } for each offer that was not taken.
+-- If the offers were not made for the partition's shape, takes none and returns what Shape.objection does.
+function Intake.offer(shape, offers, refused)
+  local objection = Shape.objection(shape)
+  if objection then
+    return objection
+  end
+  local mode, results, isRefused, offer = resequencer(), {}, {}, {}
+  local lastExtras, once = nil, nil
+  for _, publisher in ipairs(refused) do
+    isRefused[publisher] = true
+  end
+  for index = 1, #offers, FIELDS do
+    local body, publisher, key, extras =
+      offers[index], offers[index + 1], offers[index + 2], offers[index + 4] or NO_EXTRAS
+    offer.body, offer.key, offer.sequence, offer.isBehindRefusal =
+      body, key, offers[index + 3], isRefused[publisher]
+    -- Most offers have no extras, and then neither had the one before.
+    if extras ~= lastExtras then
+      offer.flags, offer.previous, offer.after, offer.clientId, offer.redrive =
+        extras[1], extras[5], extras[6], extras[7], extras[8]
+      offer.priority, offer.origin, once, lastExtras = extras[9], extras[10], extras[2], extras
+    end
+    -- A hand-over within a loop of routes may use the reserve, or full stages would wait for each other.
+    offer.fits = not offer.isBehindRefusal
+      and (publisher and publisher < 0 or Space.fits(key, #body) or extras[11] and Space.hasReserve())
+    local result = once and Once.isMarked(once[1]) or take(mode, offer, extras[3], extras[4])
+    if not result then
+      State.count(publisher and "refused" or "dropped", 1)
+      isRefused[publisher] = publisher
+      isRefused[publisher and math.abs(publisher)] = publisher
+    elseif once and (result == true or not offer.redrive) then
+      Once.mark(once[1], once[2])
+    end
+    if result ~= true then
+      results[#results + 1] = { (index - 1) / FIELDS, result }
+    end
+  end
+  return results
+end
+
+return Intake

@@ -1,0 +1,49 @@
+-- A message whose turn has passed.
+local Backlog = require("partition/backlog")
+local Bodies = require("store/bodies")
+local DeadLetters = require("dead-letters/letters")
+local Dispatcher = require("dispatch/dispatcher")
+local Settings = require("partition/settings")
+local State = require("store/state")
+
+local Late = {}
+
+local function setAside(key, sequence, body)
+  if Settings.current.onLate == "discard" then
+    State.count("discarded", 1)
+  else
+    DeadLetters.add(body, { reason = "late", key = key, sequence = sequence })
+  end
+end
+
+-- Returns false if there is no room for it. One that an operator redrives is delivered, whatever `onLate` says.
+function Late.offer(offer)
+  local onLate = offer.redrive and "deliver" or Settings.current.onLate
+  if onLate == "deliver" and not offer.fits or onLate == "dead-letter" and not DeadLetters.hasRoom() then
+    return false
+  elseif onLate == "deliver" then
+    local id, flags = Backlog.add(offer, Backlog.LATE)
+    Dispatcher.release(offer.key, id, #offer.body, offer.sequence, flags)
+  else
+    setAside(offer.key, offer.sequence, offer.body)
+  end
+  State.count("late", 1)
+  return true
+end
+
+-- For one that was held when its turn passed.
+function Late.take(key, message)
+  if Backlog.has(message.flags, Backlog.VOID) then
+    State.count("voided", 1)
+    return Backlog.release(message.id, message.size, message.flags)
+  elseif Settings.current.onLate == "deliver" then
+    local flags = bit.band(message.flags, Backlog.NOTED) + Backlog.LATE
+    Dispatcher.release(key, message.id, message.size, message.sequence, flags)
+  else
+    setAside(key, message.sequence, Bodies.get(message.id))
+    Backlog.release(message.id, message.size, message.flags)
+  end
+  State.count("late", 1)
+end
+
+return Late

@@ -1,0 +1,182 @@
+-- What the resequencer remembers of each key, and the indexes of the keys that wait for something.
+local Alarm = require("store/alarm")
+local Clock = require("store/clock")
+local Codec = require("store/codec")
+local Hash = require("store/hash")
+local Keys = require("store/keys")
+local Once = require("store/once")
+local Settings = require("partition/settings")
+local Sorted = require("store/sorted")
+local State = require("store/state")
+
+local KeyStates = {}
+
+-- A Codec.record that is written out, because Lua resizes a table four times to give it so many fields one by one.
+local standardCodec = {}
+
+function standardCodec.encode(state)
+  return cmsgpack.pack({
+    state.next or false,
+    state.held or false,
+    state.place or false,
+    state.since or false,
+    state.highest or false,
+    state.begun or false,
+    state.floor or false,
+    state.skipped or false,
+    state.missing or false,
+    state.scanned or false,
+    state.open or false,
+    state.endAt or false,
+    state.skips or false,
+    state.step or false,
+  })
+end
+
+-- A key's next number is its last plus the `increment` that is in force now.
+function standardCodec.decode(bytes)
+  local values, increment = cmsgpack.unpack(bytes), Settings.current.increment
+  local step = values[14]
+  return {
+    next = step and step ~= increment and values[1] - step + increment or values[1],
+    step = step and increment,
+    held = values[2],
+    place = values[3],
+    since = values[4],
+    highest = values[5],
+    begun = values[6],
+    floor = values[7],
+    skipped = values[8],
+    missing = values[9],
+    scanned = values[10],
+    open = values[11],
+    endAt = values[12],
+    skips = values[13],
+  }
+end
+
+-- Each mode says what its fields mean. `place` and `since` say which index a key is in, and its score there.
+local codecs = {
+  fifo = Codec.record({ "next" }),
+  standard = standardCodec,
+  ["best-effort"] = Codec.record({ "last", "held", "place", "since", "windows" }),
+}
+
+local states = Hash.open(Keys.keys, {
+  encode = function(state)
+    return codecs[Settings.current.mode].encode(state)
+  end,
+  decode = function(bytes)
+    return codecs[Settings.current.mode].decode(bytes)
+  end,
+})
+
+-- Scores say since when, and not until when, so that a changed timeout applies to every key.
+KeyStates.index = {
+  starting = Sorted.open(Keys.starting),
+  waiting = Sorted.open(Keys.waiting),
+  ["timed-out"] = Sorted.open(Keys.timedOut),
+  diverted = Sorted.open(Keys.diverted),
+}
+
+-- Keys by when they were last active, if that can end them.
+local idle = Sorted.open(Keys.idle)
+
+function KeyStates.want(key)
+  states:want(key)
+end
+
+function KeyStates.wantAll(keys)
+  states:wantAll(nil, keys, 1)
+end
+
+function KeyStates.get(key)
+  return states:get(key)
+end
+
+function KeyStates.hasRoom()
+  return (State.counters.keys or 0) < Settings.current.maxKeys
+end
+
+function KeyStates.save(key, state)
+  if not states:get(key) then
+    State.count("keys", 1)
+  end
+  states:set(key, state)
+end
+
+-- Moves a key to an index, or with false out of any. It is looked at again `delayMs` after `since`.
+function KeyStates.place(key, state, place, since, delayMs)
+  if state.place == place and state.since == since then
+    return
+  end
+  if state.place then
+    KeyStates.index[state.place]:remove(key)
+  end
+  if place then
+    KeyStates.index[place]:add(key, since)
+  end
+  if delayMs then
+    Alarm.set(since + delayMs)
+  end
+  state.place, state.since = place, since
+end
+
+function KeyStates.touch(key)
+  local idleMs = Settings.current.idleMs
+  if idleMs then
+    idle:add(key, Clock.now)
+    Alarm.set(Clock.now + idleMs)
+  end
+end
+
+-- For a key that was last active while that could not end it. Its idle time starts now.
+function KeyStates.touchIfUnknown(key)
+  if Settings.current.idleMs and not idle:score(key) then
+    KeyStates.touch(key)
+  end
+end
+
+-- No key is idle while the index is being filled (see catalog/keys).
+local function canBeIdle()
+  local review = State.counters.review
+  return Settings.current.idleMs and not (review and review.keys and review.keys.fillsIdle)
+end
+
+-- Whether the key's idle time has run out since it was last touched.
+function KeyStates.isIdle(key)
+  return canBeIdle() and not idle:score(key)
+end
+
+function KeyStates.forget(key)
+  if states:get(key) then
+    State.count("keys", -1)
+    states:delete(key)
+  end
+  if Settings.current.idleMs then
+    idle:remove(key)
+  end
+end
+
+-- That a key has ended is remembered for a while, for messages that wait for one of its own.
+function KeyStates.markEnded(key)
+  Once.mark("ended:" .. key, Settings.current.dedupWindowMs)
+end
+
+function KeyStates.hasEnded(key)
+  return Once.isMarked("ended:" .. key)
+end
+
+function KeyStates.fireIdle(onIdle)
+  if canBeIdle() then
+    Alarm.fireDue(idle, Settings.current.idleMs, function(key)
+      idle:remove(key)
+      local state = states:get(key)
+      if state then
+        onIdle(key, state)
+      end
+    end)
+  end
+end
+
+return KeyStates
