@@ -1,6 +1,6 @@
 import type { Broker } from './brokers/broker.js';
-import type { Load } from './load.js';
-import type { Outcome } from './tally.js';
+import type { Load } from './load/run.js';
+import type { Outcome } from './load/tally.js';
 import { cpuMicroseconds, residentBytes } from './usage.js';
 
 const TRIAL_ROUNDS = 2;

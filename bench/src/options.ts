@@ -4,7 +4,7 @@ import type { StartBroker } from './brokers/broker.js';
 import { groupmq } from './brokers/groupmq.js';
 import { mosquitto } from './brokers/mosquitto.js';
 import { seriatimAt } from './brokers/seriatim.js';
-import { GROWTH } from './growth.js';
+import { GROWTH } from './cases/growth.js';
 import { WORKLOADS } from './workload.js';
 
 const PEERS: Record<string, StartBroker> = { mosquitto, aedes, groupmq };

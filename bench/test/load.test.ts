@@ -2,10 +2,10 @@ import { findCommand, needs, startMosquitto } from '@seriatim/testkit/vitest';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { seriatim } from '../src/brokers/seriatim.js';
-import { applyLoad } from '../src/load.js';
+import { applyLoad } from '../src/load/run.js';
+import { Schedule } from '../src/load/schedule.js';
 import { measure, median, quantile } from '../src/measure.js';
-import { Schedule } from '../src/schedule.js';
-import { encode, Framer } from '../src/wire.js';
+import { encode, Framer } from '../src/mqtt/wire.js';
 import { POOL, WORKLOADS } from '../src/workload.js';
 
 const load = {

@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { Program, startRedis } from '@seriatim/testkit';
-import { applyLoad } from '../load.js';
+import { applyLoad } from '../load/run.js';
 import type { StartBroker } from './broker.js';
 import { installed, PEER_SHARE, PEERS } from './peers.js';
 import { describeRedis } from './seriatim.js';

@@ -1,5 +1,5 @@
-import type { Load } from '../load.js';
-import type { Outcome } from '../tally.js';
+import type { Load } from '../load/run.js';
+import type { Outcome } from '../load/tally.js';
 
 /** A running broker, set up for a workload. */
 export interface Broker {

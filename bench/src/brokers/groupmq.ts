@@ -1,9 +1,9 @@
 import { startRedis, uniqueName } from '@seriatim/testkit';
-import type { Load } from '../load.js';
+import { blankPayload, keyAt, numberAt, writePayload } from '../load/payload.js';
+import type { Load } from '../load/run.js';
+import { Schedule } from '../load/schedule.js';
+import { type Outcome, Tally } from '../load/tally.js';
 import { fastest } from '../measure.js';
-import { blankPayload, keyAt, numberAt, writePayload } from '../payload.js';
-import { Schedule } from '../schedule.js';
-import { type Outcome, Tally } from '../tally.js';
 import type { Broker, StartBroker } from './broker.js';
 import { installed, PEER_SHARE, PEERS } from './peers.js';
 import { describeRedis } from './seriatim.js';

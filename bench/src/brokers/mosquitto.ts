@@ -1,5 +1,5 @@
 import { startMosquitto } from '@seriatim/testkit';
-import { applyLoad, type Load } from '../load.js';
+import { applyLoad, type Load } from '../load/run.js';
 import { fastest } from '../measure.js';
 import { TOPIC_PREFIX } from '../workload.js';
 import type { Broker, StartBroker } from './broker.js';

@@ -1,5 +1,5 @@
 import { buildCommit, createDestination, startCluster, type TestRedis } from '@seriatim/testkit';
-import { applyLoad, type Load } from '../load.js';
+import { applyLoad, type Load } from '../load/run.js';
 import { TOPIC_PREFIX } from '../workload.js';
 import type { Broker, StartBroker } from './broker.js';
 

@@ -1,5 +1,5 @@
-import { medianRate } from './measure.js';
-import { type Comparison, whole } from './report.js';
+import { medianRate } from '../measure.js';
+import { type Comparison, whole } from './comparisons.js';
 
 const [WIDTH, LABEL_WIDTH, BAR_WIDTH, ROW_HEIGHT] = [720, 150, 480, 22];
 

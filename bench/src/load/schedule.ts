@@ -1,5 +1,5 @@
 import { Random, range } from '@seriatim/testkit';
-import type { Workload } from './workload.js';
+import type { Workload } from '../workload.js';
 
 /** A shuffled publisher sends lots of this many: `DEPTH` numbers in a row for each of some keys. */
 export const LOT = 100;

@@ -8,12 +8,12 @@ import {
   startCluster,
   type TestRedis,
 } from '@seriatim/testkit';
-import { applyLoad } from './load.js';
-import { KEY_LEVEL } from './payload.js';
-import { table, tenths, whole } from './report.js';
-import { cpuMicroseconds, residentBytes } from './usage.js';
-import { closeWire, openWire } from './wire.js';
-import { POOL, TOPIC_PREFIX } from './workload.js';
+import { KEY_LEVEL } from '../load/payload.js';
+import { applyLoad } from '../load/run.js';
+import { closeWire, openWire } from '../mqtt/wire.js';
+import { table, tenths, whole } from '../report/comparisons.js';
+import { cpuMicroseconds, residentBytes } from '../usage.js';
+import { POOL, TOPIC_PREFIX } from '../workload.js';
 
 type Figures = Record<string, string>;
 

@@ -1,6 +1,6 @@
-import { keyAt, numberAt } from './payload.js';
+import { keyAt, numberAt } from '../load/payload.js';
+import type { Workload } from '../workload.js';
 import { encodePubacks, PUBLISH, type Reader, type Wire } from './wire.js';
-import type { Workload } from './workload.js';
 
 const QOS_BITS = 0b0110;
 const QOS_1 = 0b0010;

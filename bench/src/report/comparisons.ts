@@ -1,6 +1,6 @@
 import { availableParallelism, cpus } from 'node:os';
-import { type Measurement, median, medianRate, quantile, type Result } from './measure.js';
-import type { Workload } from './workload.js';
+import { type Measurement, median, medianRate, quantile, type Result } from '../measure.js';
+import type { Workload } from '../workload.js';
 
 /** One workload's results. Seriatim's come first. */
 export interface Comparison {

@@ -1,7 +1,7 @@
-import { blankPayload, KEY_LEVEL, writeDigits, writePayload } from './payload.js';
-import { Schedule } from './schedule.js';
+import { blankPayload, KEY_LEVEL, writeDigits, writePayload } from '../load/payload.js';
+import { Schedule } from '../load/schedule.js';
+import { TOPIC_PREFIX, type Workload } from '../workload.js';
 import { encode, PUBACK, type Reader, type Wire } from './wire.js';
-import { TOPIC_PREFIX, type Workload } from './workload.js';
 
 const MAX_PACKET_ID = 65_535;
 

@@ -1,8 +1,8 @@
 // Two groups share a budget, and are offered twice what it can do.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, createDestination, scoped, startCluster, startWorker } from '@seriatim/testkit';
-import { quantile } from './measure.js';
-import { table, whole } from './report.js';
+import { quantile } from '../measure.js';
+import { table, whole } from '../report/comparisons.js';
 
 const BUDGET = 40;
 const WORK_MS = 50;

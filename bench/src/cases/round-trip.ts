@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startRedis } from '@seriatim/testkit';
-import { median } from './measure.js';
+import { median } from '../measure.js';
 
 const SAMPLES = 500;
 

@@ -1,10 +1,10 @@
 import { scoped } from '@seriatim/testkit';
-import { Consumer } from './consumer.js';
-import { Publisher } from './publisher.js';
+import { Consumer } from '../mqtt/consumer.js';
+import { Publisher } from '../mqtt/publisher.js';
+import { closeWire, Framer, openWire, type Version } from '../mqtt/wire.js';
+import { TOPIC_PREFIX, type Windows, type Workload } from '../workload.js';
 import { LOT } from './schedule.js';
 import { type Outcome, Tally } from './tally.js';
-import { closeWire, Framer, openWire, type Version } from './wire.js';
-import { TOPIC_PREFIX, type Windows, type Workload } from './workload.js';
 
 export interface Load {
   workload: Workload;

@@ -1,5 +1,5 @@
 import { type Faults, OrderChecker, range } from '@seriatim/testkit';
-import type { Workload } from './workload.js';
+import type { Workload } from '../workload.js';
 
 /** At full speed, one message in so many is timed. A prime, so that it falls on every key. */
 const TIMED_EVERY = 97;
