@@ -2,20 +2,25 @@
 import { Queue, Worker } from 'groupmq';
 import Redis from 'ioredis';
 
-export function open({ port, namespace, workers, concurrency, onJob, onError }) {
-  const connect = () =>
-    new Redis({ host: '127.0.0.1', port, maxRetriesPerRequest: null, enableAutoPipelining: true });
-  const producer = new Queue({ redis: connect(), namespace, autoBatch: { size: 100, maxWaitMs: 1 } });
-  const queues = Array.from({ length: workers }, () => new Queue({ redis: connect(), namespace }));
-  const running = queues.map(
-    (queue) => new Worker({ queue, concurrency, handler: async ({ data }) => onJob(data), onError }),
-  );
-  for (const worker of running) worker.run().catch(onError);
+const connect = (port) =>
+  new Redis({ host: '127.0.0.1', port, maxRetriesPerRequest: null, enableAutoPipelining: true });
+
+export function openProducer({ port, namespace }) {
+  const queue = new Queue({ redis: connect(port), namespace, autoBatch: { size: 100, maxWaitMs: 1 } });
   return {
-    add: (key, order, data) => producer.add({ groupId: String(key), orderMs: order, data }),
+    add: (key, order, data) => queue.add({ groupId: String(key), orderMs: order, data }),
+    close: () => queue.close(),
+  };
+}
+
+export function openWorker({ port, namespace }, { concurrency, onJob, onError }) {
+  const queue = new Queue({ redis: connect(port), namespace });
+  const worker = new Worker({ queue, concurrency, handler: async ({ data }) => onJob(data), onError });
+  worker.run().catch(onError);
+  return {
     async close() {
-      await Promise.all(running.map((worker) => worker.close()));
-      await Promise.all([producer, ...queues].map((queue) => queue.close()));
+      await worker.close();
+      await queue.close();
     },
   };
 }

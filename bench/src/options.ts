@@ -3,35 +3,67 @@ import { aedes } from './brokers/aedes.js';
 import type { StartBroker } from './brokers/broker.js';
 import { groupmq } from './brokers/groupmq.js';
 import { mosquitto } from './brokers/mosquitto.js';
-import { seriatimAt } from './brokers/seriatim.js';
 import { GROWTH } from './cases/growth.js';
-import { WORKLOADS } from './workload.js';
+import type { Plan } from './compare.js';
+import { OTHER_WORKLOADS, WINDOWS, WORKLOADS, type Workload } from './workload.js';
 
 const PEERS: Record<string, StartBroker> = { mosquitto, aedes, groupmq };
+/** These are named like workloads, and have tables of their own. */
+const CASES = ['memory'];
+const SHAPES = [...Object.keys(WORKLOADS), ...CASES];
 const MAX_WINDOW_MESSAGES = 65_535;
 const MAX_MESSAGES = 10_000_000;
+const MAX_SECONDS = 60;
 
 const FLAGS = {
-  workloads: { type: 'string', default: Object.keys(WORKLOADS).join(',') },
-  peers: { type: 'string', default: Object.keys(PEERS).join(',') },
-  against: { type: 'string', default: '' },
-  growth: { type: 'string', default: Object.keys(GROWTH).join(',') },
-  messages: { type: 'string', default: '200000' },
+  only: { type: 'string' },
+  workloads: { type: 'string' },
+  peers: { type: 'string' },
+  growth: { type: 'string' },
+  against: { type: 'string', multiple: true },
+  seconds: { type: 'string', default: '2' },
+  messages: { type: 'string' },
   repeats: { type: 'string', default: '5' },
-  'publish-window': { type: 'string', default: '250' },
-  'consume-window': { type: 'string', default: '250' },
-  backlog: { type: 'string', default: '2000' },
-  chart: { type: 'string', default: '' },
-  'skip-goals': { type: 'boolean', default: false },
-  'skip-failover': { type: 'boolean', default: false },
-  help: { type: 'boolean', default: false },
+  'publish-window': { type: 'string', default: String(WINDOWS.publish) },
+  'consume-window': { type: 'string', default: String(WINDOWS.consume) },
+  backlog: { type: 'string', default: String(WINDOWS.backlog) },
+  chart: { type: 'string' },
+  'skip-goals': { type: 'boolean' },
+  'skip-failover': { type: 'boolean' },
+  help: { type: 'boolean' },
 } as const;
 
-export const USAGE = [
-  'Usage: npm run bench -- [flags], shown here with their defaults. A list may be "none". --chart takes an SVG file to write.',
-  '--against takes an earlier commit, which is built and measured in the same run.',
-  ...Object.entries(FLAGS).map(([name, flag]) => `  --${name} ${flag.default || ''}`.trimEnd()),
-].join('\n');
+export const USAGE = `Usage: npm run bench -- [flags]
+A LIST is names with commas between them, "all" or "none". Without flags, everything runs.
+
+  --only LIST          these workloads and nothing else, apart from any --peers or --growth that you name
+  --workloads LIST     ${SHAPES.join(',')}
+  --peers LIST         ${Object.keys(PEERS).join(',')}
+  --growth LIST        ${Object.keys(GROWTH).join(',')}
+  --against COMMIT     also measures this commit, or the built checkout in this directory; may be repeated
+  --seconds ${FLAGS.seconds.default}          the length of a round
+  --messages NUMBER    the length of a round in messages instead; slow workloads send a share of them
+  --repeats ${FLAGS.repeats.default}          the rounds that are measured, after one to warm up
+  --publish-window ${WINDOWS.publish} unacknowledged messages for each publisher
+  --consume-window ${WINDOWS.consume} unacknowledged messages for each consumer
+  --backlog ${WINDOWS.backlog}       messages that are published and not yet consumed
+  --chart FILE         writes the rates as an SVG
+  --skip-goals
+  --skip-failover
+
+Example: npm run bench -- --only pool,hot --repeats 3 --against HEAD~1`;
+
+function readNames(flag: string, list: string, all: string[], others: string[] = []): string[] {
+  if (list === 'all') return all;
+  const names = list === 'none' ? [] : list.split(',');
+  const unknown = names.find((name) => !all.includes(name) && !others.includes(name));
+  if (unknown === undefined) return names;
+  throw new Error(`--${flag} has no "${unknown}". It has: ${[...all, ...others].join(', ')}`);
+}
+
+function pick<Choice>(known: Record<string, Choice>, names: string[]): Choice[] {
+  return [...new Set(names.flatMap((name) => known[name] ?? []))];
+}
 
 export function readOptions(args: string[]) {
   const { values } = parseArgs({ args, options: FLAGS });
@@ -42,32 +74,36 @@ export function readOptions(args: string[]) {
     throw new Error(`--${flag} must be a whole number from 1 to ${max}, not "${values[flag]}"`);
   }
 
-  function choose<Choice>(
-    flag: 'workloads' | 'peers' | 'growth',
-    known: Record<string, Choice>,
-  ): Map<string, Choice> {
-    const names = values[flag] === 'none' ? [] : values[flag].split(',');
-    const unknown = names.find((name) => !Object.hasOwn(known, name));
-    if (unknown !== undefined)
-      throw new Error(`--${flag} has no "${unknown}". It has: ${Object.keys(known).join(', ')}`);
-    return new Map(names.map((name) => [name, known[name] as Choice]));
-  }
-
-  return {
-    workloads: [...choose('workloads', WORKLOADS).values()],
-    peers: choose('peers', PEERS),
-    against: values.against ? [seriatimAt(values.against)] : [],
-    growth: [...choose('growth', GROWTH).values()],
-    messages: count('messages'),
-    repeats: count('repeats'),
+  const seconds = Number(values.seconds);
+  if (!(seconds > 0 && seconds <= MAX_SECONDS))
+    throw new Error(`--seconds must be above 0 and at most ${MAX_SECONDS}, not "${values.seconds}"`);
+  const plan: Plan = {
+    seconds,
+    messages: values.messages === undefined ? undefined : count('messages'),
+    rounds: count('repeats'),
     windows: {
       publish: count('publish-window', MAX_WINDOW_MESSAGES),
       consume: count('consume-window', MAX_WINDOW_MESSAGES),
       backlog: count('backlog'),
     },
+  };
+
+  const isOnly = values.only !== undefined;
+  if (isOnly && values.workloads !== undefined) throw new Error('Give --only or --workloads, and not both');
+  const flag = isOnly ? 'only' : 'workloads';
+  const shapes = readNames(flag, values[flag] ?? 'all', SHAPES, Object.keys(OTHER_WORKLOADS));
+  const rest = isOnly ? 'none' : 'all';
+  const peers = readNames('peers', values.peers ?? rest, Object.keys(PEERS));
+  return {
+    workloads: pick<Workload>({ ...WORKLOADS, ...OTHER_WORKLOADS }, shapes),
+    memory: shapes.includes('memory'),
+    peers: new Map(Object.entries(PEERS).filter(([name]) => peers.includes(name))),
+    against: values.against?.filter(Boolean) ?? [],
+    growth: pick(GROWTH, readNames('growth', values.growth ?? rest, Object.keys(GROWTH))),
+    plan,
     chart: values.chart,
-    goals: !values['skip-goals'],
-    failover: !values['skip-failover'],
+    goals: !isOnly && !values['skip-goals'],
+    failover: !isOnly && !values['skip-failover'],
     help: values.help,
   };
 }

@@ -25,3 +25,30 @@ export function residentBytes(pids: readonly number[]): number {
   );
   return kilobytes.reduce((sum, count) => sum + count, 0) * 1024;
 }
+
+/** The CPU time that some processes, and this one, use between `start` and `stop`. */
+export class CpuMeter {
+  ownMicroseconds = 0;
+  readonly #microseconds = new Map<number, number>();
+
+  constructor(private readonly pids: readonly number[]) {}
+
+  start(): void {
+    this.#add(-1);
+  }
+
+  stop(): void {
+    this.#add(1);
+  }
+
+  microsecondsOf(pid: number): number {
+    return this.#microseconds.get(pid) ?? 0;
+  }
+
+  #add(sign: 1 | -1): void {
+    for (const pid of this.pids)
+      this.#microseconds.set(pid, this.microsecondsOf(pid) + sign * cpuMicroseconds([pid]));
+    const { user, system } = process.cpuUsage();
+    this.ownMicroseconds += sign * (user + system);
+  }
+}

@@ -1,16 +1,23 @@
 /** What is sent. Each key is a topic with one publisher. */
 export interface Workload {
-  title: string;
+  name: string;
   /**
-   * `pool`: the consumers share the messages. `sessions`: each has a persistent session for one publisher's
-   * topics. Both are QoS 1. `fan-out`: each gets every message, at QoS 0.
+   * `pool`: the consumers of a group share its messages. `sessions`: each has a persistent session for one
+   * publisher's topics. Both are QoS 1. `fan-out`: each gets every message, at QoS 0.
    */
-  shape: 'pool' | 'sessions' | 'fan-out';
+  delivery: 'pool' | 'sessions' | 'fan-out';
   keys: number;
   publishers: number;
+  /** In all. They are dealt out among the destinations, or among the groups. */
   consumers: number;
+  destinations: number;
+  groups: number;
   payloadBytes: number;
-  /** The messages of a run, as a share of `--messages`. */
+  /** Seriatim's. */
+  partitions: number;
+  /** Seriatim's. The clients are spread over them. */
+  nodes: number;
+  /** With `--messages`, the share of that number that a round sends. */
   share: number;
   /** The brokers that it is run on, besides Seriatim. */
   peers: string[];
@@ -18,51 +25,68 @@ export interface Workload {
   isShuffled?: boolean;
   /** Without it, as fast as the windows allow. */
   perSecond?: number;
-  /** Seriatim's. The clients are spread over them. */
-  nodes?: number;
+  /** Upper limits of its own, below those of the flags. */
+  windows?: Partial<Windows>;
 }
 
 /** How far the load may run ahead, in messages. Every broker gets the same. */
 export interface Windows {
   /** Unacknowledged publishes for each publisher. */
   publish: number;
-  /** Each consumer's Receive Maximum. */
+  /** Unacknowledged deliveries for each consumer. */
   consume: number;
   /** Published and not yet consumed, so that a broker is measured end to end and not on intake alone. */
   backlog: number;
 }
 
-export const TOPIC_PREFIX = 'bench/';
+export const WINDOWS: Windows = { publish: 250, consume: 250, backlog: 2000 };
+
+export function windowsOf({ windows: own }: Workload, asked = WINDOWS): Windows {
+  const least = (name: keyof Windows) => Math.min(asked[name], own?.[name] ?? Infinity);
+  return { publish: least('publish'), consume: least('consume'), backlog: least('backlog') };
+}
 
 export const POOL: Workload = {
-  title: 'ordered pool',
-  shape: 'pool',
+  name: 'pool',
+  delivery: 'pool',
   keys: 1000,
   publishers: 4,
   consumers: 4,
+  destinations: 1,
+  groups: 1,
   payloadBytes: 128,
+  partitions: 1,
+  nodes: 1,
   share: 1,
   peers: ['mosquitto'],
 };
 
-export const WORKLOADS: Record<string, Workload> = {
-  fifo: { ...POOL, peers: ['mosquitto', 'groupmq'] },
-  standard: { ...POOL, title: 'the pool, shuffled', isShuffled: true, peers: [] },
-  'two-nodes': { ...POOL, title: 'the pool on two nodes', nodes: 2, peers: [] },
-  sessions: {
-    ...POOL,
-    title: '10 to 10 sessions',
-    shape: 'sessions',
+const like = (name: string, changes: Partial<Workload>): Workload => ({ ...POOL, name, ...changes });
+
+/** Each is the pool with one thing changed. */
+export const WORKLOADS = {
+  pool: like('pool', { peers: ['groupmq', 'mosquitto'] }),
+  shuffled: like('shuffled', { isShuffled: true, peers: [] }),
+  destinations: like('destinations', { destinations: 100, consumers: 100, share: 0.2 }),
+  partitions: like('partitions', { partitions: 32, nodes: 3, share: 0.1, peers: [] }),
+  groups: like('groups', { groups: 5, consumers: 10, share: 0.2 }),
+  fleet: like('fleet', { publishers: 1000, windows: { publish: 1 }, share: 0.2 }),
+  trickle: like('trickle', { perSecond: 1000, share: 0.01 }),
+  hot: like('hot', { keys: 1, publishers: 1, share: 0.01 }),
+  large: like('large', { payloadBytes: 65_536, windows: { backlog: 200 }, share: 0.02 }),
+  sessions: like('sessions', {
+    delivery: 'sessions',
     ...{ keys: 10, publishers: 10, consumers: 10 },
     peers: ['mosquitto', 'aedes'],
-  },
-  'fan-out': {
-    ...POOL,
-    title: '1 to 50 at QoS 0',
-    shape: 'fan-out',
-    ...{ keys: 1, publishers: 1, consumers: 50, share: 0.1 },
-  },
-  latency: { ...POOL, title: 'the pool at 1,000/s', perSecond: 1000, share: 0.01 },
-  'hot-key': { ...POOL, title: 'one hot key', keys: 1, publishers: 1, share: 0.01 },
-  large: { ...POOL, title: 'the pool at 64 KB', payloadBytes: 65_536, share: 0.02 },
+  }),
+  'fan-out': like('fan-out', { delivery: 'fan-out', keys: 1, publishers: 1, consumers: 50, share: 0.1 }),
+};
+
+/** These run only when they are named. All but the last are other names for a workload above. */
+export const OTHER_WORKLOADS = {
+  fifo: WORKLOADS.pool,
+  standard: WORKLOADS.shuffled,
+  latency: WORKLOADS.trickle,
+  'hot-key': WORKLOADS.hot,
+  'two-nodes': like('two-nodes', { nodes: 2, peers: [] }),
 };

@@ -1,9 +1,9 @@
 import { fileURLToPath } from 'node:url';
 import { Program, startRedis } from '@seriatim/testkit';
-import { applyLoad } from '../load/run.js';
+import { mqttClients } from '../mqtt/clients.js';
 import type { StartBroker } from './broker.js';
-import { installed, PEER_SHARE, PEERS } from './peers.js';
-import { describeRedis } from './seriatim.js';
+import { installed, PEERS } from './peers.js';
+import { describeRedis } from './redis.js';
 
 /** Aedes, on a Redis that writes nothing to disk. It has no MQTT 5, and so no pool. */
 export const aedes: StartBroker = async () => {
@@ -21,12 +21,9 @@ export const aedes: StartBroker = async () => {
   return {
     name: `Aedes ${version}`,
     setup: `${parts.join(', ')}, MQTT 3.1.1; ${await describeRedis(redis)}`,
-    pids: [program.pid, redis.pid],
-    promisesOrder: false,
-    apply: (load) =>
-      applyLoad(
-        { ports: [port], poolFilter: '', version: 4 },
-        { ...load, messages: load.messages * PEER_SHARE },
-      ),
+    serverPids: [program.pid],
+    redisPids: [redis.pid],
+    mustKeepOrder: false,
+    clients: mqttClients({ ports: [port], poolFilter: () => '', version: 4 }),
   };
 };

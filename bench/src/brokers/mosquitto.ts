@@ -1,7 +1,8 @@
 import { startMosquitto } from '@seriatim/testkit';
-import { applyLoad, type Load } from '../load/run.js';
+import type { Load } from '../load/run.js';
 import { fastest } from '../measure.js';
-import { TOPIC_PREFIX } from '../workload.js';
+import { mqttClients } from '../mqtt/clients.js';
+import { destinationFilter } from '../mqtt/topics.js';
 import type { Broker, StartBroker } from './broker.js';
 
 /** Mosquitto in memory, with `$share` for a pool. Which `set_tcp_nodelay` is faster varies, so both are tried. */
@@ -10,7 +11,7 @@ export const mosquitto: StartBroker = async (trial) =>
     ? start(trial, true)
     : fastest([await start(trial, true), await start(trial, false)], trial);
 
-async function start({ windows }: Load, noDelay: boolean): Promise<Broker> {
+async function start({ workload, windows }: Load, noDelay: boolean): Promise<Broker> {
   const config = {
     persistence: false,
     max_queued_messages: 0,
@@ -23,8 +24,12 @@ async function start({ windows }: Load, noDelay: boolean): Promise<Broker> {
     setup: Object.entries(config)
       .map(([name, value]) => `${name} ${value}`)
       .join(', '),
-    pids: [pid],
-    promisesOrder: false,
-    apply: (load) => applyLoad({ ports: [port], poolFilter: `$share/bench/${TOPIC_PREFIX}#` }, load),
+    serverPids: [pid],
+    redisPids: [],
+    mustKeepOrder: false,
+    clients: mqttClients({
+      ports: [port],
+      poolFilter: (destination, group) => `$share/group-${group}/${destinationFilter(workload, destination)}`,
+    }),
   };
 }

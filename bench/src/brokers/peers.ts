@@ -6,9 +6,6 @@ import { run } from '@seriatim/testkit';
 export const PEERS = new URL('../../peers/', import.meta.url);
 const INSTALL_MS = 300_000;
 
-/** These peers are slow enough that this share of a run's messages takes about as long. */
-export const PEER_SHARE = 0.05;
-
 /** Resolves with the installed version of a package. */
 export async function installed(name: string): Promise<string> {
   const manifest = new URL(`node_modules/${name}/package.json`, PEERS);

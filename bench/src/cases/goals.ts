@@ -1,8 +1,8 @@
 // Two groups share a budget, and are offered twice what it can do.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, createDestination, scoped, startCluster, startWorker } from '@seriatim/testkit';
-import { quantile } from '../measure.js';
-import { table, whole } from '../report/comparisons.js';
+import { table, whole } from '../report/markdown.js';
+import { quantile } from '../statistics.js';
 
 const BUDGET = 40;
 const WORK_MS = 50;
@@ -97,5 +97,5 @@ export async function describeGoals(): Promise<string> {
     'index',
     `goal of ${GOAL_MS} ms`,
   ];
-  return `Goals: a budget of ${BUDGET}, and ${WORK_MS} ms of work for each message\n${table(headings, rows)}`;
+  return `The budget is ${BUDGET}, and each message takes ${WORK_MS} ms of work.\n\n${table(headings, rows)}`;
 }

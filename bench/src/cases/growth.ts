@@ -6,41 +6,39 @@ import {
   range,
   scoped,
   startCluster,
-  type TestRedis,
+  type TestDestination,
+  type TestNode,
 } from '@seriatim/testkit';
-import { KEY_LEVEL } from '../load/payload.js';
-import { applyLoad } from '../load/run.js';
-import { closeWire, openWire } from '../mqtt/wire.js';
-import { table, tenths, whole } from '../report/comparisons.js';
+import { usedMemory } from '../brokers/redis.js';
+import { startSeriatim } from '../brokers/seriatim.js';
+import { measure } from '../measure.js';
+import { blankTopic } from '../mqtt/topics.js';
+import { Wire } from '../mqtt/wire.js';
+import { table, tenths, whole } from '../report/markdown.js';
 import { cpuMicroseconds, residentBytes } from '../usage.js';
-import { POOL, TOPIC_PREFIX } from '../workload.js';
+import { POOL, WINDOWS } from '../workload.js';
 
 type Figures = Record<string, string>;
 
 const MB = 2 ** 20;
 const AT_ONCE = 100;
 const IDLE_MS = 10_000;
-const WINDOWS = { publish: 250, consume: 250, backlog: 0 };
+
+/** Returns a function that gives the processes' CPU time since it was last called. */
+function cpuLaps(pids: number[]): () => number {
+  let before = cpuMicroseconds(pids);
+  return () => {
+    const since = before;
+    before = cpuMicroseconds(pids);
+    return before - since;
+  };
+}
 
 async function startServers() {
   const cluster = await startCluster({ nodes: 1, nodeTimeout: '5s' });
   const [node, { redis }] = [cluster.node(0), cluster];
-  let before = 0;
-  /** The servers' CPU time since the last call. */
-  const cpuUsed = () => {
-    const since = before;
-    before = cpuMicroseconds([node.pid, redis.pid]);
-    return before - since;
-  };
-  cpuUsed();
-  return { cluster, node, redis, cpuUsed };
+  return { cluster, node, redis, cpuUsed: cpuLaps([node.pid, redis.pid]) };
 }
-
-const usedMemory = async ({ client }: TestRedis) => {
-  const info = await client.info('memory');
-  const field = (name: string) => Number(new RegExp(`^${name}:(\\d+)`, 'm').exec(info)?.[1]);
-  return field('used_memory') - field('mem_aof_buffer') - field('mem_clients_normal');
-};
 
 async function inLots<Value>(count: number, work: (index: number) => Promise<Value>): Promise<Value[]> {
   const values: Value[] = [];
@@ -50,10 +48,13 @@ async function inLots<Value>(count: number, work: (index: number) => Promise<Val
 }
 
 async function backlog(size: number): Promise<Figures> {
-  const { node, redis, cpuUsed } = await startServers();
-  const destination = await createDestination(node, { topics: [`${TOPIC_PREFIX}#`], maxBytes: '1GB' });
+  const workload = { ...POOL, keys: size };
+  const broker = await startSeriatim(workload);
+  const { redis } = broker;
+  const [node, destination] = [broker.nodes[0] as TestNode, broker.destinations[0] as TestDestination];
+  const cpuUsed = cpuLaps([node.pid, redis.pid]);
   const empty = await usedMemory(redis);
-  const ownBytes = `${TOPIC_PREFIX}0/${KEY_LEVEL}`.length + POOL.payloadBytes;
+  const ownBytes = blankTopic(workload).length + POOL.payloadBytes;
   const figures: Figures = {};
   const whenFilled = async () => {
     figures['CPU µs to store one'] = tenths(cpuUsed() / size);
@@ -73,12 +74,7 @@ async function backlog(size: number): Promise<Figures> {
     }
     cpuUsed();
   };
-  const { faults } = await applyLoad(
-    { ports: [node.port], poolFilter: destination.filter() },
-    { workload: { ...POOL, keys: size }, windows: WINDOWS, messages: size, silenceMs: 10_000, whenFilled },
-  );
-  if (faults.lost + faults.misordered > 0)
-    throw new Error(`The backlog was not whole: ${JSON.stringify(faults)}`);
+  await measure(broker, { workload, windows: WINDOWS, length: { messages: size }, whenFilled });
   return {
     ...figures,
     'CPU µs to deliver one': tenths(cpuUsed() / size),
@@ -88,7 +84,7 @@ async function backlog(size: number): Promise<Figures> {
 
 async function connections(size: number): Promise<Figures> {
   const { node, cpuUsed } = await startServers();
-  const open = (index: number) => openWire(node.port, { session: `client-${index}` });
+  const open = (index: number) => new Wire(node.port).open({ session: `client-${index}` });
   const before = residentBytes([node.pid]);
   const wires = await inLots(size, open);
   await sleep(IDLE_MS);
@@ -110,7 +106,8 @@ async function subscriptions(size: number): Promise<Figures> {
   await redis.client.config('SET', 'slowlog-log-slower-than', '1000', 'slowlog-max-len', '100000');
   await inLots(size / 100, async (session) => {
     const filters = range(1, 100).map((index) => `sites/${session}/${index}${index % 2 ? '/#' : ''}`);
-    await closeWire(await openWire(node.port, { session: `client-${session}`, filters }));
+    const wire = await new Wire(node.port).open({ session: `client-${session}`, filters });
+    await wire.close();
   });
   const subscribing = cpuUsed();
   const publisher = await connectRaw(node);
@@ -155,21 +152,21 @@ async function idleDestinations(size: number): Promise<Figures> {
 }
 
 export const GROWTH = {
-  backlog: { title: 'waiting messages, each with its own key', size: 1_000_000, measure: backlog },
-  connections: { title: 'connections', size: 10_000, measure: connections },
+  backlog: { title: 'waiting messages, each with its own key', size: 1_000_000, figures: backlog },
+  connections: { title: 'connections', size: 10_000, figures: connections },
   subscriptions: {
     title: 'durable subscriptions, and as many retained topics',
     size: 200_000,
-    measure: subscriptions,
+    figures: subscriptions,
   },
-  destinations: { title: 'idle destinations', size: 500, measure: idleDestinations },
+  destinations: { title: 'idle destinations', size: 500, figures: idleDestinations },
 };
 
 export async function describeGrowth(cases: (typeof GROWTH)[keyof typeof GROWTH][]): Promise<string> {
   const rows: string[][] = [];
-  for (const { title, size, measure } of cases) {
-    const tenth = await scoped(() => measure(size / 10));
-    const full = Object.entries(await scoped(() => measure(size)));
+  for (const { title, size, figures } of cases) {
+    const tenth = await scoped(() => figures(size / 10));
+    const full = Object.entries(await scoped(() => figures(size)));
     rows.push(
       ...full.map(([name, value], index) => [
         index === 0 ? `${whole(size)} ${title}` : '',

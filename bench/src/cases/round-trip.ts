@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startRedis } from '@seriatim/testkit';
-import { median } from '../measure.js';
+import { median } from '../statistics.js';
 
 const SAMPLES = 500;
 
 /** The median time of a small write to a Redis that syncs it. A delivery needs two in a row. */
-export async function measureRoundTripMs(): Promise<number> {
+export async function describeRoundTrips(): Promise<string> {
   const { client } = await startRedis();
   const times: number[] = [];
   for (let sample = 0; sample < SAMPLES; sample++) {
@@ -14,5 +14,5 @@ export async function measureRoundTripMs(): Promise<number> {
     times.push(performance.now() - start);
     await sleep(1);
   }
-  return median(times);
+  return `Two synced writes to Redis, one after the other, take ${(2 * median(times)).toFixed(2)} ms.`;
 }

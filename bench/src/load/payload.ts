@@ -14,8 +14,8 @@ export function blankPayload(bytes: number): Buffer {
   return Buffer.from(`${START.padEnd(bytes - 2, 'x')}"}`);
 }
 
-export function writeDigits(bytes: Buffer, at: number, value: number, filler = ZERO): void {
-  for (let place = DIGITS - 1, rest = value; place >= 0; place--, rest = Math.floor(rest / 10))
+export function writeDigits(bytes: Buffer, at: number, value: number, digits = DIGITS, filler = ZERO): void {
+  for (let place = digits - 1, rest = value; place >= 0; place--, rest = Math.floor(rest / 10))
     bytes[at + place] = rest > 0 ? ZERO + (rest % 10) : filler;
 }
 
@@ -28,7 +28,7 @@ function readDigits(bytes: Buffer, at: number): number {
 
 export function writePayload(bytes: Buffer, start: number, key: number, number: number): void {
   writeDigits(bytes, start + KEY_AT, key);
-  writeDigits(bytes, start + NUMBER_AT, number, SPACE);
+  writeDigits(bytes, start + NUMBER_AT, number, DIGITS, SPACE);
 }
 
 export const keyAt = (bytes: Buffer, start: number) => readDigits(bytes, start + KEY_AT);

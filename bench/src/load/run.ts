@@ -1,173 +1,186 @@
-import { scoped } from '@seriatim/testkit';
-import { Consumer } from '../mqtt/consumer.js';
-import { Publisher } from '../mqtt/publisher.js';
-import { closeWire, Framer, openWire, type Version } from '../mqtt/wire.js';
-import { TOPIC_PREFIX, type Windows, type Workload } from '../workload.js';
-import { LOT } from './schedule.js';
+import { range, scoped } from '@seriatim/testkit';
+import { sum } from '../statistics.js';
+import type { Windows, Workload } from '../workload.js';
+import type { Client, Clients, Publisher, Stage } from './clients.js';
+import { lotOf, Schedule } from './schedule.js';
+import { Share } from './share.js';
 import { type Outcome, Tally } from './tally.js';
+
+/** Messages are rounded up to whole lots for each publisher. Seconds include the wait for the last delivery. */
+export type Length = { messages: number } | { seconds: number };
 
 export interface Load {
   workload: Workload;
   windows: Windows;
-  /** Rounded up to whole lots for each publisher. */
-  messages: number;
+  length: Length;
   /** A run that hears nothing for this long ends, and what it still waits for is lost. */
-  silenceMs: number;
+  silenceMs?: number;
   /** If given, the consumers connect only when all is published and this has resolved. */
   whenFilled?(): Promise<void>;
+  /** Runs from the first publish to the last delivery, so it leaves out connecting and closing. */
+  meter?: { start(): void; stop(): void };
 }
 
-/** An MQTT broker, as its clients see it. */
-export interface Target {
-  ports: number[];
-  /** What the consumers of a pool subscribe to. */
-  poolFilter: string;
-  version?: Version;
-}
+const SILENCE_MS = 10_000;
+/** Few enough for any broker's queue of connections to accept. */
+const OPENED_AT_ONCE = 50;
 
 let usedKeys = 0;
 
 /** Sends the messages through a broker on new connections, checking order and loss as they arrive. */
-export function applyLoad(target: Target, load: Load): Promise<Outcome> {
-  return scoped(() => new Run(target, load).complete());
+export function applyLoad(clients: Clients, load: Load): Promise<Outcome> {
+  return scoped(() => new Run(clients, load).complete());
 }
 
-class Run {
+class Run implements Stage {
+  readonly workload: Workload;
+  readonly windows: Windows;
   readonly #tally: Tally;
-  readonly #publishers: Publisher[] = [];
-  readonly #consumers: Consumer[] = [];
   readonly #firstKey = usedKeys;
-  readonly #total: number;
+  readonly #open: Client[] = [];
+  readonly #shares: Share[] = [];
+  /** The publishers that may have room, in the order of their turns, so that a full backlog starves none. */
+  readonly #waiting = new Map<Share, Publisher>();
+  #total = Infinity;
   #sent = 0;
-  #turns = 0;
-  #scheduled = false;
+  #acknowledged = 0;
   #startedAt = 0;
   #heardAt = 0;
-  #stage: { isOver(): boolean; end(): void; silence: NodeJS.Timeout } | undefined;
-  #fail: (error: unknown) => void = () => {};
+  #isTurnDue = false;
+  #failure: { error: unknown } | undefined;
+  #wait: { isOver(): boolean; end(): void; silence: NodeJS.Timeout } | undefined;
 
   constructor(
-    readonly target: Target,
-    readonly load: Load,
+    private readonly clients: Clients,
+    private readonly load: Load,
   ) {
-    const lots = LOT * load.workload.publishers;
-    usedKeys += load.workload.keys;
-    this.#tally = new Tally(load.workload);
-    this.#total = Math.ceil(load.messages / lots) * lots;
+    ({ workload: this.workload, windows: this.windows } = load);
+    usedKeys += this.workload.keys;
+    this.#tally = new Tally(this.workload);
+    const lots = lotOf(this.workload) * this.workload.publishers;
+    if ('messages' in load.length) this.#total = Math.ceil(load.length.messages / lots) * lots;
   }
 
   async complete(): Promise<Outcome> {
-    const { whenFilled, workload } = this.load;
+    const { whenFilled, workload, meter } = this.load;
     const tally = this.#tally;
-    const isPublished = () => this.#sent === this.#total && this.#unacknowledged() === 0;
-    if (!whenFilled) await this.#connectConsumers();
-    await this.#connectPublishers();
+    const isPublished = () => this.#acknowledged === this.#total;
+    const openConsumers = () =>
+      this.#openAll(workload.consumers, (index) => this.clients.openConsumer(index, this));
+    if (!whenFilled) await openConsumers();
+    await this.#openAll(workload.publishers, (index) => this.#openPublisher(index));
+    meter?.start();
     this.#startedAt = performance.now();
     if (whenFilled) {
       await this.#until(isPublished);
       await whenFilled();
     }
-    const pacer = workload.perSecond ? setInterval(this.#send, 1) : undefined;
+    const pacer = workload.perSecond ? setInterval(() => this.#send(), 1) : undefined;
     await Promise.all([
-      this.#until(() => isPublished() && tally.consumed === this.#total * tally.copies),
-      whenFilled && this.#connectConsumers(),
+      this.#until(() => isPublished() && tally.consumed >= this.#total * tally.copies),
+      whenFilled && openConsumers(),
     ]).finally(() => clearInterval(pacer));
-    const outcome = tally.outcome((this.#heardAt - this.#startedAt) / 1000, this.#unacknowledged());
-    await Promise.all([...this.#publishers, ...this.#consumers].map((client) => closeWire(client.wire)));
+    meter?.stop();
+    const outcome = tally.outcome((this.#heardAt - this.#startedAt) / 1000, this.#sent - this.#acknowledged);
+    await Promise.all(this.#open.map((client) => client.close()));
     return outcome;
   }
 
-  async #connectConsumers(): Promise<void> {
-    const { workload, windows } = this.load;
-    const { poolFilter, version } = this.target;
-    for (let index = 0; index < workload.consumers; index++) {
-      const subscription = {
-        pool: { filters: [poolFilter] },
-        sessions: { filters: [`${TOPIC_PREFIX}${index}/#`], session: `session-${index}` },
-        'fan-out': { filters: [`${TOPIC_PREFIX}#`], qos: 0 as const },
-      }[workload.shape];
-      const wire = await openWire(this.#portOf(index), { version, window: windows.consume, ...subscription });
-      const onMessage = (key: number, number: number) =>
-        this.#tally.received(key - this.#firstKey, number, index);
-      this.#consumers.push(this.#listen(new Consumer(wire, workload, onMessage, this.#onHeard)));
-    }
+  received(key: number, number: number, consumer: number): void {
+    this.#tally.received(key - this.#firstKey, number, consumer);
+    this.#heard();
   }
 
-  async #connectPublishers(): Promise<void> {
-    const { workload, windows } = this.load;
-    const how = {
-      workload,
-      firstKey: this.#firstKey,
-      messages: this.#total / workload.publishers,
-      window: windows.publish,
-      onSent: (key: number, number: number) => this.#tally.sent(key, number),
-    };
-    for (let index = 0; index < workload.publishers; index++) {
-      const wire = await openWire(this.#portOf(index), { version: this.target.version });
-      this.#publishers.push(this.#listen(new Publisher(wire, { ...how, index }, this.#onHeard)));
-    }
-  }
-
-  #portOf(client: number): number {
-    return this.target.ports[client % this.target.ports.length] as number;
-  }
-
-  #listen<Client extends Publisher | Consumer>(client: Client): Client {
-    const framer = new Framer();
-    client.wire.socket
-      .on('error', (error) => this.#fail(error))
-      .on('close', () => this.#fail(new Error('The broker closed a connection during the run')))
-      .on('data', (chunk) => {
-        try {
-          framer.read(chunk, client);
-        } catch (error) {
-          this.#fail(error);
-        }
-      })
-      .resume();
-    return client;
-  }
-
-  #until(isOver: () => boolean): Promise<void> {
-    return new Promise<void>((end, fail) => {
-      this.#stage = { isOver, end, silence: setTimeout(end, this.load.silenceMs) };
-      this.#fail = fail;
-      this.#onHeard();
-    }).finally(() => {
-      clearTimeout(this.#stage?.silence);
-      this.#stage = undefined;
-    });
-  }
-
-  readonly #onHeard = (): void => {
-    if (this.#scheduled) return;
-    this.#scheduled = true;
-    setImmediate(this.#turn);
+  readonly fail = (error: unknown): void => {
+    this.#failure ??= { error };
+    this.#wait?.end();
   };
+
+  async #openAll(count: number, open: (index: number) => Promise<Client>): Promise<void> {
+    for (let first = 0; first < count; first += OPENED_AT_ONCE) {
+      const indexes = range(first, Math.min(count, first + OPENED_AT_ONCE) - 1);
+      this.#open.push(...(await Promise.all(indexes.map(open))));
+    }
+  }
+
+  async #openPublisher(index: number): Promise<Publisher> {
+    const share: Share = new Share(index, new Schedule(this.workload, index), {
+      window: this.windows.publish,
+      messages: this.#total / this.workload.publishers,
+      firstKey: this.#firstKey,
+      onSent: (key, number) => this.#tally.sent(key, number),
+      onAcknowledged: (count) => {
+        this.#acknowledged += count;
+        this.#waiting.set(share, publisher);
+        this.#heard();
+      },
+    });
+    const publisher = await this.clients.openPublisher(share, this);
+    this.#shares.push(share);
+    this.#waiting.set(share, publisher);
+    return publisher;
+  }
+
+  async #until(isOver: () => boolean): Promise<void> {
+    if (!this.#failure) {
+      await new Promise<void>((end) => {
+        this.#wait = { isOver, end, silence: setTimeout(end, this.load.silenceMs ?? SILENCE_MS) };
+        this.#heard();
+      });
+      clearTimeout(this.#wait?.silence);
+      this.#wait = undefined;
+    }
+    if (this.#failure) throw this.#failure.error;
+  }
+
+  /** All that is heard in one turn of the event loop is answered together. */
+  #heard(): void {
+    if (this.#isTurnDue) return;
+    this.#isTurnDue = true;
+    setImmediate(this.#turn);
+  }
 
   readonly #turn = (): void => {
-    this.#scheduled = false;
-    if (!this.#stage) return;
+    this.#isTurnDue = false;
+    if (!this.#wait) return;
     this.#heardAt = performance.now();
-    this.#stage.silence.refresh();
-    if (!this.load.workload.perSecond) this.#send();
-    if (this.#stage.isOver()) this.#stage.end();
+    this.#wait.silence.refresh();
+    if (!this.workload.perSecond) this.#send();
+    this.#finishIfDue();
+    if (this.#wait.isOver()) this.#wait.end();
   };
 
-  readonly #send = (): void => {
-    const { windows, workload, whenFilled } = this.load;
-    const { consumed, copies } = this.#tally;
-    const due =
-      ((performance.now() - this.#startedAt) * (workload.perSecond ?? Number.POSITIVE_INFINITY)) / 1000;
-    const allowed = whenFilled ? this.#total : Math.floor(Math.min(due, consumed / copies + windows.backlog));
-    // The first in line changes every turn, so that a full backlog starves no publisher.
-    const first = this.#turns++ % this.#publishers.length;
-    for (const publisher of [...this.#publishers.slice(first), ...this.#publishers.slice(0, first)]) {
-      this.#sent += publisher.send(allowed - this.#sent);
+  get #seconds(): number {
+    return (performance.now() - this.#startedAt) / 1000;
+  }
+
+  get #consumed(): number {
+    return this.#tally.consumed / this.#tally.copies;
+  }
+
+  #send(): void {
+    const { perSecond } = this.workload;
+    const due = perSecond ? this.#seconds * perSecond : Infinity;
+    const backlog = this.load.whenFilled ? Infinity : this.windows.backlog;
+    const allowed = Math.floor(Math.min(due, this.#consumed + backlog));
+    for (const [share, publisher] of this.#waiting) {
+      if (this.#sent >= allowed) return;
+      const count = Math.min(allowed - this.#sent, share.room);
+      this.#waiting.delete(share);
+      this.#sent += count;
+      if (count > 0) publisher.send(count);
+      if (share.room > 0) this.#waiting.set(share, publisher);
     }
-  };
+  }
 
-  #unacknowledged(): number {
-    return this.#publishers.reduce((sum, publisher) => sum + publisher.inFlight, 0);
+  /** Ends a timed run's publishing once, at the rate so far, the backlog would last for the rest of its time. */
+  #finishIfDue(): void {
+    const { length } = this.load;
+    if (this.#total < Infinity || !('seconds' in length)) return;
+    const seconds = this.#seconds;
+    const isRateKnown = seconds >= length.seconds / 2 && this.#consumed > 0;
+    if (!isRateKnown || (seconds * this.#sent) / this.#consumed < length.seconds) return;
+    for (const share of this.#shares) share.finish();
+    this.#total = this.#sent + sum(this.#shares.map(({ left }) => left));
   }
 }

@@ -2,9 +2,12 @@ import { Random, range } from '@seriatim/testkit';
 import type { Workload } from '../workload.js';
 
 /** A shuffled publisher sends lots of this many: `DEPTH` numbers in a row for each of some keys. */
-export const LOT = 100;
+const LOT = 100;
 const DEPTH = 4;
 const ORDERS = range(1, 16).map((seed) => new Random(seed).shuffle(range(0, LOT - 1)));
+
+/** A publisher that stops after a multiple of this many leaves no gap in any key. */
+export const lotOf = ({ isShuffled }: Workload) => (isShuffled ? LOT : 1);
 
 /** Which key and number one publisher sends next. Its keys take turns. */
 export class Schedule {
@@ -16,6 +19,11 @@ export class Schedule {
     private readonly workload: Workload,
     private readonly publisher: number,
   ) {}
+
+  get restOfLot(): number {
+    const lot = lotOf(this.workload);
+    return (lot - (this.place % lot)) % lot;
+  }
 
   advance(): void {
     const { keys, publishers, isShuffled } = this.workload;

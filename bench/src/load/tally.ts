@@ -2,12 +2,12 @@ import { type Faults, OrderChecker, range } from '@seriatim/testkit';
 import type { Workload } from '../workload.js';
 
 /** At full speed, one message in so many is timed. A prime, so that it falls on every key. */
-const TIMED_EVERY = 97;
+const TIMED_EVERY = 13;
 const NUMBERS = 2 ** 27;
 
 export interface Outcome {
-  /** Distinct messages that reached a consumer. In a fan-out, each subscriber's copy counts. */
-  consumed: number;
+  /** Distinct messages that reached a consumer. In a fan-out, each subscriber's copy counts, but not each group's. */
+  messages: number;
   /** Publishes that got no acknowledgement. */
   unacknowledged: number;
   seconds: number;
@@ -20,6 +20,7 @@ export interface Outcome {
 /** Checks the order and loss of one run, and times its messages. */
 export class Tally {
   readonly copies: number;
+  readonly #groups: number;
   readonly #checker = new OrderChecker();
   /** By copy, then by key. */
   readonly #names: string[][];
@@ -27,8 +28,9 @@ export class Tally {
   readonly #sentAt = new Map<number, number>();
   readonly #latenciesMs: number[] = [];
 
-  constructor({ shape, consumers, keys, perSecond }: Workload) {
-    this.copies = shape === 'fan-out' ? consumers : 1;
+  constructor({ delivery, consumers, groups, keys, perSecond }: Workload) {
+    this.copies = delivery === 'fan-out' ? consumers : groups;
+    this.#groups = groups;
     this.#names = range(1, this.copies).map((copy) => range(1, keys).map((key) => `${copy}/${key}`));
     this.#timedEvery = perSecond ? 1 : TIMED_EVERY;
   }
@@ -42,7 +44,7 @@ export class Tally {
     if ((key + number) % this.#timedEvery === 0) this.#sentAt.set(key * NUMBERS + number, performance.now());
   }
 
-  received(key: number, number: number, consumer = 0): void {
+  received(key: number, number: number, consumer: number): void {
     const name = this.#names[consumer % this.copies]?.[key] ?? `unknown key ${key}`;
     this.#checker.started(name, number);
     this.#checker.finished(name, number);
@@ -51,7 +53,14 @@ export class Tally {
   }
 
   outcome(seconds: number, unacknowledged: number): Outcome {
-    const { done: consumed, faults, repeats } = this.#checker;
-    return { consumed, unacknowledged, seconds, faults, repeats, latenciesMs: this.#latenciesMs };
+    const { done, faults, repeats } = this.#checker;
+    return {
+      messages: done / this.#groups,
+      unacknowledged,
+      seconds,
+      faults,
+      repeats,
+      latenciesMs: this.#latenciesMs,
+    };
   }
 }

@@ -1,76 +1,78 @@
+import type { Outbox, Publisher, Stage } from '../load/clients.js';
 import { blankPayload, KEY_LEVEL, writeDigits, writePayload } from '../load/payload.js';
-import { Schedule } from '../load/schedule.js';
-import { TOPIC_PREFIX, type Workload } from '../workload.js';
-import { encode, PUBACK, type Reader, type Wire } from './wire.js';
+import { blankTopic, branchDigits, branchesOf } from './topics.js';
+import { encode, type Listener, type Version, Wire } from './wire.js';
 
+const PUBACK = 4;
 const MAX_PACKET_ID = 65_535;
+/** Only this much of a packet is made anew. The rest is padding, which every write shares. */
+const COPIED_BYTES = 512;
 
-export interface Publishing {
-  workload: Workload;
-  index: number;
-  /** Added to every key, so that no run meets the numbers of an earlier one. */
-  firstKey: number;
-  messages: number;
-  window: number;
-  onSent(key: number, number: number): void;
-}
-
-/** Publishes its share of a run, as far as its window allows. */
-export class Publisher implements Reader {
-  readonly #schedule: Schedule;
-  /** A whole PUBLISH, with blanks. */
-  readonly #template: Buffer;
+export class MqttPublisher implements Publisher, Listener {
+  readonly #wire: Wire;
+  /** The start of a PUBLISH, with blanks. */
+  readonly #head: Buffer;
+  readonly #tail: Buffer;
   readonly #keyAt: number;
+  readonly #payloadAt: number;
   readonly #qos: 0 | 1;
-  #left: number;
   #lastId = 0;
-  #inFlight = 0;
+  #acknowledged = 0;
 
   constructor(
-    readonly wire: Wire,
-    private readonly how: Publishing,
-    /** Called when acknowledgements have made room. */
-    readonly drained: () => void,
+    port: number,
+    version: Version,
+    private readonly outbox: Outbox,
+    private readonly stage: Stage,
   ) {
-    if (wire.receiveMaximum < how.window) {
-      throw new Error(
-        `The broker allows ${wire.receiveMaximum} publishes in flight. Lower --publish-window.`,
-      );
-    }
-    const { workload, index } = how;
-    this.#schedule = new Schedule(workload, index);
-    this.#left = how.messages;
-    this.#qos = workload.shape === 'fan-out' ? 0 : 1;
-    const [topic, payload] = [`${TOPIC_PREFIX}${index}/${KEY_LEVEL}`, blankPayload(workload.payloadBytes)];
+    const { workload } = stage;
+    this.#wire = new Wire(port, version, this);
+    this.#qos = workload.delivery === 'fan-out' ? 0 : 1;
+    const [topic, payload] = [blankTopic(workload), blankPayload(workload.payloadBytes)];
     const fields = { topic, payload, qos: this.#qos, messageId: 1, dup: false, retain: false };
-    this.#template = encode({ cmd: 'publish', ...fields }, wire.version);
-    this.#keyAt = this.#template.indexOf(KEY_LEVEL);
+    const packet = encode({ cmd: 'publish', ...fields }, version);
+    this.#head = packet.subarray(0, COPIED_BYTES);
+    this.#tail = packet.subarray(COPIED_BYTES);
+    this.#keyAt = packet.indexOf(topic) + topic.length - KEY_LEVEL.length;
+    this.#payloadAt = packet.length - payload.length;
   }
 
-  get inFlight(): number {
-    return this.#inFlight;
+  async open(): Promise<this> {
+    const { receiveMaximum } = await this.#wire.open();
+    if (receiveMaximum >= this.stage.windows.publish) return this;
+    throw new Error(`The broker allows ${receiveMaximum} publishes in flight. Lower --publish-window.`);
   }
 
-  /** Sends up to `limit` messages in one write, and returns how many. */
-  send(limit: number): number {
-    const { window, workload, firstKey, onSent } = this.how;
-    const count = Math.min(limit, window - this.#inFlight, this.#left);
-    if (count <= 0) return 0;
-    const [template, schedule] = [this.#template, this.#schedule];
-    const bytes = Buffer.allocUnsafe(count * template.length).fill(template);
-    for (let start = 0; start < bytes.length; start += template.length) {
-      schedule.advance();
-      const { key, number } = schedule;
-      writeDigits(bytes, start + this.#keyAt, firstKey + key);
-      this.#lastId = (this.#lastId % MAX_PACKET_ID) + 1;
-      if (this.#qos > 0) bytes.writeUInt16BE(this.#lastId, start + this.#keyAt + KEY_LEVEL.length);
-      writePayload(bytes, start + template.length - workload.payloadBytes, firstKey + key, number);
-      onSent(key, number);
+  send(count: number): void {
+    const { socket } = this.#wire;
+    const heads = this.#nextHeads(count);
+    if (this.#tail.length === 0) socket.write(heads);
+    else {
+      socket.cork();
+      for (let start = 0; start < heads.length; start += COPIED_BYTES) {
+        socket.write(heads.subarray(start, start + COPIED_BYTES));
+        socket.write(this.#tail);
+      }
+      socket.uncork();
     }
-    this.#left -= count;
-    this.#inFlight += count * this.#qos;
-    this.wire.socket.write(bytes);
-    return count;
+    if (this.#qos === 0) this.outbox.acknowledged(count);
+  }
+
+  #nextHeads(count: number): Buffer {
+    const [head, { outbox, stage }] = [this.#head, this];
+    const [branches, digits] = [branchesOf(stage.workload), branchDigits(stage.workload)];
+    const bytes = Buffer.allocUnsafe(count * head.length);
+    for (let start = 0; start < bytes.length; start += head.length) {
+      outbox.advance();
+      const keyAt = start + this.#keyAt;
+      bytes.set(head, start);
+      writeDigits(bytes, keyAt - 1 - digits, outbox.key % branches, digits);
+      writeDigits(bytes, keyAt, outbox.key);
+      this.#lastId = (this.#lastId % MAX_PACKET_ID) + 1;
+      if (this.#qos > 0) bytes.writeUInt16BE(this.#lastId, keyAt + KEY_LEVEL.length);
+      writePayload(bytes, start + this.#payloadAt, outbox.key, outbox.number);
+    }
+    return bytes;
   }
 
   packet(header: number, bytes: Buffer, start: number, end: number): void {
@@ -78,6 +80,19 @@ export class Publisher implements Reader {
     if (header >> 4 !== PUBACK || refused) {
       throw new Error(`A publisher got packet type ${header >> 4}: ${bytes.toString('hex', start, end)}`);
     }
-    this.#inFlight--;
+    this.#acknowledged++;
+  }
+
+  drained(): void {
+    if (this.#acknowledged > 0) this.outbox.acknowledged(this.#acknowledged);
+    this.#acknowledged = 0;
+  }
+
+  fail(error: unknown): void {
+    this.stage.fail(error);
+  }
+
+  close(): Promise<void> {
+    return this.#wire.close();
   }
 }

@@ -1,76 +1,22 @@
 // Just enough MQTT, as raw bytes. A full client costs more per message than the brokers being measured.
 import { once } from 'node:events';
-import { createConnection, type Socket } from 'node:net';
-import { releaseLater, uniqueName, within } from '@seriatim/testkit';
+import type { Socket } from 'node:net';
+import { uniqueName, within } from '@seriatim/testkit';
 import { generate, type Packet, parser } from 'mqtt-packet';
+import { openSocket } from '../load/socket.js';
+import { Framer, type Reader } from './framer.js';
 
-export const PUBLISH = 3;
-export const PUBACK = 4;
-const PUBACK_BYTES = 4;
 const SESSION_SECONDS = 3600;
+const [CONNACK, SUBACK] = [2, 9];
 
 /** 4 is MQTT 3.1.1. */
 export type Version = 4 | 5;
-
-export interface Reader {
-  /** One packet. Its body is `bytes` from `start` up to `end`. */
-  packet(header: number, bytes: Buffer, start: number, end: number): void;
-  /** The packets of one read have all been given. */
-  drained(): void;
-}
-
-/** Cuts a stream of bytes into packets. */
-export class Framer {
-  #rest: Buffer = Buffer.alloc(0);
-
-  read(chunk: Buffer, reader: Reader): void {
-    const bytes = this.#rest.length > 0 ? Buffer.concat([this.#rest, chunk]) : chunk;
-    let offset = 0;
-    for (;;) {
-      const start = afterLength(bytes, offset + 1);
-      if (start > bytes.length) break;
-      const end = start + readLength(bytes, offset + 1);
-      if (end > bytes.length) break;
-      reader.packet(bytes[offset] ?? 0, bytes, start, end);
-      offset = end;
-    }
-    this.#rest = bytes.subarray(offset);
-    reader.drained();
-  }
-}
-
-/** Where the variable-length integer at `offset` ends. Past the buffer if it is incomplete. */
-function afterLength(bytes: Buffer, offset: number): number {
-  let position = offset;
-  while ((bytes[position] ?? 0) >= 0x80) position++;
-  return position + 1;
-}
-
-function readLength(bytes: Buffer, offset: number): number {
-  const byte = bytes[offset] ?? 0;
-  return byte < 0x80 ? byte : (byte & 0x7f) + 128 * readLength(bytes, offset + 1);
-}
-
-export function encodePubacks(packetIds: readonly number[]): Buffer {
-  const bytes = Buffer.allocUnsafe(packetIds.length * PUBACK_BYTES);
-  for (const [index, id] of packetIds.entries()) bytes.writeUInt32BE(0x4002_0000 + id, index * PUBACK_BYTES);
-  return bytes;
-}
 
 export function encode(packet: Packet, protocolVersion: Version = 5): Buffer {
   return generate(packet, { protocolVersion });
 }
 
-export interface Wire {
-  /** Paused, with whatever followed the handshake still to be read. */
-  socket: Socket;
-  version: Version;
-  /** How many unacknowledged publishes the broker allows. */
-  receiveMaximum: number;
-}
-
-interface Opening {
-  version?: Version;
+export interface Opening {
   filters?: string[];
   qos?: 0 | 1;
   window?: number;
@@ -78,55 +24,93 @@ interface Opening {
   session?: string;
 }
 
-/** Connects, and subscribes to any filters. */
-export async function openWire(port: number, opening: Opening = {}): Promise<Wire> {
-  const { version = 5, filters = [], qos = 1, window, session } = opening;
-  const socket = createConnection({ host: '127.0.0.1', port, noDelay: true });
-  releaseLater(async () => socket.destroy());
-  await once(socket, 'connect');
-  const properties = {
-    ...(window && { receiveMaximum: window }),
-    sessionExpiryInterval: session ? SESSION_SECONDS : 0,
-  };
-  const identity = { clientId: session ?? uniqueName('load'), clean: !session };
-  const connack = await ask(socket, version, {
-    cmd: 'connect',
-    protocolVersion: version,
-    keepalive: 0,
-    ...identity,
-    properties,
-  });
-  if (connack.cmd !== 'connack' || connack.reasonCode || connack.returnCode)
-    throw refused('CONNECT', connack);
-  if (filters.length > 0) {
+/** Is told of all that follows the handshake. */
+export interface Listener extends Reader {
+  fail(error: unknown): void;
+}
+
+const IDLE: Listener = { packet() {}, drained() {}, fail() {} };
+
+/** One connection. */
+export class Wire implements Reader {
+  readonly socket: Socket;
+  /** How many unacknowledged publishes the broker allows. */
+  receiveMaximum = 65_535;
+  #question: { answer(packet: Packet): void; fail(error: unknown): void } | undefined;
+
+  constructor(
+    port: number,
+    readonly version: Version = 5,
+    private readonly listener = IDLE,
+  ) {
+    const framer = new Framer();
+    this.socket = openSocket(
+      port,
+      (chunk) => framer.read(chunk, this),
+      (error) => (this.#question ?? listener).fail(error),
+    );
+  }
+
+  /** Connects, and subscribes to any filters. */
+  async open({ filters = [], qos = 1, window, session }: Opening = {}): Promise<this> {
+    const connack = await this.#ask({
+      cmd: 'connect',
+      protocolVersion: this.version,
+      keepalive: 0,
+      clientId: session ?? uniqueName('load'),
+      clean: !session,
+      properties: {
+        ...(window && { receiveMaximum: window }),
+        sessionExpiryInterval: session ? SESSION_SECONDS : 0,
+      },
+    });
+    if (connack.cmd !== 'connack' || connack.reasonCode || connack.returnCode)
+      throw refused('CONNECT', connack);
+    this.receiveMaximum = connack.properties?.receiveMaximum ?? this.receiveMaximum;
+    if (filters.length === 0) return this;
     const subscriptions = filters.map((topic) => ({ topic, qos }));
-    const suback = await ask(socket, version, { cmd: 'subscribe', messageId: 1, subscriptions });
+    const suback = await this.#ask({ cmd: 'subscribe', messageId: 1, subscriptions });
     if (suback.cmd !== 'suback' || suback.granted.some((granted) => granted !== qos))
       throw refused('SUBSCRIBE', suback);
+    return this;
   }
-  return { socket, version, receiveMaximum: connack.properties?.receiveMaximum ?? 65_535 };
+
+  async close(): Promise<void> {
+    this.socket.end(encode({ cmd: 'disconnect' }, this.version));
+    await within(once(this.socket, 'close'), () => 'the broker to close after DISCONNECT');
+  }
+
+  packet(header: number, bytes: Buffer, start: number, end: number): void {
+    if (this.#question && (header >> 4 === CONNACK || header >> 4 === SUBACK)) {
+      this.#question.answer(decode(header, bytes.subarray(start, end), this.version));
+    } else this.listener.packet(header, bytes, start, end);
+  }
+
+  drained(): void {
+    this.listener.drained();
+  }
+
+  #ask(packet: Packet): Promise<Packet> {
+    this.socket.write(encode(packet, this.version));
+    const answered = new Promise<Packet>((answer, fail) => {
+      this.#question = { answer, fail };
+    });
+    return within(answered, () => `an answer to ${packet.cmd}`).finally(() => {
+      this.#question = undefined;
+    });
+  }
 }
 
-export async function closeWire({ socket, version }: Wire): Promise<void> {
-  socket.end(encode({ cmd: 'disconnect' }, version)).resume();
-  await within(once(socket, 'close'), () => 'the broker to close after DISCONNECT');
-}
-
-/** Reads exactly one packet in answer. */
-async function ask(socket: Socket, version: Version, packet: Packet): Promise<Packet> {
-  socket.write(encode(packet, version));
-  let bytes = Buffer.alloc(0);
-  const end = () => afterLength(bytes, 1) + readLength(bytes, 1);
-  while (end() > bytes.length) {
-    const [chunk] = await within(once(socket.resume(), 'data'), () => `an answer to ${packet.cmd}`);
-    socket.pause();
-    bytes = Buffer.concat([bytes, chunk]);
-  }
-  socket.unshift(bytes.subarray(end()));
-  const decoder = parser({ protocolVersion: version });
-  const decoded = once(decoder, 'packet');
-  decoder.parse(bytes.subarray(0, end()));
-  return (await decoded)[0];
+function decode(header: number, body: Buffer, protocolVersion: Version): Packet {
+  const length = body.length < 0x80 ? [body.length] : [0x80 | (body.length & 0x7f), body.length >> 7];
+  let decoded: Packet | undefined;
+  parser({ protocolVersion })
+    .on('packet', (packet) => {
+      decoded = packet;
+    })
+    .parse(Buffer.concat([Buffer.of(header, ...length), body]));
+  if (!decoded) throw new Error(`The broker's answer is incomplete: ${body.toString('hex')}`);
+  return decoded;
 }
 
 function refused(what: string, answer: Packet): Error {

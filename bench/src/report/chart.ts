@@ -1,5 +1,6 @@
+import type { Comparison } from '../compare.js';
 import { medianRate } from '../measure.js';
-import { type Comparison, whole } from './comparisons.js';
+import { whole } from './markdown.js';
 
 const [WIDTH, LABEL_WIDTH, BAR_WIDTH, ROW_HEIGHT] = [720, 150, 480, 22];
 
@@ -10,10 +11,11 @@ const text = (x: number, y: number, content: string, weight = 'normal') =>
 export function drawChart(comparisons: readonly Comparison[]): string {
   const shapes: string[] = [];
   let y = 0;
-  for (const { workload, results } of comparisons) {
+  for (const { workload, builds, peers } of comparisons) {
+    const results = [...builds, ...peers];
     if (results.length < 2 || workload.perSecond) continue;
     y += ROW_HEIGHT * 1.5;
-    shapes.push(text(10, y, `${workload.title}, messages a second`, 'bold'));
+    shapes.push(text(10, y, `${workload.name}, messages a second`, 'bold'));
     const highest = Math.max(...results.map(medianRate));
     for (const [index, result] of results.entries()) {
       y += ROW_HEIGHT;
