@@ -6,26 +6,10 @@ import { type KeyEvent, Partition, type PartitionEvent, type PartitionHooks } fr
 import { partitionSettings } from './partition/partition-settings.js';
 import { HandOvers } from './pipelines/hand-overs.js';
 import type { DestinationSettings } from './settings/destination.js';
+import type { DestinationRecord } from './settings/record.js';
 import { formatDatetime } from './sources/index.js';
 
 export const DESTINATION = 'destination';
-
-/** A destination's entry in the change log. */
-export interface DestinationRecord {
-  /** Names its slots. A destination that is deleted and made again has another. */
-  tag: string;
-  settings: DestinationSettings;
-  /** Rises with each change that rearranges its messages (see lua/shape.lua). */
-  shape: number;
-  /** The most partitions that it has had. One that is no longer used may still hold dead letters. */
-  slots: number;
-  /** Signs its tokens. */
-  secret: string;
-  /** The groups that an operator has paused. It is no setting, so that applying a file does not resume them. */
-  paused?: string[];
-  /** It has had routes. That is never undone, since messages may still wait to be handed over. */
-  handsOver?: true;
-}
 
 interface Origin {
   name: string;
@@ -37,13 +21,13 @@ interface Origin {
   destinations: ReadonlyMap<string, Destination>;
 }
 
-/** One destination as this node runs it. */
+/** One destination as this node runs it. It ties together its partitions, its intake, its groups' feeds and its hand-overs. */
 export class Destination {
   readonly name: string;
   readonly isShare: boolean;
   /** One for each slot. Keys are spread over the first `settings.partitions`. */
   readonly partitions: Partition[] = [];
-  readonly feeds = new Map<string, Feed>();
+  readonly feeds = new Map<string, Feed<Destination>>();
   record: DestinationRecord;
   revision: number;
   placement: Placement;
@@ -156,7 +140,7 @@ export class Destination {
     const { groups } = record.settings;
     for (const name of feeds.keys()) if (!Object.hasOwn(groups, name)) feeds.delete(name);
     for (const [name, settings] of Object.entries(groups)) {
-      const feed = feeds.get(name) ?? new Feed(this, name, settings);
+      const feed = feeds.get(name) ?? new Feed<Destination>(this, name, settings);
       feeds.set(name, feed);
       feed.configure(settings);
     }

@@ -1,5 +1,6 @@
 export type { BudgetDescription } from './catalog/budget-catalog.js';
-export { Catalog, type ChangeOptions, differences, type Precondition } from './catalog/catalog.js';
+export { Catalog, differences } from './catalog/catalog.js';
+export type { ChangeOptions, Precondition } from './catalog/change-options.js';
 export { type DeadLetter, LETTER_REASONS, listDeadLetters } from './dead-letters/dead-letters.js';
 export { LetterJobs, type LetterProgress } from './dead-letters/letter-jobs.js';
 export type { Destination } from './destination.js';

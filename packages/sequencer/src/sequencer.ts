@@ -1,9 +1,10 @@
 import type { Cluster, Entry, OwnedChange } from '@seriatim/cluster';
 import { FilterTree } from '@seriatim/protocol';
-import { DESTINATION, Destination, type DestinationRecord } from './destination.js';
+import { DESTINATION, Destination } from './destination.js';
 import type { Feed } from './dispatch/feed.js';
 import { type KeyEvent, partitionSlot } from './partition/partition.js';
 import { destinationSettings } from './settings/destination.js';
+import type { DestinationRecord } from './settings/record.js';
 import { Budgets } from './workload/budgets.js';
 
 const SHARE = 'share';

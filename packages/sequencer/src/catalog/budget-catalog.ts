@@ -8,7 +8,7 @@ import type { Sequencer } from '../sequencer.js';
 import { type BudgetSettings, DEFAULT_IMPORTANCE } from '../settings/workload.js';
 import { type Budget, idOf } from '../workload/budgets.js';
 import type { Move } from '../workload/goals.js';
-import type { ChangeOptions } from './catalog.js';
+import type { ChangeOptions } from './change-options.js';
 import { checkReferences } from './check-references.js';
 
 export interface BudgetDescription extends BudgetSettings {

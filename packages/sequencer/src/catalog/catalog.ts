@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { type Cluster, UpgradeUnfinished } from '@seriatim/cluster';
 import { counted } from '@seriatim/settings';
 import { SetupError } from '@seriatim/store';
-import { DESTINATION, type Destination, type DestinationRecord } from '../destination.js';
+import { DESTINATION, type Destination } from '../destination.js';
 import { checkGroup } from '../inspect/keys.js';
 import { readStats } from '../inspect/stats.js';
 import { limits } from '../limits.js';
@@ -12,27 +12,14 @@ import { Refusal } from '../refusal.js';
 import type { Sequencer } from '../sequencer.js';
 import type { DestinationSettings } from '../settings/destination.js';
 import { noveltiesIn } from '../settings/novelties.js';
+import type { DestinationRecord } from '../settings/record.js';
 import { targetsOf } from '../settings/references.js';
 import { BudgetCatalog } from './budget-catalog.js';
+import type { ChangeOptions, Precondition } from './change-options.js';
 import { checkReadable } from './check-readable.js';
 import { checkReferences } from './check-references.js';
 import { checkGroupsDrained, commitWithoutGroups } from './remove-groups.js';
 import { carryKeys, carryMarks, notDrained, seal, shapeDifferences } from './reshape.js';
-
-/** Says whether the caller's view of a destination, or of its absence, is current. */
-export type Precondition = (revision: number | undefined) => boolean;
-
-export interface ChangeOptions {
-  /** Who asks, for the history. */
-  by: string;
-  precondition?: Precondition;
-  /** Delete messages if the change means that. */
-  force?: boolean;
-  /** Make every check, and change nothing. */
-  dryRun?: boolean;
-  /** What the caller changes too, as `destination:NAME` or `budget:NAME`. References to and from those are not checked. */
-  alongside?: readonly string[];
-}
 
 const asJson = (settings: DestinationSettings): Record<string, unknown> =>
   JSON.parse(JSON.stringify(settings));

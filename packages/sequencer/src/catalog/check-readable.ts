@@ -1,7 +1,7 @@
 import { Script, Slot, type Store } from '@seriatim/store';
-import type { DestinationRecord } from '../destination.js';
 import { unrepairedPartitionSettings } from '../partition/partition-settings.js';
 import { Refusal } from '../refusal.js';
+import type { DestinationRecord } from '../settings/record.js';
 
 const script = new Script(new URL('../../lua/', import.meta.url), 'check-settings');
 

@@ -1,8 +1,8 @@
 import { Message } from '@seriatim/protocol';
 import type { Destination } from '../destination.js';
-import type { Origin } from '../dispatch/delivery.js';
 import { badCursor, type Page } from '../inspect/cursor.js';
 import { limits } from '../limits.js';
+import type { Origin } from '../partition/notes.js';
 
 export const LETTER_REASONS = ['invalid', 'late', 'gap', 'failed', 'skipped', 'expired', 'looped'] as const;
 

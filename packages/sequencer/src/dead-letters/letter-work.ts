@@ -4,6 +4,7 @@ import type { Destination } from '../destination.js';
 import { readStats } from '../inspect/stats.js';
 import { Intake, type Offer, type Publisher } from '../intake/intake.js';
 import { Extra, type Place } from '../intake/placement.js';
+import type { OfferTarget } from '../intake/target.js';
 import { limits } from '../limits.js';
 import type { Partition } from '../partition/partition.js';
 import { Refusal } from '../refusal.js';
@@ -84,7 +85,7 @@ class Redrive implements Offer {
     this.message = letter.message as Message;
   }
 
-  place(destination: Destination): Place {
+  place(destination: OfferTarget): Place {
     const { id, reason, group, key, sequence, clientId, origin } = this.letter;
     const { placement } = destination;
     // An invalid letter has a client id unless it was found invalid only after it had been taken under its key.

@@ -1,13 +1,15 @@
 import { DamagedMessage, Message } from '@seriatim/protocol';
 import type { Bodies } from '@seriatim/store';
+import type { Note } from '../partition/notes.js';
 import type { Partition } from '../partition/partition.js';
 import { HAND_OVER } from '../partition/partition-settings.js';
 import type { Consumer } from './consumer.js';
-import type { Delivery, Note } from './delivery.js';
-import type { Feed } from './feed.js';
+import type { Delays } from './delays.js';
+import type { Delivery, Reporter } from './delivery.js';
+import type { Group } from './group.js';
+import { issueToken } from './issue-token.js';
 import type { Standing } from './roster.js';
 import { Run } from './run.js';
-import { issueToken } from './tokens.js';
 
 /** Claims come as one flat list (see lua/dispatch/claims.lua). */
 export const CLAIM_FIELDS = 8;
@@ -54,7 +56,7 @@ export function readRun(claims: unknown[], at: number): [Claim, ...Claim[]] {
 
 /** Gives a consumer as much of one key's claims as it can take. The rest come again with the key's next turn. */
 export function handOut(
-  feed: Feed,
+  feed: Group & Reporter & { readonly delays: Delays },
   partition: Partition,
   claims: [Claim, ...Claim[]],
   bodies: Bodies,
@@ -97,9 +99,10 @@ export function handOut(
       takenAt: 0,
     });
   }
+  if (!consumer) return;
   for (const delivery of deliveries) {
     if (delivery.attempt === 1) feed.delays.observe(delivery.ageMs + waitMs);
-    if (waitMs > 0) delivery.consumer.book(delivery, waitMs);
-    else delivery.consumer.take(delivery);
+    if (waitMs > 0) consumer.book(delivery, waitMs);
+    else consumer.take(delivery);
   }
 }

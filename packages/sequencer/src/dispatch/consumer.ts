@@ -1,6 +1,6 @@
 import { limits } from '../limits.js';
-import type { Delivery, Detail, Outcome } from './delivery.js';
-import type { Feed } from './feed.js';
+import type { Delivery, Detail, Holder, Outcome, Reporter } from './delivery.js';
+import type { Group } from './group.js';
 import { Health } from './health.js';
 
 export interface ConsumerOptions {
@@ -22,12 +22,21 @@ export interface ConsumerOptions {
   onTimeout?(reason: string): void;
 }
 
+/** What a consumer needs of its group's feed. */
+export interface ConsumerFeed extends Group, Reporter {
+  readonly tokens: Map<string, Delivery>;
+  readonly roster: { readonly isWeighted: boolean };
+  add(consumer: Consumer): void;
+  remove(consumer: Consumer): void;
+  fill(): void;
+}
+
 const FAILURES: readonly Outcome[] = ['refused', 'deferred', 'abandoned', 'lapsed'];
 
 let lastNumber = 0;
 
 /** One member of a group, on this node. */
-export class Consumer {
+export class Consumer implements Holder {
   readonly number = ++lastNumber;
   readonly priority: number;
   readonly statedWeight: number | undefined;
@@ -48,7 +57,7 @@ export class Consumer {
   private trial: NodeJS.Timeout | undefined;
 
   constructor(
-    readonly feed: Feed,
+    readonly feed: ConsumerFeed,
     private readonly options: ConsumerOptions,
   ) {
     this.priority = options.priority ?? 0;

@@ -1,8 +1,8 @@
 import type { Message } from '@seriatim/protocol';
+import type { Note, Origin } from '../partition/notes.js';
 import type { Partition } from '../partition/partition.js';
 import { toPrintable } from '../sources/values.js';
-import type { Consumer } from './consumer.js';
-import type { Run } from './run.js';
+import type { Group } from './group.js';
 
 /**
  * - `settled`: done; the key goes on.
@@ -32,34 +32,34 @@ export type Result = [tag: string | false, payload: Buffer | false];
 /** What goes with an outcome: a reason, for `deferred` the wait too, and for `settled` a result. */
 export type Detail = string | [reason: string, waitMs: number] | Result;
 
-/** The stage of a pipeline that a message came from, and how it ended there. */
-export type Origin = [stage: string, hops: number, tag: string | false, reason: string | false];
-
-/** Where a message of the hand-over group is going. */
-export interface HandOver {
-  to: string;
-  group: string;
-  hops: number;
-  tag?: string;
-  reason?: string;
-  /** Of its lifetime, before it joined that group. */
-  spentMs: number;
-}
-
-/** What few messages have (see lua/backlog.lua). */
-export interface Note {
-  missing?: string;
-  origin?: Origin;
-  handOver?: HandOver;
-}
-
 /** What names one delivery of a group. */
 export type DeliveryId = Pick<Delivery, 'key' | 'position' | 'attempt'>;
+
+/** The consumer that has a delivery, for whoever learns what became of that delivery. `Consumer` explains each part. */
+export interface Holder {
+  readonly feed: Group;
+  has(delivery: Delivery): boolean;
+  finish(delivery: Delivery, outcome: Outcome, detail?: Detail): void;
+  extend(delivery: Delivery): void;
+  letGo(delivery: Delivery, outcome?: Outcome): boolean;
+  resume(): void;
+}
+
+/** The run that a delivery is part of. It reports their outcomes in order. */
+export interface Companions {
+  readonly deliveries: readonly Delivery[];
+  finish(delivery: Delivery, outcome: Outcome, detail: Detail): void;
+}
+
+/** Takes outcomes to the partitions. `passed` settles a delivery of a run, and keeps the key claimed. */
+export interface Reporter {
+  report(partition: Partition, id: DeliveryId, outcome: Outcome | 'passed', detail?: Detail): void;
+}
 
 /** A key's first unsettled message, claimed by this node for one consumer. */
 export interface Delivery {
   readonly partition: Partition;
-  readonly consumer: Consumer;
+  readonly consumer: Holder;
   readonly message: Message;
   readonly key: string;
   readonly position: number;
@@ -76,7 +76,7 @@ export interface Delivery {
   /** In a group with `ack: explicit`, what settles it. */
   readonly token: string | undefined;
   /** The deliveries of its key that went out together with it, if any did. */
-  readonly run: Run | undefined;
+  readonly run: Companions | undefined;
   /** Set by whoever hands it to the consumer. */
   sent: boolean;
   /** When its consumer took it, in a group that shares by weight, and otherwise 0. */

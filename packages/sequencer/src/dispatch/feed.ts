@@ -1,16 +1,16 @@
 import { DamagedMessage } from '@seriatim/protocol';
 import { milliseconds } from '@seriatim/settings';
 import type { Bodies, Packable, Request } from '@seriatim/store';
-import type { Destination } from '../destination.js';
 import { limits } from '../limits.js';
 import type { Answer, Partition } from '../partition/partition.js';
 import type { GroupSettings } from '../settings/destination.js';
 import { CLAIM_FIELDS, handOut, readRun, type Terms } from './claims.js';
-import type { Consumer } from './consumer.js';
+import type { Consumer, ConsumerFeed } from './consumer.js';
 import { Delays } from './delays.js';
 import type { Delivery, DeliveryId, Detail, Outcome } from './delivery.js';
+import type { GroupSource } from './group.js';
+import { issueToken } from './issue-token.js';
 import { Roster } from './roster.js';
-import { issueToken } from './tokens.js';
 
 /** Reports travel as a flat list (see lua/dispatch/settle.lua). */
 const REPORT_FIELDS = 5;
@@ -20,7 +20,7 @@ const NO_TERMS: Terms = {};
  * This node's consumers of one group. It turns their room into claims on the partitions, shares out what
  * comes back, and reports the outcomes. All of that rides on whatever batch leaves next.
  */
-export class Feed {
+export class Feed<Source extends GroupSource = GroupSource> implements ConsumerFeed {
   ackTimeoutMs = 0;
   /** The unsettled deliveries that have a token. */
   readonly tokens = new Map<string, Delivery>();
@@ -39,7 +39,7 @@ export class Feed {
   private readonly told = new Set<Partition>();
 
   constructor(
-    readonly destination: Destination,
+    readonly destination: Source,
     readonly group: string,
     public settings: GroupSettings,
   ) {}

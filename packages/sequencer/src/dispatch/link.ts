@@ -1,8 +1,12 @@
 import { type Operation, parseStored, SlotDropped } from '@seriatim/store';
-import type { Sequencer } from '../sequencer.js';
 import type { Delivery } from './delivery.js';
+import type { GroupSource } from './group.js';
 
 type Parts = [share: string, tag: string, key: string, position: number, attempt: number];
+
+interface KnownShares {
+  share(name: string): Pick<GroupSource, 'tag' | 'partitionOf'> | undefined;
+}
 
 /**
  * Names one delivery of a shared subscription, as text that a session can store. A QoS 2 delivery stays
@@ -12,7 +16,7 @@ export class Link {
   private readonly parts: Parts;
 
   constructor(
-    private readonly sequencer: Sequencer,
+    private readonly known: KnownShares,
     text: string,
   ) {
     this.parts = parseStored<Parts>(text, "a session's link to a shared subscription");
@@ -42,7 +46,7 @@ export class Link {
   /** Resolves with undefined if the shared subscription has ended. */
   private async call(operation: Operation): Promise<boolean | undefined> {
     const [name, tag, key] = this.parts;
-    const share = this.sequencer.share(name);
+    const share = this.known.share(name);
     if (share?.tag !== tag) return undefined;
     try {
       return await share.partitionOf(key).lane.call<boolean>(operation);

@@ -4,7 +4,7 @@ import { connectorOf } from '../settings/connectors.js';
 import { Consumer } from './consumer.js';
 import type { Delivery } from './delivery.js';
 import type { Feed } from './feed.js';
-import { issueToken } from './tokens.js';
+import { issueToken } from './issue-token.js';
 
 export interface PullOptions {
   max: number;

@@ -1,16 +1,15 @@
-import type { Delivery, Detail, Outcome } from './delivery.js';
-import type { Feed } from './feed.js';
+import type { Companions, Delivery, Detail, Outcome, Reporter } from './delivery.js';
 
 /**
  * Several messages of one key that went to one consumer together. The key stays claimed until each has an
  * outcome, so that no other consumer can start on it. It then goes on from the first that was not settled.
  */
-export class Run {
+export class Run implements Companions {
   readonly deliveries: Delivery[] = [];
   private readonly outcomes = new Map<Delivery, [Outcome, Detail]>();
   private reported = 0;
 
-  constructor(private readonly feed: Feed) {}
+  constructor(private readonly feed: Reporter) {}
 
   finish(delivery: Delivery, outcome: Outcome, detail: Detail): void {
     const { deliveries, outcomes, feed } = this;

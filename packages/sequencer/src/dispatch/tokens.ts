@@ -1,20 +1,13 @@
-import { createHmac, timingSafeEqual } from 'node:crypto';
+import { timingSafeEqual } from 'node:crypto';
 import { SlotDropped } from '@seriatim/store';
 import { limits } from '../limits.js';
 import type { Answer } from '../partition/partition.js';
-import type { Sequencer } from '../sequencer.js';
 import type { DeliveryId, Result } from './delivery.js';
 import type { Feed } from './feed.js';
+import { issueToken } from './issue-token.js';
 
-const SIGNATURE_CHARACTERS = 22;
-
-/** A token names its delivery, so any node can act on it. Its signature is what cannot be guessed. */
-export function issueToken({ destination, group }: Feed, { key, position, attempt }: DeliveryId): string {
-  const body = Buffer.from([destination.name, group, position, attempt, key].join('\n')).toString(
-    'base64url',
-  );
-  const signature = createHmac('sha256', destination.record.secret).update(body).digest('base64url');
-  return `${body}.${signature.slice(0, SIGNATURE_CHARACTERS)}`;
+interface KnownGroups {
+  readonly destinations: ReadonlyMap<string, { readonly feeds: ReadonlyMap<string, Feed> }>;
 }
 
 /** A token that this cluster issued. It may be stale. */
@@ -25,12 +18,12 @@ export class Token {
   ) {}
 
   /** Undefined for text that is no token of a group that exists. */
-  static read(sequencer: Sequencer, text: string): Token | undefined {
+  static read({ destinations }: KnownGroups, text: string): Token | undefined {
     const [body = ''] = text.split('.', 1);
     const [name = '', group = '', position, attempt, key = ''] = Buffer.from(body, 'base64url')
       .toString()
       .split('\n');
-    const feed = sequencer.destinations.get(name)?.feeds.get(group);
+    const feed = destinations.get(name)?.feeds.get(group);
     if (!feed) return undefined;
     const id = { key, position: Number(position), attempt: Number(attempt) };
     const [given, expected] = [Buffer.from(text), Buffer.from(issueToken(feed, id))];

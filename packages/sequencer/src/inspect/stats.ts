@@ -61,12 +61,16 @@ interface Overview {
   keys: Omit<Stats['keys'], 'ready'>;
 }
 
-function readOverviews({ partitions }: Destination): Promise<Overview[]> {
+interface Partitioned {
+  readonly partitions: readonly Partition[];
+}
+
+function readOverviews({ partitions }: Partitioned): Promise<Overview[]> {
   return Promise.all(partitions.map(async (each) => (await each.ask<Overview>(['overview']))[0]));
 }
 
 /** What each partition says of each group. */
-export async function readGroupParts(destination: Destination): Promise<GroupPart[]> {
+export async function readGroupParts(destination: Partitioned): Promise<GroupPart[]> {
   return (await readOverviews(destination)).flatMap(({ groups }) => groups);
 }
 

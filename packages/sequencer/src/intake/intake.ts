@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ScriptError, SlotDropped } from '@seriatim/store';
-import type { Destination } from '../destination.js';
 import { limits } from '../limits.js';
 import type { Partition } from '../partition/partition.js';
 import { promiseRoom, tryFirst } from './foresight.js';
@@ -18,6 +17,7 @@ import {
   refuse,
 } from './offers.js';
 import { Extra } from './placement.js';
+import type { OfferTarget } from './target.js';
 
 export type { Offer, Publisher };
 
@@ -27,7 +27,7 @@ export type Offering<Offered> = [offers: Offered[], done: Promise<void>];
 const RETRY_MS = 10;
 const STALLED_RETRY_MS = 200;
 
-function entryFor<Offered extends Offer>(destination: Destination, offer: Offered): Entry<Offered> {
+function entryFor<Offered extends Offer>(destination: OfferTarget, offer: Offered): Entry<Offered> {
   const place =
     offer.place?.(destination) ?? destination.placement.place(offer.message, offer.publisher.clientId);
   const partition = destination.partitionOf(place.key || '');
@@ -57,7 +57,7 @@ export class Intake<Offered extends Offer = Offer> {
   /** `onDropped` hears of each offer that was not taken, that nobody resends, and that no destination has counted. */
   constructor(private readonly onDropped?: () => void) {}
 
-  add(destination: Destination, offer: Offered): void {
+  add(destination: OfferTarget, offer: Offered): void {
     this.entries.push(entryFor(destination, offer));
   }
 
@@ -90,8 +90,8 @@ export class Intake<Offered extends Offer = Offer> {
       left: this.offerAll(partition, own),
     }));
     // A new shape may bring messages of several partitions together, so a destination's go again as one, in order.
-    const repeats = new Map<Destination, Promise<void>>();
-    const repeat = async (destination: Destination) => {
+    const repeats = new Map<OfferTarget, Promise<void>>();
+    const repeat = async (destination: OfferTarget) => {
       const all = await Promise.all(
         rounds.flatMap((round) => (round.destination === destination ? round.left : [])),
       );
@@ -188,7 +188,7 @@ function offer(partition: Partition, lot: Entry[]): Promise<NotTaken | number> {
   return partition.lane.call(['offer', shape, flatten(lot), [...refused]], cost);
 }
 
-async function awaitShape(destination: Destination, sealedForMs: number): Promise<void> {
+async function awaitShape(destination: OfferTarget, sealedForMs: number): Promise<void> {
   const { record, revision, cluster } = destination;
   if (sealedForMs > limits.sealStaleMs) await destination.commit(record, revision);
   await sleep(RETRY_MS);

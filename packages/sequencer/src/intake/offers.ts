@@ -1,11 +1,11 @@
 // Offers, and the form in which a partition's script takes them.
 import type { Message } from '@seriatim/protocol';
 import type { Once, Packable } from '@seriatim/store';
-import type { Destination } from '../destination.js';
 import { limits } from '../limits.js';
 import type { Partition } from '../partition/partition.js';
 import type { Amount } from '../partition/room.js';
 import type { Place } from './placement.js';
+import type { OfferTarget } from './target.js';
 
 export interface Publisher {
   /** Tells it from the node's other publishers. Above 0. */
@@ -28,14 +28,14 @@ export interface Offer {
   /** Why it became an `invalid` dead letter. */
   invalid: string | undefined;
   /** For a dead letter that is redriven, or a hand-over, which says for itself where it goes. */
-  place?(destination: Destination): Place;
+  place?(destination: OfferTarget): Place;
   /** Whether it can still be placed there, once the destination's shape may have changed. */
-  suits?(destination: Destination): boolean;
+  suits?(destination: OfferTarget): boolean;
 }
 
 /** One offer to one destination. */
 export interface Entry<Offered extends Offer = Offer> {
-  readonly destination: Destination;
+  readonly destination: OfferTarget;
   readonly partition: Partition;
   /** The destination's shape, by which it was placed. */
   readonly shape: number;

@@ -1,7 +1,7 @@
 import type { Message } from '@seriatim/protocol';
 import { quote } from '@seriatim/settings';
 import type { Packable } from '@seriatim/store';
-import type { Origin } from '../dispatch/delivery.js';
+import type { Origin } from '../partition/notes.js';
 import { conditionOf, type DestinationSettings } from '../settings/destination.js';
 import {
   compileFlag,

@@ -1,7 +1,7 @@
 import { bytes, milliseconds } from '@seriatim/settings';
-import type { DestinationRecord } from '../destination.js';
 import { limits } from '../limits.js';
 import { conditionOf, type GroupSettings } from '../settings/destination.js';
+import type { DestinationRecord } from '../settings/record.js';
 
 /** JSON has no infinity. This is above every sequence number and count, even with a step added. */
 const UNLIMITED = 2 ** 60;

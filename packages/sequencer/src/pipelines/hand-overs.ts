@@ -1,17 +1,22 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Message } from '@seriatim/protocol';
 import { Once, type Packable, SlotDropped } from '@seriatim/store';
-import type { Destination } from '../destination.js';
 import { Consumer } from '../dispatch/consumer.js';
-import type { Delivery, HandOver } from '../dispatch/delivery.js';
+import type { Delivery } from '../dispatch/delivery.js';
 import { Feed } from '../dispatch/feed.js';
+import type { GroupSource } from '../dispatch/group.js';
 import { Intake, type Offer, type Publisher } from '../intake/intake.js';
 import { Extra, type Place } from '../intake/placement.js';
+import type { OfferTarget } from '../intake/target.js';
 import { limits } from '../limits.js';
+import type { HandOver } from '../partition/notes.js';
 import type { Partition } from '../partition/partition.js';
 import { HAND_OVER } from '../partition/partition-settings.js';
 import { groupSettings } from '../settings/destination.js';
 import { stagesFrom } from '../settings/references.js';
+
+/** A destination in a pipeline, which messages leave and enter. */
+type Stage = GroupSource & OfferTarget;
 
 /** One message on its way to its next destination. */
 class Transfer implements Offer {
@@ -25,7 +30,7 @@ class Transfer implements Offer {
   invalid: string | undefined;
 
   constructor(
-    private readonly source: Destination,
+    private readonly source: Stage,
     readonly delivery: Delivery,
   ) {
     const { message, partition, position, ageMs, note } = delivery;
@@ -37,11 +42,11 @@ class Transfer implements Offer {
     this.once = new Once(`hop:${source.tag}:${source.partitions.indexOf(partition)}:${position}`);
   }
 
-  suits(target: Destination): boolean {
-    return target.settings.mode === 'fifo';
+  suits(target: OfferTarget): boolean {
+    return target.record.settings.mode === 'fifo';
   }
 
-  place(target: Destination): Place {
+  place(target: OfferTarget): Place {
     const { group, hops, tag = false, reason = false } = this.handOver;
     const { key, sequence } = this.delivery;
     const place = target.placement.placeHandedOver(this.message, key, [
@@ -74,8 +79,8 @@ export class HandOvers {
   private readonly underWay = new Set<Promise<void>>();
 
   constructor(
-    private readonly source: Destination,
-    private readonly destinations: ReadonlyMap<string, Destination>,
+    private readonly source: Stage,
+    private readonly destinations: ReadonlyMap<string, Stage>,
   ) {
     this.feed = new Feed(source, HAND_OVER, groupSettings.parse({}));
     this.consumer = new Consumer(this.feed, {

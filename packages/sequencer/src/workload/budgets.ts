@@ -1,7 +1,7 @@
 import type { Audit, Cluster } from '@seriatim/cluster';
+import type { Destination } from '../destination.js';
 import type { Feed } from '../dispatch/feed.js';
 import { partOf } from '../partition/partition-settings.js';
-import type { Sequencer } from '../sequencer.js';
 import type { BudgetSettings } from '../settings/workload.js';
 import type { Move } from './goals.js';
 
@@ -23,6 +23,11 @@ export interface Budget extends BudgetRecord {
   revision: number;
 }
 
+interface KnownDestinations {
+  readonly destinations: ReadonlyMap<string, Destination>;
+  onChange(listener: (changed: Destination | undefined) => void): void;
+}
+
 export const idOf = ({ destination, group }: Feed) => `${destination.name}/${group}`;
 
 /** The cluster's budgets, kept in step with the change log. Every node tells the partitions their parts. */
@@ -31,7 +36,7 @@ export class Budgets {
 
   constructor(
     private readonly cluster: Cluster,
-    private readonly sequencer: Sequencer,
+    private readonly known: KnownDestinations,
   ) {
     cluster.changes.follow<BudgetRecord>(BUDGET, (entry, previous) => {
       if (previous) this.all.delete(previous.name);
@@ -39,13 +44,13 @@ export class Budgets {
       this.all.set(entry.name, { ...entry.value, name: entry.name, revision: entry.revision });
       for (const feed of this.groupsOf(entry.name)) this.tell(feed);
     });
-    sequencer.onChange((changed) => {
+    known.onChange((changed) => {
       for (const feed of changed?.feeds.values() ?? []) this.tell(feed);
     });
   }
 
-  groupsOf(name: string): Feed[] {
-    return [...this.sequencer.destinations.values()]
+  groupsOf(name: string): Feed<Destination>[] {
+    return [...this.known.destinations.values()]
       .flatMap(({ feeds }) => [...feeds.values()].filter(({ settings }) => settings.budget === name))
       .sort((a, b) => (idOf(a) < idOf(b) ? -1 : 1));
   }

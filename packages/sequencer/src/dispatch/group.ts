@@ -1,0 +1,28 @@
+import type { Cluster } from '@seriatim/cluster';
+import type { Partition } from '../partition/partition.js';
+import type { DestinationSettings, GroupSettings } from '../settings/destination.js';
+import type { DestinationRecord } from '../settings/record.js';
+
+/** What dispatch needs of the destination that a group's messages come from. */
+export interface GroupSource {
+  readonly name: string;
+  readonly tag: string;
+  readonly isShare: boolean;
+  readonly settings: DestinationSettings;
+  readonly record: Pick<DestinationRecord, 'secret' | 'paused'>;
+  readonly revision: number;
+  readonly partitions: readonly Partition[];
+  readonly cluster: Pick<Cluster, 'lease' | 'log'>;
+  partitionOf(key: string): Partition;
+  formatSequence(sequence: number): string;
+  /** Whoever adds a consumer waits for this, so that the partitions know of it. */
+  flushed(): Promise<void>;
+}
+
+/** One group of one destination, with the settings that it has now. */
+export interface Group {
+  readonly destination: GroupSource;
+  readonly group: string;
+  readonly settings: GroupSettings;
+  readonly ackTimeoutMs: number;
+}
