@@ -15,7 +15,7 @@ export interface GroupSource {
   readonly cluster: Pick<Cluster, 'lease' | 'log'>;
   partitionOf(key: string): Partition;
   formatSequence(sequence: number): string;
-  /** Whoever adds a consumer waits for this, so that the partitions know of it. */
+  /** Resolves when the partitions have heard all that was sent to them, such as a new consumer's priority. */
   flushed(): Promise<void>;
 }
 

@@ -4,11 +4,11 @@
 import { ScriptError } from '@seriatim/store';
 import type { Partition } from '../partition/partition.js';
 import {
-  amountOf,
   byPartition,
   type Entry,
   flatten,
   isResent,
+  type Load,
   lotsOf,
   type NotTaken,
   OUT_OF_REACH,
@@ -23,10 +23,10 @@ type Foreseen = Map<Entry, string>;
 const isPublished = (entry: Entry) => entry.offer.place === undefined && isResent(entry);
 
 /** The publishers whose messages go to more than one partition, each with whether all of those are sure of room. */
-function spreadPublishers(loads: Map<Partition, Entry[]>): Map<Publisher, boolean> {
+function spreadPublishers(loads: Map<Partition, Load>): Map<Publisher, boolean> {
   const spread = new Map<Publisher, boolean>();
   const firstPartitions = new Map<Publisher, Partition>();
-  for (const [partition, entries] of loads) {
+  for (const [partition, { entries }] of loads) {
     const { isSureOfRoom } = partition;
     let last: Publisher | undefined;
     for (const entry of entries) {
@@ -45,7 +45,7 @@ function spreadPublishers(loads: Map<Partition, Entry[]>): Map<Publisher, boolea
 /** Promises room where that is safe without asking. Returns the publishers for which it is not, with their entries. */
 export function promiseRoom<Each extends Entry>(
   entries: Each[],
-  loads: Map<Partition, Each[]>,
+  loads: Map<Partition, Load>,
 ): Map<Publisher, Each[]> {
   const unsure = new Map<Publisher, Each[]>();
   const spread = loads.size > 1 ? spreadPublishers(loads) : undefined;
@@ -66,8 +66,8 @@ export function promiseRoom<Each extends Entry>(
 export function tryFirst<Each extends Entry>(all: Each[][]): [Each[], Promise<boolean>][] {
   const foreseen: Foreseen = new Map();
   const trials = new Map<Partition, Promise<void>>();
-  for (const [partition, entries] of byPartition(all.flat()))
-    trials.set(partition, foresee(partition, entries, foreseen));
+  for (const [partition, load] of byPartition(all.flat()))
+    trials.set(partition, foresee(partition, load, foreseen));
   return all.map((entries) => {
     const own = new Set(entries.map(({ partition }) => trials.get(partition)));
     return [entries, Promise.all(own).then(() => refuseFromFirst(entries, foreseen))];
@@ -75,15 +75,15 @@ export function tryFirst<Each extends Entry>(all: Each[][]): [Each[], Promise<bo
 }
 
 /** Tries one partition's entries, which its room already expects. */
-async function foresee(partition: Partition, entries: Entry[], foreseen: Foreseen): Promise<void> {
-  const [own, { onItsWay }] = [amountOf(entries), partition.room];
-  const ahead = { messages: onItsWay.messages - own.messages, bytes: onItsWay.bytes - own.bytes };
+async function foresee(partition: Partition, load: Load, foreseen: Foreseen): Promise<void> {
+  const { onItsWay } = partition.room;
+  const ahead = { messages: onItsWay.messages - load.messages, bytes: onItsWay.bytes - load.bytes };
   try {
-    for (const lot of lotsOf(entries)) {
+    for (const { entries: lot, messages, bytes } of lotsOf(load)) {
       const question = ['try', (lot[0] as Entry).shape, flatten(lot), ahead.messages, ahead.bytes] as const;
       const answer = await partition.rehearse<[NotTaken, [number, number]] | false>(question);
       if (answer === 'stalled') {
-        for (const entry of entries) foreseen.set(entry, OUT_OF_REACH);
+        for (const entry of load.entries) foreseen.set(entry, OUT_OF_REACH);
         return;
       }
       // The real offers wait for the new shape, and are promised nothing.
@@ -91,12 +91,12 @@ async function foresee(partition: Partition, entries: Entry[], foreseen: Foresee
       partition.room.learn(answer[1]);
       for (const entry of lot) entry.isPromised = true;
       for (const [index, problem] of answer[0]) if (!problem) foreseen.set(lot[index] as Entry, 'is full');
-      ahead.messages += lot.length;
-      ahead.bytes += amountOf(lot).bytes;
+      ahead.messages += messages;
+      ahead.bytes += bytes;
     }
   } catch (error) {
     if (!(error instanceof ScriptError)) throw error;
-    for (const entry of entries) foreseen.set(entry, 'is faulty');
+    for (const entry of load.entries) foreseen.set(entry, 'is faulty');
   }
 }
 

@@ -4,17 +4,18 @@ import { limits } from '../limits.js';
 import type { Partition } from '../partition/partition.js';
 import { promiseRoom, tryFirst } from './foresight.js';
 import {
-  amountOf,
   byPartition,
   type Entry,
   flatten,
   isOutOfReach,
+  type Load,
   lotsOf,
   type NotTaken,
   type Offer,
   OUT_OF_REACH,
   type Publisher,
   refuse,
+  workOf,
 } from './offers.js';
 import { Extra } from './placement.js';
 import type { OfferTarget } from './target.js';
@@ -36,9 +37,9 @@ function entryFor<Offered extends Offer>(destination: OfferTarget, offer: Offere
 }
 
 /** Sorts entries by partition, and tells each partition's room that they are coming. */
-function expected<Each extends Entry>(entries: Each[]): Map<Partition, Each[]> {
+function expected<Each extends Entry>(entries: Each[]): Map<Partition, Load<Each>> {
   const loads = byPartition(entries);
-  for (const [{ room }, own] of loads) room.expect(amountOf(own));
+  for (const [{ room }, load] of loads) room.expect(load);
   return loads;
 }
 
@@ -84,10 +85,10 @@ export class Intake<Offered extends Offer = Offer> {
   }
 
   private deliver(entries: Entry<Offered>[], loads = byPartition(entries)): Offering<Offered>[] {
-    const rounds = [...loads].map(([partition, own]) => ({
-      own,
-      destination: (own[0] as Entry).destination,
-      left: this.offerAll(partition, own),
+    const rounds = [...loads].map(([partition, load]) => ({
+      own: load.entries,
+      destination: (load.entries[0] as Entry).destination,
+      left: this.offerAll(partition, load),
     }));
     // A new shape may bring messages of several partitions together, so a destination's go again as one, in order.
     const repeats = new Map<OfferTarget, Promise<void>>();
@@ -111,7 +112,7 @@ export class Intake<Offered extends Offer = Offer> {
   /** One publisher's. Meanwhile they take no room from others in the partitions that work. */
   private async offerAfterStall(entries: Entry<Offered>[]): Promise<void> {
     const loads = byPartition(entries);
-    for (const [{ room }, own] of loads) room.withdraw(amountOf(own));
+    for (const [{ room }, load] of loads) room.withdraw(load);
     while ([...loads.keys()].some(({ lane }) => lane.health.isStalled)) await sleep(STALLED_RETRY_MS);
     const intake = new Intake<Offered>(this.onDropped);
     for (const { destination, offer } of entries) intake.add(destination, offer);
@@ -131,24 +132,28 @@ export class Intake<Offered extends Offer = Offer> {
   }
 
   /** Resolves with the entries that must be offered again. */
-  private async offerAll(partition: Partition, entries: Entry[]): Promise<Entry[]> {
-    const lots = lotsOf(partition.lane.health.isStalled ? this.thoseWhoWait(entries) : entries);
+  private async offerAll(partition: Partition, load: Load): Promise<Entry[]> {
+    const sent = partition.lane.health.isStalled
+      ? byPartition(this.thoseWhoWait(load.entries)).get(partition)
+      : load;
+    const lots = sent ? lotsOf(sent) : [];
+    const unanswered = () => lots.flatMap(({ entries }) => entries);
     try {
       for (; lots[0]; lots.shift()) {
         const [lot] = lots;
         const result = await offer(partition, lot);
-        if (typeof result !== 'number') this.noteNotTaken(lot, result, entries);
-        else return await awaitShape((lot[0] as Entry).destination, result).then(() => lots.flat());
+        if (typeof result !== 'number') this.noteNotTaken(lot.entries, result, load.entries);
+        else return await awaitShape((lot.entries[0] as Entry).destination, result).then(unanswered);
       }
     } catch (error) {
       if (!(error instanceof SlotDropped || error instanceof ScriptError)) throw error;
-      for (const entry of lots.flat()) {
+      for (const entry of unanswered()) {
         if (error instanceof ScriptError) this.turnAway(entry, 'is faulty');
         // It was deleted meanwhile. For a publish that is as if it had arrived just before. Any other is kept where it is.
         else if (entry.offer.place) refuse(entry, 'was deleted');
       }
     } finally {
-      partition.room.arrive(amountOf(entries));
+      partition.room.arrive(load);
     }
     return [];
   }
@@ -180,12 +185,13 @@ export class Intake<Offered extends Offer = Offer> {
 }
 
 /** Resolves with the offers that were not taken, or with how long the partition has been sealed. */
-function offer(partition: Partition, lot: Entry[]): Promise<NotTaken | number> {
-  const { shape, destination } = lot[0] as Entry;
+function offer(partition: Partition, lot: Load): Promise<NotTaken | number> {
+  const { entries, bytes } = lot;
+  const { shape } = entries[0] as Entry;
   const refused = new Set<number>();
-  for (const { offer } of lot) if (offer.publisher.refusal !== undefined) refused.add(offer.publisher.number);
-  const cost = { work: lot.length * destination.feeds.size, bytes: amountOf(lot).bytes };
-  return partition.lane.call(['offer', shape, flatten(lot), [...refused]], cost);
+  for (const { offer } of entries)
+    if (offer.publisher.refusal !== undefined) refused.add(offer.publisher.number);
+  return partition.lane.call(['offer', shape, flatten(entries), [...refused]], { work: workOf(lot), bytes });
 }
 
 async function awaitShape(destination: OfferTarget, sealedForMs: number): Promise<void> {

@@ -45,6 +45,11 @@ export interface Entry<Offered extends Offer = Offer> {
   isPromised: boolean;
 }
 
+/** One or more entries for one partition, and the room that they need. */
+export interface Load<Each extends Entry = Entry> extends Amount {
+  readonly entries: Each[];
+}
+
 /** The offers that a partition did not take: each one's place, and why it is invalid or false for lack of room. */
 export type NotTaken = [index: number, problem: string | false][];
 
@@ -58,36 +63,45 @@ export const OUT_OF_REACH = 'is out of reach';
 export const isOutOfReach = ({ partition, destination, offer }: Entry) =>
   partition.lane.health.isStalled && !offer.publisher.canWait && !destination.isShare;
 
-export function byPartition<Each extends Entry>(entries: readonly Each[]): Map<Partition, Each[]> {
-  const loads = new Map<Partition, Each[]>();
+function addTo<Each extends Entry>(load: Load<Each>, entry: Each): void {
+  load.entries.push(entry);
+  load.messages++;
+  load.bytes += entry.offer.message.bytes.length;
+}
+
+const loadOf = <Each extends Entry>(first: Each): Load<Each> => ({
+  entries: [first],
+  messages: 1,
+  bytes: first.offer.message.bytes.length,
+});
+
+export function byPartition<Each extends Entry>(entries: readonly Each[]): Map<Partition, Load<Each>> {
+  const loads = new Map<Partition, Load<Each>>();
   for (const entry of entries) {
     const load = loads.get(entry.partition);
-    if (load) load.push(entry);
-    else loads.set(entry.partition, [entry]);
+    if (load) addTo(load, entry);
+    else loads.set(entry.partition, loadOf(entry));
   }
   return loads;
 }
 
-/** Cuts one partition's entries into as many as one call may take. */
-export function lotsOf(entries: readonly Entry[]): Entry[][] {
-  const lots: Entry[][] = [];
-  for (let end = 0; end < entries.length; ) {
-    let [work, bytes] = [0, 0];
-    const from = end;
-    while (end < entries.length && work < limits.offersPerCall && bytes < limits.offerBytesPerCall) {
-      const { destination, offer } = entries[end++] as Entry;
-      work += destination.feeds.size;
-      bytes += offer.message.bytes.length;
-    }
-    lots.push(entries.slice(from, end));
+/** The work that a partition's script has with a load: its messages times their destination's groups. */
+export const workOf = ({ entries, messages }: Load) =>
+  messages * (entries[0] as Entry).destination.feeds.size;
+
+const fitsOneCall = (load: Load) =>
+  workOf(load) < limits.offersPerCall && load.bytes < limits.offerBytesPerCall;
+
+/** Cuts a load into lots, each of which one call may take. A lot's last entry may overshoot. */
+export function lotsOf(load: Load): Load[] {
+  if (fitsOneCall(load)) return [load];
+  const lots: Load[] = [];
+  for (const entry of load.entries) {
+    const lot = lots.at(-1);
+    if (lot && fitsOneCall(lot)) addTo(lot, entry);
+    else lots.push(loadOf(entry));
   }
   return lots;
-}
-
-export function amountOf(entries: readonly Entry[]): Amount {
-  let bytes = 0;
-  for (const { offer } of entries) bytes += offer.message.bytes.length;
-  return { messages: entries.length, bytes };
 }
 
 /** See lua/intake.lua. */
