@@ -6,7 +6,8 @@ import { fileURLToPath } from 'node:url';
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
 const [PACKAGES, TARGET] = [join(ROOT, 'packages'), join(ROOT, 'dist')];
-const SIBLING = /(from |import\()(['"])@seriatim\/([a-z]+)\2/g;
+/** `@seriatim/NAME` is a package's index.js, and `@seriatim/NAME/FOLDER` is that of one of its folders. */
+const SIBLING = /(from |import\()(['"])@seriatim\/([a-z]+)(\/[a-z]+)?\2/g;
 
 const manifestIn = (folder) => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
 const dependenciesIn = (folder) => manifestIn(folder).dependencies ?? {};
@@ -37,8 +38,8 @@ function checkDependencies(name) {
 function contentOf(path) {
   const bytes = readFileSync(join(PACKAGES, path));
   if (!/\.(js|ts)$/.test(path) || path.startsWith('console/')) return bytes;
-  const byPath = (_, keyword, _quote, name) =>
-    `${keyword}'${posix.relative(posix.dirname(path), `${name}/dist/index.js`)}'`;
+  const byPath = (_, keyword, _quote, name, folder = '') =>
+    `${keyword}'${posix.relative(posix.dirname(path), `${name}/dist${folder}/index.js`)}'`;
   return Buffer.from(
     bytes
       .toString()

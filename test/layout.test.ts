@@ -22,8 +22,10 @@ const LAYERS = [
   ['protocol', 'settings', 'store'],
   ['cluster'],
   ['sequencer', 'access'],
-  ['broker', 'connectors', 'gateway', 'client'],
-  ['admin', 'console'],
+  ['broker', 'connectors', 'gateway'],
+  ['admin'],
+  ['client'],
+  ['console'],
   ['cli'],
 ];
 

@@ -1,5 +1,5 @@
 // Other tests start their nodes from a bundle of dist/. These run the files as users get them.
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import {
   connect,
   createDestination,
@@ -24,6 +24,20 @@ test('Node.js can load every module, also those that a node loads only when it n
   expect(
     await run(process.execPath, ['--input-type=module', '--eval', program, ...modules.map(String)]),
   ).toMatchObject({ code: 0, stderr: [] });
+});
+
+test("the client library takes only types from the server's packages, so it loads none of them", () => {
+  const library = new URL('client/', DIST);
+  const imported = readdirSync(library, { recursive: true })
+    .filter((name) => name.endsWith('.js'))
+    .map((name) => new URL(name, library))
+    .flatMap((file) =>
+      [...readFileSync(file, 'utf8').matchAll(/(?:from |import ?\(?)'(\.[^']+)'/g)].map(
+        ([, path]) => new URL(path, file).href,
+      ),
+    );
+  expect(imported.length).toBeGreaterThan(10);
+  expect(imported.filter((url) => !url.startsWith(library.href))).toEqual([]);
 });
 
 test('bin/seriatim.js runs a node that orders messages, and a command that reads its state', async () => {

@@ -1,5 +1,16 @@
-// A payload as a request gives it.
+// A message as an answer shows it, and a payload as a request gives it.
 import { z } from 'zod';
+
+export const encoding = z.enum(['utf8', 'base64']);
+
+export const message = z.object({
+  topic: z.string(),
+  payload: z.string(),
+  encoding: encoding.describe('base64 for a payload that is not UTF-8'),
+  properties: z.record(z.string(), z.string()).describe('the user properties'),
+});
+
+export type StoredMessage = z.input<typeof message>;
 
 /** The request has been through JSON.parse, which rounds such a number without a word. */
 function hasRoundedNumber(value: unknown): boolean {
@@ -18,19 +29,11 @@ export const payload = z
     'has a number too long for JSON to keep; send the payload as a string',
   );
 
-interface Given {
+export interface GivenPayload {
   payload?: unknown;
-  encoding: 'utf8' | 'base64';
+  encoding: z.output<typeof encoding>;
 }
 
-export const isEncoded = (given: Given) =>
+export const isEncoded = (given: GivenPayload) =>
   given.encoding === 'utf8' || z.base64().safeParse(given.payload).success;
 export const NOT_ENCODED = { path: ['payload'], error: 'is not base64' };
-
-/** A string is taken as it is, and any other value as JSON. */
-export function toBytes(given: Given): Buffer {
-  return Buffer.from(
-    typeof given.payload === 'string' ? given.payload : JSON.stringify(given.payload),
-    given.encoding,
-  );
-}

@@ -1,25 +1,11 @@
-import {
-  FileMistake,
-  hashPassword,
-  readAclFile,
-  readPasswordFile,
-  ruleSettings,
-  userName,
-} from '@seriatim/access';
+import { FileMistake, hashPassword, readAclFile, readPasswordFile, userName } from '@seriatim/access';
 import { Refusal } from '@seriatim/sequencer';
 import { z } from 'zod';
-import { listOf, pageOf, paging } from '../forms/common.js';
+import { changedUser, importCounts, mosquittoFiles, rules, user, userChange } from '../forms/access.js';
+import { listOf, paging } from '../forms/common.js';
 import { parse } from '../http/problems.js';
 import { route } from '../http/route.js';
-
-const LONGEST_PASSWORD = 1024;
-
-const user = z.object({
-  name: z.string(),
-  password: z.string().nullable().describe('how it is hashed, if it has one'),
-  disabled: z.boolean(),
-});
-const rules = z.strictObject({ rules: ruleSettings.nullable().describe('null allows everything') });
+import { pageOf } from './pages.js';
 
 function read<Content>(
   name: string,
@@ -56,11 +42,8 @@ export const accessRoutes = [
     method: 'PUT',
     path: '/users/{name}',
     summary: 'Create a user, set its password, or disable it; what is left out stays',
-    body: z.strictObject({
-      password: z.string().min(1).max(LONGEST_PASSWORD).optional(),
-      disabled: z.boolean().optional(),
-    }),
-    result: z.object({ name: z.string(), created: z.boolean() }),
+    body: userChange,
+    result: changedUser,
     statuses: [200, 201],
     async handle({ access, params, body, by, reply }) {
       const { name } = parse(z.object({ name: userName }), params);
@@ -94,10 +77,8 @@ export const accessRoutes = [
     method: 'POST',
     path: '/users/import',
     summary: "Take the users of a Mosquitto password file, and replace the rules with an ACL file's",
-    body: z
-      .strictObject({ passwordFile: z.string().optional(), aclFile: z.string().optional() })
-      .describe('the text of each'),
-    result: z.object({ users: z.int(), rules: z.int() }),
+    body: mosquittoFiles,
+    result: importCounts,
     async handle({ access: { registry }, body, by }) {
       const users = [...(read('passwordFile', body.passwordFile, readPasswordFile) ?? [])];
       const imported = read('aclFile', body.aclFile, readAclFile);

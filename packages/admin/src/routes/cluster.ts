@@ -1,61 +1,21 @@
-import { retainedHistorySettings } from '@seriatim/broker';
 import { reportOf } from '@seriatim/cluster';
-import { filterProblem } from '@seriatim/protocol';
 import { Refusal } from '@seriatim/sequencer';
-import { checked } from '@seriatim/settings';
-import { z } from 'zod';
-import { listOf, message, pageOf, paging, showMessage, showPage } from '../forms/common.js';
+import {
+  change,
+  changesQuery,
+  client,
+  clientsQuery,
+  history,
+  node,
+  retainedQuery,
+  subscription,
+  subscriptionsQuery,
+} from '../forms/cluster.js';
+import { listOf, paging } from '../forms/common.js';
+import { message } from '../forms/messages.js';
 import { route } from '../http/route.js';
-
-const node = z.object({
-  id: z.string(),
-  incarnation: z.string(),
-  master: z.boolean(),
-  joinedAt: z.string(),
-  clients: z.int(),
-  weight: z.int().describe('its share of new clients, from 0 to 64'),
-  spare: z.number().describe('the share of its time that it is idle'),
-  performanceIndex: z.number().describe('its delay over nodeDelayGoal'),
-  ready: z.boolean(),
-  faults: z
-    .array(
-      z.object({
-        slot: z.string(),
-        destination: z.string().optional(),
-        partition: z.int().optional(),
-        error: z.string(),
-        since: z.string(),
-      }),
-    )
-    .describe('the slots that it has found faulty, or that do not answer it'),
-});
-
-const client = z.object({
-  clientId: z.string(),
-  user: z.string().optional(),
-  connected: z.boolean(),
-  node: z.string().optional(),
-  queued: z.int(),
-  queuedBytes: z.int(),
-  expiresAt: z.string().optional(),
-});
-
-const change = z.object({
-  revision: z.int(),
-  at: z.string(),
-  by: z.string(),
-  action: z.enum(['created', 'changed', 'deleted']),
-  kind: z.string(),
-  name: z.string(),
-  detail: z.record(z.string(), z.unknown()).optional(),
-});
-
-const revision = z
-  .string()
-  .regex(/^\d{1,15}$/, 'must be a revision')
-  .transform(Number)
-  .optional();
-const history = z.strictObject({ rules: retainedHistorySettings });
+import { showMessage } from './messages.js';
+import { pageOf, showPage } from './pages.js';
 
 export const clusterRoutes = [
   route({
@@ -90,7 +50,7 @@ export const clusterRoutes = [
     method: 'GET',
     path: '/clients',
     summary: 'List the sessions of the whole cluster, connected or not',
-    query: paging.extend({ search: z.string().optional().describe('only client ids that contain this') }),
+    query: clientsQuery,
     result: listOf(client),
     handle: async ({ broker, query }) =>
       showPage(await broker.directory.list(query.cursor, query.limit, query.search), (each) => each),
@@ -99,8 +59,8 @@ export const clusterRoutes = [
     method: 'GET',
     path: '/subscriptions',
     summary: "List a session's subscriptions",
-    query: paging.extend({ clientId: z.string() }),
-    result: listOf(z.object({ filter: z.string(), qos: z.int() })),
+    query: subscriptionsQuery,
+    result: listOf(subscription),
     async handle({ broker, query }) {
       const subscriptions = await broker.directory.subscriptionsOf(query.clientId);
       if (!subscriptions) throw new Refusal('not-found', 'That client id has no session.');
@@ -111,7 +71,7 @@ export const clusterRoutes = [
     method: 'GET',
     path: '/retained',
     summary: 'List the retained messages that match a filter',
-    query: paging.extend({ filter: checked(filterProblem).default('#') }),
+    query: retainedQuery,
     result: listOf(message),
     handle: async ({ broker, query }) =>
       showPage(await broker.retained.list(query.filter, query.cursor, query.limit), showMessage),
@@ -129,11 +89,7 @@ export const clusterRoutes = [
     method: 'GET',
     path: '/changes',
     summary: 'List who changed what and when',
-    query: paging.extend({
-      since: revision,
-      cursor: revision,
-      order: z.enum(['oldest', 'newest']).default('oldest'),
-    }),
+    query: changesQuery,
     result: listOf(change),
     async handle({ cluster, query }) {
       const { since = 0, cursor, order, limit } = query;

@@ -6,62 +6,29 @@ import {
   pull,
   Refusal,
   Token,
-  tagProblem,
 } from '@seriatim/sequencer';
-import { checked, duration, milliseconds } from '@seriatim/settings';
-import { z } from 'zod';
-import { encoding, listOf, message, paging, showMessage, showPage } from '../forms/common.js';
-import { isEncoded, NOT_ENCODED, payload, toBytes } from '../forms/messages.js';
+import { milliseconds } from '@seriatim/settings';
+import { listOf } from '../forms/common.js';
+import {
+  acknowledged,
+  answered,
+  type ClaimedMessage,
+  claim,
+  claimed,
+  waiting,
+  waitingQuery,
+} from '../forms/consuming.js';
 import type { Backend } from '../http/backend.js';
 import { route } from '../http/route.js';
+import { showMessage, toBytes } from './messages.js';
+import { showPage } from './pages.js';
 
-const MOST_CLAIMS = 256;
-const LONGEST_WAIT = '60s';
-
-const waiting = message.extend({
-  key: z.string(),
-  sequence: z.int().optional(),
-  position: z.int().optional(),
-  state: z.enum(['held', 'released']),
-  ageMs: z.int(),
-});
-
-const claim = z
-  .strictObject({
-    group: z.string().default('default'),
-    max: z.int().min(1).max(MOST_CLAIMS).default(1),
-    wait: duration
-      .refine((text) => milliseconds(text) <= milliseconds(LONGEST_WAIT), `must be at most ${LONGEST_WAIT}`)
-      .default('0s')
-      .describe('how long to wait if nothing is ready'),
-  })
-  .prefault({});
-
-const claimed = message.extend({
-  token: z.string(),
-  key: z.string(),
-  sequence: z.string().optional(),
-  position: z.int(),
-  attempt: z.int(),
-});
-
-function showClaim(delivery: Pulled): z.input<typeof claimed> {
+function showClaim(delivery: Pulled): ClaimedMessage {
   const { token, key, sequence, position, attempt } = delivery;
   const shown = showMessage(delivery.message.withoutUserProperties(isDeliveryProperty));
   const properties = { ...shown.properties, ...Object.fromEntries(deliveryProperties(delivery)) };
   return { token, key, sequence, position, attempt, ...shown, properties };
 }
-
-const answered = z.strictObject({ token: z.string(), reason: z.string().optional() });
-
-const acknowledged = z
-  .strictObject({
-    token: z.string(),
-    tag: checked(tagProblem).optional().describe("chooses among the group's routes"),
-    payload: payload.optional().describe('what the next stage gets in place of this one'),
-    encoding: encoding.default('utf8'),
-  })
-  .refine(isEncoded, NOT_ENCODED);
 
 async function answer(
   { cluster, sequencer }: Pick<Backend, 'cluster' | 'sequencer'>,
@@ -81,7 +48,7 @@ export const consumingRoutes = [
     method: 'GET',
     path: '/destinations/{name}/messages',
     summary: 'Browse waiting messages without consuming them',
-    query: paging.extend({ key: z.string().min(1).optional(), group: z.string().optional() }),
+    query: waitingQuery,
     result: listOf(waiting),
     async handle({ catalog, params, query }) {
       const page = await browse(await catalog.get(params.name), query, query.cursor, query.limit);

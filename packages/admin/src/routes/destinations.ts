@@ -1,77 +1,23 @@
-import {
-  type Destination,
-  destinationName,
-  destinationSettings,
-  type Precondition,
-  surveyStats,
-  TOTALS,
-} from '@seriatim/sequencer';
+import { type Destination, destinationName, type Precondition, surveyStats } from '@seriatim/sequencer';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import { alongside, dryRun, flag, listOf, pageOf, paging } from '../forms/common.js';
+import { listOf, paging } from '../forms/common.js';
+import {
+  destination,
+  destinationChangeQuery,
+  destinationSummary,
+  settingsBody,
+  stats,
+} from '../forms/destinations.js';
 import { parse } from '../http/problems.js';
 import { route } from '../http/route.js';
-
-const described = z.object({ name: z.string(), revision: z.int(), ...destinationSettings.shape });
-
-const stats = z.object({
-  ...Object.fromEntries(
-    [
-      'messages',
-      'bytes',
-      'held',
-      'handingOver',
-      'oldestMs',
-      'rememberedKeys',
-      'deadLetters',
-      'deadLetterBytes',
-      ...TOTALS,
-    ].map((name) => [name, z.int()]),
-  ),
-  keys: z.record(z.string(), z.int()),
-  faults: z
-    .array(
-      z.object({
-        partition: z.int(),
-        error: z.string(),
-        since: z.string(),
-        isUnread: z.boolean().describe('the figures leave this partition out'),
-      }),
-    )
-    .describe('the partitions that are faulty, or do not answer'),
-  groups: z.record(
-    z.string(),
-    z.object({
-      backlog: z.int(),
-      oldestMs: z.int(),
-      consumers: z.int(),
-      inFlight: z.int(),
-      paused: z.boolean(),
-      delayMs: z.int().optional(),
-      performanceIndex: z.number().optional(),
-      share: z.int().optional(),
-      routed: z.record(z.string(), z.int()).optional(),
-    }),
-  ),
-});
-
-const changing = z.strictObject({
-  force: flag.describe('delete waiting messages if the change means that'),
-  dryRun,
-  alongside,
-});
-
-/** What GET gave may be sent back as it is. */
-const settingsBody = z.preprocess((body) => {
-  if (typeof body !== 'object' || body === null || Array.isArray(body)) return body;
-  return Object.fromEntries(Object.entries(body).filter(([name]) => name !== 'name' && name !== 'revision'));
-}, destinationSettings);
+import { pageOf } from './pages.js';
 
 const show = ({ name, revision, settings }: Destination) => ({ name, revision, ...settings });
 
-function showWithTag(reply: FastifyReply, destination: Destination) {
-  reply.header('etag', `"${destination.revision}"`);
-  return show(destination);
+function showWithTag(reply: FastifyReply, shown: Destination) {
+  reply.header('etag', `"${shown.revision}"`);
+  return show(shown);
 }
 
 /** RFC 9110 §13.1. The entity tag is the revision, and may be given without its quotes. */
@@ -99,23 +45,23 @@ export const destinationRoutes = [
     path: '/destinations',
     summary: 'List the destinations',
     query: paging,
-    result: listOf(described),
+    result: listOf(destination),
     handle: async ({ catalog, query }) => pageOf((await catalog.list()).map(show), ({ name }) => name, query),
   }),
   route({
     method: 'GET',
     path: '/destinations/{name}',
     summary: "Read a destination's settings; its ETag is its revision",
-    result: described,
+    result: destination,
     handle: async ({ catalog, params, reply }) => showWithTag(reply, await catalog.get(params.name)),
   }),
   route({
     method: 'PUT',
     path: '/destinations/{name}',
     summary: 'Create or change a destination; If-Match guards a change',
-    query: changing,
+    query: destinationChangeQuery,
     body: settingsBody,
-    result: described,
+    result: destination,
     statuses: [200, 201],
     async handle({ catalog, params, query, body, by, request, reply }) {
       const { name } = parse(z.object({ name: destinationName }), params);
@@ -128,7 +74,7 @@ export const destinationRoutes = [
     method: 'DELETE',
     path: '/destinations/{name}',
     summary: 'Delete a destination; one that holds messages needs force',
-    query: changing,
+    query: destinationChangeQuery,
     handle: ({ catalog, params, query, by, request }) =>
       catalog.delete(params.name, { ...query, by, precondition: preconditionOf(request) }),
   }),
@@ -146,7 +92,7 @@ export const destinationRoutes = [
     path: '/stats',
     summary: 'List the same for every destination',
     query: paging,
-    result: listOf(z.object({ name: z.string(), mode: z.string(), stats })),
+    result: listOf(destinationSummary),
     async handle({ catalog, query }) {
       const { items: destinations, next } = pageOf(await catalog.list(), ({ name }) => name, query);
       const items = [];

@@ -1,35 +1,9 @@
-import { encodeUserProperties, Message, topicProblem } from '@seriatim/protocol';
-import { checked } from '@seriatim/settings';
-import { z } from 'zod';
-import { encoding } from '../forms/common.js';
-import { isEncoded, NOT_ENCODED, payload, toBytes } from '../forms/messages.js';
+import { encodeUserProperties, Message } from '@seriatim/protocol';
+import type { z } from 'zod';
+import { outcomes, publication, type published } from '../forms/publishing.js';
 import { sendProblem } from '../http/problems.js';
 import { route } from '../http/route.js';
-
-const MOST_MESSAGES = 10_000;
-const MOST_PROPERTIES = 10_000;
-const MOST_STRING_BYTES = 65_535;
-
-const propertyText = z
-  .string()
-  .refine(
-    (text) => !text.includes('\0') && Buffer.byteLength(text) <= MOST_STRING_BYTES,
-    'must have no NUL, and at most 65,535 bytes',
-  );
-
-const published = z
-  .strictObject({
-    topic: checked(topicProblem),
-    payload: payload.default('').describe('a string is sent as it is, and any other value as JSON'),
-    encoding: encoding.default('utf8'),
-    properties: z
-      .record(propertyText, z.union([propertyText, z.number(), z.boolean()]))
-      .meta({ maxProperties: MOST_PROPERTIES })
-      .default({}),
-    retain: z.boolean().default(false),
-    expirySeconds: z.int().min(0).max(0xffff_ffff).optional(),
-  })
-  .refine(isEncoded, NOT_ENCODED);
+import { toBytes } from './messages.js';
 
 function toMessage(given: z.output<typeof published>): Message {
   const { topic, retain, expirySeconds, properties } = given;
@@ -43,18 +17,13 @@ function toMessage(given: z.output<typeof published>): Message {
   });
 }
 
-const outcome = z.object({
-  status: z.enum(['stored', 'invalid', 'not-retained', 'refused']),
-  reason: z.string().optional(),
-});
-
 export const publishingRoutes = [
   route({
     method: 'POST',
     path: '/publish',
     summary: 'Publish a message, or an array of them in order, at QoS 1',
-    body: z.union([published, z.array(published).max(MOST_MESSAGES)]),
-    result: z.object({ results: z.array(outcome) }),
+    body: publication,
+    result: outcomes,
     async handle({ broker, body, reply }) {
       const results = await broker.publish([body].flat().map(toMessage), 'http');
       const refused = results.findIndex(({ status }) => status === 'refused');

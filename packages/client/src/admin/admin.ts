@@ -1,6 +1,7 @@
+import type * as Forms from '@seriatim/admin/forms';
 import type * as Api from './forms.js';
 import { type AdminOptions, ApiError, type Call, Http, type Query, step } from './http.js';
-import { type Listing, listing, type Page } from './listing.js';
+import { type Listing, listing } from './listing.js';
 
 const at = (destination: string, rest = '') => `/destinations/${step(destination)}${rest}`;
 
@@ -75,10 +76,7 @@ export class Admin {
     return listing(this.#http, '/stats');
   }
 
-  keys(
-    destination: string,
-    query: { state?: Api.KeyState; search?: string } = {},
-  ): Listing<Api.KeyDescription> {
+  keys(destination: string, query: Forms.KeyFilter = {}): Listing<Api.KeyDescription> {
     return listing(this.#http, at(destination, '/keys'), query);
   }
 
@@ -96,21 +94,17 @@ export class Admin {
     return this.#onKey('POST', destination, '/skip', { key, group });
   }
 
-  retry(
-    destination: string,
-    key: string,
-    { group }: { group?: string } = {},
-  ): Promise<Api.KeyDescription & { retried: string[] }> {
+  retry(destination: string, key: string, { group }: { group?: string } = {}): Promise<Forms.RetriedKey> {
     return this.#onKey('POST', destination, '/retry', { key, group });
   }
 
   /** Sets the key's next number, or without one lets it start again. */
-  reset(destination: string, key: string, { next }: { next?: number } = {}): Promise<Api.KeyDescription> {
+  reset(destination: string, key: string, { next }: Forms.Reset = {}): Promise<Api.KeyDescription> {
     return this.#onKey('POST', destination, '/reset', { key }, { next });
   }
 
   /** Browses waiting messages, and consumes none. */
-  messages(destination: string, query: { key?: string; group?: string } = {}): Listing<Api.WaitingMessage> {
+  messages(destination: string, query: Forms.WaitingFilter = {}): Listing<Api.WaitingMessage> {
     return listing(this.#http, at(destination, '/messages'), query);
   }
 
@@ -119,15 +113,12 @@ export class Admin {
   }
 
   /** Many letters become a job that is still running when this resolves. Follow it with `job`. */
-  redrive(destination: string, selection: Api.LetterFilter & { ids?: string[] } = {}): Promise<Api.Job> {
+  redrive(destination: string, selection: Forms.LetterSelection = {}): Promise<Api.Job> {
     return this.#http.call('POST', at(destination, '/dead-letters/redrive'), { body: selection });
   }
 
   /** The same. Without a filter it needs `all`. */
-  purge(
-    destination: string,
-    selection: Api.LetterFilter & { ids?: string[]; all?: boolean },
-  ): Promise<Api.Job> {
+  purge(destination: string, selection: Forms.LetterSelection & { all?: boolean }): Promise<Api.Job> {
     return this.#http.call('POST', at(destination, '/dead-letters/purge'), { body: selection });
   }
 
@@ -137,9 +128,8 @@ export class Admin {
 
   /** Publishes in order. Resolves with what became of each message, even if some were not stored. */
   async publish(messages: Api.NewMessage | Api.NewMessage[]): Promise<Api.PublishResult[]> {
-    type Answer = { results: Api.PublishResult[] };
     try {
-      return (await this.#http.call<Answer>('POST', '/publish', { body: messages })).results;
+      return (await this.#http.call<Forms.PublishResults>('POST', '/publish', { body: messages })).results;
     } catch (error) {
       if (error instanceof ApiError && Array.isArray(error.problem.results)) return error.problem.results;
       throw error;
@@ -147,19 +137,13 @@ export class Admin {
   }
 
   /** Claims ready messages, each of a different key. `wait` is a duration, such as `30s`. */
-  async claim(
-    destination: string,
-    body: { group?: string; max?: number; wait?: string } = {},
-  ): Promise<Api.ClaimedMessage[]> {
-    return (await this.#http.call<Page<Api.ClaimedMessage>>('POST', at(destination, '/claim'), { body }))
+  async claim(destination: string, body: Forms.Claim = {}): Promise<Api.ClaimedMessage[]> {
+    return (await this.#http.call<Api.Page<Api.ClaimedMessage>>('POST', at(destination, '/claim'), { body }))
       .items;
   }
 
   /** The tag chooses among the group's routes, and the payload is what the next stage gets. */
-  ack(
-    token: string,
-    result: { tag?: string } & Pick<Api.NewMessage, 'payload' | 'encoding'> = {},
-  ): Promise<void> {
+  ack(token: string, result: Omit<Forms.Acknowledgement, 'token'> = {}): Promise<void> {
     return this.#http.call('POST', '/ack', { body: { token, ...result } });
   }
 
@@ -175,7 +159,7 @@ export class Admin {
     return listing(this.#http, '/nodes');
   }
 
-  clients(query: { search?: string } = {}): Listing<Api.ClientDescription> {
+  clients(query: Forms.ClientFilter = {}): Listing<Api.ClientDescription> {
     return listing(this.#http, '/clients', query);
   }
 
@@ -183,7 +167,7 @@ export class Admin {
     return listing(this.#http, '/subscriptions', { clientId });
   }
 
-  retained(query: { filter?: string } = {}): Listing<Api.StoredMessage> {
+  retained(query: Forms.RetainedFilter = {}): Listing<Api.StoredMessage> {
     return listing(this.#http, '/retained', query);
   }
 
@@ -193,7 +177,7 @@ export class Admin {
   }
 
   /** Oldest first, unless `order` says otherwise. */
-  changes(query: { since?: number; order?: 'oldest' | 'newest' } = {}): Listing<Api.Change> {
+  changes(query: Forms.ChangeFilter = {}): Listing<Api.Change> {
     return listing(this.#http, '/changes', query);
   }
 
@@ -202,10 +186,7 @@ export class Admin {
   }
 
   /** What is left out stays. */
-  putUser(
-    name: string,
-    body: { password?: string; disabled?: boolean },
-  ): Promise<{ name: string; created: boolean }> {
+  putUser(name: string, body: Forms.UserChange): Promise<Forms.ChangedUser> {
     return this.#http.call('PUT', `/users/${step(name)}`, { body });
   }
 
@@ -214,7 +195,7 @@ export class Admin {
   }
 
   /** Takes the text of Mosquitto's files. */
-  importUsers(body: { passwordFile?: string; aclFile?: string }): Promise<{ users: number; rules: number }> {
+  importUsers(body: Forms.MosquittoFiles): Promise<Forms.ImportCounts> {
     return this.#http.call('POST', '/users/import', { body });
   }
 

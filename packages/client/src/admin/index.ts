@@ -2,4 +2,4 @@
 export { type Admin, createAdmin } from './admin.js';
 export type * from './forms.js';
 export { type AdminOptions, ApiError } from './http.js';
-export type { Listing, Page } from './listing.js';
+export type { Listing } from './listing.js';

@@ -1,10 +1,6 @@
+import type * as Forms from '@seriatim/admin/forms';
+import type { Page } from './forms.js';
 import type { Http, Query } from './http.js';
-
-export interface Page<Item> {
-  items: Item[];
-  /** The cursor of what follows, or null at the end. */
-  next: string | null;
-}
 
 /** A list in the API. Nothing is fetched until it is read. */
 export interface Listing<Item> extends AsyncIterable<Item> {
@@ -15,7 +11,8 @@ export interface Listing<Item> extends AsyncIterable<Item> {
   all(): Promise<Item[]>;
 }
 
-const LARGEST_PAGE = 1000;
+/** Importing the value would load the server, so the compiler checks this copy. */
+const LARGEST_PAGE: typeof Forms.LARGEST_PAGE = 1000;
 
 export function listing<Item>(http: Http, path: string, query: Query = {}): Listing<Item> {
   const page: Listing<Item>['page'] = (options) =>

@@ -1,0 +1,30 @@
+import { ruleSettings } from '@seriatim/access';
+import { z } from 'zod';
+
+const LONGEST_PASSWORD = 1024;
+
+export const user = z.object({
+  name: z.string(),
+  password: z.string().nullable().describe('how it is hashed, if it has one'),
+  disabled: z.boolean(),
+});
+export type User = z.input<typeof user>;
+
+export const userChange = z.strictObject({
+  password: z.string().min(1).max(LONGEST_PASSWORD).optional(),
+  disabled: z.boolean().optional(),
+});
+export type UserChange = z.input<typeof userChange>;
+
+export const changedUser = z.object({ name: z.string(), created: z.boolean() });
+export type ChangedUser = z.input<typeof changedUser>;
+
+export const mosquittoFiles = z
+  .strictObject({ passwordFile: z.string().optional(), aclFile: z.string().optional() })
+  .describe('the text of each');
+export type MosquittoFiles = z.input<typeof mosquittoFiles>;
+
+export const importCounts = z.object({ users: z.int(), rules: z.int() });
+export type ImportCounts = z.input<typeof importCounts>;
+
+export const rules = z.strictObject({ rules: ruleSettings.nullable().describe('null allows everything') });

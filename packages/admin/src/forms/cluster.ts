@@ -1,0 +1,89 @@
+import { retainedHistorySettings } from '@seriatim/broker';
+import { filterProblem } from '@seriatim/protocol';
+import type { BudgetDescription } from '@seriatim/sequencer';
+import { checked } from '@seriatim/settings';
+import { z } from 'zod';
+import { type Filter, paging } from './common.js';
+
+const slotFault = z.object({
+  slot: z.string(),
+  /** Set if the slot is a partition of a destination. */
+  destination: z.string().optional(),
+  partition: z.int().optional(),
+  error: z.string(),
+  since: z.string(),
+});
+export type SlotFault = z.input<typeof slotFault>;
+
+export const node = z.object({
+  id: z.string(),
+  incarnation: z.string(),
+  master: z.boolean(),
+  joinedAt: z.string(),
+  clients: z.int(),
+  weight: z.int().describe('its share of new clients, from 0 to 64'),
+  spare: z.number().describe('the share of its time that it is idle'),
+  performanceIndex: z.number().describe('its delay over nodeDelayGoal'),
+  ready: z.boolean(),
+  faults: z.array(slotFault).describe('the slots that it has found faulty, or that do not answer it'),
+});
+export type NodeDescription = z.input<typeof node>;
+
+export const client = z.object({
+  clientId: z.string(),
+  user: z.string().optional(),
+  connected: z.boolean(),
+  node: z.string().optional(),
+  queued: z.int(),
+  queuedBytes: z.int(),
+  expiresAt: z.string().optional(),
+});
+export type ClientDescription = z.input<typeof client>;
+
+export const clientsQuery = paging.extend({
+  search: z.string().optional().describe('only client ids that contain this'),
+});
+export type ClientFilter = Filter<typeof clientsQuery>;
+
+export const subscription = z.object({ filter: z.string(), qos: z.int() });
+export type Subscription = z.input<typeof subscription>;
+
+export const subscriptionsQuery = paging.extend({ clientId: z.string() });
+
+export const retainedQuery = paging.extend({ filter: checked(filterProblem).default('#') });
+export type RetainedFilter = Filter<typeof retainedQuery>;
+
+export const change = z.object({
+  revision: z.int(),
+  at: z.string(),
+  by: z.string(),
+  action: z.enum(['created', 'changed', 'deleted']),
+  kind: z.string(),
+  name: z.string(),
+  detail: z.record(z.string(), z.unknown()).optional(),
+});
+/** Each kind of change has its own details. These are the ones that summarise it. */
+export type Change = z.input<typeof change> & {
+  detail?: {
+    changed?: string[];
+    paused?: string;
+    resumed?: string;
+    move?: Omit<NonNullable<BudgetDescription['lastMove']>, 'at'>;
+  };
+};
+
+const revision = z
+  .string()
+  .regex(/^\d{1,15}$/, 'must be a revision')
+  .transform(Number)
+  .optional();
+
+export const changesQuery = paging.extend({
+  since: revision,
+  cursor: revision,
+  order: z.enum(['oldest', 'newest']).default('oldest'),
+});
+export type ChangeFilter = Filter<typeof changesQuery>;
+
+export const history = z.strictObject({ rules: retainedHistorySettings });
+export type HistoryRule = z.input<typeof history>['rules'][number];

@@ -1,0 +1,53 @@
+import { LETTER_REASONS, type LetterProgress } from '@seriatim/sequencer';
+import { z } from 'zod';
+import { type Filter, paging } from './common.js';
+import { message } from './messages.js';
+import { mirrorOf } from './mirror.js';
+
+const MOST_IDS = 1000;
+
+const reason = z.enum(LETTER_REASONS);
+const filter = { reason: reason.optional(), key: z.string().optional(), group: z.string().optional() };
+
+export const lettersQuery = paging.extend(filter);
+export type LetterFilter = Filter<typeof lettersQuery>;
+
+export const letter = message.extend({
+  id: z.string(),
+  key: z.string().nullable(),
+  reason,
+  sequence: z.int().optional(),
+  group: z.string().optional(),
+  detail: z.string().optional(),
+  at: z.string(),
+});
+export type DeadLetter = z.input<typeof letter>;
+
+export const progress = mirrorOf<LetterProgress>()(
+  z.object({
+    id: z.string().optional().describe('set if it runs as a job'),
+    action: z.enum(['redrive', 'purge']),
+    destination: z.string(),
+    state: z.enum(['waiting', 'running', 'completed', 'failed']),
+    total: z.int().describe('at most this many are selected'),
+    done: z.int(),
+    left: z.int().describe('letters that could not be redriven, and stay'),
+    problem: z.string().optional(),
+    error: z.string().optional(),
+  }),
+);
+
+const selection = z.strictObject({
+  ...filter,
+  ids: z.array(z.string()).min(1).max(MOST_IDS).optional(),
+  all: z.literal(true).optional().describe('confirms a purge that has no filter'),
+});
+export type LetterSelection = Omit<z.input<typeof selection>, 'all'>;
+
+export const SELECTIONS = {
+  redrive: selection,
+  purge: selection.refine(
+    (body) => Object.keys(body).length > 0,
+    'must say which, or confirm with {"all": true}',
+  ),
+};

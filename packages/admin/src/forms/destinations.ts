@@ -1,0 +1,66 @@
+import { type DestinationSettings, destinationSettings, type Survey, TOTALS } from '@seriatim/sequencer';
+import { z } from 'zod';
+import { alongside, dryRun, flag } from './common.js';
+import { mirrorOf } from './mirror.js';
+
+export const destination = z.object({ name: z.string(), revision: z.int(), ...destinationSettings.shape });
+export type Destination = DestinationSettings & Pick<z.output<typeof destination>, 'name' | 'revision'>;
+
+const counts = <const Name extends string>(names: Name[]) =>
+  Object.fromEntries(names.map((name) => [name, z.int()])) as Record<Name, z.ZodInt>;
+
+export const stats = mirrorOf<Survey>()(
+  z.object({
+    ...counts([
+      'messages',
+      'bytes',
+      'held',
+      'handingOver',
+      'oldestMs',
+      'rememberedKeys',
+      'deadLetters',
+      'deadLetterBytes',
+      ...TOTALS,
+    ]),
+    keys: z.record(z.string(), z.int()) as z.ZodType as z.ZodType<Survey['keys'], Survey['keys']>,
+    faults: z
+      .array(
+        z.object({
+          partition: z.int(),
+          error: z.string(),
+          since: z.string(),
+          isUnread: z.boolean().describe('the figures leave this partition out'),
+        }),
+      )
+      .describe('the partitions that are faulty, or do not answer'),
+    groups: z.record(
+      z.string(),
+      z.object({
+        backlog: z.int(),
+        oldestMs: z.int(),
+        consumers: z.int(),
+        inFlight: z.int(),
+        paused: z.boolean(),
+        delayMs: z.int().optional(),
+        performanceIndex: z.number().optional(),
+        share: z.int().optional(),
+        routed: z.record(z.string(), z.int()).optional(),
+      }),
+    ),
+  }),
+);
+
+export const destinationSummary = z.object({ name: z.string(), mode: z.string(), stats });
+export type DestinationSummary = z.output<typeof destinationSummary> & Pick<Destination, 'mode'>;
+
+export const destinationChangeQuery = z.strictObject({
+  force: flag.describe('delete waiting messages if the change means that'),
+  dryRun,
+  alongside,
+});
+
+/** What GET gave may be sent back as it is. */
+export const settingsBody = z.preprocess((body) => {
+  if (typeof body !== 'object' || body === null || Array.isArray(body)) return body;
+  return Object.fromEntries(Object.entries(body).filter(([name]) => name !== 'name' && name !== 'revision'));
+}, destinationSettings);
