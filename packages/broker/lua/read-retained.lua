@@ -60,4 +60,4 @@ function questions.trimmed(filter, since, cursor)
   return { false, nextCursor }
 end
 
-return Questions.answer(questions)
+return Questions.answering(questions)

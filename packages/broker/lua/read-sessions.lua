@@ -2,9 +2,9 @@
 local Annex = require("sessions/annex")
 local Clock = require("store/clock")
 local Codec = require("store/codec")
-local Keys = require("store/keys")
 local Questions = require("store/questions")
 local Records = require("sessions/records")
+local call = require("store/call")
 
 local SESSIONS_PER_STEP = 200
 
@@ -31,7 +31,7 @@ end
 
 -- Returns { the sessions whose client id contains `search`, the next cursor or false }.
 function questions.step(cursor, search)
-  local step, fields = redis.call("HSCAN", Keys.clients, cursor, "COUNT", SESSIONS_PER_STEP), {}
+  local step, fields = redis.call("HSCAN", call.keys.clients, cursor, "COUNT", SESSIONS_PER_STEP), {}
   for index = 2, #step[2], 2 do
     fields[#fields + 1] = string.find(step[2][index - 1], search, 1, true) and step[2][index] or nil
   end
@@ -39,19 +39,19 @@ function questions.step(cursor, search)
 end
 
 function questions.idOf(clientId)
-  local field = redis.call("HGET", Keys.clients, clientId)
+  local field = redis.call("HGET", call.keys.clients, clientId)
   return field and Codec.number(field)
 end
 
 -- Returns { the annex's first text, its length, how long the session has been offline }, or false.
 function questions.annexOf(clientId)
-  local field = redis.call("HGET", Keys.clients, clientId)
+  local field = redis.call("HGET", call.keys.clients, clientId)
   local session = field and Records.all:get(field)
   local first = session and Annex.first(field)
-  if not first or session.expiresAt and session.expiresAt <= Clock.now then
+  if not first or session.expiresAt and session.expiresAt <= call.now then
     return false
   end
-  return { first, session.annexed, session.node and 0 or Clock.now - session.detachedAt }
+  return { first, session.annexed, session.node and 0 or call.now - session.detachedAt }
 end
 
-return Questions.answer(questions)
+return Questions.answering(questions)

@@ -18,4 +18,4 @@ function retained.begin(operations)
   end
 end
 
-return Batch.run(retained)
+return Batch.applying(retained)

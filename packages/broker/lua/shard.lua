@@ -33,6 +33,7 @@ local shard = {
     unmark = Once.unmark,
     acknowledge = Queue.acknowledge,
   },
+  load = Queue.load,
   reap = Lifecycle.reap,
   finish = Queue.flush,
 }
@@ -68,4 +69,4 @@ function shard.begin(operations)
   end
 end
 
-return Batch.run(shard)
+return Batch.applying(shard)

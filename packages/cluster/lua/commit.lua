@@ -4,14 +4,13 @@
 -- exists for exactly as long as it has children. Each lies on a shelf: "" is the one that every node
 -- holds, and a node reads any other only when it needs it.
 local Batch = require("store/batch")
-local Clock = require("store/clock")
 local Codec = require("store/codec")
 local Hash = require("store/hash")
-local Keys = require("store/keys")
 local Memory = require("store/memory")
 local Sorted = require("store/sorted")
 local State = require("store/state")
 local Writes = require("store/writes")
+local call = require("store/call")
 
 -- The master compacts the log long before this. It holds only if that fails.
 local MOST_RECORDS = 1000000
@@ -19,22 +18,21 @@ local HISTORY_KEPT = 10000
 local TRIMMED_PER_STEP = 10000
 local OWNED_PER_STEP = 1000
 
-local entries = Hash.open(Keys.entries, Codec.record({ "revision", "value", "parent", "shelf" }))
-local children = Hash.open(Keys.children)
-local removed = Hash.open(Keys.removed)
-local epochs = Hash.open(Keys.epochs)
+local entries = Hash.named("entries", Codec.record({ "revision", "value", "parent", "shelf" }))
+local children = Hash.named("children")
+local removed = Hash.named("removed")
+local epochs = Hash.named("epochs")
 -- Indexes of owner or shelf, NUL and id.
-local owned = Sorted.open(Keys.owned)
-local shelves = Sorted.open(Keys.shelves)
+local owned = Sorted.named("owned")
+local shelves = Sorted.named("shelves")
 
 -- Redis would refuse the record only when the rest had been written.
-local checkedStreams = {}
 local function checkIsNewest(stream, revision)
-  local newest = not checkedStreams[stream] and redis.call("XREVRANGE", stream, "+", "-", "COUNT", 1)[1]
+  local newest = not call.checkedStreams[stream] and redis.call("XREVRANGE", stream, "+", "-", "COUNT", 1)[1]
   if newest and tonumber(string.match(newest[1], "%d+")) >= revision then
     error(string.format("%s already has a record after revision %d", stream, revision - 1))
   end
-  checkedStreams[stream] = true
+  call.checkedStreams[stream] = true
 end
 
 local function addTo(stream, most, revision, record)
@@ -53,10 +51,10 @@ end
 
 local function append(id, value, shelf)
   State.count("revision", 1)
-  local revision = State.counters.revision
+  local revision = call.counters.revision
   -- Each record names the stamp of the one before, so a reader can tell a log that was rolled back and rewritten.
-  local previous = State.counters.stamp or 0
-  addTo(Keys.log, MOST_RECORDS, revision, { revision, id, value, shelf, State.stamp(), previous })
+  local previous = call.counters.stamp or 0
+  addTo(call.keys.log, MOST_RECORDS, revision, { revision, id, value, shelf, State.stamp(), previous })
   return revision
 end
 
@@ -130,7 +128,6 @@ local function enter(owner, epoch)
 end
 
 -- The owner's entries, among them those that this batch has added.
-local addedTo = {}
 local function ownedBy(owner, count)
   local ids, prefix = {}, owner .. "\0"
   for _, member in ipairs(owned:withPrefix(prefix, count)) do
@@ -138,7 +135,7 @@ local function ownedBy(owner, count)
     ids[id] = true
     entries:want(id)
   end
-  for id in pairs(addedTo[owner] or {}) do
+  for id in pairs(call.addedTo[owner] or {}) do
     ids[id] = true
   end
   return ids
@@ -170,7 +167,7 @@ function operations.swap(id, value, expected, audit)
   local revision = value and write(id, value, false) or erase(id)
   if audit and revision > 0 then
     local action = not value and "deleted" or entry and "changed" or "created"
-    addTo(Keys.history, HISTORY_KEPT, revision, { revision, id, action, Clock.wall, audit })
+    addTo(call.keys.history, HISTORY_KEPT, revision, { revision, id, action, call.wall, audit })
   end
   return revision
 end
@@ -192,8 +189,8 @@ function operations.setOwned(owner, epoch, id, value, parent, parentValue, shelf
   if not entry then
     owned:add(owner .. "\0" .. id)
     State.count("owned", 1)
-    addedTo[owner] = addedTo[owner] or {}
-    addedTo[owner][id] = true
+    call.addedTo[owner] = call.addedTo[owner] or {}
+    call.addedTo[owner][id] = true
   end
   if parent then
     adopt(parent, parentValue)
@@ -228,14 +225,19 @@ end
 -- Drops the oldest records, a bounded step, down to the last `keep`. The entries are always a whole snapshot,
 -- so a node that needed those records reads that instead. Returns true when it is done.
 function operations.compact(keep)
-  local length = redis.call("XLEN", Keys.log)
-  Writes.later("XTRIM", Keys.log, "MAXLEN", math.max(keep, length - TRIMMED_PER_STEP))
+  local length = redis.call("XLEN", call.keys.log)
+  Writes.later("XTRIM", call.keys.log, "MAXLEN", math.max(keep, length - TRIMMED_PER_STEP))
   return length - TRIMMED_PER_STEP <= keep
 end
 
 -- Makes sure that the log has a first record, so that its keys exist from the start.
 function operations.open()
-  return State.counters.revision or write("cluster\0created", string.format("%d", Clock.now), false)
+  return call.counters.revision or write("cluster\0created", string.format("%d", call.now), false)
 end
 
-return Batch.run({ operations = operations })
+local function load()
+  -- The streams whose end has been checked, and the ids that each owner has been given in this batch.
+  call.checkedStreams, call.addedTo = {}, {}
+end
+
+return Batch.applying({ operations = operations, load = load })

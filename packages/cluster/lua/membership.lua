@@ -4,41 +4,44 @@
 -- The dead stay listed until someone has released all that they held.
 -- Returns { when the caller's lease runs out, or false if it has none; the members; whether the cluster is
 -- starting again and still lacks nodes that it had; how far these times are ahead of Redis's (see store/clock) }.
-local Clock = require("store/clock")
-local Keys = require("store/keys")
 local Memory = require("store/memory")
 local Questions = require("store/questions")
+local State = require("store/state")
 local Writes = require("store/writes")
+local call = require("store/call")
 
 -- How long the cluster must have been smaller before that counts as its size.
 local SHRINK_MS = 60000
 
--- Leases are kept in a full Redis too.
-Memory.unlock()
--- The slot's clock is saved with its state.
-require("store/state")
-Writes.save()
+-- Reads `call.members`, by incarnation.
+local function begin()
+  -- Leases are kept in a full Redis too.
+  Memory.unlock()
+  -- The slot's clock is saved with its state.
+  State.save()
+  Writes.save()
 
-local members = {}
-local stored = redis.call("HGETALL", Keys.leases)
-for index = 1, #stored, 2 do
-  members[stored[index]] = cmsgpack.unpack(stored[index + 1])
+  call.members = {}
+  local stored = redis.call("HGETALL", call.keys.leases)
+  for index = 1, #stored, 2 do
+    call.members[stored[index]] = cmsgpack.unpack(stored[index + 1])
+  end
 end
 
 local function save(member)
-  members[member.incarnation] = member
-  redis.call("HSET", Keys.leases, member.incarnation, cmsgpack.pack(member))
+  call.members[member.incarnation] = member
+  redis.call("HSET", call.keys.leases, member.incarnation, cmsgpack.pack(member))
 end
 
 local function judge(member)
   local graceMs = 2 * member.periodMs
   if not member.challengedAt then
     -- Challenged ahead of time, so that the challenge does not add to the timeout.
-    if Clock.now >= member.expiresAt - graceMs then
-      member.challengedAt = Clock.now
+    if call.now >= member.expiresAt - graceMs then
+      member.challengedAt = call.now
       save(member)
     end
-  elseif Clock.now > member.expiresAt and Clock.now >= member.challengedAt + graceMs then
+  elseif call.now > member.expiresAt and call.now >= member.challengedAt + graceMs then
     member.dead = true
     save(member)
   end
@@ -46,9 +49,9 @@ end
 
 local function countHeard()
   local count = 0
-  for _, member in pairs(members) do
+  for _, member in pairs(call.members) do
     local isHeard = not member.dead
-      and Clock.now - (member.expiresAt - member.timeoutMs) <= 3 * member.periodMs
+      and call.now - (member.expiresAt - member.timeoutMs) <= 3 * member.periodMs
     count = count + (isHeard and 1 or 0)
   end
   return count
@@ -56,28 +59,28 @@ end
 
 -- Keeps the cluster's size. If `own` is the first node back, the others have its timeout to follow.
 local function isGathering(own, isJoining)
-  local packed = redis.call("HGET", Keys.state, "size")
+  local packed = redis.call("HGET", call.keys.state, "size")
   local size, heard = packed and cmsgpack.unpack(packed) or { nodes = 0 }, countHeard()
   if isJoining and heard == 1 then
-    size.gatherUntil, size.smallerSince = Clock.now + own.timeoutMs, nil
+    size.gatherUntil, size.smallerSince = call.now + own.timeoutMs, nil
   end
-  if heard >= size.nodes or Clock.now - (size.smallerSince or Clock.now) > SHRINK_MS then
+  if heard >= size.nodes or call.now - (size.smallerSince or call.now) > SHRINK_MS then
     size = { nodes = heard }
   else
-    size.smallerSince = size.smallerSince or Clock.now
+    size.smallerSince = size.smallerSince or call.now
   end
   if cmsgpack.pack(size) ~= packed then
-    redis.call("HSET", Keys.state, "size", cmsgpack.pack(size))
+    redis.call("HSET", call.keys.state, "size", cmsgpack.pack(size))
   end
-  return Clock.now < (size.gatherUntil or 0)
+  return call.now < (size.gatherUntil or 0)
 end
 
 local function answer(expiresAt, gathering)
   local list = {}
-  for _, member in pairs(members) do
+  for _, member in pairs(call.members) do
     list[#list + 1] = member
   end
-  return { expiresAt, list, gathering or false, Clock.now - Clock.wall }
+  return { expiresAt, list, gathering or false, call.now - call.wall }
 end
 
 local actions = {}
@@ -85,14 +88,14 @@ local actions = {}
 -- `report` is JSON in which the node tells the others how it is doing. `known` is when the node was last told
 -- that its lease runs out: if Redis has an earlier time, it has been rolled back.
 function actions.renew(incarnation, report, known)
-  local own = members[incarnation]
+  local own = call.members[incarnation]
   if not own or own.dead or own.expiresAt < known then
     return answer(false)
   end
-  own.expiresAt = math.max(own.expiresAt, Clock.now + own.timeoutMs)
+  own.expiresAt = math.max(own.expiresAt, call.now + own.timeoutMs)
   own.challengedAt, own.report = nil, report
   save(own)
-  for _, member in pairs(members) do
+  for _, member in pairs(call.members) do
     if member ~= own and not member.dead then
       judge(member)
     end
@@ -101,13 +104,13 @@ function actions.renew(incarnation, report, known)
 end
 
 function actions.join(incarnation, report, id, timeoutMs, periodMs)
-  members[incarnation] = members[incarnation]
+  call.members[incarnation] = call.members[incarnation]
     or {
       incarnation = incarnation,
       id = id,
       timeoutMs = timeoutMs,
       periodMs = periodMs,
-      joinedAt = Clock.now,
+      joinedAt = call.now,
       expiresAt = 0,
     }
   return actions.renew(incarnation, report, 0)
@@ -118,7 +121,7 @@ function actions.list()
 end
 
 function actions.leave(incarnation)
-  local own = members[incarnation]
+  local own = call.members[incarnation]
   if own then
     own.dead, own.hasLeft = true, true
     save(own)
@@ -127,9 +130,9 @@ function actions.leave(incarnation)
 end
 
 function actions.forget(incarnation)
-  members[incarnation] = nil
-  redis.call("HDEL", Keys.leases, incarnation)
+  call.members[incarnation] = nil
+  redis.call("HDEL", call.keys.leases, incarnation)
   return answer(false)
 end
 
-return Questions.answer(actions)
+return Questions.answering(actions, begin)

@@ -1,11 +1,11 @@
 import {
+  Bundle,
   type Lane,
   type Lanes,
   type Lease,
   type Operation,
   type Patience,
   parseStored,
-  Script,
   Slot,
   type Store,
   StoreUnavailable,
@@ -13,8 +13,8 @@ import {
 import { type Follower, Replica, splitId } from './replica.js';
 
 const lua = new URL('../lua/', import.meta.url);
-const commit = new Script(lua, 'commit');
-const read = new Script(lua, 'read');
+const commit = new Bundle(lua, 'commit');
+const read = new Bundle(lua, 'read', { isReadOnly: true });
 const slot = new Slot('changes', [
   'log',
   'entries',

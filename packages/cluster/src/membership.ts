@@ -1,10 +1,10 @@
 import {
+  Bundle,
   type Fault,
   type Lease,
   type Operation,
   type Packable,
   parseStored,
-  Script,
   Slot,
   type Store,
   StoreUnavailable,
@@ -12,7 +12,7 @@ import {
 import { Vitals } from './vitals.js';
 import { type Condition, weigh } from './weights.js';
 
-const script = new Script(new URL('../lua/', import.meta.url), 'membership');
+const script = new Bundle(new URL('../lua/', import.meta.url), 'membership');
 const slot = new Slot('members', ['leases']);
 
 /** Others notice a death at their next renewal, so this also bounds how late they are. */

@@ -1,4 +1,4 @@
-import { Script, Slot } from '@seriatim/store';
+import { Bundle, Slot } from '@seriatim/store';
 import { eventually, startRedis, startRelay } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
 import { join, prepare } from './incarnation.js';
@@ -7,7 +7,7 @@ const ids = ({ membership }) => membership.members.map(({ id }) => id).sort();
 
 test('a node whose lease ran out is challenged first, and renewing answers the challenge', async () => {
   const { store } = await prepare(await startRedis());
-  const script = new Script(new URL('../lua/', import.meta.url), 'membership');
+  const script = new Bundle(new URL('../lua/', import.meta.url), 'membership');
   const act = async (...action) => (await store.ask(script, new Slot('members', ['leases']), action))[0];
   const judged = async () => (await act('renew', 'judge', '{}', 1))[1].find(({ id }) => id === 'silent');
   await act('join', 'judge', '{}', 'judge', 60_000, 250);

@@ -4,8 +4,8 @@ import type { Queue } from 'bullmq';
 import { limits } from './limits.js';
 
 const FOLDER = new URL('../lua/', import.meta.url);
-const followPauseScript = new Script(FOLDER, 'follow-pause');
-const retireScript = new Script(FOLDER, 'retire');
+const followPauseScript = Script.read(FOLDER, 'follow-pause');
+const retireScript = Script.read(FOLDER, 'retire');
 
 export class QueueScripts {
   constructor(

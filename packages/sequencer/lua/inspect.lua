@@ -4,22 +4,24 @@ local Clock = require("store/clock")
 local Codec = require("store/codec")
 local DeadLetters = require("dead-letters/letters")
 local Inspect = require("inspect/keys")
-local Keys = require("store/keys")
 local Limits = require("partition/limits")
 local Questions = require("store/questions")
-local State = require("store/state")
+local call = require("store/call")
+local load = require("partition/load")
 local messages = require("inspect/messages")
 local overview = require("inspect/overview")
 
 local questions = { keys = Inspect.describe, step = Inspect.step, messages = messages, overview = overview }
 
 function questions.lastStamp()
-  return State.counters.stamp or 0
+  return call.counters.stamp or 0
 end
 
--- Looks at up to `count` letters after an id, for those of a reason, key and group, each false for any.
+-- Looks at up to `count` letters with ids from `after` to `upTo`, for those of a `reason`, `key` and `group` if given.
 -- Returns { letters, the id to go on after or false }.
-function questions.deadLetters(after, upTo, count, withBodies, reason, key, group)
+function questions.deadLetters(query)
+  local after, upTo, count, withBodies = query.after, query.upTo, query.count, query.withBodies
+  local reason, key, group = query.reason, query.key, query.group
   local letters, bytes, found = {}, 0, DeadLetters.list(after, upTo, Limits.sweepPerCall + 1)
   for index, letter in ipairs(found) do
     local isWanted = (not reason or reason == letter.reason)
@@ -42,10 +44,11 @@ end
 
 -- One step through what is remembered of keys, in the form that Shape.import takes.
 function questions.export(cursor)
-  local step, keys = redis.call("HSCAN", Keys.keys, cursor, "COUNT", Limits.sweepPerCall), {}
+  local step, keys = redis.call("HSCAN", call.keys.keys, cursor, "COUNT", Limits.sweepPerCall), {}
   for index = 1, #step[2], 2 do
     local key = step[2][index]
-    local idle, diverted = redis.call("ZSCORE", Keys.idle, key), redis.call("ZSCORE", Keys.diverted, key)
+    local idle, diverted =
+      redis.call("ZSCORE", call.keys.idle, key), redis.call("ZSCORE", call.keys.diverted, key)
     keys[#keys + 1] = { key, cmsgpack.unpack(step[2][index + 1]), idle, diverted }
   end
   return { keys, step[1] ~= "0" and step[1] }
@@ -54,7 +57,7 @@ end
 -- One step through the marks of writes that are under way, in the form that Shape.importMarks takes.
 -- Producers' ids are left out, since there may be too many to give to every partition.
 function questions.exportMarks(cursor)
-  local step, marks = redis.call("ZSCAN", Keys.once, cursor, "COUNT", Limits.sweepPerCall), {}
+  local step, marks = redis.call("ZSCAN", call.keys.once, cursor, "COUNT", Limits.sweepPerCall), {}
   for index = 1, #step[2], 2 do
     local id = step[2][index]
     marks[#marks + 1] = string.sub(id, 1, 3) ~= "id:" and { id, tonumber(step[2][index + 1]) } or nil
@@ -62,4 +65,4 @@ function questions.exportMarks(cursor)
   return { marks, step[1] ~= "0" and step[1] }
 end
 
-return Questions.answer(questions)
+return Questions.answering(questions, load)

@@ -1,18 +1,17 @@
 -- What an operator can do to a key. Each returns false if there was nothing to do it to.
 local Attempts = require("dispatch/attempts")
-local Groups = require("partition/groups")
 local KeyStates = require("partition/key-states")
 local OverdueWaits = require("intake/overdue-waits")
-local Settings = require("partition/settings")
 local Shape = require("partition/shape")
 local Standard = require("intake/standard")
+local call = require("store/call")
 
 local Operator = {}
 
 -- The names of the groups, of one or of all, for which `act` returned true.
 local function inGroups(name, key, act)
   local names = {}
-  for _, group in ipairs(Groups.list) do
+  for _, group in ipairs(call.groups) do
     names[#names + 1] = (not name or name == group.name) and act(group, key) and group.name or nil
   end
   return #names > 0 and { groups = names }
@@ -20,13 +19,13 @@ end
 
 -- Without a group: the gap, or else the waits for another key. With one: its wait, or its failed message.
 function Operator.skip(key, name)
-  local gap = not name and Settings.current.mode == "standard" and Standard.skip(key)
+  local gap = not name and call.settings.mode == "standard" and Standard.skip(key)
   if gap then
     gap.groups = {}
     return gap
   end
   local waits = inGroups(name, key, OverdueWaits.skip)
-  local failed = not waits and Groups.byName[name] and Attempts.skip(Groups.byName[name], key)
+  local failed = not waits and call.groupsByName[name] and Attempts.skip(call.groupsByName[name], key)
   return waits or failed == true and { groups = { name } } or failed
 end
 
@@ -37,9 +36,9 @@ end
 -- For standard mode, and for fifo mode with stamps. Returns false while the shape is being changed, or if it is
 -- no longer the one that the caller checked the request against.
 function Operator.reset(key, next, shape)
-  if not Shape.isSteady(shape or Settings.current.shape) then
+  if not Shape.isSteady(shape or call.settings.shape) then
     return false
-  elseif Settings.current.mode == "standard" then
+  elseif call.settings.mode == "standard" then
     Standard.reset(key, next)
   elseif next then
     KeyStates.save(key, { next = next })

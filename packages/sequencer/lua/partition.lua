@@ -2,19 +2,25 @@
 -- Numbered, fenced and safe to repeat (see store/batch).
 local After = require("dispatch/after")
 local Alarm = require("store/alarm")
+local Allowance = require("workload/allowance")
 local Attempts = require("dispatch/attempts")
 local Batch = require("store/batch")
 local Claims = require("dispatch/claims")
-local Clock = require("store/clock")
 local DeadLetters = require("dead-letters/letters")
 local Groups = require("partition/groups")
 local Heads = require("dispatch/heads")
 local Intake = require("intake/intake")
 local Once = require("store/once")
+local Operator = require("operator")
+local OverdueWaits = require("intake/overdue-waits")
+local Review = require("catalog/review")
+local Seats = require("workload/seats")
 local Settings = require("partition/settings")
 local Settle = require("dispatch/settle")
 local Shape = require("partition/shape")
-local State = require("store/state")
+local Sweep = require("dispatch/sweep")
+local call = require("store/call")
+local load = require("partition/load")
 local resequencer = require("intake/modes")
 
 local operations = {
@@ -23,6 +29,10 @@ local operations = {
   report = Settle.report,
   keep = Settle.keep,
   answer = Settle.answer,
+  share = Allowance.setShare,
+  skip = Operator.skip,
+  retry = Operator.retry,
+  reset = Operator.reset,
   deleteLetters = DeadLetters.delete,
   seal = Shape.seal,
   sealGroups = Shape.sealGroups,
@@ -30,13 +40,13 @@ local operations = {
   importMarks = Shape.importMarks,
 }
 
-for _, action in ipairs({ "skip", "retry", "reset" }) do
-  operations[action] = function(...)
-    return require("operator")[action](...)
-  end
-end
-
-local partition = { operations = operations, reap = Settle.reap, needsBodies = true }
+local partition = {
+  operations = operations,
+  stateField = Settings.FIELD,
+  load = load,
+  reap = Settle.reap,
+  needsBodies = true,
+}
 
 local function releaseForDrained()
   for _, key in ipairs(Heads.takeDrained()) do
@@ -45,24 +55,20 @@ local function releaseForDrained()
 end
 
 function operations.configure(revision, json)
-  local shape = Settings.current.shape
+  local shape = call.settings.shape
   if Settings.adopt(revision, json) then
     Shape.onConfigured(shape)
     Groups.load()
     -- Timeouts may have become shorter.
-    Alarm.set(Clock.now)
+    Alarm.set(call.now)
   end
   Shape.unsealGroups()
-  require("catalog/review").onConfigure(revision, json)
+  Review.onConfigure(revision, json)
 end
 
-function operations.share(...)
-  require("workload/allowance").setShare(...)
-end
-
-function operations.claim(...)
+function operations.claim(request)
   releaseForDrained()
-  return Claims.claim(...)
+  return Claims.claim(request)
 end
 
 function partition.onMail(event)
@@ -71,24 +77,24 @@ end
 
 function partition.onAlarm()
   Once.onAlarm()
-  require("dispatch/sweep").step()
-  if State.counters.unbinding then
-    require("workload/seats").sweep()
+  Sweep.step()
+  if call.counters.unbinding then
+    Seats.sweep()
   end
   Attempts.onAlarm()
   Settle.onAlarm()
   After.onAlarm()
-  require("intake/overdue-waits").onAlarm()
+  OverdueWaits.onAlarm()
   resequencer().onAlarm()
   releaseForDrained()
 end
 
 function partition.begin(batch)
-  if State.counters.review and not Batch.isMending then
-    require("catalog/review").step()
+  if call.counters.review and not call.isMending then
+    Review.step()
   end
   for _, operation in ipairs(batch) do
-    if operation[1] == "offer" and operation[2] == Settings.current.shape then
+    if operation[1] == "offer" and operation[2] == call.settings.shape then
       Intake.willOffer(operation[3])
     elseif operation[1] == "report" then
       Settle.willReport(operation[2], operation[3])
@@ -99,12 +105,12 @@ end
 function partition.finish()
   releaseForDrained()
   After.finish()
-  if State.counters.review then
-    Alarm.set(Clock.now)
+  if call.counters.review then
+    Alarm.set(call.now)
   end
-  for _, group in ipairs(Groups.all) do
+  for _, group in ipairs(call.allGroups) do
     Claims.announce(group)
   end
 end
 
-return Batch.run(partition)
+return Batch.applying(partition)

@@ -2,25 +2,23 @@
 local Intake = require("intake/intake")
 local Limits = require("partition/limits")
 local Questions = require("store/questions")
-local Settings = require("partition/settings")
-local State = require("store/state")
 local Writes = require("store/writes")
-
-local counters = State.counters
+local call = require("store/call")
+local load = require("partition/load")
 
 local questions = {}
 
 -- How many more messages, and bytes, are sure to be taken, whatever their keys and even as dead letters.
 local function sureRoom()
-  local settings = Settings.current
+  local settings = call.settings
   return {
     math.min(
-      settings.maxMessages * Limits.crowdedShare - counters.messages,
-      settings.maxKeys - (counters.keys or 0)
+      settings.maxMessages * Limits.crowdedShare - call.counters.messages,
+      settings.maxKeys - (call.counters.keys or 0)
     ),
     math.min(
-      settings.maxBytes * Limits.crowdedShare - counters.bytes,
-      settings.maxDeadLetterBytes - (counters.deadLetterBytes or 0)
+      settings.maxBytes * Limits.crowdedShare - call.counters.bytes,
+      settings.maxDeadLetterBytes - (call.counters.deadLetterBytes or 0)
     ),
   }
 end
@@ -28,15 +26,16 @@ end
 -- `messages` and `bytes` are what the node has on its way here, ahead of these offers.
 -- Returns { what Intake.offer would, the room without any of them }, or false while the shape is changing.
 function questions.try(shape, offers, messages, bytes)
-  if shape ~= Settings.current.shape or counters.sealedAt then
+  if shape ~= call.settings.shape or call.counters.sealedAt then
     return false
   end
   local room = sureRoom()
-  counters.messages, counters.bytes = counters.messages + messages, counters.bytes + bytes
+  call.counters.messages, call.counters.bytes = call.counters.messages + messages, call.counters.bytes + bytes
+  call.events = {}
   Intake.willOffer(offers)
   local notTaken = Intake.offer(shape, offers, {})
   Writes.check()
   return { notTaken, room }
 end
 
-return Questions.answer(questions)
+return Questions.answering(questions, load)

@@ -1,6 +1,6 @@
 import { startRedis } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
-import { loadScripts, VirtualPartition } from './virtual-partition.js';
+import { loadScripts, reporting, VirtualPartition } from './virtual-partition.js';
 
 const { client } = await startRedis({ appendonly: 'no' });
 const scripts = await loadScripts(client);
@@ -89,8 +89,8 @@ test('an idle fifo key leaves nothing in Redis', async () => {
     for (const group of ['one', 'two']) {
       const deliveries = await partition.claim(group, { room: count });
       expect(deliveries).toHaveLength(count);
-      const reports = deliveries.flatMap(({ key, position }) => [key, position, 1, 'settled', false]);
-      await partition.batch('consumer', [['report', group, reports]]);
+      const reports = deliveries.map((delivery) => [delivery, 'settled']);
+      await partition.batch('consumer', [reporting(group, ...reports)]);
     }
     expect(await partition.stored()).toEqual(['state']);
     return Buffer.concat(await client.hvalsBuffer(partition.slot.stateKey)).length;

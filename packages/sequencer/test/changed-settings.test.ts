@@ -1,6 +1,6 @@
 import { range, startRedis } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
-import { loadScripts, VirtualPartition } from './virtual-partition.js';
+import { loadScripts, reporting, VirtualPartition } from './virtual-partition.js';
 
 const { client } = await startRedis({ appendonly: 'no' });
 const scripts = await loadScripts(client);
@@ -15,7 +15,7 @@ async function open(settings, ...messages) {
 }
 
 const report = (partition, { key, position, attempt }, outcome, group = 'default') =>
-  partition.run(['report', group, [key, position, attempt, outcome, false]]);
+  partition.run(reporting(group, [{ key, position, attempt }, outcome]));
 
 /** Settles all that can be, and gives it as KEY:SEQUENCE. */
 async function drain(partition, group = 'default') {
@@ -186,7 +186,11 @@ test('a shorter backoff and ackTimeout apply to what waits already', async () =>
   const partition = await open(timed('1d'), ...of('refused', 1), ...of('pulled', 1));
   const [refused, pulled] = await partition.claim();
   await report(partition, refused, 'refused');
-  await partition.run(['keep', 'default', pulled.key, pulled.position, 1, true]);
+  await partition.run([
+    'keep',
+    { group: 'default', key: pulled.key, position: pulled.position, attempt: 1 },
+    true,
+  ]);
   await partition.change(timed('1s'));
   await partition.pass(999);
   expect(await partition.claim()).toEqual([]);
@@ -225,7 +229,7 @@ test('a node that is behind claims nothing of a group that was removed and added
   await partition.change({});
   await partition.run(partition.offer(of('k', 1)));
   const claimAt = async (revision) =>
-    (await partition.run(['claim', 'default', 1, 1, 1, false, revision]))[0];
+    (await partition.run(['claim', { group: 'default', room: 1, runLength: 1, consumers: 1, revision }]))[0];
   expect([(await claimAt(1)).length > 0, (await claimAt(3)).length > 0]).toEqual([false, true]);
 });
 

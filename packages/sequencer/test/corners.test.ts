@@ -1,6 +1,6 @@
 import { startRedis } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
-import { loadScripts, VirtualPartition } from './virtual-partition.js';
+import { loadScripts, reporting, VirtualPartition } from './virtual-partition.js';
 
 // Rare turns that the model's random search does not take in every run.
 
@@ -61,7 +61,7 @@ test('the rest of a run that was never sent is not marked as redelivered', async
     [1, 'returned'],
   ]) {
     const [{ position }] = await partition.claim('default', { runLength });
-    await partition.run(['report', 'default', ['k', position, 1, outcome, false]]);
+    await partition.run(reporting('default', [{ key: 'k', position, attempt: 1 }, outcome]));
   }
   expect(await partition.claim('default', { runLength: 2 })).toMatchObject([{ attempt: 2 }, { attempt: 1 }]);
 });

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { destinationSettings } from '../src/settings/destination.js';
 import { KEYS, SETTINGS } from './model/scenarios.js';
-import { loadScripts, readRuns, VirtualPartition } from './virtual-partition.js';
+import { loadScripts, readRuns, reporting, VirtualPartition } from './virtual-partition.js';
 
 // To search further: CHANGE_RUNS=300 npx vitest run packages/sequencer/test/random-changes.test.ts
 const runs = Number(process.env.CHANGE_RUNS ?? 2);
@@ -43,7 +43,10 @@ async function trial(way) {
     return [results[0], bodies];
   }
   async function claim() {
-    for (const [delivery] of readRuns(...(await send(['claim', 'default', 10, 1])))) out.push(delivery);
+    for (const [delivery] of readRuns(
+      ...(await send(['claim', { group: 'default', room: 10, runLength: 1 }])),
+    ))
+      out.push(delivery);
   }
   async function finish(outcome) {
     const [delivery] = out.splice(random.below(out.length), 1);
@@ -53,7 +56,7 @@ async function trial(way) {
       expect(settled).not.toContain(name);
       settled.add(name);
     }
-    await send(['report', 'default', [key, position, attempt, outcome, false]]);
+    await send(reporting('default', [{ key, position, attempt }, outcome]));
   }
   const steps = {
     async offer() {

@@ -1,14 +1,15 @@
 import { encodeUserProperties, Message } from '@seriatim/protocol';
-import { pack, Script, Slot, unpack } from '@seriatim/store';
+import { Attached, Bundle, pack, unpack } from '@seriatim/store';
 import { uniqueName } from '@seriatim/testkit/vitest';
-import { Extra, Placement } from '../src/intake/placement.js';
+import { readRun } from '../src/dispatch/claims.js';
+import { Placement } from '../src/intake/placement.js';
+import { partitionSlot } from '../src/partition/partition.js';
 import { partitionSettings } from '../src/partition/partition-settings.js';
+import { addReport, DELIVERY, Flag, OFFER, wire } from '../src/partition/wire.js';
 import { destinationSettings } from '../src/settings/destination.js';
 
 export const START_MS = 1_800_000_000_000;
 const MOST_CONTINUATIONS = 1000;
-const CLAIM_FIELDS = 8;
-const [LATE, SUSPECT, FOLLOWS] = [1, 128, 256];
 
 function replaceOnce(source, pattern, replacement) {
   const parts = source.split(pattern);
@@ -16,20 +17,44 @@ function replaceOnce(source, pattern, replacement) {
   return parts.join(replacement);
 }
 
-/** Loads the product's scripts, changed only to take the time from their last argument, and in these limits. */
+/**
+ * Loads the product's scripts, changed only to take the time from their last argument, and in these limits.
+ * They are loaded both as functions and for EVAL.
+ */
 export async function loadScripts(client, limits = {}) {
+  const adapt = (source) =>
+    Object.entries(limits).reduce(
+      (adapted, [limit, value]) =>
+        replaceOnce(adapted, new RegExp(`(?<=^  ${limit} = ).*`, 'm'), `${value},`),
+      replaceOnce(source, 'redis.call("TIME")', '{ 0, table.remove(call.args) * 1000 }'),
+    );
   const load = async (name) => {
-    const script = new Script(new URL('../lua/', import.meta.url), name);
-    let source = replaceOnce(script.source, 'redis.call("TIME")', '{ 0, ARGV[#ARGV] * 1000 }');
-    for (const [limit, value] of Object.entries(limits))
-      source = replaceOnce(source, new RegExp(`(?<=^  ${limit} = ).*`, 'm'), `${value},`);
-    return { script, sha: await client.script('LOAD', source) };
+    const script = new Bundle(new URL('../lua/', import.meta.url), name, { wire });
+    const functionName = uniqueName(name).replace(/\W/g, '_');
+    await client.call(
+      'function',
+      'load',
+      adapt(script.library).replaceAll(script.functionName, functionName),
+    );
+    return { script, functionName, sha: await client.script('LOAD', adapt(script.source)) };
   };
   const [partition, inspect] = await Promise.all([load('partition'), load('inspect')]);
-  const used = [...(partition.script.source + inspect.script.source).matchAll(/\bKeys\.(\w+)/g)];
-  const names = [...new Set(used.map(([, name]) => name))].filter((name) => name !== 'state');
-  return { client, partition, inspect, names };
+  return { client, partition, inspect };
 }
+
+function addOffer(offers, message, { key, sequence, extras }) {
+  const at = offers.length;
+  const fields = { body: new Attached(message.bytes), publisher: 1, key, sequence, extras };
+  for (const [name, value] of Object.entries(fields)) offers[at + OFFER[name]] = value;
+  return offers;
+}
+
+/** The operation that reports outcomes, each as [delivery, outcome]. */
+export const reporting = (group, ...outcomes) => [
+  'report',
+  group,
+  outcomes.reduce((reports, [delivery, outcome]) => addReport(reports, delivery, outcome), []),
+];
 
 function toMessage({ topic = 't/a', isVoid, after, ...fields }) {
   const userProperties = [];
@@ -50,19 +75,18 @@ const nameIn = (body) => JSON.parse(Message.read(body).payload.toString()).name;
 /** The result of a claim, as one list of deliveries for each key. */
 export function readRuns([flat], bodies) {
   const runs = [];
-  for (let at = 0; at < flat.length; at += CLAIM_FIELDS) {
-    const [key, position, attempt, body, sequence, flags, note] = flat.slice(at, at + CLAIM_FIELDS);
-    if (!(flags & FOLLOWS)) runs.push([]);
-    runs.at(-1).push({
+  for (let at = 0; at < flat.length; at += runs.at(-1).length * DELIVERY.length) {
+    const run = readRun(flat, at).map(({ key, position, attempt, body, sequence, flags, note }) => ({
       key,
       position,
       attempt,
       name: nameIn(bodies[body]),
       sequence: sequence === false ? undefined : sequence,
       missing: note.missing,
-      late: Boolean(flags & LATE),
-      isSuspect: Boolean(flags & SUSPECT),
-    });
+      late: Boolean(flags & Flag.late),
+      isSuspect: Boolean(flags & Flag.suspect),
+    }));
+    runs.push(run);
   }
   return runs;
 }
@@ -71,12 +95,13 @@ export function readRuns([flat], bodies) {
 export class VirtualPartition {
   now = START_MS;
   revision = 0;
+  private calls = 0;
   private alarmAt = Number.POSITIVE_INFINITY;
   private readonly batchNumbers = new Map();
 
   constructor(scripts) {
     this.scripts = scripts;
-    this.slot = new Slot(uniqueName('partition'), scripts.names);
+    this.slot = partitionSlot(uniqueName('partition'));
   }
 
   static async open(scripts, written) {
@@ -98,30 +123,30 @@ export class VirtualPartition {
 
   /** The operation that publishes these messages. */
   offer(messages) {
-    const flat = messages.map(toMessage).flatMap((message) => {
-      const { key, sequence, extras } = this.placement.place(message, 'publisher');
-      return [message.bytes, 1, key, sequence, extras];
-    });
+    const flat = [];
+    for (const message of messages.map(toMessage))
+      addOffer(flat, message, this.placement.place(message, 'publisher'));
     return ['offer', 1, flat, []];
   }
 
   /** The operation that redrives one of `letters()`. */
   redrive({ id, reason, group, key, sequence, message }) {
     const place = this.placement.place(message, 'publisher', key);
-    place.set(Extra.redrive, [id, reason, group]);
-    return ['offer', 1, [message.bytes, 1, key, sequence, place.extras], []];
+    place.set('redrive', { id, reason, group });
+    return ['offer', 1, addOffer([], message, { key, sequence, extras: place.extras }), []];
   }
 
   /** One call of the script. */
   async batch(node, operations) {
     const number = (this.batchNumbers.get(node) ?? 0) + 1;
     this.batchNumbers.set(node, number);
-    const args = [node, number, this.now + 1, pack(operations)];
+    const args = [pack({ node, number, previous: number - 1, leaseEndsAt: this.now + 1 }), ''];
+    args[1] = pack(operations, args);
     const [status, summary, bodies] = await this.call(this.scripts.partition, args);
     if (String(status) !== 'applied') throw new Error(`the batch was ${status}`);
     const [results, , ringsInMs] = unpack(summary);
     this.alarmAt = ringsInMs === false ? Number.POSITIVE_INFINITY : this.now + ringsInMs;
-    return { results, bodies: unpack(bodies, 'bytes') };
+    return { results, bodies: args.concat(bodies) };
   }
 
   /** One operation, and all that it leaves for later calls. Resolves with its result. */
@@ -132,7 +157,7 @@ export class VirtualPartition {
   }
 
   async claim(group = 'default', { room = 100, runLength = 1 } = {}) {
-    const { results, bodies } = await this.batch('consumer', [['claim', group, room, runLength]]);
+    const { results, bodies } = await this.batch('consumer', [['claim', { group, room, runLength }]]);
     return readRuns(results[0], bodies).flat();
   }
 
@@ -171,7 +196,10 @@ export class VirtualPartition {
   async letters() {
     const all = [];
     for (let after = 0; after !== false; ) {
-      const question = ['deadLetters', after, Number.MAX_SAFE_INTEGER, 1000, true, false, false, false];
+      const question = [
+        'deadLetters',
+        { after, upTo: Number.MAX_SAFE_INTEGER, count: 1000, withBodies: true },
+      ];
       const [[letters, next], bodies] = await this.ask(question);
       for (const letter of letters)
         all.push({
@@ -196,13 +224,15 @@ export class VirtualPartition {
 
   private async ask(question) {
     const [answer, bodies] = await this.call(this.scripts.inspect, [pack(question)]);
-    return [unpack(answer), unpack(bodies, 'bytes')];
+    return [unpack(answer), [question, ...bodies]];
   }
 
-  private async call({ script, sha }, args) {
+  /** Every third call is by EVAL, which remembers nothing. So state that a function kept between calls would show. */
+  private async call({ script, functionName, sha }, args) {
+    const how = ++this.calls % 3 === 0 ? ['evalsha', sha] : ['fcall', functionName];
     const { keys } = this.slot;
     try {
-      return await this.scripts.client.callBuffer('evalsha', sha, keys.length, ...keys, ...args, this.now);
+      return await this.scripts.client.callBuffer(...how, keys.length, ...keys, ...args, this.now);
     } catch (cause) {
       throw new Error(script.locate(cause.message), { cause });
     }

@@ -1,7 +1,7 @@
 import { range, seededRandom, startRedis } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
 import { partitionSettings } from '../src/partition/partition-settings.js';
-import { loadScripts, readRuns, START_MS, VirtualPartition } from './virtual-partition.js';
+import { loadScripts, readRuns, reporting, START_MS, VirtualPartition } from './virtual-partition.js';
 
 const { client } = await startRedis({ appendonly: 'no' });
 const scripts = await loadScripts(client);
@@ -17,7 +17,9 @@ async function open(group, messages, { from = scripts, ...settings } = {}) {
 
 /** Each delivery with its seat, and its moment in seconds from the start. */
 async function claim(partition, node, room, roster = false) {
-  const { results, bodies } = await partition.batch(node, [['claim', 'default', room, 1, 1, roster]]);
+  const { results, bodies } = await partition.batch(node, [
+    ['claim', { group: 'default', room, runLength: 1, consumers: 1, roster }],
+  ]);
   const { waitMs = 0, intervalMs = 0, seats = [] } = results[0][2] ?? {};
   return readRuns(results[0], bodies).map(([delivery], index) => ({
     ...delivery,
@@ -28,7 +30,7 @@ async function claim(partition, node, room, roster = false) {
 }
 
 const report = (partition, { node, key, position, attempt }, outcome = 'settled') =>
-  partition.batch(node, [['report', 'default', [key, position, attempt, outcome, false]]]);
+  partition.batch(node, [reporting('default', [{ key, position, attempt }, outcome])]);
 
 test('100 messages at 10 a second go at 0.0, 0.1 … 9.9', async () => {
   const partition = await open({ rate: 10 }, keys(100));

@@ -1,31 +1,30 @@
 -- When the slot next has something to do by itself. Every reply tells its node, and any node's batch may
 -- be the one that does it. The alarm may ring early, and never late.
-local Clock = require("store/clock")
-local State = require("store/state")
+local call = require("store/call")
 
 local Alarm = {}
 
 local DUE_PER_CALL = 256
 
 function Alarm.set(time)
-  local alarm = State.counters.alarm
+  local alarm = call.counters.alarm
   if not alarm or time < alarm then
-    State.counters.alarm = time
+    call.counters.alarm = time
   end
 end
 
 -- If the alarm is ringing, turns it off and returns true.
 function Alarm.take()
-  local alarm = State.counters.alarm
-  if alarm and alarm <= Clock.now then
-    State.counters.alarm = nil
+  local alarm = call.counters.alarm
+  if alarm and alarm <= call.now then
+    call.counters.alarm = nil
     return true
   end
   return false
 end
 
 function Alarm.ringsInMs()
-  return State.counters.alarm and State.counters.alarm - Clock.now or false
+  return call.counters.alarm and call.counters.alarm - call.now or false
 end
 
 -- Gives `member` of a Sorted the deadline `time`.
@@ -42,7 +41,7 @@ function Alarm.fireDue(deadlines, delayMs, fire)
     return
   end
   Alarm.set(lowest + delayMs)
-  for _, member in ipairs(deadlines:upTo(Clock.now - delayMs, DUE_PER_CALL)) do
+  for _, member in ipairs(deadlines:upTo(call.now - delayMs, DUE_PER_CALL)) do
     fire(member)
   end
 end

@@ -1,22 +1,19 @@
 -- The frame of every script that a lane calls: it applies a node's batches in order, and each once.
--- ARGV: the node's incarnation, the batch's number, when the node's lease runs out, the packed operations.
--- After a batch that failed there are two more: "retry" or "mend", and the number of the last that did not fail.
+-- Its arguments are a packed head (see src/batch.ts), the packed operations, and the bodies that they refer to.
 -- A batch that mends brings new settings, and fires no deadline, since that may be what fails under the old ones.
 -- A repeat of the last batch changes nothing, and gets the same answer from the stored receipt.
 -- A node is fenced out once its lease has run out, or its receipt has been taken away by a reaper.
 -- Returns { "applied", summary, bodies }, { "lapsed", Redis's time } or { "unknown" }.
 local Alarm = require("store/alarm")
 local Bodies = require("store/bodies")
-local Clock = require("store/clock")
-local Memory = require("store/memory")
+local Frame = require("store/frame")
 local Mail = require("store/mail")
+local Memory = require("store/memory")
 local State = require("store/state")
 local Writes = require("store/writes")
+local call = require("store/call")
 
 local Batch = {}
-
-local RECEIPT = "lane:" .. Mail.caller
-Batch.isMending = ARGV[5] == "mend"
 
 local function addFrameOperations(slot)
   function slot.operations.flush()
@@ -31,9 +28,11 @@ local function addFrameOperations(slot)
 end
 
 local function apply(slot, operations)
-  addFrameOperations(slot)
-  local events = Mail.collect(slot.onMail)
-  if not Batch.isMending and Alarm.take() then
+  if slot.load then
+    slot.load()
+  end
+  Mail.collect(slot.onMail)
+  if not call.isMending and Alarm.take() then
     slot.onAlarm()
   end
   if slot.begin then
@@ -47,42 +46,54 @@ local function apply(slot, operations)
   if slot.finish then
     slot.finish()
   end
-  return results, events
+  return results
 end
 
--- `slot.operations` maps names to functions. The rest is optional:
+local function run(slot)
+  local head = cmsgpack.unpack(call.args[1])
+  local receiptField = "lane:" .. head.node
+  call.caller, call.isMending = head.node, head.mends
+  State.fields:wantAll(nil, { receiptField, "mail:" .. head.node, slot.stateField }, 1)
+  State.load()
+  if call.wall > head.leaseEndsAt then
+    return { "lapsed", call.wall }
+  end
+
+  local receipt = State.fields:get(receiptField)
+  local last = receipt and select(2, cmsgpack.unpack_one(receipt)) or 0
+  if head.number == last then
+    -- Written again, so that a WAIT on this connection has something to wait for.
+    Memory.unlock()
+    redis.call("HSET", call.keys.state, receiptField, receipt)
+    local _, summary, outgoing = cmsgpack.unpack(receipt)
+    return { "applied", summary, Bodies.read(outgoing) }
+  elseif head.previous ~= last then
+    return { "unknown" }
+  end
+
+  local results = apply(slot, cmsgpack.unpack(call.args[2]))
+  local bodies = Bodies.read(call.outgoing, slot.needsBodies)
+  local summary = cmsgpack.pack({ results, call.events, Alarm.ringsInMs(), Memory.unlock() })
+  State.fields:set(receiptField, cmsgpack.pack(head.number, summary, call.outgoing))
+  State.save()
+  Writes.save()
+  return { "applied", summary, bodies }
+end
+
+-- Makes a script for a slot. `slot.operations` maps names to functions. The rest is optional:
+--   stateField          another field of the `state` hash that every call reads
+--   load()              puts in store/call what all the others need
 --   onMail(event)       returns true for the caller's mail that need not go on to the caller
 --   onAlarm()           fires the deadlines that are due, and sets the alarm for the others
 --   begin(operations)   says what the operations will read, so that it is fetched in bulk
 --   needsBodies         if true, a missing body fails the batch, and is not left to the node
 --   finish()            runs after the last operation
 --   reap(node, cursor)  releases some of what a departed node held; returns a cursor if there is more
-function Batch.run(slot)
-  local number = tonumber(ARGV[2])
-  local previous = tonumber(ARGV[6]) or number - 1
-  if Clock.wall > tonumber(ARGV[3]) then
-    return { "lapsed", Clock.wall }
-  end
-
-  State.fields:want("mail:" .. Mail.caller)
-  local receipt = State.fields:get(RECEIPT)
-  local last = receipt and select(2, cmsgpack.unpack_one(receipt)) or 0
-  if number == last then
-    -- Written again, so that a WAIT on this connection has something to wait for.
-    Memory.unlock()
-    redis.call("HSET", State.fields.key, RECEIPT, receipt)
-    local _, summary, attached = cmsgpack.unpack(receipt)
-    return { "applied", summary, Bodies.pack(attached) }
-  elseif previous ~= last then
-    return { "unknown" }
-  end
-
-  local results, events = apply(slot, cmsgpack.unpack(ARGV[4]))
-  local bodies = Bodies.pack(Bodies.attached, slot.needsBodies)
-  local summary = cmsgpack.pack({ results, events, Alarm.ringsInMs(), Memory.unlock() })
-  State.fields:set(RECEIPT, cmsgpack.pack(number, summary, Bodies.attached))
-  Writes.save()
-  return { "applied", summary, bodies }
+function Batch.applying(slot)
+  addFrameOperations(slot)
+  return Frame.around(function()
+    return run(slot)
+  end)
 end
 
 return Batch

@@ -1,9 +1,14 @@
 -- A Redis hash, read in bulk and written in bulk. Reads see the call's own unsaved changes.
 -- With a codec, values are tables: change one in place, then `set` it so that it is saved.
+-- A Hash is a constant, which only names its key. What a call has read and changed is its cache, in `call[hash]`.
 local Writes = require("store/writes")
+local call = require("store/call")
 
 local Hash = {}
 Hash.__index = Hash
+
+local Cache = {}
+Cache.__index = Cache
 
 -- In `values`: false for a field that is known to be absent, and this for one that is yet to be fetched.
 local WANTED = {}
@@ -18,22 +23,32 @@ local AFTER_CHANGE = { NEW, CHANGED, NEW }
 local BUSY_FIELDS = 64
 local LONG_FIELD = string.rep("\255", 65)
 
-function Hash.open(key, codec)
-  local hash = { key = key, codec = codec, values = {}, marks = {}, wanted = {}, wantedCount = 0 }
-  return Writes.register(setmetatable(hash, Hash))
+-- `word` is the last of its key's name.
+function Hash.named(word, codec)
+  return setmetatable({ word = word, codec = codec }, Hash)
+end
+
+local function open(hash)
+  local cache =
+    { key = call.keys[hash.word], codec = hash.codec, values = {}, marks = {}, wanted = {}, wantedCount = 0 }
+  call[hash] = Writes.register(setmetatable(cache, Cache))
+  return cache
 end
 
 -- Notes that a field will be needed. The next read that goes to Redis fetches it too.
 function Hash:want(field)
-  if self.values[field] == nil then
-    local count = self.wantedCount + 1
-    self.values[field], self.wanted[count], self.wantedCount = WANTED, field, count
+  local cache = call[self] or open(self)
+  if cache.values[field] == nil then
+    local count = cache.wantedCount + 1
+    cache.values[field], cache.wanted[count], cache.wantedCount = WANTED, field, count
   end
 end
 
--- The same for every `step`th of `names`, after `prefix` if there is one. It saves a call for each, which counts on the hot path.
+-- The same for every `step`th of `names`, after `prefix` if there is one. It saves a call for each, which counts on
+-- the hot path.
 function Hash:wantAll(prefix, names, step)
-  local values, wanted, count = self.values, self.wanted, self.wantedCount
+  local cache = call[self] or open(self)
+  local values, wanted, count = cache.values, cache.wanted, cache.wantedCount
   for index = 1, #names, step do
     local field = prefix and prefix .. names[index] or names[index]
     if values[field] == nil then
@@ -41,15 +56,16 @@ function Hash:wantAll(prefix, names, step)
       values[field], wanted[count] = WANTED, field
     end
   end
-  self.wantedCount = count
+  cache.wantedCount = count
 end
 
-local function fetch(self)
-  local wanted, values, marks, decode = self.wanted, self.values, self.marks, self.codec and self.codec.decode
-  for first = 1, self.wantedCount, Writes.MAX_ARGUMENTS do
-    local last = math.min(first + Writes.MAX_ARGUMENTS - 1, self.wantedCount)
-    local found = redis.call("HMGET", self.key, unpack(wanted, first, last))
-    Writes.vouchFor(self.key)
+local function fetch(cache)
+  local wanted, values, marks, decode =
+    cache.wanted, cache.values, cache.marks, cache.codec and cache.codec.decode
+  for first = 1, cache.wantedCount, Writes.MAX_ARGUMENTS do
+    local last = math.min(first + Writes.MAX_ARGUMENTS - 1, cache.wantedCount)
+    local found = redis.call("HMGET", cache.key, unpack(wanted, first, last))
+    Writes.vouchFor(cache.key)
     for index = first, last do
       local field, value = wanted[index], found[index - first + 1]
       if values[field] == WANTED then
@@ -60,30 +76,31 @@ local function fetch(self)
       end
     end
   end
-  self.wantedCount = 0
+  cache.wantedCount = 0
 end
 
 -- Returns false if there is no such field.
 function Hash:get(field)
-  local value = self.values[field]
+  local cache = call[self] or open(self)
+  local value = cache.values[field]
   if value == nil or value == WANTED then
     self:want(field)
-    fetch(self)
-    return self.values[field]
+    fetch(cache)
+    return cache.values[field]
   end
   return value
 end
 
 -- Whether a field that was read is missing from Redis, and not merely deleted by this call.
 function Hash:lacks(field)
-  return self.marks[field] == ABSENT
+  return call[self].marks[field] == ABSENT
 end
 
 -- The values of a list of fields. It saves two calls for each, which counts on the hot path.
 function Hash:getAll(fields)
-  local values, found = self.values, {}
   self:wantAll(nil, fields, 1)
-  fetch(self)
+  fetch(call[self])
+  local values, found = call[self].values, {}
   for index = 1, #fields do
     found[index] = values[fields[index]]
   end
@@ -91,24 +108,27 @@ function Hash:getAll(fields)
 end
 
 function Hash:set(field, value)
-  local marks = self.marks
-  self.values[field], marks[field] = value, AFTER_CHANGE[marks[field] or CHANGED]
+  local cache = call[self] or open(self)
+  local marks = cache.marks
+  cache.values[field], marks[field] = value, AFTER_CHANGE[marks[field] or CHANGED]
 end
 
 -- Sets a field that is known to be new. If the same call deletes it, Redis never hears of it.
 function Hash:add(field, value)
-  local marks = self.marks
-  self.values[field], marks[field] = value, AFTER_CHANGE[marks[field] or NEW]
+  local cache = call[self] or open(self)
+  local marks = cache.marks
+  cache.values[field], marks[field] = value, AFTER_CHANGE[marks[field] or NEW]
 end
 
 function Hash:delete(field)
-  local marks = self.marks
-  self.values[field], marks[field] = false, AFTER_CHANGE[marks[field] or CHANGED]
+  local cache = call[self] or open(self)
+  local marks = cache.marks
+  cache.values[field], marks[field] = false, AFTER_CHANGE[marks[field] or CHANGED]
 end
 
 -- One step through the stored fields. Returns them, and the next cursor or false after the last step.
 function Hash:scan(cursor, count)
-  local step = redis.call("HSCAN", self.key, cursor, "COUNT", count)
+  local step = redis.call("HSCAN", call.keys[self.word], cursor, "COUNT", count)
   local fields = {}
   for index = 1, #step[2], 2 do
     fields[#fields + 1] = step[2][index]
@@ -117,7 +137,7 @@ function Hash:scan(cursor, count)
   return fields, step[1] ~= "0" and step[1]
 end
 
-function Hash:save()
+function Cache:save()
   if not next(self.marks) then
     return
   end

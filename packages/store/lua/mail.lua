@@ -1,46 +1,51 @@
 -- Events for a node. They wait in the slot and leave with the reply to that node's next batch.
 -- Pub/sub is only the doorbell, rung when a mailbox stops being empty.
-local Keys = require("store/keys")
+-- `call.events` are those of this reply, and `call.closedMailboxes` those that this call has reaped.
 local State = require("store/state")
 local Writes = require("store/writes")
+local call = require("store/call")
 
 local Mail = {}
 
--- The incarnation that sent this batch.
-Mail.caller = ARGV[1]
-
-local events, closed = {}, {}
+local function isOpen(node)
+  return not (call.closedMailboxes and call.closedMailboxes[node])
+    and redis.call("HEXISTS", call.keys.state, "lane:" .. node) == 1
+end
 
 function Mail.send(node, event)
-  if node == Mail.caller then
-    events[#events + 1] = event
-  elseif not closed[node] and redis.call("HEXISTS", Keys.state, "lane:" .. node) == 1 then
+  if node == call.caller then
+    table.insert(call.events, event)
+  elseif isOpen(node) then
     local waiting = State.fields:get("mail:" .. node)
     State.fields:set("mail:" .. node, (waiting or "") .. cmsgpack.pack(event))
     if not waiting then
-      Writes.later("PUBLISH", "seriatim:bell:" .. node, string.match(Keys.state, "{(.*)}"))
+      Writes.later("PUBLISH", "seriatim:bell:" .. node, string.match(call.keys.state, "{(.*)}"))
     end
   end
 end
 
 function Mail.close(node)
-  closed[node] = true
+  call.closedMailboxes = call.closedMailboxes or {}
+  call.closedMailboxes[node] = true
   State.fields:delete("mail:" .. node)
 end
 
 -- Empties the caller's mailbox into the reply, apart from the events that `handle` deals with here.
--- Returns the reply's events, which later mail joins.
 function Mail.collect(handle)
-  local waiting = State.fields:get("mail:" .. Mail.caller)
-  local offset, event = waiting and 0 or -1, nil
+  call.events = {}
+  local waiting = State.fields:get("mail:" .. call.caller)
+  if not waiting then
+    return
+  end
+  local offset = 0
   while offset ~= -1 do
+    local event
     offset, event = cmsgpack.unpack_one(waiting, offset)
     if not (handle and handle(event)) then
-      events[#events + 1] = event
+      table.insert(call.events, event)
     end
   end
-  State.fields:delete("mail:" .. Mail.caller)
-  return events
+  State.fields:delete("mail:" .. call.caller)
 end
 
 return Mail

@@ -1,21 +1,20 @@
 -- Marks that make a write happen once, although its author may repeat it from another node or connection.
 -- A mark lasts until its author removes it, or its time is up.
 local Alarm = require("store/alarm")
-local Clock = require("store/clock")
-local Keys = require("store/keys")
 local Sorted = require("store/sorted")
+local call = require("store/call")
 
 local Once = {}
 
-local marks = Sorted.open(Keys.once)
+local marks = Sorted.named("once")
 
 function Once.isMarked(id)
   local expiresAt = marks:score(id)
-  return expiresAt and expiresAt > Clock.now
+  return expiresAt and expiresAt > call.now
 end
 
 function Once.mark(id, forMs)
-  Alarm.schedule(marks, id, Clock.now + forMs)
+  Alarm.schedule(marks, id, call.now + forMs)
 end
 
 -- Takes false, or { id, ms } from src/once.ts. Returns true, and marks it, if the write is yet to be done.

@@ -1,6 +1,8 @@
 -- Redis does not roll back, so a script decides everything first and writes at its end.
 -- Whatever holds unsaved changes registers here. All the writes are gathered and checked before the first
--- is made, so a script that fails has written nothing.
+-- is made, so a script that fails has written nothing. Until then they are in `call.writes`.
+local call = require("store/call")
+
 local Writes = {}
 
 -- Lua's unpack stops near 8,000 values. Even, so that pairs stay together.
@@ -13,14 +15,15 @@ local NEEDS =
 -- What Redis takes as an argument.
 local IS_STORABLE = { string = true, number = true }
 
-local holders = {}
--- Each is { command, key, arguments }. Those of the holders go first.
-local bulks, others = {}, {}
-local soundKeys = {}
+function Writes.begin()
+  -- `bulks` and `others` are lists of { command, key, arguments }. The bulks, which are the holders', go first.
+  call.writes = { holders = {}, bulks = {}, others = {}, soundKeys = {} }
+end
 
--- `holder:save()` is called at the end. It may call `bulk`, and must not write by itself.
+-- `holder:save()` is called at the end, in the order of registering. It may call `bulk`, or change a holder that
+-- registers later, and must not write by itself.
 function Writes.register(holder)
-  holders[#holders + 1] = holder
+  table.insert(call.writes.holders, holder)
   return holder
 end
 
@@ -30,19 +33,19 @@ function Writes.later(command, key, ...)
   for index = 1, select("#", ...) do
     assert(IS_STORABLE[type(arguments[index])], "a command's argument is neither text nor a number")
   end
-  others[#others + 1] = { command, key, arguments }
+  table.insert(call.writes.others, { command, key, arguments })
 end
 
 -- For a holder: runs a command that takes any number of arguments after its key. The holder has checked them.
 function Writes.bulk(command, key, arguments)
   if #arguments > 0 then
-    bulks[#bulks + 1] = { command, key, arguments }
+    table.insert(call.writes.bulks, { command, key, arguments })
   end
 end
 
 -- A key that this call has read as the type that it will write needs no check.
 function Writes.vouchFor(key)
-  soundKeys[key] = true
+  call.writes.soundKeys[key] = true
 end
 
 local function run(command, key, arguments)
@@ -56,6 +59,7 @@ local function check(command, key, arguments)
     -- Redis refuses it, and its error names the right that is missing.
     run(command, key, arguments)
   end
+  local soundKeys = call.writes.soundKeys
   if NEEDS[command] and not soundKeys[key] then
     local found = redis.call("TYPE", key).ok
     if found ~= "none" and found ~= NEEDS[command] then
@@ -66,7 +70,7 @@ local function check(command, key, arguments)
 end
 
 local function each(step)
-  for _, writes in ipairs({ bulks, others }) do
+  for _, writes in ipairs({ call.writes.bulks, call.writes.others }) do
     for _, write in ipairs(writes) do
       step(write[1], write[2], write[3])
     end
@@ -75,7 +79,7 @@ end
 
 -- Fails if saving would, and writes nothing.
 function Writes.check()
-  for _, holder in ipairs(holders) do
+  for _, holder in ipairs(call.writes.holders) do
     holder:save()
   end
   each(check)

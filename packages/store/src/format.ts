@@ -3,7 +3,7 @@ import { SetupError, StoreUnavailable } from './errors.js';
 import { Script } from './script.js';
 import type { Store } from './store.js';
 
-const script = new Script(new URL('../lua/', import.meta.url), 'format');
+const script = Script.read(new URL('../lua/', import.meta.url), 'format');
 
 /**
  * On Redis Cluster the format has a copy beside the leases, so that a node can join while the shard of

@@ -1,5 +1,6 @@
 export type { Logger } from 'pino';
 export { type Address, parseAddress, socketAddress } from './address.js';
+export { Bundle } from './bundle.js';
 export { FIRST_FORMAT } from './checks.js';
 export { type Connection, type Credentials, connectPatiently } from './connection.js';
 export { examine, type Finding } from './doctor.js';
@@ -9,7 +10,7 @@ export type { Fault } from './lane-health.js';
 export { Lanes } from './lanes.js';
 export { Lease } from './lease.js';
 export { Once } from './once.js';
-export { type Packable, pack, unpack } from './pack.js';
+export { Attached, type Packable, pack, unpack } from './pack.js';
 export {
   findRedisServer,
   startPrivateRedis,
@@ -19,3 +20,4 @@ export { Script } from './script.js';
 export { Slot, spread } from './slot.js';
 export { Store } from './store.js';
 export { parseStored } from './stored-json.js';
+export { layoutOf } from './wire.js';

@@ -1,8 +1,8 @@
+import { type Applied, Batch } from './batch.js';
 import { ScriptError, StoreUnavailable } from './errors.js';
 import { LaneHealth } from './lane-health.js';
 import type { Lease } from './lease.js';
 import { limits } from './limits.js';
-import { pack, unpack } from './pack.js';
 import type { Bodies, Cost, Operation, Patience, Request } from './request.js';
 import type { Script } from './script.js';
 import type { Slot } from './slot.js';
@@ -28,9 +28,6 @@ interface Registry {
   onClose(): void;
   onMemory(isFull: boolean): void;
 }
-
-type Reply = [status: Buffer, summary: Buffer, bodies: Buffer];
-type Summary<Event> = [results: never[], events: Event[], wakeInMs: number | false, isFull: boolean];
 
 const SMALL: Cost = { work: 1, bytes: 0 };
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
@@ -207,9 +204,9 @@ export class Lane<Event = never> {
   private async exchange(): Promise<void> {
     const cure = this.takeCure();
     const batch = cure ?? this.takeBatch();
-    let reply: Reply;
+    let reply: Applied<Event>;
     try {
-      reply = await this.deliver(batch, cure ? 'mend' : 'retry');
+      reply = await this.deliver(batch, cure !== undefined);
     } catch (error) {
       if (error instanceof ScriptError && !this.closedBy) return this.putBack(batch, error);
       const reason = error instanceof ScriptError ? (this.closedBy as Error) : (error as Error);
@@ -254,28 +251,21 @@ export class Lane<Event = never> {
   }
 
   /** A number is never used twice: an attempt whose reply was lost may have been applied before another failed. */
-  private async deliver(batch: Request[], kind: 'mend' | 'retry'): Promise<Reply> {
+  private async deliver(requests: Request[], mends: boolean): Promise<Applied<Event>> {
     const { lease, options } = this;
-    const operations = pack(batch.map((request) => request.operation));
-    const afterFailure = this.applied < this.number ? [kind, this.applied] : [];
+    const batch = new Batch(requests.map((request) => request.operation));
     const number = ++this.number;
     const underWay: typeof this.underWay = { since: performance.now() };
     this.underWay = underWay;
-    const reply = await lease.persist(() =>
-      this.attempt([
-        lease.incarnation,
-        number,
-        lease.expiresAt + this.skewMs,
-        operations,
-        ...afterFailure,
-      ]).catch((error: Error) => {
+    const answer = await lease.persist(() =>
+      this.attempt(batch, number, mends).catch((error: Error) => {
         underWay.cause = error.message;
         throw error;
       }),
     );
-    if (reply[0].toString() === 'applied') {
+    if (answer) {
       this.applied = number;
-      return reply;
+      return answer;
     }
     if (await options.wasDropped?.()) throw new SlotDropped(options.slot);
     throw new StoreUnavailable(
@@ -284,21 +274,28 @@ export class Lane<Event = never> {
     );
   }
 
-  private async attempt(args: (string | number | Buffer)[]): Promise<Reply> {
+  /** Resolves with undefined if the slot does not know this lane. */
+  private async attempt(batch: Batch, number: number, mends: boolean): Promise<Applied<Event> | undefined> {
     const { store, lease, options } = this;
     if (this.closedBy instanceof SlotDropped) throw this.closedBy;
-    const answer = (await store.write(options.script, options.slot, args)) as Reply;
-    if (answer[0].toString() !== 'lapsed') return answer;
+    const leaseEndsAt = lease.expiresAt + this.skewMs;
+    const args = batch.withHead({
+      node: lease.incarnation,
+      number,
+      previous: this.applied,
+      leaseEndsAt,
+      mends,
+    });
+    const answer = batch.read<Event>(await store.write(options.script, options.slot, args));
+    if (answer.status !== 'lapsed') return answer.status === 'applied' ? answer : undefined;
     // The batch was slow on its way, or this shard's clock is ahead. While the lease is held it goes again, with
     // the lease's end by that clock. The clock was read before now, so this errs on the early side.
-    this.skewMs = Math.max(0, Math.floor(Number(answer[1]) + lease.leftMs - lease.expiresAt));
+    this.skewMs = Math.max(0, Math.floor(answer.time + lease.leftMs - lease.expiresAt));
     throw new StoreUnavailable('a batch outlived its lease');
   }
 
-  private dispatch(batch: Request[], [, summary, packedBodies]: Reply): void {
-    const [results, events, wakeInMs, isFull] = unpack<Summary<Event>>(summary);
+  private dispatch(batch: Request[], { results, events, wakeInMs, isFull, bodies }: Applied<Event>): void {
     this.registry.onMemory(isFull);
-    const bodies = unpack<Buffer[]>(packedBodies, 'bytes');
     results.forEach((result, index) => {
       batch[index]?.onResult?.(result, bodies);
     });

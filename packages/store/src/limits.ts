@@ -19,5 +19,7 @@ export const limits = {
   retryMs: 50,
   /** How long the marks of a write that was cut short are kept, in case it is repeated. */
   onceMs: 7 * 24 * 60 * 60 * 1000,
+  /** How often a server that forbids functions is asked again. */
+  functionsRetryMs: 60_000,
   connectMs: 3000,
 } as const;

@@ -1,7 +1,20 @@
 // The part of MessagePack that Redis's cmsgpack speaks. That library predates the `bin` type, which
 // every JavaScript encoder uses for buffers, so here bytes travel as `str`.
 
-export type Packable = number | string | boolean | Buffer | readonly Packable[];
+/** An object becomes a Lua table of its fields, less those that are undefined. */
+export type Packable =
+  | number
+  | string
+  | boolean
+  | Buffer
+  | Attached
+  | readonly Packable[]
+  | { readonly [name: string]: Packable | undefined };
+
+/** A body that travels as an argument of its own. It is packed as its place among them (see lua/bodies.lua). */
+export class Attached {
+  constructor(readonly bytes: Buffer) {}
+}
 
 const SCRATCH_BYTES = 256 * 1024;
 const scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
@@ -10,12 +23,16 @@ class Packer {
   buffer: Buffer = scratch;
   at = 0;
 
+  constructor(private readonly args: Buffer[]) {}
+
   value(value: Packable): void {
     if (typeof value === 'number') this.number(value);
     else if (typeof value === 'string') this.text(value);
     else if (typeof value === 'boolean') this.reserve(1)[this.at++] = value ? 0xc3 : 0xc2;
+    else if (value instanceof Attached) this.number(this.args.push(value.bytes) - 1);
+    else if (Array.isArray(value)) this.array(value);
     else if (value instanceof Uint8Array) this.bytes(value);
-    else this.array(value);
+    else this.map(Object.entries(value));
   }
 
   private number(value: number): void {
@@ -61,6 +78,20 @@ class Packer {
     for (const value of values) this.value(value);
   }
 
+  private map(entries: [string, Packable | undefined][]): void {
+    const sizeAt = this.at + 1;
+    this.reserve(3)[this.at] = 0xde;
+    this.at += 3;
+    let size = 0;
+    for (const [name, value] of entries) {
+      if (value === undefined) continue;
+      this.text(name);
+      this.value(value);
+      size++;
+    }
+    this.buffer.writeUInt16BE(size, sizeAt);
+  }
+
   private reserve(bytes: number): Buffer {
     if (this.at + bytes > this.buffer.length) {
       const larger = Buffer.allocUnsafe(Math.max(this.buffer.length * 2, this.at + bytes + 1024));
@@ -71,8 +102,9 @@ class Packer {
   }
 }
 
-export function pack(value: Packable): Buffer {
-  const packer = new Packer();
+/** Whatever is `Attached` is added to `args`. */
+export function pack(value: Packable, args: Buffer[] = []): Buffer {
+  const packer = new Packer(args);
   packer.value(value);
   const packed = packer.buffer.subarray(0, packer.at);
   return packer.buffer === scratch ? Buffer.from(packed) : packed;

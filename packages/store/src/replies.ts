@@ -2,7 +2,7 @@ import { ScriptError, StoreUnavailable } from './errors.js';
 import type { Script } from './script.js';
 
 /** Redis adds the script's place to every error that is raised while a script runs or is compiled. */
-const RAISED_IN_SCRIPT = /user_script:\d+/;
+const RAISED_IN_SCRIPT = /user_(script|function):\d+/;
 const DAMAGED_DATA = /^(ERR )?WRONGTYPE\b/;
 
 /**
@@ -20,10 +20,14 @@ const STATE_OF_SERVER = [
 /** Redis answered, and its answer was an error. */
 export const isReply = (error: Error) => error.name === 'ReplyError';
 
+export const isRaisedInScript = ({ message }: Error) => RAISED_IN_SCRIPT.test(message);
+
+export const isStateOfServer = ({ message }: Error) => STATE_OF_SERVER.some((state) => state.test(message));
+
 function isOurFault(error: Error): boolean {
   if (!isReply(error)) return false;
   if (DAMAGED_DATA.test(error.message)) return true;
-  return RAISED_IN_SCRIPT.test(error.message) && !STATE_OF_SERVER.some((state) => state.test(error.message));
+  return isRaisedInScript(error) && !isStateOfServer(error);
 }
 
 /** An error in our own script, or damaged data, is a `ScriptError`. Every other failure is an outage. */

@@ -4,7 +4,10 @@ import type { Packable } from './pack.js';
 /** The name of one of the script's operations, then its arguments. */
 export type Operation = readonly [name: string, ...args: Packable[]];
 
-/** Message bodies that came with a reply. Results and events refer to them by index. */
+/**
+ * A call's arguments, among which are the bodies that were attached to it, and then the bodies that came with its
+ * reply. Results and events refer to them by index. One that is gone is null.
+ */
 export type Bodies = readonly Buffer[];
 
 export interface Cost {

@@ -13,6 +13,7 @@ import {
 } from './connection.js';
 import { SetupError, StoreUnavailable } from './errors.js';
 import { FormatRecord } from './format.js';
+import { type Arguments, Functions } from './functions.js';
 import { pack, unpack } from './pack.js';
 import { Replication } from './replication.js';
 import { classify } from './replies.js';
@@ -29,9 +30,7 @@ export interface StoreOptions extends ConnectionOptions {
   newestFormat?: number;
 }
 
-type Arguments = readonly (string | number | Buffer)[];
-
-const publishScript = new Script(new URL('../lua/', import.meta.url), 'publish');
+const publishScript = Script.read(new URL('../lua/', import.meta.url), 'publish');
 
 /** The slots that a node can do nothing without: it keeps its lease in one, and reads the other before it routes. */
 const LEASES = new Slot('members', []);
@@ -45,6 +44,7 @@ const TURNED_AWAY = /max number of clients|^BUSY\b/;
 /** A node's two connections to Redis: one for calls and one for pub/sub. No call is retried here. */
 export class Store {
   private readonly servers: Servers;
+  private readonly functions: Functions;
   private readonly subscriber: Subscriber;
   private readonly replication: Replication | undefined;
   readonly format: FormatRecord;
@@ -57,6 +57,7 @@ export class Store {
   ) {
     this.log = log;
     this.servers = new Servers(redis, address.label, log);
+    this.functions = new Functions(redis, this.servers, log);
     this.format = new FormatRecord(this, address.label, newestFormat);
     this.replication = replicas > 0 ? new Replication(this.servers, replicas) : undefined;
     const socketTimeout = redis.isCluster ? Math.min(silenceMs, SUBSCRIBER_SILENCE_MS) : silenceMs;
@@ -120,13 +121,18 @@ export class Store {
 
   /** Runs a script on a slot's keys, and returns Redis's reply with its strings as buffers. */
   run(script: Script, slot: Pick<Slot, 'keys' | 'stateKey'>, args: Arguments): Promise<unknown> {
-    return this.attempt(slot.stateKey, script.name, () => this.evaluate(script, slot.keys, args), script);
+    return this.attempt(
+      slot.stateKey,
+      script.name,
+      () => this.functions.run(script, slot.keys, args),
+      script,
+    );
   }
 
   /** Runs a script that writes. Unless the replicas then have its writes, it fails, and must be repeated. */
   write(script: Script, slot: Slot, args: Arguments): Promise<unknown> {
     const { replication } = this;
-    const send = () => this.evaluate(script, slot.keys, args);
+    const send = () => this.functions.run(script, slot.keys, args);
     return this.attempt(
       slot.stateKey,
       'write',
@@ -137,8 +143,10 @@ export class Store {
 
   /** Puts a question to a script outside any lane (see lua/questions.lua). */
   async ask<Answer>(script: Script, slot: Slot, question: Operation): Promise<[Answer, Bodies]> {
-    const [answer, bodies] = (await this.run(script, slot, [pack(question)])) as [Buffer, Buffer];
-    return [unpack<Answer>(answer), unpack<Buffer[]>(bodies, 'bytes')];
+    const args: Buffer[] = [Buffer.alloc(0)];
+    args[0] = pack(question, args);
+    const [answer, bodies] = (await this.run(script, slot, args)) as [Buffer, Buffer[]];
+    return [unpack<Answer>(answer), args.concat(bodies)];
   }
 
   /** A slot's counters, as its last batch left them (see lua/state.lua). */
@@ -199,7 +207,7 @@ export class Store {
     // A cluster would send each PUBLISH to any of its servers, and so out of order, or to one that is down.
     // A script's key picks the server that was needed to route the message anyway.
     const sending = this.isCluster
-      ? this.evaluate(publishScript, CHANGE_LOG.keys, [channel, message])
+      ? this.functions.run(publishScript, CHANGE_LOG.keys, [channel, message])
       : this.redis.publish(channel, message);
     await sending.catch((error: Error) => Promise.reject(classify(error)));
   }
@@ -221,14 +229,6 @@ export class Store {
     if (lost === undefined) return this.servers.connectionFor(CHANGE_LOG.stateKey) ?? all[0];
     const answering = all.filter((server) => !this.servers.isSilent(nameOf(server)));
     return answering.find((server) => nameOf(server).localeCompare(lost) > 0) ?? answering[0] ?? all[0];
-  }
-
-  private evaluate(script: Script, keys: readonly string[], args: Arguments): Promise<unknown> {
-    const rest = [keys.length, ...keys, ...args];
-    return this.redis.callBuffer('evalsha', [script.sha, ...rest]).catch((error: Error) => {
-      if (!error.message.startsWith('NOSCRIPT')) throw error;
-      return this.redis.callBuffer('eval', [script.source, ...rest]);
-    });
   }
 
   private attempt<Reply>(

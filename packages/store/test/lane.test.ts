@@ -9,7 +9,7 @@ const texts = (count) => Array.from({ length: count }, (_, index) => `m${index}`
 
 const faults = {
   'no fault': () => {},
-  'a dropped reply': ({ relay }) => relay.dropReply(/evalsha/i),
+  'a dropped reply': ({ relay }) => relay.dropReply(/evalsha|fcall/i),
   'SCRIPT FLUSH': ({ server }) => server.client.script('FLUSH'),
   'a restart of Redis': ({ server }) => server.kill().then(() => server.restart()),
   'a link that falls silent': async ({ relay, store }) => {
@@ -83,7 +83,7 @@ test('a batch that was applied unheard, and then fails when it is repeated, is n
   const relay = await startRelay(redis);
   const probe = await openProbe(relay);
   await probe.append('first');
-  const dropped = relay.dropReply(/evalsha/i).then(() => relay.cut());
+  const dropped = relay.dropReply(/evalsha|fcall/i).then(() => relay.cut());
   const second = expect(probe.append('second')).rejects.toThrow(/does not remember/);
   await dropped;
   const counters = await redis.client.hgetBuffer(probe.slot.stateKey, 'counters');
@@ -166,7 +166,7 @@ async function mailbox(server, options, senderServer = redis) {
 test('the doorbell brings mail, in order and once, even if the reply that carries it is dropped', async () => {
   const relay = await startRelay(redis);
   const { events, receiver, send } = await mailbox(relay);
-  await Promise.all([relay.dropReply(/evalsha/i), ...texts(3).map(send)]);
+  await Promise.all([relay.dropReply(/evalsha|fcall/i), ...texts(3).map(send)]);
   await receiver.lane.flushed();
   expect(events).toEqual(texts(3));
 });

@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
-import { pack, Script, unpack } from '@seriatim/store';
+import { Bundle, pack, unpack } from '@seriatim/store';
 import { startRedis, temporaryDirectory } from '@seriatim/testkit/vitest';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
@@ -44,7 +44,7 @@ test('a bundle holds each module once, and refuses a cycle', () => {
   const folder = temporaryDirectory();
   writeFileSync(`${folder}/a.lua`, 'require("b")');
   writeFileSync(`${folder}/b.lua`, 'require("a")');
-  expect(() => new Script(pathToFileURL(`${folder}/`), 'a')).toThrow(/require each other/);
+  expect(() => new Bundle(pathToFileURL(`${folder}/`), 'a')).toThrow(/require each other/);
 });
 
 test('a failing script names its file and line, and writes nothing', async () => {

@@ -1,8 +1,8 @@
-import { Lanes, Lease, parseAddress, Script, Slot, Store } from '@seriatim/store';
+import { Bundle, Lanes, Lease, parseAddress, Slot, Store } from '@seriatim/store';
 import { releaseLater, uniqueName } from '@seriatim/testkit/vitest';
 import { pino } from 'pino';
 
-export const script = new Script(new URL('lua/', import.meta.url), 'probe');
+export const script = new Bundle(new URL('lua/', import.meta.url), 'probe');
 export const newSlot = () => new Slot(uniqueName('probe'), ['list', 'hash', 'bodies', 'references']);
 export const keyOf = (slot, name) => `seriatim:{${slot.tag}}:${name}`;
 

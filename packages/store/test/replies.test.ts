@@ -4,7 +4,7 @@ import { pino } from 'pino';
 import { expect, test } from 'vitest';
 import { newSlot, openStore } from './probe.js';
 
-const script = new Script(new URL('lua/', import.meta.url), 'failing');
+const script = Script.read(new URL('lua/', import.meta.url), 'failing');
 const redis = await startRedis();
 const store = await openStore(redis);
 

@@ -4,19 +4,19 @@
 local Bodies = require("store/bodies")
 local Codec = require("store/codec")
 local Hash = require("store/hash")
-local Keys = require("store/keys")
 local Sorted = require("store/sorted")
 local State = require("store/state")
+local call = require("store/call")
 
 local History = {}
 
 local PLACE_BYTES = 7
 
 -- By topic and place. `previous` is the index of the topic's message before this one, or 0.
-History.entries = Hash.open(Keys.history, Codec.record({ "id", "size", "index", "previous" }))
+History.entries = Hash.named("history", Codec.record({ "id", "size", "index", "previous" }))
 local entries = History.entries
 -- The same fields, by index.
-local journal = Sorted.open(Keys.journal)
+local journal = Sorted.named("journal")
 
 function History.trim(topic, value, keep)
   local excess = value.next and value.next - value.first - keep or 0
@@ -35,7 +35,7 @@ end
 
 function History.add(topic, value, body)
   State.count("lastIndex", 1)
-  local index = State.counters.lastIndex
+  local index = call.counters.lastIndex
   value.first, value.next = value.first or 0, value.next or 0
   local field = topic .. Codec.digits(value.next)
   entries:set(field, { id = Bodies.add(body), size = #body, index = index, previous = value.last or 0 })
@@ -64,7 +64,7 @@ end
 -- that match, and the last index that it looked at if there may be more.
 function History.ofTopics(matches, since, count)
   local found, fields =
-    redis.call("ZRANGE", Keys.journal, since + 1, "+inf", "BYSCORE", "LIMIT", 0, count), {}
+    redis.call("ZRANGE", call.keys.journal, since + 1, "+inf", "BYSCORE", "LIMIT", 0, count), {}
   for _, field in ipairs(found) do
     fields[#fields + 1] = matches(string.sub(field, 1, -PLACE_BYTES - 1)) and field or nil
   end

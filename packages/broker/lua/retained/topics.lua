@@ -1,13 +1,13 @@
 -- The topics that have a retained message, and a search of them that costs about what it finds.
 -- They are indexed with NUL in place of each slash, so that they sort as a walk of their tree would
 -- visit them. The search reads on while topics match, and jumps over each branch that cannot.
-local Keys = require("store/keys")
 local Limits = require("limits")
 local Sorted = require("store/sorted")
+local call = require("store/call")
 
 local Topics = {}
 
-local index = Sorted.open(Keys.topics)
+local index = Sorted.named("topics")
 
 function Topics.add(topic)
   index:add((string.gsub(topic, "/", "\0")))
@@ -74,7 +74,7 @@ function Topics.search(filterText, from)
   local filter, found, stride = split(filterText, "/"), {}, 1
   from = from or "-"
   for _ = 1, Limits.retainedSeeksPerPage do
-    local members = redis.call("ZRANGE", Keys.topics, from, "+", "BYLEX", "LIMIT", 0, stride)
+    local members = redis.call("ZRANGE", call.keys.topics, from, "+", "BYLEX", "LIMIT", 0, stride)
     if #members == 0 then
       return found, false
     end

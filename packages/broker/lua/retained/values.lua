@@ -1,25 +1,22 @@
 -- Each topic's retained message.
 local Alarm = require("store/alarm")
 local Bodies = require("store/bodies")
-local Clock = require("store/clock")
 local Codec = require("store/codec")
 local Hash = require("store/hash")
 local History = require("retained/history")
-local Keys = require("store/keys")
 local Once = require("store/once")
 local Sorted = require("store/sorted")
 local State = require("store/state")
 local Topics = require("retained/topics")
+local call = require("store/call")
 
 local Values = {}
 
 -- `index` is false unless the message is also in the topic's history, to which the last four belong.
-Values.all = Hash.open(
-  Keys.values,
-  Codec.record({ "id", "size", "expires", "index", "first", "next", "last", "trimmed" })
-)
+Values.all =
+  Hash.named("values", Codec.record({ "id", "size", "expires", "index", "first", "next", "last", "trimmed" }))
 local values = Values.all
-local expiring = Sorted.open(Keys.expiring)
+local expiring = Sorted.named("expiring")
 
 local function release(topic, value)
   Bodies.release(value.id, false)
@@ -45,7 +42,7 @@ end
 -- or false if the topic is new and there are `maxTopics` already.
 function Values.set(topic, once, body, lifetimeMs, keep, maxTopics)
   local value = values:get(topic)
-  if not value and (State.counters.topics or 0) >= maxTopics then
+  if not value and (call.counters.topics or 0) >= maxTopics then
     State.count("dropped", 1)
     return false
   elseif not Once.claim(once) then
@@ -65,7 +62,7 @@ function Values.set(topic, once, body, lifetimeMs, keep, maxTopics)
   value.expires = lifetimeMs and true
   values:set(topic, value)
   if lifetimeMs then
-    Alarm.schedule(expiring, topic, Clock.now + lifetimeMs)
+    Alarm.schedule(expiring, topic, call.now + lifetimeMs)
   end
   return value.index or true
 end

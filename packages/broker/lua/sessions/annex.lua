@@ -2,13 +2,12 @@
 -- It is fenced like the session, and goes when the session does.
 local Codec = require("store/codec")
 local Hash = require("store/hash")
-local Keys = require("store/keys")
 local Records = require("sessions/records")
 
 local Annex = {}
 
 -- By the session's field and the text's place, from 0.
-local texts = Hash.open(Keys.annexes)
+local texts = Hash.named("annexes")
 
 local function nameOf(field, place)
   return field .. Codec.digits(place)

@@ -46,10 +46,9 @@ local function admits(field, session, size, maxMessages, maxBytes)
   return true
 end
 
-local takers, takerSessions = {}, {}
-
-local function enqueue(message, maxMessages, maxBytes)
-  local body, count = message[1], 0
+-- `takers` and `takerSessions` are scratch lists, which a batch's messages share.
+local function enqueue(message, maxMessages, maxBytes, takers, takerSessions)
+  local body, count = Bodies.given(message[1]), 0
   for index = 3, #message, 2 do
     local session = sessions:get(message[index])
     if admits(message[index], session, #body, maxMessages, maxBytes) then
@@ -57,7 +56,7 @@ local function enqueue(message, maxMessages, maxBytes)
       takers[count], takerSessions[count] = index, session
     end
   end
-  local id = count > 0 and Bodies.add(body)
+  local id = count > 0 and Bodies.add(body, message[1])
   if count > 1 then
     Bodies.share(id, count)
   end
@@ -68,10 +67,11 @@ local function enqueue(message, maxMessages, maxBytes)
 end
 
 function Enqueue.enqueue(messages, maxMessages, maxBytes)
+  local takers, takerSessions = {}, {}
   for place = 1, #messages do
     local message = messages[place]
     if not message[2] or Once.claim(message[2]) then
-      enqueue(message, maxMessages, maxBytes)
+      enqueue(message, maxMessages, maxBytes, takers, takerSessions)
     end
   end
 end

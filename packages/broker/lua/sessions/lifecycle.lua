@@ -1,10 +1,8 @@
 -- A session is attached to a connection, detached until it expires, or ended and being cleared away.
 local Alarm = require("store/alarm")
 local Annex = require("sessions/annex")
-local Clock = require("store/clock")
 local Codec = require("store/codec")
 local Hash = require("store/hash")
-local Keys = require("store/keys")
 local Limits = require("limits")
 local Mail = require("store/mail")
 local Memory = require("store/memory")
@@ -14,6 +12,7 @@ local Records = require("sessions/records")
 local Sorted = require("store/sorted")
 local State = require("store/state")
 local Wills = require("sessions/wills")
+local call = require("store/call")
 
 local Lifecycle = {}
 
@@ -21,16 +20,16 @@ local NEVER = 0xffffffff
 
 local sessions = Records.all
 -- The field of each client id's session.
-local clients = Hash.open(Keys.clients)
+local clients = Hash.named("clients")
 -- An index of node, NUL and session.
-local attached = Sorted.open(Keys.attached)
-local expiring = Sorted.open(Keys.expiring)
-local ended = Sorted.open(Keys.ended)
+local attached = Sorted.named("attached")
+local expiring = Sorted.named("expiring")
+local ended = Sorted.named("ended")
 
 -- Has a session's queue and subscriptions removed. Also for a session that is long gone, if something
 -- still refers to it.
 function Lifecycle.clearAway(field)
-  Alarm.schedule(ended, field, Clock.now)
+  Alarm.schedule(ended, field, call.now)
 end
 
 local function finish(field, session)
@@ -45,21 +44,21 @@ end
 
 local function detach(field, session)
   attached:remove(session.node .. "\0" .. field)
-  session.node, session.detachedAt = false, Clock.now
+  session.node, session.detachedAt = false, call.now
   Wills.schedule(session, (session.willDelay or 0) * 1000)
   sessions:set(field, session)
   if session.expirySeconds == 0 then
     finish(field, session)
   elseif session.expirySeconds ~= NEVER then
-    session.expiresAt = Clock.now + session.expirySeconds * 1000
+    session.expiresAt = call.now + session.expirySeconds * 1000
     Alarm.schedule(expiring, field, session.expiresAt)
   end
 end
 
 -- An id is never used twice, and its remainder names its shard.
 local function create(clientId, shard, shards)
-  local counters = State.counters
-  counters.lastId = math.max((counters.lastId or 0) + shards, Clock.micros - Clock.micros % shards + shard)
+  local counters = call.counters
+  counters.lastId = math.max((counters.lastId or 0) + shards, call.micros - call.micros % shards + shard)
   local field = Codec.digits(counters.lastId)
   clients:set(clientId, field)
   State.count("sessions", 1)
@@ -73,13 +72,14 @@ end
 
 -- Gives a client id's session to a new connection. Returns { id, epoch, whether it was there before, the
 -- end of its queue, how many notes it has, how many messages it missed, the last will that its client owes }.
--- Returns "foreign" if it is another user's, and "full" or "too-many-wills" if there is no room (see src/sessions/reserve.ts).
+-- Returns "foreign" if it is another user's, and "full" or "too-many-wills" if there is no room (see
+-- src/sessions/reserve.ts).
 -- If another connection has it, that one's node is asked to close it, and the answer is false: its last
 -- acknowledgements and its DISCONNECT may still be on their way. `force` does not wait for that.
 function Lifecycle.attach(clientId, shard, shards, user, cleanStart, expirySeconds, will, force, needsRoom)
   local field = clients:get(clientId)
   local session = field and sessions:get(field)
-  if session and session.expiresAt and session.expiresAt <= Clock.now then
+  if session and session.expiresAt and session.expiresAt <= call.now then
     finish(field, session)
   elseif session and session.user and session.user ~= user then
     return "foreign"
@@ -108,7 +108,7 @@ function Lifecycle.attach(clientId, shard, shards, user, cleanStart, expirySecon
   else
     field, session = create(clientId, shard, shards)
   end
-  session.node, session.epoch = Mail.caller, session.epoch + 1
+  session.node, session.epoch = call.caller, session.epoch + 1
   session.expirySeconds, session.expiresAt = expirySeconds, false
   session.cursor, session.window, session.unacknowledged, session.unacknowledgedBytes = session.head, 0, 0, 0
   local dropped = session.dropped or 0
@@ -214,8 +214,8 @@ function Lifecycle.onAlarm()
     end
     if not session or session.head == session.tail and session.notes == 0 and session.annexed == 0 then
       -- Its subscriptions and links are in other slots, so a node must see to them.
-      Mail.send(Mail.caller, { "ended", Codec.number(field), session and session.links or {} })
-      Alarm.schedule(ended, field, Clock.now + Limits.taskMs)
+      Mail.send(call.caller, { "ended", Codec.number(field), session and session.links or {} })
+      Alarm.schedule(ended, field, call.now + Limits.taskMs)
     end
   end)
 end

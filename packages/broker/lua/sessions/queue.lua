@@ -2,10 +2,10 @@
 local Bodies = require("store/bodies")
 local Codec = require("store/codec")
 local Hash = require("store/hash")
-local Keys = require("store/keys")
 local Limits = require("limits")
 local Mail = require("store/mail")
 local Records = require("sessions/records")
+local call = require("store/call")
 
 local Queue = {}
 
@@ -17,11 +17,13 @@ local ENTRY = ">c7I4BB"
 local MARKS_AT = 13
 -- A mark: its client has sent PUBREC, so what is left to send is PUBREL.
 local RECEIVED = 8
-local entries = Hash.open(Keys.queues)
+local entries = Hash.named("queues")
 local sessions = Records.all
 
--- Fields of the sessions that may have something to send.
-local stirred = {}
+-- `call.stirred` has the fields of the sessions that may have something to send.
+function Queue.load()
+  call.stirred, call.delivered, call.deliveredBytes = {}, 0, 0
+end
 
 -- The same as `field .. Codec.digits(number)`, with one string less to make.
 local function nameOf(field, number)
@@ -29,7 +31,7 @@ local function nameOf(field, number)
 end
 
 function Queue.stir(field)
-  stirred[field] = true
+  call.stirred[field] = true
 end
 
 function Queue.push(field, session, id, size, shared, marks, link)
@@ -38,7 +40,7 @@ function Queue.push(field, session, id, size, shared, marks, link)
   session.tail = session.tail + 1
   session.queued, session.queuedBytes = session.queued + 1, session.queuedBytes + size
   sessions:set(field, session)
-  stirred[field] = true
+  call.stirred[field] = true
 end
 
 local function remove(session, name, entry)
@@ -81,7 +83,7 @@ function Queue.acknowledge(id, epoch, names)
     end
   end
   moveHead(field, session)
-  stirred[field] = true
+  call.stirred[field] = true
 end
 
 -- Notes a PUBREC. Returns false if the connection has lost the session.
@@ -143,21 +145,19 @@ local function room(session)
   return math.min(session.window - session.unacknowledged, session.tail - session.cursor, freeIds)
 end
 
-local delivered, deliveredBytes = 0, 0
-
 -- Deliveries are one flat list of these many: number, marks, whether it was sent before, body, age and link.
 local FIELDS = 6
 
 -- Sends the caller { "deliver", session id, epoch, deliveries, the cursor, whether it should ask again at once }.
 local function deliver(field, session)
   local deliveries, length, names = {}, 0, {}
-  for index = 1, math.min(room(session), Limits.deliveriesPerCall - delivered) do
+  for index = 1, math.min(room(session), Limits.deliveriesPerCall - call.delivered) do
     names[index] = nameOf(field, session.cursor + index - 1)
   end
   local found = entries:getAll(names)
   for index = 1, #names do
     if
-      deliveredBytes >= Limits.deliveredBytesPerCall
+      call.deliveredBytes >= Limits.deliveredBytesPerCall
       or session.unacknowledgedBytes >= Limits.unacknowledgedBytes
     then
       break
@@ -175,26 +175,26 @@ local function deliver(field, session)
       length = length + FIELDS
       session.unacknowledged = session.unacknowledged + 1
       session.unacknowledgedBytes = session.unacknowledgedBytes + size
-      deliveredBytes = deliveredBytes + size
+      call.deliveredBytes = call.deliveredBytes + size
     end
-    session.cursor, delivered = session.cursor + 1, delivered + 1
+    session.cursor, call.delivered = session.cursor + 1, call.delivered + 1
   end
   session.sent = math.max(session.sent, session.cursor)
   moveHead(field, session)
   Mail.send(
-    Mail.caller,
+    call.caller,
     { "deliver", Codec.number(field), session.epoch, deliveries, session.cursor, room(session) > 0 }
   )
 end
 
 -- At the end of a call: delivers to the caller's connections, and tells other nodes of work for theirs.
 function Queue.flush()
-  for field in pairs(stirred) do
+  for field in pairs(call.stirred) do
     sessions:want(field)
   end
-  for field in pairs(stirred) do
+  for field in pairs(call.stirred) do
     local session = sessions:get(field)
-    if session and session.node == Mail.caller then
+    if session and session.node == call.caller then
       session.told = false
       sessions:set(field, session)
       if room(session) > 0 then

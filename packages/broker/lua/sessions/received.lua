@@ -1,14 +1,13 @@
 -- The QoS 2 publishes that a session's client has sent and not yet released. Each is noted before it is
 -- routed, with a serial that marks it in every slot it reaches, and noted again when it has reached all.
 local Codec = require("store/codec")
-local Keys = require("store/keys")
 local Records = require("sessions/records")
 local Sorted = require("store/sorted")
 
 local Received = {}
 
 -- An index of session and note. A note is the node's text, which is not looked into here.
-local index = Sorted.open(Keys.received)
+local index = Sorted.named("received")
 
 -- Replaces one note with another. Either may be false. Returns false if the connection has lost the session.
 function Received.note(id, epoch, old, new)

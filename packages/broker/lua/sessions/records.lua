@@ -1,12 +1,11 @@
 -- Sessions, by their id as Codec.digits. A client id that starts clean gets a new session, with a new id.
 local Codec = require("store/codec")
 local Hash = require("store/hash")
-local Keys = require("store/keys")
 
 local Records = {}
 
-Records.all = Hash.open(
-  Keys.sessions,
+Records.all = Hash.named(
+  "sessions",
   Codec.record({
     "clientId",
     -- The node that has its connection, and how many connections it has had.

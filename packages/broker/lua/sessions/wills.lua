@@ -3,24 +3,23 @@
 -- A client id's wills are published in order, and its next connection's messages wait for them.
 local Alarm = require("store/alarm")
 local Bodies = require("store/bodies")
-local Clock = require("store/clock")
 local Codec = require("store/codec")
 local Hash = require("store/hash")
-local Keys = require("store/keys")
 local Limits = require("limits")
 local Mail = require("store/mail")
 local Sorted = require("store/sorted")
+local call = require("store/call")
 
 local Wills = {}
 
 -- Both by the id of the will's body. `isNext`: it is due, and waits only for an earlier will of its client id.
 local wills =
-  Hash.open(Keys.wills, Codec.record({ "clientId", "user", "size", "handedOut", "isNext", "wasRefused" }))
-local due = Sorted.open(Keys.dueWills)
+  Hash.named("wills", Codec.record({ "clientId", "user", "size", "handedOut", "isNext", "wasRefused" }))
+local due = Sorted.named("dueWills")
 
 -- By client id: the ids of its ended connections' wills, oldest first. A node of the first release does not keep
 -- this up, so it may name wills that are gone.
-local owed = Hash.open(Keys.owedWills, Codec.table)
+local owed = Hash.named("owedWills", Codec.table)
 
 local function saveOwed(clientId, ids)
   if #ids > 0 then
@@ -61,7 +60,7 @@ local function remove(id)
   local ids = Wills.owedBy(clientId)
   saveOwed(clientId, ids)
   if wasFirst and ids[1] and wills:get(ids[1]).isNext then
-    Alarm.schedule(due, ids[1], Clock.now)
+    Alarm.schedule(due, ids[1], call.now)
   end
 end
 
@@ -86,7 +85,7 @@ function Wills.await(number, prods)
   if first.wasRefused and prods then
     first.wasRefused = false
     wills:set(firstId, first)
-    Alarm.schedule(due, firstId, Clock.now)
+    Alarm.schedule(due, firstId, call.now)
   end
   return first.wasRefused and "refused" or "waiting"
 end
@@ -102,7 +101,7 @@ end
 
 -- Takes the will from its session. One that has not fallen due is never published.
 function Wills.cancel(session)
-  if session.willAt and session.willAt <= Clock.now then
+  if session.willAt and session.willAt <= call.now then
     Wills.owe(session)
   elseif session.will and wills:get(session.will) then
     remove(session.will)
@@ -112,7 +111,7 @@ end
 
 -- The will falls due within this time, if not sooner.
 function Wills.schedule(session, inMs)
-  local time = Clock.now + inMs
+  local time = call.now + inMs
   if session.will then
     Wills.owe(session)
   end
@@ -140,13 +139,13 @@ function Wills.onAlarm()
     if first and Codec.number(first) < Codec.number(id) then
       will.isNext = true
       wills:set(id, will)
-      Alarm.schedule(due, id, Clock.now + Limits.taskMs)
+      Alarm.schedule(due, id, call.now + Limits.taskMs)
     elseif bytes < Limits.deliveredBytesPerCall then
       bytes, will.handedOut = bytes + will.size, will.handedOut + 1
       wills:set(id, will)
-      Alarm.schedule(due, id, Clock.now + Limits.taskMs)
+      Alarm.schedule(due, id, call.now + Limits.taskMs)
       Mail.send(
-        Mail.caller,
+        call.caller,
         { "will", Codec.number(id), Bodies.attach(id), will.clientId, will.user, will.handedOut > 1 }
       )
     end

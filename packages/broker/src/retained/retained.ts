@@ -3,10 +3,10 @@ import { DamagedMessage, encodeUserProperties, Message, Reason, type ReasonCode 
 import { type Page, readCursor, writeCursor } from '@seriatim/sequencer';
 import {
   type Bodies,
+  Bundle,
   type Lane,
   type Once,
   type Operation,
-  Script,
   ScriptError,
   Slot,
   StoreUnavailable,
@@ -17,8 +17,8 @@ import type { BrokerSettings } from '../limits.js';
 import { HistoryRules } from './history-rules.js';
 
 const lua = new URL('../../lua/', import.meta.url);
-const write = new Script(lua, 'retain');
-const read = new Script(lua, 'read-retained');
+const write = new Bundle(lua, 'retain');
+const read = new Bundle(lua, 'read-retained', { isReadOnly: true });
 const slot = new Slot('retained', ['bodies', 'once', 'values', 'topics', 'expiring', 'history', 'journal']);
 
 export const INDEX = 'seriatim-index';

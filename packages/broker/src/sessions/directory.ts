@@ -1,11 +1,11 @@
 import type { Cluster } from '@seriatim/cluster';
 import type { QoS } from '@seriatim/protocol';
 import { type Page, readCursor, writeCursor } from '@seriatim/sequencer';
-import { Script } from '@seriatim/store';
+import { Bundle } from '@seriatim/store';
 import { z } from 'zod';
 import type { Sessions } from './sessions.js';
 
-const script = new Script(new URL('../../lua/', import.meta.url), 'read-sessions');
+const script = new Bundle(new URL('../../lua/', import.meta.url), 'read-sessions', { isReadOnly: true });
 
 const STEPS_PER_PAGE = 100;
 

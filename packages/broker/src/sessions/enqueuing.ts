@@ -1,11 +1,11 @@
 import type { Message } from '@seriatim/protocol';
-import type { Once, Packable } from '@seriatim/store';
+import { Attached, type Once, type Packable } from '@seriatim/store';
 import { type BrokerSettings, limits } from '../limits.js';
 import type { Sessions } from './sessions.js';
 import type { Shard } from './shard.js';
 
 /** A body, its mark if it has one, then the id and the marks of each session that gets it. */
-type Row = [body: Buffer, once: Packable, ...targets: number[]];
+type Row = [body: Attached, once: Packable, ...targets: number[]];
 
 export type QueueLimits = Pick<BrokerSettings, 'maxQueuedMessages' | 'maxQueuedBytes'>;
 
@@ -36,7 +36,7 @@ export class Enqueuing<Item extends Enqueued = Enqueued> {
     const shard = this.sessions.shardOf(session);
     let load = this.loads.get(shard);
     const row = load?.rows.at(-1);
-    if (load && row?.[0] === body) {
+    if (load && row?.[0].bytes === body) {
       row.push(session, marks);
       load.work++;
       return;
@@ -46,7 +46,7 @@ export class Enqueuing<Item extends Enqueued = Enqueued> {
     load = this.loads.get(shard) ?? { items: [], rows: [], work: 0, bytes: 0 };
     this.loads.set(shard, load);
     load.items.push(item);
-    load.rows.push([body, item.once?.in(shard.lane) ?? false, session, marks]);
+    load.rows.push([new Attached(body), item.once?.in(shard.lane) ?? false, session, marks]);
     load.work++;
     load.bytes += body.length;
   }

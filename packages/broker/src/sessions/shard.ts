@@ -3,11 +3,11 @@ import type { Cluster } from '@seriatim/cluster';
 import { DamagedMessage, Message, ProtocolError, type QoS, Reason, type Will } from '@seriatim/protocol';
 import {
   type Bodies,
+  Bundle,
   type Lane,
   type Operation,
   type Patience,
   type Request,
-  Script,
   ScriptError,
   Slot,
 } from '@seriatim/store';
@@ -15,7 +15,7 @@ import { limits } from '../limits.js';
 import type { Chores } from './chores.js';
 import { type Attached, type Queued, Session, type SessionHolder, storedWill } from './session.js';
 
-const script = new Script(new URL('../../lua/', import.meta.url), 'shard');
+const script = new Bundle(new URL('../../lua/', import.meta.url), 'shard');
 const KEYS = [
   ...['bodies', 'references', 'once', 'queues', 'received', 'wills', 'dueWills', 'owedWills'],
   ...['sessions', 'clients', 'attached', 'expiring', 'ended', 'annexes'],

@@ -1,4 +1,5 @@
--- For a pass of catalog/review: notes in `job.groups` the names of the groups for which `read` now gives something else.
+-- For a pass of catalog/review: notes in `job.groups` the names of the groups for which `read` now gives something
+-- else.
 -- Returns the job, or nil if there are none.
 return function(before, after, job, read)
   local was, isChanged = {}, false

@@ -1,11 +1,10 @@
 -- The passes of catalog/review over heads' deadlines. None stays further off than the new settings would put it now.
 local Alarm = require("store/alarm")
 local Attempts = require("dispatch/attempts")
-local Clock = require("store/clock")
 local Groups = require("partition/groups")
-local Keys = require("store/keys")
 local Queue = require("partition/queue")
 local Settle = require("dispatch/settle")
+local call = require("store/call")
 local changedGroups = require("catalog/changed-groups")
 
 local kinds = {
@@ -22,7 +21,7 @@ function kinds.lapsing.delayMs(group)
 end
 
 return function(name)
-  local pass, kind = { name = name, key = Keys[name], scan = "ZSCAN" }, kinds[name]
+  local pass, kind = { name = name, word = name, scan = "ZSCAN" }, kinds[name]
 
   function pass.plan(before, after, job)
     return changedGroups(before, after, job, function(group)
@@ -34,7 +33,7 @@ return function(name)
     local group = Groups.split(field)
     local deadline = group and job.groups[group.name] and kind.deadlines:score(field)
     if deadline then
-      Alarm.schedule(kind.deadlines, field, math.min(deadline, Clock.now + kind.delayMs(group, field)))
+      Alarm.schedule(kind.deadlines, field, math.min(deadline, call.now + kind.delayMs(group, field)))
     end
   end
 

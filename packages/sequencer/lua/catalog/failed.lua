@@ -1,10 +1,9 @@
 -- The pass of catalog/review over the heads that have used up their attempts.
 local Attempts = require("dispatch/attempts")
 local Groups = require("partition/groups")
-local Keys = require("store/keys")
 local changedGroups = require("catalog/changed-groups")
 
-local pass = { name = "failed", key = Keys.failed, scan = "ZSCAN" }
+local pass = { name = "failed", word = "failed", scan = "ZSCAN" }
 
 local function termsOfFailure(group)
   local terms = { string.format("%d", group.maxAttempts), group.onFailure }

@@ -2,12 +2,11 @@
 --   starts     the numbers that `start` has been, as text (see Sequence.conform)
 --   fillsIdle  keys may be missing from the index of idle keys, which is kept only while there is an `end: {idle}`
 local KeyStates = require("partition/key-states")
-local Keys = require("store/keys")
-local Settings = require("partition/settings")
-local State = require("store/state")
+local Standard = require("intake/standard")
 local Writes = require("store/writes")
+local call = require("store/call")
 
-local pass = { name = "keys", key = Keys.keys, scan = "HSCAN", want = KeyStates.want }
+local pass = { name = "keys", word = "keys", scan = "HSCAN", want = KeyStates.want }
 
 -- The settings that decide whether a key's held messages can go.
 local RELEASING = { "start", "startWaitMs", "increment", "endNumber", "endsByFlag", "complete" }
@@ -26,14 +25,14 @@ function pass.plan(before, after, job)
     -- An earlier release may have changed settings, and left the keys as they were.
     job.fillsIdle = true
     if not after.idleMs then
-      Writes.later("UNLINK", Keys.idle)
+      Writes.later("UNLINK", call.keys.idle)
     end
-    return (State.counters.keys or 0) > 0 and job or nil
+    return (call.counters.keys or 0) > 0 and job or nil
   end
   local isIdleSwitched = (before.idleMs == nil) ~= (after.idleMs == nil)
   if isIdleSwitched then
     -- What it says is out of date, or soon will be.
-    Writes.later("UNLINK", Keys.idle)
+    Writes.later("UNLINK", call.keys.idle)
   end
   if before.start and before.start ~= after.start then
     job.starts = job.starts or {}
@@ -49,8 +48,8 @@ function pass.visit(job, key)
   if job.fillsIdle and KeyStates.get(key) then
     KeyStates.touchIfUnknown(key)
   end
-  if Settings.current.mode == "standard" then
-    require("intake/standard").review(key)
+  if call.settings.mode == "standard" then
+    Standard.review(key)
   end
 end
 

@@ -1,6 +1,6 @@
 -- Applies a change of settings to what is already stored, where merely reading the new ones is not enough.
 -- That takes passes over the partition's keys in Redis, a bounded step in each call. A pass has:
---   key                      the hash or sorted set that it goes through, and `scan` the command for that
+--   word                     names the hash or sorted set that it goes through, and `scan` the command for that
 --   plan(before, after, job) returns the job that the change calls for, or nil. `job` is the one under way,
 --                            or a new one. `before` is nil for the first settings that are seen here
 --   visit(job, member, score)  must be safe to repeat
@@ -9,22 +9,25 @@
 -- A node of an earlier release may have adopted the settings, and takes no steps. So changes are found by
 -- comparing what `configure` is told, and any call takes a step, whether or not the alarm rings.
 local Alarm = require("store/alarm")
-local Clock = require("store/clock")
 local Limits = require("partition/limits")
 local State = require("store/state")
+local call = require("store/call")
+local deadlinesPass = require("catalog/deadlines")
+local failedPass = require("catalog/failed")
+local keysPass = require("catalog/keys")
+local marksPass = require("catalog/marks")
+local waitsPass = require("catalog/waits")
 
 local Review = {}
 
-local counters = State.counters
-
 local passes = {
-  require("catalog/keys"),
-  require("catalog/waits")("blocked"),
-  require("catalog/waits")("stalled"),
-  require("catalog/failed"),
-  require("catalog/deadlines")("retrying"),
-  require("catalog/deadlines")("lapsing"),
-  require("catalog/marks"),
+  keysPass,
+  waitsPass("blocked"),
+  waitsPass("stalled"),
+  failedPass,
+  deadlinesPass("retrying"),
+  deadlinesPass("lapsing"),
+  marksPass,
 }
 
 function Review.onConfigure(revision, json)
@@ -35,18 +38,19 @@ function Review.onConfigure(revision, json)
   end
   State.fields:set("reviewed", cmsgpack.pack({ revision = revision, json = json }))
   local before, after, jobs =
-    last and cjson.decode(last.json) or nil, cjson.decode(json), counters.review or {}
+    last and cjson.decode(last.json) or nil, cjson.decode(json), call.counters.review or {}
   for _, pass in ipairs(passes) do
     local job = pass.plan(before, after, jobs[pass.name] or {})
     if job then
       jobs[pass.name], job.cursor = job, "0"
     end
   end
-  counters.review = next(jobs) and jobs or nil
+  call.counters.review = next(jobs) and jobs or nil
 end
 
 local function takeStep(pass, job)
-  local cursor, found = unpack(redis.call(pass.scan, pass.key, job.cursor, "COUNT", Limits.sweepPerCall))
+  local cursor, found =
+    unpack(redis.call(pass.scan, call.keys[pass.word], job.cursor, "COUNT", Limits.sweepPerCall))
   for index = 1, pass.want and #found or 0, 2 do
     pass.want(found[index])
   end
@@ -57,7 +61,7 @@ local function takeStep(pass, job)
 end
 
 function Review.step()
-  local jobs = counters.review
+  local jobs = call.counters.review
   for _, pass in ipairs(passes) do
     local job = jobs[pass.name]
     if job then
@@ -66,8 +70,8 @@ function Review.step()
       break
     end
   end
-  counters.review = next(jobs) and jobs or nil
-  Alarm.set(Clock.now)
+  call.counters.review = next(jobs) and jobs or nil
+  Alarm.set(call.now)
 end
 
 return Review

@@ -3,22 +3,21 @@
 local After = require("dispatch/after")
 local Backlog = require("partition/backlog")
 local Groups = require("partition/groups")
-local Keys = require("store/keys")
-local State = require("store/state")
+local call = require("store/call")
 
 -- `name` is that of one of dispatch/after's indexes.
 return function(name)
-  local pass = { name = name, key = Keys[name], scan = "ZSCAN" }
+  local pass = { name = name, word = name, scan = "ZSCAN" }
 
   function pass.plan(before, after, job)
-    return (State.counters.waiters or 0) > 0 and (not before or before.start ~= after.start) and job or nil
+    return (call.counters.waiters or 0) > 0 and (not before or before.start ~= after.start) and job or nil
   end
 
   function pass.visit(_, field)
     if Groups.split(field) and After[name]:score(field) then
       local target, id = After.targetOf(field)
       if target[3] == nil then
-        Backlog.note(id, Backlog.NOTED, "after", After.name(target[1], target[2]))
+        Backlog.note(id, Wire.flag.noted, "after", After.name(target[1], target[2]))
       end
       After.stir(target[1])
     end

@@ -3,20 +3,19 @@
 local Bodies = require("store/bodies")
 local Codec = require("store/codec")
 local Events = require("partition/events")
-local Keys = require("store/keys")
-local Settings = require("partition/settings")
 local Sorted = require("store/sorted")
 local State = require("store/state")
+local call = require("store/call")
 
 local DeadLetters = {}
 
-local letters = Sorted.open(Keys.letters)
+local letters = Sorted.named("letters")
 local codec =
   Codec.record({ "id", "reason", "key", "sequence", "group", "detail", "size", "clientId", "origin" })
 
 -- The last one let in may overshoot. At the limit, whatever would make a dead letter is held back instead.
 function DeadLetters.hasRoom()
-  return (State.counters.deadLetterBytes or 0) < Settings.current.maxDeadLetterBytes
+  return (call.counters.deadLetterBytes or 0) < call.settings.maxDeadLetterBytes
 end
 
 -- `letter` is { reason, key, sequence, group, detail, clientId, origin }.
@@ -35,7 +34,7 @@ function DeadLetters.add(body, letter)
 end
 
 local function stored(from, to, count)
-  return redis.call("ZRANGE", Keys.letters, from, to, "BYSCORE", "LIMIT", 0, count)
+  return redis.call("ZRANGE", call.keys.letters, from, to, "BYSCORE", "LIMIT", 0, count)
 end
 
 -- Up to `count` letters with an id above `after` and at most `upTo`, oldest first.

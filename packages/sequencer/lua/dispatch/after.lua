@@ -4,32 +4,28 @@
 -- An earlier release wrote only the first two.
 local Alarm = require("store/alarm")
 local Backlog = require("partition/backlog")
-local Clock = require("store/clock")
 local Codec = require("store/codec")
 local Groups = require("partition/groups")
 local Hash = require("store/hash")
 local KeyStates = require("partition/key-states")
-local Keys = require("store/keys")
 local Limits = require("partition/limits")
 local Queue = require("partition/queue")
 local Ready = require("dispatch/ready")
-local Settings = require("partition/settings")
 local Sorted = require("store/sorted")
 local State = require("store/state")
+local Targets = require("partition/targets")
+local call = require("store/call")
 
 local After = {}
 
-local counters = State.counters
-
 -- The fields of the queues that wait, by since when; and of those whose wait has timed out.
-After.blocked = Sorted.open(Keys.blocked)
-After.stalled = Sorted.open(Keys.stalled)
+After.blocked = Sorted.named("blocked")
+After.stalled = Sorted.named("stalled")
 -- An index of group, awaited key, NUL, awaited number and waiting key; and how many wait for each key.
-local waiters = Sorted.open(Keys.waiters)
-local awaited = Hash.open(Keys.awaited)
+local waiters = Sorted.named("waiters")
+local awaited = Hash.named("awaited")
 -- Awaited keys that have moved on, and whose waiters are yet to be looked at.
-local unblocking = Sorted.open(Keys.unblocking)
-local stirred = {}
+local unblocking = Sorted.named("unblocking")
 
 -- The target that a queue's head names, and the head's id.
 function After.targetOf(field)
@@ -38,7 +34,7 @@ function After.targetOf(field)
 end
 
 local function isPast(key, sequence)
-  local state = KeyStates.get(key) or { next = Settings.current.start }
+  local state = KeyStates.get(key) or { next = call.settings.start }
   return state.next and state.next > sequence
 end
 
@@ -52,10 +48,10 @@ end
 -- For a message that is being accepted: its target, as its note is to have it.
 function After.name(key, sequence)
   local hasEnded, ids = KeyStates.hasEnded(key) or false, {}
-  for _, group in ipairs((hasEnded or isPast(key, sequence)) and {} or Groups.list) do
+  for _, group in ipairs((hasEnded or isPast(key, sequence)) and {} or call.groups) do
     ids[#ids + 1] = hasReached(group, key, sequence) and group.state.id or nil
   end
-  require("partition/targets").add(key, hasEnded or #ids > 0)
+  Targets.add(key, hasEnded or #ids > 0)
   return { key, sequence, hasEnded, #ids > 0 and ids or nil }
 end
 
@@ -63,13 +59,13 @@ end
 function After.onEnd(key)
   KeyStates.markEnded(key)
   After.stir(key)
-  if counters.naming then
-    require("partition/targets").onEnd(key)
+  if call.counters.naming then
+    Targets.onEnd(key)
   end
 end
 
 local function endedAt(key)
-  return counters.naming and require("partition/targets").endedAt(key)
+  return call.counters.naming and Targets.endedAt(key)
 end
 
 -- Whether the resequencer is done with the target of a queue's head, however long ago that was.
@@ -89,7 +85,7 @@ end
 -- A head that was redriven from another mode has no number, and the target may be behind it.
 local function isOutOfQueue(group, key, sequence)
   local queue = Queue.all:get(group.prefix .. key)
-  return not queue or (select(4, Queue.head(queue)) or -1) > sequence
+  return not queue or (Queue.sequenceOf(queue) or -1) > sequence
 end
 
 local function register(group, field, change)
@@ -117,9 +113,9 @@ function After.blocks(group, field)
   end
   register(group, field, 1)
   Queue.troubled(field).state = "waiting"
-  After.blocked:add(field, Clock.now + 1)
-  if Settings.current.gapTimeoutMs then
-    Alarm.set(Clock.now + 1 + Settings.current.gapTimeoutMs)
+  After.blocked:add(field, call.now + 1)
+  if call.settings.gapTimeoutMs then
+    Alarm.set(call.now + 1 + call.settings.gapTimeoutMs)
   end
   return true
 end
@@ -147,25 +143,26 @@ function After.unblock(group, key)
 end
 
 function After.isAwaited(key)
-  return (counters.waiters or 0) > 0 and awaited:get(key) ~= false
+  return (call.counters.waiters or 0) > 0 and awaited:get(key) ~= false
 end
 
--- The key has moved on, in the resequencer or in a group.
+-- The key has moved on, in the resequencer or in a group. `call.stirred` has such keys.
 function After.stir(key)
-  if (counters.waiters or 0) > 0 then
-    stirred[key] = true
+  if (call.counters.waiters or 0) > 0 then
+    call.stirred = call.stirred or {}
+    call.stirred[key] = true
     awaited:want(key)
   end
 end
 
 -- At the end of a call. The index is read in the next, when this one's additions are in it.
 function After.finish()
-  if counters.naming and counters.messages == 0 then
-    require("partition/targets").clear()
+  if call.counters.naming and call.counters.messages == 0 then
+    Targets.clear()
   end
-  for key in pairs(stirred) do
+  for key in pairs(call.stirred or {}) do
     if awaited:get(key) then
-      Alarm.schedule(unblocking, key, Clock.now)
+      Alarm.schedule(unblocking, key, call.now)
     end
   end
 end
@@ -183,7 +180,7 @@ local function unblockWaiters(group, target, budget)
     elseif not isOutOfQueue(group, target, sequence) then
       budget.heads = budget.heads - 1
       return
-    elseif waiters.changes[member] == false then
+    elseif waiters:hasRemoved(member) then
       budget.heads = budget.heads - 1
     elseif isPassed(group, group.prefix .. key) then
       budget.heads = budget.heads - 1
@@ -200,7 +197,7 @@ end
 function After.onAlarm()
   local budget = { heads = Limits.sweepPerCall, passedOver = Limits.waitersPassedOverPerCall }
   Alarm.fireDue(unblocking, 0, function(target)
-    for _, group in ipairs(Groups.list) do
+    for _, group in ipairs(call.groups) do
       unblockWaiters(group, target, budget)
     end
     if budget.heads > 0 then

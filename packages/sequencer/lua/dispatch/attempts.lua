@@ -1,22 +1,23 @@
 -- A head that did not get through: it is tried again, or its attempts are used up.
 local Alarm = require("store/alarm")
-local Clock = require("store/clock")
 local DeadLetters = require("dead-letters/letters")
+local Dispatcher = require("dispatch/dispatcher")
 local Events = require("partition/events")
 local Groups = require("partition/groups")
 local Heads = require("dispatch/heads")
-local Keys = require("store/keys")
 local Limits = require("partition/limits")
 local Queue = require("partition/queue")
 local Ready = require("dispatch/ready")
+local Routes = require("pipelines/routes")
 local Sorted = require("store/sorted")
 local State = require("store/state")
+local call = require("store/call")
 
 local Attempts = {}
 
 -- Queues' fields: by when their backoff ends, and by when they used up their attempts.
-Attempts.retrying = Sorted.open(Keys.retrying)
-Attempts.failed = Sorted.open(Keys.failed)
+Attempts.retrying = Sorted.named("retrying")
+Attempts.failed = Sorted.named("failed")
 
 -- The next delivery of the head, and of the rest of its run, is a redelivery. This uses no attempt.
 function Attempts.handBack(field)
@@ -35,16 +36,15 @@ function Attempts.giveUp(group, key, field, goesOn, reason, detail)
   else
     local trouble = Queue.troubled(field)
     trouble.state, trouble.lastError = "failed", goesOn and detail .. " (the dead letters are full)" or detail
-    Attempts.failed:add(field, Clock.now)
+    Attempts.failed:add(field, call.now)
     Events.emit("halt", key, { group = group.name, detail = trouble.lastError })
   end
 end
 
 -- Sends the head on by a route and goes on, or at the hop limit gives it up. Returns true if it was sent on.
 function Attempts.sendOn(group, key, field, route, outcome)
-  local Routes = require("pipelines/routes")
   if not Routes.isLooping(field) then
-    Routes.follow(group, key, field, route, outcome)
+    Dispatcher.handOver(group, key, field, route, outcome)
     Heads.advance(group, key, field)
     return true
   elseif not DeadLetters.hasRoom() then
@@ -58,8 +58,7 @@ end
 -- Whether the head's attempts are used up, and the route that its last failure takes, if any.
 local function verdictOn(group, trouble)
   local isLast = trouble.failures >= group.settings.maxAttempts
-  return isLast,
-    group.settings.routes and require("pipelines/routes").forFailure(group, trouble.lastError, isLast)
+  return isLast, group.settings.routes and Routes.forFailure(group, trouble.lastError, isLast)
 end
 
 -- Uses one attempt. Returns the head's trouble if there are more.
@@ -81,7 +80,7 @@ end
 function Attempts.review(group, key, field)
   local trouble = Queue.troubled(field)
   local isLast, route = verdictOn(group, trouble)
-  if route and not require("pipelines/routes").isLooping(field) then
+  if route and not Routes.isLooping(field) then
     Attempts.failed:remove(field)
     Attempts.sendOn(group, key, field, route, { reason = trouble.lastError })
   elseif not isLast then
@@ -103,7 +102,7 @@ end
 function Attempts.backOff(group, field, trouble, atLeastMs)
   local delayMs = Attempts.backoffMs(group, trouble)
   trouble.state = "retrying"
-  Alarm.schedule(Attempts.retrying, field, Clock.now + math.max(delayMs, atLeastMs or 0))
+  Alarm.schedule(Attempts.retrying, field, call.now + math.max(delayMs, atLeastMs or 0))
 end
 
 function Attempts.forget(field)

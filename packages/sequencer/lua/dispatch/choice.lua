@@ -1,13 +1,13 @@
 -- Chooses the keys of a claim for a group that uses any of the workload settings. Others never load this.
 local Allowance = require("workload/allowance")
 local Limits = require("partition/limits")
-local Mail = require("store/mail")
 local Members = require("workload/members")
 local Pacing = require("workload/pacing")
 local Ranked = require("workload/ranked")
 local Ready = require("dispatch/ready")
 local Seats = require("workload/seats")
 local Turns = require("dispatch/turns")
+local call = require("store/call")
 
 local Choice = {}
 
@@ -49,10 +49,10 @@ end
 -- Returns the keys, the terms for the node (see src/claims.ts), and the room that the node may wait with.
 function Choice.take(group, room, roster)
   if roster or group.state.rosters then
-    Members.update(group, Mail.caller, roster)
+    Members.update(group, call.caller, roster)
   end
   local standing = Members.standing(group)
-  if Members.isStandby(group, Mail.caller) or group.settings.sticky and not roster then
+  if Members.isStandby(group, call.caller) or group.settings.sticky and not roster then
     return {}, { isStandby = true }, 0
   end
   local isWeighted = standing or group.settings.sticky

@@ -1,122 +1,104 @@
 -- Hands a group's ready keys to a node: each key's head, or a run from its head, and to nobody else.
 local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
+local Choice = require("dispatch/choice")
 local Groups = require("partition/groups")
 local Hash = require("store/hash")
-local Keys = require("store/keys")
 local Limits = require("partition/limits")
-local Mail = require("store/mail")
 local Queue = require("partition/queue")
 local Ready = require("dispatch/ready")
 local Turns = require("dispatch/turns")
+local call = require("store/call")
 
 local Claims = {}
 
 -- The node that has claimed a queue's head, by the queue's field, or "" if it is kept without one.
 -- Settling does not need to read it.
-Claims.owners = Hash.open(Keys.claims)
+Claims.owners = Hash.named("claims")
 
 local owners, queues = Claims.owners, Queue.all
-local deliveredBytes = 0
 
--- Deliveries are one flat list, because a table for each would cost a fifth of a batch's time.
-local FIELDS = 8
--- Added to the flags of a delivery: it may have broken a consumer; it continues the run of the one before.
-local SUSPECT, FOLLOWS = 128, 256
-
--- Returns how long the list is now.
-local function add(list, length, key, attempt, id, size, flags, sequence, position)
-  local note = flags > 0 and Backlog.noteOf(id, flags)
-  deliveredBytes = deliveredBytes + size
-  list[length + 1] = key
-  list[length + 2] = position
-  list[length + 3] = attempt
-  list[length + 4] = Bodies.attach(id)
-  list[length + 5] = sequence
-  list[length + 6] = flags
-  list[length + 7] = note or false
-  list[length + 8] = Bodies.ageMs(id)
-  return length + FIELDS
+-- Adds a delivery to `list`, which is flat because a table for each would cost a fifth of a batch's time.
+-- `message` is as Queue.read gives it, with its `key` and `attempt`. `call.deliveredBytes` counts all of a call's.
+local function add(list, message)
+  local at, id, flags = #list + 1, message.id, message.flags
+  call.deliveredBytes = call.deliveredBytes + message.size
+  list[at + Wire.delivery.key] = message.key
+  list[at + Wire.delivery.position] = message.position
+  list[at + Wire.delivery.attempt] = message.attempt
+  list[at + Wire.delivery.body] = Bodies.attach(id)
+  list[at + Wire.delivery.sequence] = message.sequence
+  list[at + Wire.delivery.flags] = flags
+  list[at + Wire.delivery.note] = flags > 0 and Backlog.noteOf(id, flags) or false
+  list[at + Wire.delivery.ageMs] = Bodies.ageMs(id)
 end
 
 -- A run stops before a message that may have to wait for another key.
-local function addRest(list, length, key, field, count)
+local function addRest(list, key, field, count)
   for _, message in ipairs(Queue.read(field, queues:get(field), 1, count)) do
-    if message.flags >= Backlog.AFTER or deliveredBytes >= Limits.deliveredBytesPerCall then
+    if message.flags >= Wire.flag.after or call.deliveredBytes >= Limits.deliveredBytesPerCall then
       break
     end
     local trouble = Queue.troubled(field)
-    local attempt = message.position <= (trouble.replayTo or 0) and 2 or 1
     trouble.runTo = message.position
-    length = add(
-      list,
-      length,
-      key,
-      attempt,
-      message.id,
-      message.size,
-      message.flags + FOLLOWS,
-      message.sequence,
-      message.position
-    )
+    message.key, message.flags = key, message.flags + Wire.flag.follows
+    message.attempt = message.position <= (trouble.replayTo or 0) and 2 or 1
+    add(list, message)
   end
-  return length
 end
 
-local function addKey(list, length, key, field, queue, runLength)
-  local id, size, flags, sequence, position, isTroubled = Queue.head(queue)
-  local trouble = isTroubled and Queue.trouble(field, queue)
-  owners:add(field, Mail.caller)
+local function addKey(list, key, field, runLength)
+  local queue = queues:get(field)
+  local head, trouble = Queue.read(field, queue, 0, 1)[1], Queue.trouble(field, queue)
+  local isSuspect = trouble and trouble.suspect
+  owners:add(field, call.caller)
   if trouble and trouble.runTo then
     -- This run may be shorter than the last.
-    Queue.troubled(field).runTo = position
+    Queue.troubled(field).runTo = head.position
   end
-  if not trouble then
-    length = add(list, length, key, 1, id, size, flags, sequence, position)
-  elseif trouble.suspect then
-    return add(list, length, key, trouble.returns + 1, id, size, flags + SUSPECT, sequence, position)
-  else
-    length = add(list, length, key, trouble.returns + 1, id, size, flags, sequence, position)
+  head.key, head.attempt = key, trouble and trouble.returns + 1 or 1
+  head.flags = head.flags + (isSuspect and Wire.flag.suspect or 0)
+  add(list, head)
+  if runLength > 1 and not isSuspect then
+    addRest(list, key, field, runLength - 1)
   end
-  return runLength > 1 and addRest(list, length, key, field, runLength - 1) or length
 end
 
--- Claims up to `room` deliveries for the calling node, in runs of at most `runLength`.
+-- Claims up to `room` deliveries for the calling node, in runs of at most `runLength` (see Claim in
+-- src/partition/wire.ts).
 -- Returns { the deliveries, whether the node will be sent mail when there is more, the terms of dispatch/choice }.
 -- A node whose `revision` is from before the group means an earlier one of that name. It is about to drop that
 -- group's consumers without a report, so it gets nothing.
-function Claims.claim(name, room, runLength, consumers, roster, revision)
-  local group = Groups.byName[name]
-  if not group or revision and revision < (group.state.since or 0) then
+function Claims.claim(request)
+  local group, room, runLength = call.groupsByName[request.group], request.room, request.runLength
+  if not group or request.revision and request.revision < (group.state.since or 0) then
     return { {}, true }
   end
-  group.state.members[Mail.caller] = consumers ~= 0 and consumers or nil
-  local Choice = (roster or Groups.isManaged(group)) and require("dispatch/choice")
-  local keys, terms, fields = nil, nil, {}
-  if Choice then
-    keys, terms, room = Choice.take(group, room, roster)
+  group.state.members[call.caller] = request.consumers ~= 0 and request.consumers or nil
+  call.deliveredBytes = call.deliveredBytes or 0
+  local isChosen = request.roster or Groups.isManaged(group)
+  local keys, terms
+  if isChosen then
+    keys, terms, room = Choice.take(group, room, request.roster)
     runLength = group.settings.takesNoRuns and 1 or runLength
   else
     keys = Ready.take(group, Turns.share(group, room, group.state.ready))
   end
-  for index = 1, #keys do
-    fields[index] = group.prefix .. keys[index]
-  end
-  local found, deliveries, length, left = queues:getAll(fields), {}, 0, {}
-  for index = 1, #keys do
-    local roomLeft = room - length / FIELDS
-    if roomLeft > 0 and deliveredBytes < Limits.deliveredBytesPerCall then
-      local longest = runLength < roomLeft and runLength or roomLeft
-      length = addKey(deliveries, length, keys[index], fields[index], found[index], longest)
+  queues:wantAll(group.prefix, keys, 1)
+  local deliveries, left = {}, {}
+  for _, key in ipairs(keys) do
+    local roomLeft = room - #deliveries / Wire.delivery.length
+    if roomLeft > 0 and call.deliveredBytes < Limits.deliveredBytesPerCall then
+      addKey(deliveries, key, group.prefix .. key, math.min(runLength, roomLeft))
     else
-      left[#left + 1] = keys[index]
+      left[#left + 1] = key
     end
   end
   group.state.claimed = group.state.claimed + #keys - #left
   Ready.putBack(group, left)
-  local roomLeft = #left == 0 and room - length / FIELDS or 0
-  Turns.served(group, length, roomLeft)
-  if Choice then
+  local roomLeft = #left == 0 and room - #deliveries / Wire.delivery.length or 0
+  Turns.served(group, #deliveries, roomLeft)
+  if isChosen then
     Choice.taken(group, #keys - #left, terms)
     return { deliveries, roomLeft > 0 or terms.isStandby or false, terms }
   end
@@ -134,7 +116,7 @@ end
 -- At the end of a call.
 function Claims.announce(group)
   if Groups.isManaged(group) then
-    require("dispatch/choice").announce(group)
+    Choice.announce(group)
   else
     Turns.announce(group, group.state.ready)
   end

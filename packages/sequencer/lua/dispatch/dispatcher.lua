@@ -2,18 +2,18 @@
 -- every group that wants them.
 local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
-local Groups = require("partition/groups")
 local Heads = require("dispatch/heads")
 local Queue = require("partition/queue")
-local Settings = require("partition/settings")
+local Routes = require("pipelines/routes")
 local State = require("store/state")
+local call = require("store/call")
 
 local Dispatcher = {}
 
 local queues = Queue.all
 
 function Dispatcher.willRelease(keys)
-  for _, group in ipairs(Groups.list) do
+  for _, group in ipairs(call.groups) do
     queues:wantAll(group.prefix, keys, 1)
   end
 end
@@ -44,7 +44,7 @@ end
 local function groupsFor(id)
   -- A body starts with its topic.
   local groups, topic = {}, struct.unpack(">I2c0", Bodies.get(id))
-  for _, group in ipairs(Groups.list) do
+  for _, group in ipairs(call.groups) do
     groups[#groups + 1] = wants(group, topic) and group or nil
   end
   return groups
@@ -52,12 +52,12 @@ end
 
 -- Gives the message its position, and queues it for `groups`, or else for all that want its topic.
 function Dispatcher.release(key, id, size, sequence, flags, groups)
-  groups = groups or Settings.current.filtersTopics and groupsFor(id) or Groups.list
+  groups = groups or call.settings.filtersTopics and groupsFor(id) or call.groups
   if #groups == 0 then
     State.count("filtered", 1)
     return Backlog.release(id, size, flags)
   elseif #groups > 1 then
-    flags = flags + Backlog.SHARED
+    flags = flags + Wire.flag.shared
     Bodies.share(id, #groups)
   end
   local entry = Queue.entry(id, size, flags, sequence, State.stamp())
@@ -71,9 +71,15 @@ function Dispatcher.release(key, id, size, sequence, flags, groups)
   end
 end
 
+-- Queues a copy of a queue's head for hand-over. The caller takes the head off.
+function Dispatcher.handOver(group, key, field, route, outcome)
+  local id, size, sequence = Routes.copy(group, field, route, outcome)
+  Dispatcher.release(key, id, size, sequence, Wire.flag.noted, { call.handOverGroup })
+end
+
 -- Whether no group has any of the key's messages unsettled.
 function Dispatcher.isDrained(key)
-  for _, group in ipairs(Groups.list) do
+  for _, group in ipairs(call.groups) do
     if queues:get(group.prefix .. key) then
       return false
     end

@@ -5,38 +5,36 @@ local Bodies = require("store/bodies")
 local DeadLetters = require("dead-letters/letters")
 local Queue = require("partition/queue")
 local Ready = require("dispatch/ready")
-local Settings = require("partition/settings")
-local State = require("store/state")
+local call = require("store/call")
 
 local Heads = {}
 
-local queues, AFTER, counters = Queue.all, Backlog.AFTER, State.counters
+local queues = Queue.all
 
--- Keys of which some group has nothing left, for a resequencer that waits for that.
-local drained = {}
-
+-- `call.drained` has the keys of which some group has nothing left, for a resequencer that waits for that.
 function Heads.noteDrained(key)
-  if Settings.current.maxRows then
-    drained[#drained + 1] = key
+  if call.settings.maxRows then
+    call.drained = call.drained or {}
+    table.insert(call.drained, key)
   end
 end
 
 function Heads.takeDrained()
-  local keys = drained
-  drained = {}
+  local keys = call.drained or {}
+  call.drained = nil
   return keys
 end
 
 -- A message with these flags has become the head.
 function Heads.arrive(group, key, field, flags)
-  if flags < AFTER or not After.blocks(group, field) then
+  if flags < Wire.flag.after or not After.blocks(group, field) then
     Ready.push(group, key)
   end
 end
 
 -- The messages that were claimed together with the last head inherit that.
 local function continueRun(field, trouble)
-  local position = select(5, Queue.head(queues:get(field)))
+  local position = Queue.positionOf(queues:get(field))
   local isReplay = position <= (trouble.replayTo or 0)
   if isReplay or position <= trouble.runTo then
     local next = Queue.troubled(field)
@@ -48,7 +46,7 @@ end
 function Heads.remove(group, key, field, queue, trouble, id, size, flags)
   Backlog.release(id, size, flags)
   group.state.backlog = group.state.backlog - 1
-  if counters.waiters then
+  if call.counters.waiters then
     After.stir(key)
   end
   if not Queue.pop(field, queue) then

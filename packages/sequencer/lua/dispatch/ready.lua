@@ -3,13 +3,13 @@
 -- groups are not. A group with priorities or sticky keys has them in workload/ranked instead.
 local Codec = require("store/codec")
 local Hash = require("store/hash")
-local Keys = require("store/keys")
+local Ranked = require("workload/ranked")
 
 local Ready = {}
 
 local PAGE_KEYS = 64
 
-local pages = Hash.open(Keys.ready, Codec.table)
+local pages = Hash.named("ready", Codec.table)
 
 local function pageField(group, number)
   return group.prefix .. struct.pack(">d", number)
@@ -17,7 +17,7 @@ end
 
 function Ready.push(group, key)
   if group.settings.isRanked then
-    return require("workload/ranked").push(group, key)
+    return Ranked.push(group, key)
   end
   local state, page = group.state, group.lastPage
   if not page and state.nextPage > state.firstPage then
@@ -38,7 +38,7 @@ end
 function Ready.putBack(group, keys)
   if #keys > 0 and group.settings.isRanked then
     for _, key in ipairs(keys) do
-      require("workload/ranked").push(group, key, true)
+      Ranked.push(group, key, true)
     end
   elseif #keys > 0 then
     group.state.firstPage = group.state.firstPage - 1

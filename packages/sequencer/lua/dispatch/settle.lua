@@ -4,26 +4,29 @@ local Alarm = require("store/alarm")
 local Attempts = require("dispatch/attempts")
 local Backlog = require("partition/backlog")
 local Claims = require("dispatch/claims")
-local Clock = require("store/clock")
+local Dispatcher = require("dispatch/dispatcher")
 local Groups = require("partition/groups")
 local Heads = require("dispatch/heads")
-local Keys = require("store/keys")
 local Limits = require("partition/limits")
 local Mail = require("store/mail")
+local Members = require("workload/members")
 local Queue = require("partition/queue")
 local Ready = require("dispatch/ready")
+local Routes = require("pipelines/routes")
 local Sorted = require("store/sorted")
 local State = require("store/state")
+local Timing = require("workload/timing")
 local Turns = require("dispatch/turns")
+local call = require("store/call")
 
 local Settle = {}
 
-local owners, queues, NOTED = Claims.owners, Queue.all, Backlog.NOTED
+local owners, queues = Claims.owners, Queue.all
 
 -- The fields of the kept claims that lapse, by when.
-Settle.lapsing = Sorted.open(Keys.lapsing)
+Settle.lapsing = Sorted.named("lapsing")
 
--- By outcome (see src/delivery.ts). Each returns true if the key goes back to the front of the ready keys.
+-- By outcome (see src/partition/wire.ts). Each returns true if the key goes back to the front of the ready keys.
 local outcomes = {}
 
 -- Takes note of a success, for a group with a goal or routes, or a stage of a pipeline. Returns its route.
@@ -31,11 +34,10 @@ local function noteSuccess(group, field, tag)
   local id, _, flags = Queue.head(queues:get(field))
   local note = Backlog.noteOf(id, flags)
   if group.settings.isTimed or note and note.origin then
-    require("workload/timing").observe(group, id)
+    Timing.observe(group, id)
   end
-  local Routes = group.settings.routes and require("pipelines/routes")
-  local route = Routes and Routes.forSuccess(group, tag)
-  if Routes and not route then
+  local route = group.settings.routes and Routes.forSuccess(group, tag)
+  if group.settings.routes and not route then
     Routes.count(group, nil)
   end
   return route
@@ -98,12 +100,16 @@ function outcomes.unsent()
   return true
 end
 
+for _, name in ipairs(Wire.outcomes) do
+  assert(outcomes[name], name)
+end
+
 -- What a node says when it loses a consumer. It does not end a claim that is kept.
 local LOSSES = { returned = true, abandoned = true, unsent = true }
 
 local function isCurrent(field, position, attempt)
   local queue = queues:get(field)
-  return queue and select(5, Queue.head(queue)) == position and Queue.attempt(field, queue) == attempt
+  return queue and Queue.positionOf(queue) == position and Queue.attempt(field, queue) == attempt
 end
 
 local function isKept(field)
@@ -126,34 +132,34 @@ local function conclude(group, key, field, outcome, reason)
   return outcomes[outcome](group, key, field, reason)
 end
 
--- Reports are a flat list of key, position, attempt, outcome and reason.
-local FIELDS = 5
-
 function Settle.willReport(name, reports)
-  local group = Groups.byName[name]
+  local group = call.groupsByName[name]
   if group then
-    queues:wantAll(group.prefix, reports, FIELDS)
+    queues:wantAll(group.prefix, reports, Wire.report.length)
   end
 end
 
 -- The outcome "passed" settles a message of a run, and leaves the key claimed for the rest.
 function Settle.report(name, reports)
-  local group, returned, settled = Groups.byName[name], {}, 0
+  local group, returned, settled = call.groupsByName[name], {}, 0
   local isTimed = group and group.settings.isTimed
-  for index = 1, group and #reports or 0, FIELDS do
-    local key, outcome = reports[index], reports[index + 3]
+  for index = 1, group and #reports or 0, Wire.report.length do
+    local key, outcome = reports[index + Wire.report.key], reports[index + Wire.report.outcome]
     local field = group.prefix .. key
     local queue = queues:get(field)
     if queue then
       local id, size, flags, _, position, isTroubled = Queue.head(queue)
       local trouble = isTroubled and Queue.trouble(field, queue)
-      if position == reports[index + 1] and (trouble and trouble.returns + 1 or 1) == reports[index + 2] then
-        local isPlain = not isTimed and flags < NOTED
+      if
+        position == reports[index + Wire.report.position]
+        and (trouble and trouble.returns + 1 or 1) == reports[index + Wire.report.attempt]
+      then
+        local isPlain = not isTimed and flags < Wire.flag.noted
         if outcome == "passed" or outcome == "settled" and isPlain and not trouble then
           -- A run has a route only if it was claimed just before the route was made.
           local route = not isPlain and noteSuccess(group, field, false)
           if route then
-            require("pipelines/routes").follow(group, key, field, route, {})
+            Dispatcher.handOver(group, key, field, route, {})
           end
           settled = settled + 1
           local hasNext = Heads.remove(group, key, field, queue, trouble, id, size, flags)
@@ -163,7 +169,7 @@ function Settle.report(name, reports)
               Heads.next(group, key, field)
             end
           end
-        elseif conclude(group, key, field, outcome, reports[index + 4]) then
+        elseif conclude(group, key, field, outcome, reports[index + Wire.report.detail]) then
           returned[#returned + 1] = key
         end
       end
@@ -176,13 +182,14 @@ function Settle.report(name, reports)
 end
 
 local function extend(group, field)
-  Alarm.schedule(Settle.lapsing, field, Clock.now + group.settings.ackTimeoutMs)
+  Alarm.schedule(Settle.lapsing, field, call.now + group.settings.ackTimeoutMs)
 end
 
 -- Makes a claim outlast its connection and its node: for good, as QoS 2 needs, or until it `lapses`, for a
 -- consumer that has no connection. Returns false if it has been handed back already.
-function Settle.keep(name, key, position, attempt, lapses)
-  local group = Groups.byName[name]
+function Settle.keep(claim, lapses)
+  local group, key, position, attempt =
+    call.groupsByName[claim.group], claim.key, claim.position, claim.attempt
   local field = group and group.prefix .. key
   if not (group and isCurrent(field, position, attempt)) then
     return false
@@ -199,15 +206,16 @@ end
 local function isInRun(field, position)
   local queue = queues:get(field)
   local trouble = Queue.trouble(field, queue)
-  local first, last = select(5, Queue.head(queue)), trouble and trouble.runTo
+  local first, last = Queue.positionOf(queue), trouble and trouble.runTo
   return last and first < last and first <= position and position <= last
 end
 
 -- A token's holder says "settled", "refused" or "extended", through any node. The node that made the claim
 -- is told. It alone keeps the clock and the order of a run, so those are left to it.
 -- Returns false if the token is stale.
-function Settle.answer(name, key, position, attempt, answer, reason)
-  local group = Groups.byName[name]
+function Settle.answer(claim, answer, reason)
+  local group, key, position, attempt =
+    call.groupsByName[claim.group], claim.key, claim.position, claim.attempt
   local field = group and group.prefix .. key
   local owner = group and owners:get(field)
   local isOver = false
@@ -223,7 +231,7 @@ function Settle.answer(name, key, position, attempt, answer, reason)
   if owner ~= "" then
     Mail.send(
       owner,
-      { "answer", name, key, position, attempt, answer, answer == "refused" and reason, isOver }
+      { "answer", group.name, key, position, attempt, answer, answer == "refused" and reason, isOver }
     )
   end
   return true
@@ -254,11 +262,11 @@ function Settle.reap(node, cursor)
       table.insert(returned[group], key)
     end
   end
-  for _, group in ipairs(Groups.all) do
+  for _, group in ipairs(call.allGroups) do
     Turns.forget(group, node)
     group.state.members[node] = nil
     if group.state.rosters then
-      require("workload/members").update(group, node, false)
+      Members.update(group, node, false)
     end
     Ready.putBack(group, returned[group] or {})
   end

@@ -6,14 +6,16 @@ local Alarm = require("store/alarm")
 local Attempts = require("dispatch/attempts")
 local Backlog = require("partition/backlog")
 local Claims = require("dispatch/claims")
-local Clock = require("store/clock")
 local DeadLetters = require("dead-letters/letters")
 local Groups = require("partition/groups")
 local Heads = require("dispatch/heads")
 local Limits = require("partition/limits")
 local Queue = require("partition/queue")
+local Ranked = require("workload/ranked")
 local Ready = require("dispatch/ready")
+local Seats = require("workload/seats")
 local Settle = require("dispatch/settle")
+local call = require("store/call")
 
 local Sweep = {}
 
@@ -54,13 +56,13 @@ function Sweep.step()
   if not group then
     return
   elseif lacksRoom(group) then
-    return Alarm.set(Clock.now + Limits.deadLetterPollMs)
+    return Alarm.set(call.now + Limits.deadLetterPollMs)
   end
-  Alarm.set(Clock.now)
+  Alarm.set(call.now)
   local state = group.state
   Ready.take(group, Limits.sweepPerCall)
   if state.pools then
-    require("workload/ranked").sweep(group)
+    Ranked.sweep(group)
   elseif state.backlog > 0 then
     local fields, cursor = Queue.all:scan(state.cursor or "0", Limits.sweepPerCall)
     if emptyQueues(group, fields) then
@@ -68,7 +70,7 @@ function Sweep.step()
     end
   elseif state.ready == 0 then
     Groups.forgetFirstRemoved()
-    require("workload/seats").startSweep()
+    Seats.startSweep()
   end
 end
 

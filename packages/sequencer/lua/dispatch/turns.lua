@@ -2,15 +2,15 @@
 -- A node that claims less than it had room for joins `state.waiting`. When keys become ready, each waiting
 -- node is owed a share and is sent mail. One that does not come in time loses its place.
 local Alarm = require("store/alarm")
-local Clock = require("store/clock")
 local Limits = require("partition/limits")
 local Mail = require("store/mail")
+local call = require("store/call")
 
 local Turns = {}
 
 local function oweAll(group)
   for _, waiter in ipairs(group.state.waiting) do
-    waiter.owedSince = waiter.owedSince or Clock.now
+    waiter.owedSince = waiter.owedSince or call.now
   end
   group.hasNewWork = false
 end
@@ -24,7 +24,7 @@ local function keep(group, stays)
 end
 
 local function isInTime(waiter)
-  return not waiter.owedSince or Clock.now < waiter.owedSince + Limits.turnMs or waiter.node == Mail.caller
+  return not waiter.owedSince or call.now < waiter.owedSince + Limits.turnMs or waiter.node == call.caller
 end
 
 function Turns.forget(group, node)
@@ -43,9 +43,9 @@ end
 -- The caller, and then the nodes that are owed a share, as { node, room }.
 function Turns.rivals(group, room)
   review(group)
-  local rivals = { { node = Mail.caller, room = room } }
+  local rivals = { { node = call.caller, room = room } }
   for _, waiter in ipairs(group.state.waiting) do
-    rivals[#rivals + 1] = waiter.owedSince and waiter.node ~= Mail.caller and waiter or nil
+    rivals[#rivals + 1] = waiter.owedSince and waiter.node ~= call.caller and waiter or nil
   end
   return rivals
 end
@@ -58,7 +58,7 @@ function Turns.share(group, room, count)
   review(group)
   local othersRoom, isFirst, passedOwnPlace = 0, true, false
   for _, waiter in ipairs(group.state.waiting) do
-    if waiter.node == Mail.caller then
+    if waiter.node == call.caller then
       passedOwnPlace = true
     elseif waiter.owedSince then
       othersRoom = othersRoom + waiter.room
@@ -74,14 +74,14 @@ function Turns.served(group, claimed, roomLeft)
   local waiting = group.state.waiting
   local place = #waiting + 1
   for index, waiter in ipairs(waiting) do
-    if waiter.node == Mail.caller then
+    if waiter.node == call.caller then
       table.remove(waiting, index)
       place = claimed == 0 and index or #waiting + 1
       break
     end
   end
   if roomLeft > 0 then
-    table.insert(waiting, place, { node = Mail.caller, room = roomLeft })
+    table.insert(waiting, place, { node = call.caller, room = roomLeft })
   end
 end
 
@@ -107,8 +107,8 @@ function Turns.announce(group, count)
     oweAll(group)
   end
   for _, waiter in ipairs(group.state.waiting) do
-    if waiter.owedSince and waiter.node == Mail.caller then
-      Alarm.set(Clock.now)
+    if waiter.owedSince and waiter.node == call.caller then
+      Alarm.set(call.now)
     elseif waiter.owedSince then
       Alarm.set(waiter.owedSince + Limits.turnMs)
       if not waiter.told then

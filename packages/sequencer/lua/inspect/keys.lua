@@ -6,10 +6,9 @@ local Claims = require("dispatch/claims")
 local Clock = require("store/clock")
 local Groups = require("partition/groups")
 local KeyStates = require("partition/key-states")
-local Keys = require("store/keys")
 local Queue = require("partition/queue")
-local Settings = require("partition/settings")
 local Standard = require("intake/standard")
+local call = require("store/call")
 
 local Inspect = {}
 
@@ -45,7 +44,7 @@ local function stateOf(state)
 end
 
 local function describe(key)
-  local settings, state = Settings.current, KeyStates.get(key) or {}
+  local settings, state = call.settings, KeyStates.get(key) or {}
   local description = {
     key = key,
     state = stateOf(state),
@@ -56,8 +55,8 @@ local function describe(key)
     isRemembered = next(state) ~= nil,
     groups = {},
   }
-  for index, group in ipairs(Groups.all) do
-    local isShown = group ~= Groups.handOver or Queue.all:get(group.prefix .. key)
+  for index, group in ipairs(call.allGroups) do
+    local isShown = group ~= call.handOverGroup or Queue.all:get(group.prefix .. key)
     description.groups[index] = isShown and describeQueue(group, key) or nil
   end
   return description
@@ -66,7 +65,7 @@ end
 function Inspect.describe(keys)
   for _, key in ipairs(keys) do
     KeyStates.want(key)
-    for _, group in ipairs(Groups.all) do
+    for _, group in ipairs(call.allGroups) do
       Queue.all:want(group.prefix .. key)
       Claims.owners:want(group.prefix .. key)
     end
@@ -87,21 +86,21 @@ local OF_KEYS =
 local function stepSorted(name, cursor, count)
   local rank = 0
   if cursor then
-    local first = redis.call("ZCOUNT", Keys[name], "-inf", string.format("(%d", cursor[1]))
-    local there = redis.call("ZRANGE", Keys[name], first + cursor[2], first + cursor[2])[1]
+    local first = redis.call("ZCOUNT", call.keys[name], "-inf", string.format("(%d", cursor[1]))
+    local there = redis.call("ZRANGE", call.keys[name], first + cursor[2], first + cursor[2])[1]
     rank = there and redis.sha1hex(there) == cursor[3] and first + cursor[2] + 1 or first
   end
-  local members = redis.call("ZRANGE", Keys[name], rank, rank + count - 1)
+  local members = redis.call("ZRANGE", call.keys[name], rank, rank + count - 1)
   if #members < count then
     return members, false
   end
-  local score = tonumber(redis.call("ZSCORE", Keys[name], members[count]))
-  local first = redis.call("ZCOUNT", Keys[name], "-inf", string.format("(%d", score))
+  local score = tonumber(redis.call("ZSCORE", call.keys[name], members[count]))
+  local first = redis.call("ZCOUNT", call.keys[name], "-inf", string.format("(%d", score))
   return members, { score, rank + count - 1 - first, redis.sha1hex(members[count]) }
 end
 
 local function stepHash(name, cursor, count)
-  local step, fields = redis.call("HSCAN", Keys[name], cursor or "0", "COUNT", count), {}
+  local step, fields = redis.call("HSCAN", call.keys[name], cursor or "0", "COUNT", count), {}
   for index = 1, #step[2], 2 do
     fields[#fields + 1] = step[2][index]
   end

@@ -1,15 +1,13 @@
 -- A partition's figures.
 local Allowance = require("workload/allowance")
 local Bodies = require("store/bodies")
-local Clock = require("store/clock")
 local Groups = require("partition/groups")
-local Keys = require("store/keys")
 local Limits = require("partition/limits")
 local Queue = require("partition/queue")
 local Ranked = require("workload/ranked")
 local Ready = require("dispatch/ready")
-local State = require("store/state")
 local Timing = require("workload/timing")
+local call = require("store/call")
 
 local function count(...)
   local total = 0
@@ -28,12 +26,12 @@ end
 -- No index has every message by age. These queues are where an old one can be.
 local function likelyOldest()
   local fields = {}
-  for _, key in ipairs({ Keys.failed, Keys.retrying, Keys.blocked, Keys.stalled }) do
+  for _, key in ipairs({ call.keys.failed, call.keys.retrying, call.keys.blocked, call.keys.stalled }) do
     append(fields, redis.call("ZRANGE", key, 0, Limits.ageSample - 1))
   end
-  append(fields, redis.call("HRANDFIELD", Keys.claims, Limits.ageSample))
-  append(fields, redis.call("HRANDFIELD", Keys.queues, Limits.ageSample))
-  for _, group in ipairs(Groups.all) do
+  append(fields, redis.call("HRANDFIELD", call.keys.claims, Limits.ageSample))
+  append(fields, redis.call("HRANDFIELD", call.keys.queues, Limits.ageSample))
+  for _, group in ipairs(call.allGroups) do
     for _, key in ipairs(Ready.first(group)) do
       fields[#fields + 1] = group.prefix .. key
     end
@@ -63,7 +61,7 @@ end
 
 local function describeGroups()
   local groups, fields = {}, likelyOldest()
-  for _, group in ipairs(Groups.all) do
+  for _, group in ipairs(call.allGroups) do
     groups[group.name] = describeGroup(group)
   end
   for _, field in ipairs(fields) do
@@ -76,33 +74,33 @@ local function describeGroups()
     end
   end
   local list = {}
-  for index, group in ipairs(Groups.all) do
+  for index, group in ipairs(call.allGroups) do
     list[index] = groups[group.name]
   end
   return list
 end
 
 local function oldestHeldMs()
-  local since = Clock.now
-  for _, key in ipairs({ Keys.starting, Keys.waiting, Keys.timedOut }) do
+  local since = call.now
+  for _, key in ipairs({ call.keys.starting, call.keys.waiting, call.keys.timedOut }) do
     since = math.min(since, tonumber(redis.call("ZRANGE", key, 0, 0, "WITHSCORES")[2]) or since)
   end
-  return Clock.now - since
+  return call.now - since
 end
 
 return function()
   return {
-    counters = State.counters,
+    counters = call.counters,
     groups = describeGroups(),
     oldestHeldMs = oldestHeldMs(),
-    held = count(Keys.held),
+    held = count(call.keys.held),
     keys = {
-      failed = count(Keys.failed),
-      ["timed-out"] = count(Keys.timedOut, Keys.stalled),
-      diverted = count(Keys.diverted),
-      retrying = count(Keys.retrying),
-      processing = redis.call("HLEN", Keys.claims),
-      waiting = count(Keys.starting, Keys.waiting, Keys.blocked),
+      failed = count(call.keys.failed),
+      ["timed-out"] = count(call.keys.timedOut, call.keys.stalled),
+      diverted = count(call.keys.diverted),
+      retrying = count(call.keys.retrying),
+      processing = redis.call("HLEN", call.keys.claims),
+      waiting = count(call.keys.starting, call.keys.waiting, call.keys.blocked),
     },
   }
 end

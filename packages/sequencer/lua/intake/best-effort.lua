@@ -4,19 +4,18 @@
 -- The second window's messages all sort after the first's, so a window is the `count` lowest held.
 local Alarm = require("store/alarm")
 local Backlog = require("partition/backlog")
-local Clock = require("store/clock")
 local Dispatcher = require("dispatch/dispatcher")
 local Heads = require("dispatch/heads")
 local Held = require("intake/held")
 local KeyStates = require("partition/key-states")
 local Late = require("intake/late")
 local Pace = require("intake/pace")
-local Settings = require("partition/settings")
+local call = require("store/call")
 
 local BestEffort = {}
 
 local function lengthMs()
-  return Settings.current.windowMs + Settings.current.bufferMs
+  return call.settings.windowMs + call.settings.bufferMs
 end
 
 local function releaseLowest(key, state)
@@ -28,7 +27,7 @@ end
 
 local function releaseWindows(key, state)
   local window = state.windows[1]
-  while window and Clock.now >= window.openedAt + lengthMs() and Pace.allows(key) do
+  while window and call.now >= window.openedAt + lengthMs() and Pace.allows(key) do
     releaseLowest(key, state)
     window.count = window.count - 1
     if window.count == 0 then
@@ -48,16 +47,16 @@ end
 -- A lot of rows leaves whole, so the pace is asked only whether it may begin.
 local function releaseRows(key, state)
   while state.held > 0 and Dispatcher.isDrained(key) and Pace.allows(key) do
-    for _ = 1, math.min(state.held, Settings.current.maxRows) do
+    for _ = 1, math.min(state.held, call.settings.maxRows) do
       releaseLowest(key, state)
       Pace.spend()
     end
   end
-  KeyStates.place(key, state, state.held > 0 and "waiting", state.held > 0 and (state.since or Clock.now))
+  KeyStates.place(key, state, state.held > 0 and "waiting", state.held > 0 and (state.since or call.now))
 end
 
 local function advance(key, state)
-  if Settings.current.maxRows then
+  if call.settings.maxRows then
     releaseRows(key, state)
   else
     releaseWindows(key, state)
@@ -68,11 +67,11 @@ end
 local function join(key, state, sequence)
   local windows, joined = state.windows, nil
   for _, window in ipairs(windows) do
-    local isOpen = window == windows[#windows] and Clock.now < window.openedAt + Settings.current.windowMs
+    local isOpen = window == windows[#windows] and call.now < window.openedAt + call.settings.windowMs
     joined = joined or (sequence < window.highest or isOpen) and window or nil
   end
   if not joined then
-    joined = { openedAt = Clock.now, count = 0, highest = sequence }
+    joined = { openedAt = call.now, count = 0, highest = sequence }
     windows[#windows + 1] = joined
   end
   joined.count, joined.highest = joined.count + 1, math.max(joined.highest, sequence)
@@ -82,7 +81,7 @@ end
 BestEffort.willOffer = KeyStates.wantAll
 
 function BestEffort.offer(offer)
-  local key, sequence, byRows = offer.key, offer.sequence, Settings.current.maxRows
+  local key, sequence, byRows = offer.key, offer.sequence, call.settings.maxRows
   local state = KeyStates.get(key)
   if state and not byRows then
     advance(key, state)
@@ -95,7 +94,7 @@ function BestEffort.offer(offer)
   state = state or { last = false, held = 0, place = false, since = false, windows = {} }
   local id, flags = Backlog.add(offer, 0)
   local message = { id = id, size = #offer.body, flags = flags, sequence = sequence }
-  Held.of(key, state.held):add(message, Clock.now)
+  Held.of(key, state.held):add(message, call.now)
   state.held = state.held + 1
   if byRows then
     -- Rows are chosen once the whole batch is in.
@@ -121,7 +120,7 @@ function BestEffort.onAlarm()
       KeyStates.forget(key)
     end
   end)
-  if not Settings.current.maxRows then
+  if not call.settings.maxRows then
     Alarm.fireDue(KeyStates.index.waiting, lengthMs(), BestEffort.onDrained)
   end
 end

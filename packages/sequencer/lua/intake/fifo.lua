@@ -3,13 +3,13 @@ local Backlog = require("partition/backlog")
 local Codec = require("store/codec")
 local Dispatcher = require("dispatch/dispatcher")
 local KeyStates = require("partition/key-states")
-local Settings = require("partition/settings")
+local call = require("store/call")
 
 local Fifo = {}
 
 -- The key's next number, or false if there is no room for another key.
 local function stamp(offer)
-  local settings, key = Settings.current, offer.key
+  local settings, key = call.settings, offer.key
   local state = KeyStates.get(key) or KeyStates.hasRoom() and { next = settings.start }
   if not state then
     return false
@@ -17,7 +17,7 @@ local function stamp(offer)
   -- The end may have been lowered since its last message.
   local sequence = state.next > settings.endNumber and settings.start or state.next
   state.next = sequence + settings.increment
-  if Backlog.has(offer.flags, Backlog.LAST) or state.next > settings.endNumber then
+  if Backlog.has(offer.flags, Wire.flag.last) or state.next > settings.endNumber then
     KeyStates.forget(key)
   else
     KeyStates.save(key, state)
@@ -27,13 +27,13 @@ local function stamp(offer)
 end
 
 function Fifo.willOffer(keys)
-  if Settings.current.stamp then
+  if call.settings.stamp then
     KeyStates.wantAll(keys)
   end
 end
 
 function Fifo.offer(offer)
-  local stamps = Settings.current.stamp
+  local stamps = call.settings.stamp
   local sequence = offer.fits and stamps and stamp(offer)
   if not offer.fits or stamps and not sequence then
     return false

@@ -2,9 +2,9 @@
 -- A held message is { id, size, flags, sequence, previous, since }. `previous` is false outside a chain.
 -- `since` is when the longest wait began among it and those behind it.
 local Codec = require("store/codec")
-local Keys = require("store/keys")
 local Sorted = require("store/sorted")
 local Writes = require("store/writes")
+local call = require("store/call")
 
 local Held = {}
 Held.__index = Held
@@ -13,13 +13,20 @@ Held.__index = Held
 local ENTRY = ">I7c7I6I4Bd"
 local READ_AT_ONCE = 32
 
--- Registered before the index, so that it is saved into it first.
-Writes.register(Held)
-local index = Sorted.open(Keys.held)
-local byKey, NONE = {}, {}
+local index = Sorted.named("held")
+local NONE = {}
+
+-- `call.held` has each key's that this call has looked at. It is registered before the index is first changed, and so
+-- is saved into that first.
+local function open()
+  call.held = {}
+  Writes.register(Held)
+  return call.held
+end
 
 -- `count` is how many the key's state says that there are.
 function Held.of(key, count)
+  local byKey = call.held or open()
   local held = byKey[key]
   if not held then
     -- `loaded` is the lowest of what is stored, from `at` on. `added` is what this call holds, highest first.
@@ -120,8 +127,8 @@ end
 
 -- Up to `count` stored messages from the place `from`.
 function Held:read(from, count)
-  local first = redis.call("ZLEXCOUNT", Keys.held, "-", "(" .. self.key .. "\0") + from
-  local members = count > 0 and redis.call("ZRANGE", Keys.held, first, first + count - 1) or {}
+  local first = redis.call("ZLEXCOUNT", call.keys.held, "-", "(" .. self.key .. "\0") + from
+  local members = count > 0 and redis.call("ZRANGE", call.keys.held, first, first + count - 1) or {}
   for place, member in ipairs(members) do
     members[place] = parse(self, member)
   end
@@ -129,7 +136,7 @@ function Held:read(from, count)
 end
 
 function Held.save()
-  for _, held in pairs(byKey) do
+  for _, held in pairs(call.held) do
     for _, message in ipairs(held.added) do
       local sequence, previous = message.sequence, message.previous or -1
       index:add(

@@ -1,24 +1,22 @@
 -- Takes in published and redriven messages, in order.
 local Backlog = require("partition/backlog")
+local Bodies = require("store/bodies")
 local DeadLetters = require("dead-letters/letters")
 local Dispatcher = require("dispatch/dispatcher")
-local Groups = require("partition/groups")
 local Once = require("store/once")
-local Settings = require("partition/settings")
 local Shape = require("partition/shape")
 local Space = require("intake/space")
 local State = require("store/state")
+local call = require("store/call")
 local resequencer = require("intake/modes")
 
 local Intake = {}
 
--- Offers are a flat list of body, publisher, key, sequence and extras (see src/placement.ts).
-local FIELDS = 5
-local NO_EXTRAS = { 0, false, false, false, false, false, false, false, false, false, false }
+local NO_EXTRAS = {}
 
 function Intake.willOffer(offers)
   local keys, count = {}, 0
-  for index = 3, #offers, FIELDS do
+  for index = 1 + Wire.offer.key, #offers, Wire.offer.length do
     if offers[index] then
       count = count + 1
       keys[count] = offers[index]
@@ -30,20 +28,20 @@ end
 
 -- A message that had been released before goes straight back to its group, or as a late one to all.
 local function restore(offer, reason, groupName)
-  local group = groupName and Groups.byName[groupName]
+  local group = groupName and call.groupsByName[groupName]
   if groupName and not group then
     return "its group no longer exists"
   elseif not offer.fits then
     return false
   end
-  local id, flags = Backlog.add(offer, reason == "late" and Backlog.LATE or 0)
+  local id, flags = Backlog.add(offer, reason == "late" and Wire.flag.late or 0)
   Dispatcher.release(offer.key, id, #offer.body, offer.sequence, flags, group and { group })
   return true
 end
 
--- `offer.redrive` is { the letter's id if it is in this partition, its reason, its group }.
+-- `offer.redrive` has the letter's `id` if it is in this partition, its `reason` and its `group`.
 local function redrive(mode, offer)
-  local id, reason, group = unpack(offer.redrive)
+  local id, reason, group = offer.redrive.id, offer.redrive.reason, offer.redrive.group
   local letter = id and DeadLetters.find(id)
   if id and not letter then
     return "it has been redriven or purged meanwhile"
@@ -86,7 +84,7 @@ local function take(mode, offer, problem, id)
   end
   local result = problem or mode.offer(offer)
   if result == true and id then
-    Once.mark("id:" .. id, Settings.current.dedupWindowMs)
+    Once.mark("id:" .. id, call.settings.dedupWindowMs)
   end
   return result ~= true and result and setAside(offer, result) or result == true
 end
@@ -107,21 +105,29 @@ function Intake.offer(shape, offers, refused)
   for _, publisher in ipairs(refused) do
     isRefused[publisher] = true
   end
-  for index = 1, #offers, FIELDS do
-    local body, publisher, key, extras =
-      offers[index], offers[index + 1], offers[index + 2], offers[index + 4] or NO_EXTRAS
-    offer.body, offer.key, offer.sequence, offer.isBehindRefusal =
-      body, key, offers[index + 3], isRefused[publisher]
+  for index = 1, #offers, Wire.offer.length do
+    local bodyPlace, key = offers[index + Wire.offer.body], offers[index + Wire.offer.key]
+    local publisher, extras =
+      offers[index + Wire.offer.publisher], offers[index + Wire.offer.extras] or NO_EXTRAS
+    local body = Bodies.given(bodyPlace)
+    offer.body, offer.bodyPlace, offer.key, offer.sequence =
+      body, bodyPlace, key, offers[index + Wire.offer.sequence]
+    offer.isBehindRefusal = isRefused[publisher]
     -- Most offers have no extras, and then neither had the one before.
     if extras ~= lastExtras then
-      offer.flags, offer.previous, offer.after, offer.clientId, offer.redrive =
-        extras[1], extras[5], extras[6], extras[7], extras[8]
-      offer.priority, offer.origin, once, lastExtras = extras[9], extras[10], extras[2], extras
+      offer.flags, offer.previous, offer.after, offer.clientId =
+        extras.flags or 0, extras.previous or false, extras.after, extras.clientId
+      offer.redrive, offer.priority, offer.origin, once, lastExtras =
+        extras.redrive, extras.priority, extras.origin, extras.once, extras
     end
     -- A hand-over within a loop of routes may use the reserve, or full stages would wait for each other.
     offer.fits = not offer.isBehindRefusal
-      and (publisher and publisher < 0 or Space.fits(key, #body) or extras[11] and Space.hasReserve())
-    local result = once and Once.isMarked(once[1]) or take(mode, offer, extras[3], extras[4])
+      and (
+        publisher and publisher < 0
+        or Space.fits(key, #body)
+        or extras.mayUseReserve and Space.hasReserve()
+      )
+    local result = once and Once.isMarked(once[1]) or take(mode, offer, extras.problem, extras.id)
     if not result then
       State.count(publisher and "refused" or "dropped", 1)
       isRefused[publisher] = publisher
@@ -130,7 +136,7 @@ function Intake.offer(shape, offers, refused)
       Once.mark(once[1], once[2])
     end
     if result ~= true then
-      results[#results + 1] = { (index - 1) / FIELDS, result }
+      results[#results + 1] = { (index - 1) / Wire.offer.length, result }
     end
   end
   return results

@@ -3,13 +3,13 @@ local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
 local DeadLetters = require("dead-letters/letters")
 local Dispatcher = require("dispatch/dispatcher")
-local Settings = require("partition/settings")
 local State = require("store/state")
+local call = require("store/call")
 
 local Late = {}
 
 local function setAside(key, sequence, body)
-  if Settings.current.onLate == "discard" then
+  if call.settings.onLate == "discard" then
     State.count("discarded", 1)
   else
     DeadLetters.add(body, { reason = "late", key = key, sequence = sequence })
@@ -18,11 +18,11 @@ end
 
 -- Returns false if there is no room for it. One that an operator redrives is delivered, whatever `onLate` says.
 function Late.offer(offer)
-  local onLate = offer.redrive and "deliver" or Settings.current.onLate
+  local onLate = offer.redrive and "deliver" or call.settings.onLate
   if onLate == "deliver" and not offer.fits or onLate == "dead-letter" and not DeadLetters.hasRoom() then
     return false
   elseif onLate == "deliver" then
-    local id, flags = Backlog.add(offer, Backlog.LATE)
+    local id, flags = Backlog.add(offer, Wire.flag.late)
     Dispatcher.release(offer.key, id, #offer.body, offer.sequence, flags)
   else
     setAside(offer.key, offer.sequence, offer.body)
@@ -33,11 +33,11 @@ end
 
 -- For one that was held when its turn passed.
 function Late.take(key, message)
-  if Backlog.has(message.flags, Backlog.VOID) then
+  if Backlog.has(message.flags, Wire.flag.void) then
     State.count("voided", 1)
     return Backlog.release(message.id, message.size, message.flags)
-  elseif Settings.current.onLate == "deliver" then
-    local flags = bit.band(message.flags, Backlog.NOTED) + Backlog.LATE
+  elseif call.settings.onLate == "deliver" then
+    local flags = bit.band(message.flags, Wire.flag.noted) + Wire.flag.late
     Dispatcher.release(key, message.id, message.size, message.sequence, flags)
   else
     setAside(key, message.sequence, Bodies.get(message.id))

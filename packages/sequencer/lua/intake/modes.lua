@@ -4,11 +4,14 @@
 --                   is no room for it, or the reason why it is invalid
 --   onAlarm()       fires its deadlines
 --   onDrained(key)  optional: a group has nothing left of the key
-local Settings = require("partition/settings")
+local BestEffort = require("intake/best-effort")
+local Fifo = require("intake/fifo")
+local Standard = require("intake/standard")
+local call = require("store/call")
 
+local RESEQUENCERS = { fifo = Fifo, standard = Standard, ["best-effort"] = BestEffort }
+
+-- A partition that has yet to be given its settings has no mode.
 return function()
-  local mode = Settings.current.mode
-  return mode == "standard" and require("intake/standard")
-    or mode == "best-effort" and require("intake/best-effort")
-    or require("intake/fifo")
+  return RESEQUENCERS[call.settings.mode] or Fifo
 end

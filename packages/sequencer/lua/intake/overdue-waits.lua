@@ -1,35 +1,36 @@
 -- A wait for a message of another key counts as a gap, and times out like one.
 local After = require("dispatch/after")
 local Alarm = require("store/alarm")
-local Clock = require("store/clock")
 local DeadLetters = require("dead-letters/letters")
 local Events = require("partition/events")
 local Groups = require("partition/groups")
 local Heads = require("dispatch/heads")
-local Keys = require("store/keys")
 local Limits = require("partition/limits")
 local Queue = require("partition/queue")
-local Settings = require("partition/settings")
 local Sorted = require("store/sorted")
 local Standard = require("intake/standard")
 local State = require("store/state")
+local call = require("store/call")
 
 local OverdueWaits = {}
 
 -- The fields of the queues that are being turned into dead letters, by when to go on.
-local diverting = Sorted.open(Keys.diverting)
-local budget = Limits.sweepPerCall
+local diverting = Sorted.named("diverting")
 
 local function divertQueue(field)
   local group, key = Groups.split(field)
   local queue = group and Queue.all:get(field)
   diverting:remove(field)
   while queue do
-    if budget == 0 or not DeadLetters.hasRoom() then
+    if call.divertsLeft == 0 or not DeadLetters.hasRoom() then
       Queue.troubled(field).state = "diverted"
-      return Alarm.schedule(diverting, field, Clock.now + (budget == 0 and 0 or Limits.deadLetterPollMs))
+      return Alarm.schedule(
+        diverting,
+        field,
+        call.now + (call.divertsLeft == 0 and 0 or Limits.deadLetterPollMs)
+      )
     end
-    budget = budget - 1
+    call.divertsLeft = call.divertsLeft - 1
     Heads.setAside(group, key, field, "gap")
     queue = Heads.remove(group, key, field, queue, Queue.trouble(field, queue), Queue.head(queue))
       and Queue.all:get(field)
@@ -38,7 +39,7 @@ end
 
 local function timeOut(field)
   local group, key = Groups.split(field)
-  local onGap = Settings.current.onGap
+  local onGap = call.settings.onGap
   if not group then
     After.blocked:remove(field)
     return After.stalled:remove(field)
@@ -74,7 +75,8 @@ function OverdueWaits.skip(group, key)
 end
 
 function OverdueWaits.onAlarm()
-  local settings = Settings.current
+  call.divertsLeft = Limits.sweepPerCall
+  local settings = call.settings
   Alarm.fireDue(diverting, 0, divertQueue)
   if settings.gapTimeoutMs then
     Alarm.fireDue(After.blocked, settings.gapTimeoutMs, timeOut)

@@ -1,37 +1,34 @@
 -- One message may free a million. A call releases only so many, and the key goes on in the next.
+-- `call.releases` counts them.
 local Alarm = require("store/alarm")
-local Clock = require("store/clock")
 local DeadLetters = require("dead-letters/letters")
-local Groups = require("partition/groups")
-local Keys = require("store/keys")
 local Limits = require("partition/limits")
 local Shape = require("partition/shape")
 local Sorted = require("store/sorted")
-local State = require("store/state")
+local call = require("store/call")
 
 local Pace = {}
 
-local unfinished = Sorted.open(Keys.unfinished)
-local counters, spent = State.counters, 0
+local unfinished = Sorted.named("unfinished")
 
 function Pace.spend()
-  spent = spent + #Groups.list
+  call.releases = (call.releases or 0) + #call.groups
 end
 
 -- A new message pays for the steps that it takes: at most two to find its sequence whole, and its release.
 -- A call has only so many offers, so its work stays bounded.
 function Pace.earn()
-  spent = spent - 3 * #Groups.list
+  call.releases = (call.releases or 0) - 3 * #call.groups
 end
 
 -- Whether a held message of the key may be released now. If not, the key is taken up again at once.
 -- Under a seal it may not, because it would join a group that is being removed (see partition/shape).
 function Pace.allows(key)
-  if counters.sealedAt and Shape.isSealed() then
-    Alarm.schedule(unfinished, key, Clock.now + Limits.sealPollMs)
+  if call.counters.sealedAt and Shape.isSealed() then
+    Alarm.schedule(unfinished, key, call.now + Limits.sealPollMs)
     return false
-  elseif spent >= Limits.releasesPerCall then
-    Alarm.schedule(unfinished, key, Clock.now)
+  elseif (call.releases or 0) >= Limits.releasesPerCall then
+    Alarm.schedule(unfinished, key, call.now)
     return false
   end
   Pace.spend()
@@ -41,7 +38,7 @@ end
 -- The same, for a held message that is to become a dead letter.
 function Pace.allowsDeadLetter(key)
   if not DeadLetters.hasRoom() then
-    Alarm.schedule(unfinished, key, Clock.now + Limits.deadLetterPollMs)
+    Alarm.schedule(unfinished, key, call.now + Limits.deadLetterPollMs)
     return false
   end
   return Pace.allows(key)

@@ -11,7 +11,6 @@
 local After = require("dispatch/after")
 local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
-local Clock = require("store/clock")
 local DeadLetters = require("dead-letters/letters")
 local Dispatcher = require("dispatch/dispatcher")
 local Events = require("partition/events")
@@ -19,17 +18,17 @@ local Held = require("intake/held")
 local KeyStates = require("partition/key-states")
 local Late = require("intake/late")
 local Pace = require("intake/pace")
-local Settings = require("partition/settings")
 local Skipped = require("intake/skipped")
 local State = require("store/state")
+local call = require("store/call")
 
 local Sequence = {}
 
-local has, LAST, VOID = Backlog.has, Backlog.LAST, Backlog.VOID
+local has = Backlog.has
 
 -- Puts a state back to before its first message. What it holds stays.
 function Sequence.restart(state)
-  local start = Settings.current.start or false
+  local start = call.settings.start or false
   state.next, state.floor, state.begun, state.skipped, state.missing = start, start or 0, false, false, false
   state.scanned, state.open, state.endAt, state.skips, state.step = false, false, false, false, false
   return state
@@ -55,14 +54,16 @@ function Sequence.isDue(state, message, next)
     and (
       message.sequence <= next
       or message.previous and message.previous < next
-      or Settings.current.chained and not message.previous and not state.begun and next == state.next
+      or call.settings.chained and not message.previous and not state.begun and next == state.next
     )
 end
 
 -- A held message may have been flagged under an `end: {when}` that has since been removed.
 function Sequence.isLast(state, message)
-  local settings = Settings.current
-  return message.flags >= LAST and has(message.flags, LAST) and settings.endsByFlag ~= false
+  local settings = call.settings
+  return message.flags >= Wire.flag.last
+      and has(message.flags, Wire.flag.last)
+      and settings.endsByFlag ~= false
     or message.sequence + settings.increment > (state.endAt or settings.endNumber)
 end
 
@@ -81,7 +82,7 @@ end
 -- Brings a state into line with a new `end` or `start`. A key that stands at one of the `formerStarts` and has
 -- not begun is still waiting for its first message. Returns true if anything has changed.
 function Sequence.conform(key, state, formerStarts)
-  local settings, next = Settings.current, state.next
+  local settings, next = call.settings, state.next
   if next and next > settings.endNumber and (state.begun or state.skipped) then
     Sequence.finish(key, state)
     return true
@@ -96,10 +97,10 @@ end
 
 function Sequence.release(key, state, message)
   local id, flags, missing = message.id, message.flags, state.missing
-  local increment = Settings.current.increment
+  local increment = call.settings.increment
   state.next, state.step, state.begun = message.sequence + increment, increment, true
   After.stir(key)
-  if flags >= VOID and has(flags, VOID) then
+  if flags >= Wire.flag.void and has(flags, Wire.flag.void) then
     Backlog.release(id, message.size, flags)
     State.count("voided", 1)
   else
@@ -113,7 +114,7 @@ function Sequence.release(key, state, message)
       id,
       message.size,
       message.sequence,
-      flags > 0 and bit.band(flags, Backlog.NOTED + Backlog.AFTER) or 0
+      flags > 0 and bit.band(flags, Wire.flag.noted + Wire.flag.after) or 0
     )
   end
   if isLast(state, message) then
@@ -123,7 +124,7 @@ end
 
 -- Passes over every number before `sequence`, however many, in one step.
 function Sequence.skipTo(key, state, sequence)
-  local first, last = state.next, math.max(state.next, sequence - Settings.current.increment)
+  local first, last = state.next, math.max(state.next, sequence - call.settings.increment)
   Skipped.add(state, first, last)
   state.next, state.missing = sequence, { state.missing and state.missing[1] or first, last }
   state.step = false
@@ -133,7 +134,7 @@ function Sequence.skipTo(key, state, sequence)
 end
 
 function Sequence.isGated(state)
-  return Settings.current.complete and not state.open
+  return call.settings.complete and not state.open
 end
 
 -- Whether all up to the end is here. Returns nil if the call has done too much to find out.
@@ -147,7 +148,7 @@ local function isComplete(key, state, held)
     elseif not (message and Sequence.isDue(state, message, next)) then
       return false
     end
-    state.scanned = message.sequence + Settings.current.increment
+    state.scanned = message.sequence + call.settings.increment
     if isLast(state, message) then
       state.open = true
       return true
@@ -157,7 +158,7 @@ end
 
 function Sequence.divert(key, state)
   if state.place ~= "diverted" then
-    KeyStates.place(key, state, "diverted", Clock.now)
+    KeyStates.place(key, state, "diverted", call.now)
     Events.emit("diverted", key, { next = state.next or nil })
   end
 end
@@ -176,10 +177,10 @@ end
 
 -- The lowest held message cannot go. Returns true if that has been dealt with, and false to wait.
 local function meetGap(key, state, lowest)
-  local settings = Settings.current
+  local settings = call.settings
   local isStarting = not state.next and settings.startWaitMs
   local patienceMs = isStarting or settings.gapTimeoutMs
-  if not state.skips and not (patienceMs and Clock.now >= lowest.since + patienceMs) then
+  if not state.skips and not (patienceMs and call.now >= lowest.since + patienceMs) then
     KeyStates.place(key, state, isStarting and "starting" or "waiting", lowest.since, patienceMs)
     return false
   elseif not state.skips and not isStarting and state.place ~= "timed-out" then
@@ -204,7 +205,7 @@ local function pop(state, held)
 end
 
 function Sequence.pastTheEnd(sequence)
-  return string.format("the sequence number %d is past the end, %d", sequence, Settings.current.endNumber)
+  return string.format("the sequence number %d is past the end, %d", sequence, call.settings.endNumber)
 end
 
 local function setAside(key, message, reason, detail)
@@ -221,18 +222,18 @@ local function step(key, state, held)
       return nil
     end
     setAside(key, pop(state, held), "gap")
-  elseif lowest.sequence > Settings.current.endNumber then
+  elseif lowest.sequence > call.settings.endNumber then
     -- The end was lowered while it was held.
     if not Pace.allowsDeadLetter(key) then
       return nil
     end
     setAside(key, pop(state, held), "invalid", Sequence.pastTheEnd(lowest.sequence))
   elseif state.next and lowest.sequence < state.next then
-    local allows = Settings.current.onLate == "dead-letter" and Pace.allowsDeadLetter or Pace.allows
+    local allows = call.settings.onLate == "dead-letter" and Pace.allowsDeadLetter or Pace.allows
     if not allows(key) then
       return nil
     end
-    Skipped.remove(state, lowest.sequence, Settings.current.increment)
+    Skipped.remove(state, lowest.sequence, call.settings.increment)
     Late.take(key, pop(state, held))
   elseif not Sequence.isDue(state, lowest, state.next) then
     return meetGap(key, state, lowest)
@@ -261,7 +262,7 @@ function Sequence.advance(key, state)
     outcome = step(key, state, held)
   end
   -- A key that goes on in a later call stays halted until it has released something.
-  local staysHalted = outcome == nil and state.place == "timed-out" and Settings.current.onGap == "halt"
+  local staysHalted = outcome == nil and state.place == "timed-out" and call.settings.onGap == "halt"
   if outcome ~= false and state.place and state.place ~= "diverted" and not staysHalted then
     KeyStates.place(key, state, false, false)
   end
@@ -270,7 +271,7 @@ function Sequence.advance(key, state)
     state.held == 0
     and not state.begun
     and not state.place
-    and state.next == (Settings.current.start or false)
+    and state.next == (call.settings.start or false)
   then
     KeyStates.forget(key)
   else

@@ -1,14 +1,12 @@
 -- Whether the partition has room for a message.
-local Groups = require("partition/groups")
 local KeyStates = require("partition/key-states")
 local Limits = require("partition/limits")
 local Queue = require("partition/queue")
-local Settings = require("partition/settings")
-local State = require("store/state")
+local call = require("store/call")
 
 local Space = {}
 
-local counters, CROWDED = State.counters, Limits.crowdedShare
+local CROWDED = Limits.crowdedShare
 
 local function queuedIn(group, key)
   local queue = group and Queue.all:get(group.prefix .. key)
@@ -17,18 +15,18 @@ end
 
 local function backlogOf(key)
   local longest = 0
-  for _, group in ipairs(Groups.list) do
+  for _, group in ipairs(call.groups) do
     longest = math.max(longest, queuedIn(group, key))
   end
-  local state = Settings.current.mode ~= "fifo" and KeyStates.get(key)
-  return longest + queuedIn(Groups.handOver, key) + (state and state.held or 0)
+  local state = call.settings.mode ~= "fifo" and KeyStates.get(key)
+  return longest + queuedIn(call.handOverGroup, key) + (state and state.held or 0)
 end
 
 -- When the partition is crowded, a key may have no more than half as much as there is room left. That turns
 -- the largest backlogs away first, and more keys as it fills, and always leaves room for a new one.
 -- An empty partition takes a message of any size, or else one large message could never be sent.
 function Space.fits(key, size)
-  local settings, messages, bytes = Settings.current, counters.messages, counters.bytes
+  local settings, messages, bytes = call.settings, call.counters.messages, call.counters.bytes
   if messages < settings.maxMessages * CROWDED and bytes + size < settings.maxBytes * CROWDED then
     return true
   end
@@ -41,19 +39,19 @@ end
 
 -- Room for a message that frees others. The last one let in may overshoot, so the reserve is never zero.
 function Space.hasReserve()
-  local settings, scale = Settings.current, 1 + Limits.reserveShare
-  return counters.messages < settings.maxMessages * scale
-    and (counters.messages <= 1 or counters.bytes < settings.maxBytes * scale)
+  local settings, scale = call.settings, 1 + Limits.reserveShare
+  return call.counters.messages < settings.maxMessages * scale
+    and (call.counters.messages <= 1 or call.counters.bytes < settings.maxBytes * scale)
 end
 
 -- Whether so many messages could ever be here together.
 function Space.couldHold(count)
-  return count - 1 < Settings.current.maxMessages * (1 + Limits.reserveShare)
+  return count - 1 < call.settings.maxMessages * (1 + Limits.reserveShare)
 end
 
 -- Whether no consumer has, or could be given, anything that would make room.
 function Space.isAtStandstill()
-  for _, group in ipairs(Groups.all) do
+  for _, group in ipairs(call.allGroups) do
     if group.state.ready + group.state.claimed > 0 or group.state.pools then
       return false
     end

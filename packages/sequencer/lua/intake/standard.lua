@@ -2,7 +2,6 @@
 local After = require("dispatch/after")
 local Alarm = require("store/alarm")
 local Backlog = require("partition/backlog")
-local Clock = require("store/clock")
 local DeadLetters = require("dead-letters/letters")
 local Dispatcher = require("dispatch/dispatcher")
 local Events = require("partition/events")
@@ -11,14 +10,12 @@ local KeyStates = require("partition/key-states")
 local Late = require("intake/late")
 local Pace = require("intake/pace")
 local Sequence = require("intake/sequence")
-local Settings = require("partition/settings")
 local Skipped = require("intake/skipped")
 local Space = require("intake/space")
 local State = require("store/state")
+local call = require("store/call")
 
 local Standard = {}
-
-local counters = State.counters
 
 local HIGHEST_NUMBER = 2 ^ 53 - 1
 
@@ -32,7 +29,7 @@ local function duplicate(key, state)
 end
 
 local function problemWith(sequence, next)
-  local settings = Settings.current
+  local settings = call.settings
   if sequence > settings.endNumber then
     return Sequence.pastTheEnd(sequence)
   elseif next and settings.increment > 1 and math.fmod(sequence - next, settings.increment) ~= 0 then
@@ -48,13 +45,13 @@ end
 local function offerPassed(offer, state)
   if not Skipped.has(state, offer.sequence) then
     return duplicate(offer.key, state)
-  elseif Backlog.has(offer.flags, Backlog.VOID) then
+  elseif Backlog.has(offer.flags, Wire.flag.void) then
     State.count("voided", 1)
   elseif not Late.offer(offer) then
     return false
   end
   if state.skipped then
-    Skipped.remove(state, offer.sequence, Settings.current.increment)
+    Skipped.remove(state, offer.sequence, call.settings.increment)
     KeyStates.save(offer.key, state)
   end
   return true
@@ -72,7 +69,7 @@ end
 
 -- Whether a sequence from `first` is known to be too long for the partition to hold whole.
 local function isTooLong(first)
-  local settings = Settings.current
+  local settings = call.settings
   local hasLength = settings.endNumber <= HIGHEST_NUMBER and not settings.chained
   return hasLength and not Space.couldHold(math.floor((settings.endNumber - first) / settings.increment) + 1)
 end
@@ -92,7 +89,7 @@ end
 local function endsStandstill(offer, state, next, behind)
   local isDecisive = Sequence.isDue(state, offer, next)
     or Sequence.isLast(state, offer)
-    or behind and Sequence.isDue(state, behind, offer.sequence + Settings.current.increment)
+    or behind and Sequence.isDue(state, behind, offer.sequence + call.settings.increment)
   return isDecisive and Space.isAtStandstill() and Dispatcher.isDrained(offer.key)
 end
 
@@ -104,13 +101,13 @@ end
 local function accept(offer)
   local id, flags = Backlog.add(offer, offer.flags)
   if offer.after then
-    flags = Backlog.note(id, flags + Backlog.AFTER, "after", After.name(unpack(offer.after)))
+    flags = Backlog.note(id, flags + Wire.flag.after, "after", After.name(unpack(offer.after)))
   end
   return { id = id, size = #offer.body, flags = flags, sequence = offer.sequence, previous = offer.previous }
 end
 
 local function conform(key, state)
-  return Sequence.conform(key, state, counters.review.keys.starts or {})
+  return Sequence.conform(key, state, call.counters.review.keys.starts or {})
 end
 
 -- Looks at a key again, by settings that have changed (see catalog/keys).
@@ -128,7 +125,7 @@ Standard.willOffer = KeyStates.wantAll
 function Standard.offer(offer)
   local key, sequence = offer.key, offer.sequence
   -- A message may come before the review has reached its key.
-  local unreviewed = counters.review and counters.review.keys and KeyStates.get(key)
+  local unreviewed = call.counters.review and call.counters.review.keys and KeyStates.get(key)
   if unreviewed and conform(key, unreviewed) then
     Sequence.advance(key, unreviewed)
   end
@@ -136,7 +133,7 @@ function Standard.offer(offer)
   if not state then
     return false
   end
-  local next = state.next or Backlog.has(offer.flags, Backlog.FIRST) and sequence
+  local next = state.next or Backlog.has(offer.flags, Wire.flag.first) and sequence
   local problem = problemWith(sequence, next)
   if problem then
     return problem
@@ -162,7 +159,7 @@ function Standard.offer(offer)
     Sequence.release(key, state, message)
   else
     -- Rounded up, so that a gap never times out early.
-    Held.of(key, state.held):add(message, behind and behind.since or Clock.now + 1)
+    Held.of(key, state.held):add(message, behind and behind.since or call.now + 1)
     state.held, state.highest = state.held + 1, behind and state.highest or sequence
     if Sequence.isGated(state) then
       Pace.earn()
@@ -190,7 +187,7 @@ local function onIdle(key, state)
 end
 
 function Standard.onAlarm()
-  local settings, index = Settings.current, KeyStates.index
+  local settings, index = call.settings, KeyStates.index
   Pace.resume(revisit)
   KeyStates.fireIdle(onIdle)
   Alarm.fireDue(index.starting, settings.startWaitMs or 0, revisit)
@@ -216,7 +213,7 @@ function Standard.gapOf(key, state)
   end
   local from = Sequence.isGated(state) and state.scanned or state.next or nil
   local behind = from and Held.of(key, state.held):from(from)
-  return { from = from, to = behind and math.max(from, Sequence.opening(behind) - Settings.current.increment) }
+  return { from = from, to = behind and math.max(from, Sequence.opening(behind) - call.settings.increment) }
 end
 
 -- Skips the key's gap, and returns it. Returns false if there is none.

@@ -1,19 +1,19 @@
 -- What operators may want to hear of. The calling node publishes it under $SYS/seriatim/events.
 local Mail = require("store/mail")
+local call = require("store/call")
 
 local Events = {}
-
-local emitted = {}
 
 -- Like events of one key in one call are sent as one, with their count.
 function Events.emit(kind, key, details)
   local likeness = table.concat({ kind, details.group or "", details.reason or "", key or "" }, "\0")
-  local event = emitted[likeness]
+  call.emitted = call.emitted or {}
+  local event = call.emitted[likeness]
   if not event then
     event = details
     event.type, event.key, event.count = kind, key or nil, 0
-    emitted[likeness] = event
-    Mail.send(Mail.caller, { "event", event })
+    call.emitted[likeness] = event
+    Mail.send(call.caller, { "event", event })
   end
   event.count = event.count + 1
   event.to = details.to

@@ -3,15 +3,13 @@
 --   prefix   starts every field and member that is the group's; a group added again gets a new one
 --   state    saved with the counters: { id, since = the revision that added it, backlog, claimed, ready,
 --            firstPage, nextPage, waiting, members }, and what the workload modules add to it
--- `list` has the destination's own groups. `all` also has `handOver`, if there is one (see pipelines/routes).
+-- `call.groups` lists the destination's own. `call.allGroups` also has `call.handOverGroup`, if there is one
+-- (see pipelines/routes). `call.groupsByName` and `call.groupsByPrefix` find any of them.
 local Alarm = require("store/alarm")
-local Clock = require("store/clock")
-local Settings = require("partition/settings")
 local State = require("store/state")
+local call = require("store/call")
 
 local Groups = { PREFIX_BYTES = 4 }
-
-State.counters.groups = State.counters.groups or {}
 
 local function build(name, state, settings)
   return { name = name, state = state, settings = settings, prefix = struct.pack(">I4", state.id) }
@@ -19,10 +17,11 @@ end
 
 -- Brings the groups into line with the settings. A removed group is queued to be swept away.
 function Groups.load()
-  local counters = State.counters
+  local counters = call.counters
+  counters.groups = counters.groups or {}
   local states = counters.groups
-  Groups.all, Groups.list, Groups.byName, Groups.byPrefix = {}, {}, {}, {}
-  for index, settings in ipairs(Settings.current.groups) do
+  call.allGroups, call.groups, call.groupsByName, call.groupsByPrefix = {}, {}, {}, {}
+  for index, settings in ipairs(call.settings.groups) do
     local name = settings.name
     if not states[name] then
       State.count("lastGroupId", 1)
@@ -39,19 +38,19 @@ function Groups.load()
       }
     end
     local group = build(name, states[name], settings)
-    Groups.all[index], Groups.byName[name], Groups.byPrefix[group.prefix] = group, group, group
+    call.allGroups[index], call.groupsByName[name], call.groupsByPrefix[group.prefix] = group, group, group
     if settings.isHandOver then
-      Groups.handOver = group
+      call.handOverGroup = group
     else
-      Groups.list[index] = group
+      call.groups[index] = group
     end
   end
   for name, state in pairs(states) do
-    if not Groups.byName[name] then
+    if not call.groupsByName[name] then
       states[name], state.name = nil, name
       counters.removedGroups = counters.removedGroups or {}
       table.insert(counters.removedGroups, state)
-      Alarm.set(Clock.now)
+      Alarm.set(call.now)
     end
   end
 end
@@ -63,20 +62,18 @@ end
 
 -- The first group that was removed and not yet swept away, or nil.
 function Groups.firstRemoved()
-  local state = (State.counters.removedGroups or {})[1]
+  local state = (call.counters.removedGroups or {})[1]
   return state and build(state.name, state, nil)
 end
 
 function Groups.forgetFirstRemoved()
-  table.remove(State.counters.removedGroups, 1)
+  table.remove(call.counters.removedGroups, 1)
 end
 
 -- The group, if it still exists, and the key of a field or member.
 function Groups.split(field)
-  return Groups.byPrefix[string.sub(field, 1, Groups.PREFIX_BYTES)],
+  return call.groupsByPrefix[string.sub(field, 1, Groups.PREFIX_BYTES)],
     string.sub(field, Groups.PREFIX_BYTES + 1)
 end
-
-Groups.load()
 
 return Groups

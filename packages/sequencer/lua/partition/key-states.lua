@@ -1,13 +1,11 @@
 -- What the resequencer remembers of each key, and the indexes of the keys that wait for something.
 local Alarm = require("store/alarm")
-local Clock = require("store/clock")
 local Codec = require("store/codec")
 local Hash = require("store/hash")
-local Keys = require("store/keys")
 local Once = require("store/once")
-local Settings = require("partition/settings")
 local Sorted = require("store/sorted")
 local State = require("store/state")
+local call = require("store/call")
 
 local KeyStates = {}
 
@@ -35,7 +33,7 @@ end
 
 -- A key's next number is its last plus the `increment` that is in force now.
 function standardCodec.decode(bytes)
-  local values, increment = cmsgpack.unpack(bytes), Settings.current.increment
+  local values, increment = cmsgpack.unpack(bytes), call.settings.increment
   local step = values[14]
   return {
     next = step and step ~= increment and values[1] - step + increment or values[1],
@@ -62,25 +60,25 @@ local codecs = {
   ["best-effort"] = Codec.record({ "last", "held", "place", "since", "windows" }),
 }
 
-local states = Hash.open(Keys.keys, {
+local states = Hash.named("keys", {
   encode = function(state)
-    return codecs[Settings.current.mode].encode(state)
+    return codecs[call.settings.mode].encode(state)
   end,
   decode = function(bytes)
-    return codecs[Settings.current.mode].decode(bytes)
+    return codecs[call.settings.mode].decode(bytes)
   end,
 })
 
 -- Scores say since when, and not until when, so that a changed timeout applies to every key.
 KeyStates.index = {
-  starting = Sorted.open(Keys.starting),
-  waiting = Sorted.open(Keys.waiting),
-  ["timed-out"] = Sorted.open(Keys.timedOut),
-  diverted = Sorted.open(Keys.diverted),
+  starting = Sorted.named("starting"),
+  waiting = Sorted.named("waiting"),
+  ["timed-out"] = Sorted.named("timedOut"),
+  diverted = Sorted.named("diverted"),
 }
 
 -- Keys by when they were last active, if that can end them.
-local idle = Sorted.open(Keys.idle)
+local idle = Sorted.named("idle")
 
 function KeyStates.want(key)
   states:want(key)
@@ -95,7 +93,7 @@ function KeyStates.get(key)
 end
 
 function KeyStates.hasRoom()
-  return (State.counters.keys or 0) < Settings.current.maxKeys
+  return (call.counters.keys or 0) < call.settings.maxKeys
 end
 
 function KeyStates.save(key, state)
@@ -123,24 +121,24 @@ function KeyStates.place(key, state, place, since, delayMs)
 end
 
 function KeyStates.touch(key)
-  local idleMs = Settings.current.idleMs
+  local idleMs = call.settings.idleMs
   if idleMs then
-    idle:add(key, Clock.now)
-    Alarm.set(Clock.now + idleMs)
+    idle:add(key, call.now)
+    Alarm.set(call.now + idleMs)
   end
 end
 
 -- For a key that was last active while that could not end it. Its idle time starts now.
 function KeyStates.touchIfUnknown(key)
-  if Settings.current.idleMs and not idle:score(key) then
+  if call.settings.idleMs and not idle:score(key) then
     KeyStates.touch(key)
   end
 end
 
 -- No key is idle while the index is being filled (see catalog/keys).
 local function canBeIdle()
-  local review = State.counters.review
-  return Settings.current.idleMs and not (review and review.keys and review.keys.fillsIdle)
+  local review = call.counters.review
+  return call.settings.idleMs and not (review and review.keys and review.keys.fillsIdle)
 end
 
 -- Whether the key's idle time has run out since it was last touched.
@@ -153,14 +151,14 @@ function KeyStates.forget(key)
     State.count("keys", -1)
     states:delete(key)
   end
-  if Settings.current.idleMs then
+  if call.settings.idleMs then
     idle:remove(key)
   end
 end
 
 -- That a key has ended is remembered for a while, for messages that wait for one of its own.
 function KeyStates.markEnded(key)
-  Once.mark("ended:" .. key, Settings.current.dedupWindowMs)
+  Once.mark("ended:" .. key, call.settings.dedupWindowMs)
 end
 
 function KeyStates.hasEnded(key)
@@ -169,7 +167,7 @@ end
 
 function KeyStates.fireIdle(onIdle)
   if canBeIdle() then
-    Alarm.fireDue(idle, Settings.current.idleMs, function(key)
+    Alarm.fireDue(idle, call.settings.idleMs, function(key)
       idle:remove(key)
       local state = states:get(key)
       if state then

@@ -3,7 +3,6 @@
 -- A long queue keeps its middle in pages, and has a header after the flags that says where.
 local Codec = require("store/codec")
 local Hash = require("store/hash")
-local Keys = require("store/keys")
 
 local Queue = {}
 
@@ -22,9 +21,9 @@ local HEADER_BYTES = 18
 local PAGE_BYTES = 8 * ENTRY_BYTES
 
 -- All three are by the group's prefix and the key.
-Queue.all = Hash.open(Keys.queues)
+Queue.all = Hash.named("queues")
 local queues = Queue.all
-local pages = Hash.open(Keys.pages)
+local pages = Hash.named("pages")
 -- What is unusual about a queue's head:
 --   state      "retrying" or "failed" (dispatch/attempts); "waiting", "timed-out" or "diverted" (dispatch/after);
 --              "kept" (dispatch/settle); or false
@@ -33,8 +32,8 @@ local pages = Hash.open(Keys.pages)
 --   suspect    it may have broken its last consumer
 --   runTo      the position of the last message that was claimed with it
 --   replayTo   the position of the last message that was handed back with it
-local troubles = Hash.open(
-  Keys.troubles,
+local troubles = Hash.named(
+  "troubles",
   Codec.record({ "state", "failures", "returns", "lastError", "suspect", "runTo", "replayTo" })
 )
 
@@ -84,6 +83,16 @@ function Queue.head(queue)
     id, size, flags, sequence, position = unpack(ENTRY, queue, HEADER_BYTES + 2)
   end
   return id, size, flags, sequence >= 0 and sequence, position, kind >= TROUBLED
+end
+
+function Queue.positionOf(queue)
+  local _, _, _, _, position = Queue.head(queue)
+  return position
+end
+
+function Queue.sequenceOf(queue)
+  local _, _, _, sequence = Queue.head(queue)
+  return sequence
 end
 
 -- Takes the first message off. Returns true if another follows.

@@ -4,22 +4,19 @@
 -- A node of an earlier release keeps no count. That can only leave a record behind, until the backlog is empty.
 local Codec = require("store/codec")
 local Hash = require("store/hash")
-local Keys = require("store/keys")
-local State = require("store/state")
 local Writes = require("store/writes")
+local call = require("store/call")
 
 local Targets = {}
 
-local counters = State.counters
-
 -- By NUL and the key. The hash's other fields are those of dispatch/after.
-local records = Hash.open(Keys.awaited, Codec.table)
+local records = Hash.named("awaited", Codec.table)
 
 local function count(key, record, change)
   record.count = record.count + change
   records:set("\0" .. key, record.count > 0 and record)
-  counters.naming = (counters.naming or 0) + change
-  counters.naming = counters.naming > 0 and counters.naming or nil
+  call.counters.naming = (call.counters.naming or 0) + change
+  call.counters.naming = call.counters.naming > 0 and call.counters.naming or nil
 end
 
 -- A message that names the key has been accepted. `hasEnded` says that it came after an end that counts for it.
@@ -39,7 +36,7 @@ end
 function Targets.onEnd(key)
   local record = records:get("\0" .. key)
   if record then
-    record.endedAt = counters.stamp
+    record.endedAt = call.counters.stamp
     records:set("\0" .. key, record)
   end
 end
@@ -52,8 +49,8 @@ end
 
 -- For when the backlog is empty.
 function Targets.clear()
-  counters.naming = nil
-  Writes.later("UNLINK", Keys.awaited)
+  call.counters.naming = nil
+  Writes.later("UNLINK", call.keys.awaited)
 end
 
 return Targets

@@ -3,10 +3,8 @@
 -- from there, a key's messages one after another (see src/hand-overs.ts).
 local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
-local Dispatcher = require("dispatch/dispatcher")
-local Groups = require("partition/groups")
 local Queue = require("partition/queue")
-local Settings = require("partition/settings")
+local call = require("store/call")
 
 local Routes = {}
 
@@ -59,11 +57,12 @@ function Routes.hopsOf(field)
 end
 
 function Routes.isLooping(field)
-  return Routes.hopsOf(field) >= Settings.current.maxHops
+  return Routes.hopsOf(field) >= call.settings.maxHops
 end
 
--- Queues a copy of the head for hand-over. `outcome` is { tag, payload, reason }. The caller takes the head off.
-function Routes.follow(group, key, field, route, outcome)
+-- Copies the head for hand-over. `outcome` is { tag, payload, reason }. Returns the copy's id, size and sequence
+-- number.
+function Routes.copy(group, field, route, outcome)
   local id, _, _, sequence = Queue.head(Queue.all:get(field))
   local body = outcome.payload and withPayload(Bodies.get(id), outcome.payload) or Bodies.get(id)
   local handOver = {
@@ -74,15 +73,8 @@ function Routes.follow(group, key, field, route, outcome)
     reason = outcome.reason,
     spentMs = Bodies.ageMs(id),
   }
-  Dispatcher.release(
-    key,
-    Backlog.copy(body, { handOver = handOver }),
-    #body,
-    sequence,
-    Backlog.NOTED,
-    { Groups.handOver }
-  )
   Routes.count(group, route)
+  return Backlog.copy(body, { handOver = handOver }), #body, sequence
 end
 
 return Routes

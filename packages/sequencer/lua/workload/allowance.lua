@@ -1,11 +1,8 @@
 -- How many more deliveries a limited group may start: by its pause, rate, maxInFlight and share of a budget.
 -- Each partition has its own part of these, so no call has to ask another slot.
-local Clock = require("store/clock")
-local Groups = require("partition/groups")
 local Limits = require("partition/limits")
 local Pacing = require("workload/pacing")
-local Settings = require("partition/settings")
-local State = require("store/state")
+local call = require("store/call")
 
 local Allowance = {}
 
@@ -17,7 +14,7 @@ end
 
 -- The newest revision of a budget wins.
 function Allowance.setShare(name, budget, revision, count)
-  local group = Groups.byName[name]
+  local group = call.groupsByName[name]
   local share = group and group.state.share
   if group and not (share and share.budget == budget and share.revision > revision) then
     group.state.share = { budget = budget, revision = revision, count = count }
@@ -26,8 +23,8 @@ end
 
 -- An outcome's payload may be larger than its message's, so what waits for hand-over needs a limit of its own.
 local function isHandOverBehind()
-  return Groups.handOver.state.backlog > 0
-    and State.counters.bytes >= Settings.current.maxBytes * Limits.handOverBytesFactor
+  return call.handOverGroup.state.backlog > 0
+    and call.counters.bytes >= call.settings.maxBytes * Limits.handOverBytesFactor
 end
 
 function Allowance.of(group)
@@ -43,13 +40,13 @@ end
 
 -- How many deliveries the group has lately had in flight, as a mean over time.
 function Allowance.used(state)
-  local use = state.use or { mean = 0, claimed = 0, at = Clock.now }
-  return use.claimed + (use.mean - use.claimed) * math.exp(math.min(0, use.at - Clock.now) / Limits.recentMs)
+  local use = state.use or { mean = 0, claimed = 0, at = call.now }
+  return use.claimed + (use.mean - use.claimed) * math.exp(math.min(0, use.at - call.now) / Limits.recentMs)
 end
 
 -- At the end of a call.
 function Allowance.noteUse(state)
-  state.use = { mean = Allowance.used(state), claimed = state.claimed, at = Clock.now }
+  state.use = { mean = Allowance.used(state), claimed = state.claimed, at = call.now }
 end
 
 return Allowance

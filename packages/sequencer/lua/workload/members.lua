@@ -6,10 +6,10 @@
 --   isWeighted         one has stated a weight
 --   pass               how much the node has had, over its weight
 local Alarm = require("store/alarm")
-local Clock = require("store/clock")
 local Limits = require("partition/limits")
 local Mail = require("store/mail")
 local Seats = require("workload/seats")
+local call = require("store/call")
 
 local Members = {}
 
@@ -33,9 +33,9 @@ local function changeGuard(group)
   for node in pairs(group.state.members) do
     if Members.isStandby(group, node) then
       Seats.update(group, node, {})
-    elseif node == Mail.caller then
+    elseif node == call.caller then
       -- If it is reaping, it has yet to claim.
-      Alarm.set(Clock.now)
+      Alarm.set(call.now)
     else
       Mail.send(node, { "ready" })
     end
@@ -126,7 +126,7 @@ function Members.deal(group, waiters, count)
 end
 
 function Members.served(group, count)
-  local roster = rosterOf(group, Mail.caller)
+  local roster = rosterOf(group, call.caller)
   roster.pass = roster.pass + count / roster.weight
   group.state.pass = math.max(group.state.pass or 0, roster.pass)
 end

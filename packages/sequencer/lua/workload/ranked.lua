@@ -4,27 +4,30 @@
 -- seat that is gone, are open to all. `state.pools` counts the keys of those that have any.
 local Backlog = require("partition/backlog")
 local Codec = require("store/codec")
-local Keys = require("store/keys")
 local Limits = require("partition/limits")
-local Mail = require("store/mail")
 local Queue = require("partition/queue")
 local Seats = require("workload/seats")
-local Settings = require("partition/settings")
 local Sorted = require("store/sorted")
 local State = require("store/state")
+local call = require("store/call")
 
 local Ranked = {}
 
 -- An index of group, pool, NUL, rank and key.
-local index = Sorted.open(Keys.ranked)
--- By pool's prefix: the members that this call has added, and how many it has removed.
-local added, removed = {}, {}
+local index = Sorted.named("ranked")
 
 -- Ahead of any priority. Ranks are microseconds.
 local FRONT = 2 ^ 49
 
 local function prefixOf(group, pool)
   return group.prefix .. pool .. "\0"
+end
+
+-- By pool's prefix: the members that this call has added, and how many it has removed.
+local function changesTo(prefix)
+  call.poolChanges = call.poolChanges or {}
+  call.poolChanges[prefix] = call.poolChanges[prefix] or { added = {}, removed = 0 }
+  return call.poolChanges[prefix]
 end
 
 local function count(group, pool, change)
@@ -41,7 +44,7 @@ end
 local function headStart(group, key)
   local id, _, flags = Queue.head(Queue.all:get(group.prefix .. key))
   local note = Backlog.noteOf(id, flags)
-  return (note and note.priority or 0) * (Settings.current.ageingMs or 0) * 1000
+  return (note and note.priority or 0) * (call.settings.ageingMs or 0) * 1000
 end
 
 function Ranked.push(group, key, hasWaited)
@@ -49,8 +52,7 @@ function Ranked.push(group, key, hasWaited)
   local prefix = prefixOf(group, pool)
   local member = prefix .. Codec.digits(State.stamp() - (hasWaited and FRONT or headStart(group, key))) .. key
   index:add(member)
-  added[prefix] = added[prefix] or {}
-  table.insert(added[prefix], member)
+  table.insert(changesTo(prefix).added, member)
   count(group, pool, 1)
   group.hasNewWork = group.hasNewWork or pool == ""
 end
@@ -71,9 +73,10 @@ end
 -- Adds at least the pool's first `most` keys to `entries`.
 local function read(entries, group, pool, most)
   local prefix = prefixOf(group, pool)
-  for _, members in ipairs({ index:withPrefix(prefix, most + (removed[prefix] or 0)), added[prefix] }) do
+  local changes = changesTo(prefix)
+  for _, members in ipairs({ index:withPrefix(prefix, most + changes.removed), changes.added }) do
     for _, member in ipairs(members) do
-      if index.changes[member] ~= false then
+      if not index:hasRemoved(member) then
         local rank, at = struct.unpack(">I7", member, #prefix + 1)
         entries[#entries + 1] = { rank = rank, key = string.sub(member, at), pool = pool, member = member }
       end
@@ -84,7 +87,8 @@ end
 local function remove(group, entry)
   local prefix = prefixOf(group, entry.pool)
   index:remove(entry.member)
-  removed[prefix] = (removed[prefix] or 0) + 1
+  local changes = changesTo(prefix)
+  changes.removed = changes.removed + 1
   count(group, entry.pool, -1)
 end
 
@@ -96,7 +100,7 @@ local function candidates(group, room, share, allowance)
     if not seat and share > 0 and openPools < Limits.openPoolsPerCall then
       openPools = openPools + 1
       read(entries, group, pool, share)
-    elseif seat and Seats.isExpected(seat) and (seat.node == Mail.caller or allowance < math.huge) then
+    elseif seat and Seats.isExpected(seat) and (seat.node == call.caller or allowance < math.huge) then
       read(entries, group, pool, math.min(seat.room, room, allowance))
     end
   end
@@ -115,7 +119,7 @@ function Ranked.take(group, room, share, allowance)
       break
     end
     local seat, isTaken = seatOf(group, entry.pool), false
-    if seat and seat.node ~= Mail.caller then
+    if seat and seat.node ~= call.caller then
       kept[seat] = (kept[seat] or 0) + 1
       allowance = allowance - (kept[seat] <= seat.room and 1 or 0)
     elseif seat then
@@ -141,7 +145,7 @@ function Ranked.owe(group)
   local numbers = {}
   for pool in pairs(group.state.pools or {}) do
     local seat = seatOf(group, pool)
-    if seat and seat.node == Mail.caller and seat.room == 0 then
+    if seat and seat.node == call.caller and seat.room == 0 then
       numbers[#numbers + 1], seat.isOwed = seat.number, true
     end
   end

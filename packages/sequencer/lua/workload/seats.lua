@@ -3,27 +3,25 @@
 -- `isOwed`: its node knows that keys wait for it, and claims again when it has room.
 -- A binding to a seat that is gone means nothing, and is swept away later.
 local Alarm = require("store/alarm")
-local Clock = require("store/clock")
 local Groups = require("partition/groups")
 local Hash = require("store/hash")
-local Keys = require("store/keys")
 local Limits = require("partition/limits")
 local Mail = require("store/mail")
-local Settings = require("partition/settings")
 local State = require("store/state")
+local call = require("store/call")
 
 local Seats = {}
 
-local counters = State.counters
-
 -- A seat's name, by the queue's field.
-local bindings = Hash.open(Keys.bindings)
+local bindings = Hash.named("bindings")
 
 function Seats.startSweep()
-  if (counters.bindings or 0) > 0 then
-    counters.unbinding =
-      { cursor = (counters.unbinding or { cursor = "0" }).cursor, again = counters.unbinding ~= nil }
-    Alarm.set(Clock.now)
+  if (call.counters.bindings or 0) > 0 then
+    call.counters.unbinding = {
+      cursor = (call.counters.unbinding or { cursor = "0" }).cursor,
+      again = call.counters.unbinding ~= nil,
+    }
+    Alarm.set(call.now)
   end
 end
 
@@ -45,7 +43,7 @@ function Seats.update(group, node, said)
   end
   for number, each in pairs(byNumber) do
     State.count("lastSeat", 1)
-    seats[string.format("%d", counters.lastSeat)] =
+    seats[string.format("%d", call.counters.lastSeat)] =
       { node = node, number = number, weight = each[2], room = each[3], keys = 0 }
   end
   group.state.seats = next(seats) and seats or nil
@@ -69,14 +67,14 @@ end
 function Seats.bind(group, key)
   local chosen, chosenName = nil, nil
   for name, seat in pairs(group.state.seats) do
-    local isFree = seat.node == Mail.caller and seat.room > 0
+    local isFree = seat.node == call.caller and seat.room > 0
     if isFree and (not chosen or (seat.keys + 1) / seat.weight < (chosen.keys + 1) / chosen.weight) then
       chosen, chosenName = seat, name
     end
   end
   local field = group.prefix .. key
   local isNew = chosen and not bindings:get(field)
-  if chosen and not (isNew and (counters.bindings or 0) >= Settings.current.maxKeys) then
+  if chosen and not (isNew and (call.counters.bindings or 0) >= call.settings.maxKeys) then
     State.count("bindings", isNew and 1 or 0)
     bindings:set(field, chosenName)
     chosen.keys = chosen.keys + 1
@@ -86,7 +84,7 @@ end
 
 -- Whether keys are kept for this seat: it has room, and has not failed to come for them.
 function Seats.isExpected(seat)
-  return seat.room > 0 and Clock.now < (seat.toldAt or Clock.now) + Limits.turnMs
+  return seat.room > 0 and call.now < (seat.toldAt or call.now) + Limits.turnMs
 end
 
 -- At the end of a call: a seat is told of its ready keys. One that was full is too, since it may have made
@@ -94,17 +92,17 @@ end
 function Seats.announce(group)
   for name in pairs(group.state.pools) do
     local seat = group.state.seats[name]
-    if seat and not seat.isOwed and seat.node == Mail.caller then
-      Alarm.set(Clock.now)
+    if seat and not seat.isOwed and seat.node == call.caller then
+      Alarm.set(call.now)
     elseif seat and not seat.isOwed and not seat.toldAt then
-      seat.toldAt = Clock.now
+      seat.toldAt = call.now
       Mail.send(seat.node, { "ready" })
     end
   end
 end
 
 function Seats.sweep()
-  local sweep = counters.unbinding
+  local sweep = call.counters.unbinding
   local fields, cursor = bindings:scan(sweep.cursor, Limits.sweepPerCall)
   for _, field in ipairs(fields) do
     local group, key = Groups.split(field)
@@ -113,9 +111,10 @@ function Seats.sweep()
       State.count("bindings", -1)
     end
   end
-  counters.unbinding = (cursor or sweep.again) and { cursor = cursor or "0", again = cursor and sweep.again }
+  call.counters.unbinding = (cursor or sweep.again)
+      and { cursor = cursor or "0", again = cursor and sweep.again }
     or nil
-  Alarm.set(Clock.now)
+  Alarm.set(call.now)
 end
 
 return Seats

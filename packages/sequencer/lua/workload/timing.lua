@@ -1,20 +1,20 @@
 -- How long a group's messages have lately taken, from being accepted to being settled.
 -- It is a mean in which a message counts for less as time passes.
 local Bodies = require("store/bodies")
-local Clock = require("store/clock")
 local Limits = require("partition/limits")
+local call = require("store/call")
 
 local Timing = {}
 
 local function fading(timing)
-  return math.exp(math.min(0, timing.at - Clock.now) / Limits.recentMs)
+  return math.exp(math.min(0, timing.at - call.now) / Limits.recentMs)
 end
 
 function Timing.observe(group, id)
-  local timing = group.state.timing or { sumMs = 0, count = 0, at = Clock.now }
+  local timing = group.state.timing or { sumMs = 0, count = 0, at = call.now }
   local factor = fading(timing)
   timing.sumMs, timing.count, timing.at =
-    timing.sumMs * factor + Bodies.ageMs(id), timing.count * factor + 1, Clock.now
+    timing.sumMs * factor + Bodies.ageMs(id), timing.count * factor + 1, call.now
   group.state.timing = timing
 end
 
@@ -25,7 +25,7 @@ function Timing.of(group)
     and {
       meanMs = timing.sumMs / timing.count,
       count = timing.count * fading(timing),
-      isRecent = Clock.now - timing.at < Limits.recentMs,
+      isRecent = call.now - timing.at < Limits.recentMs,
     }
 end
 

@@ -3,7 +3,7 @@ import { unrepairedPartitionSettings } from '../partition/partition-settings.js'
 import { Refusal } from '../refusal.js';
 import type { DestinationRecord } from '../settings/record.js';
 
-const script = new Script(new URL('../../lua/', import.meta.url), 'check-settings');
+const script = Script.read(new URL('../../lua/', import.meta.url), 'check-settings');
 
 /** The script touches no key. It runs beside the change log, which a commit needs anyway, so no partition has to work. */
 const slot = new Slot('changes', []);

@@ -57,13 +57,7 @@ export async function readLetters(
 ): Promise<[StoredLetter[], number | false]> {
   const question = [
     'deadLetters',
-    after,
-    upTo,
-    count,
-    withMessages,
-    reason ?? false,
-    key ?? false,
-    group ?? false,
+    { after, upTo, count, withBodies: withMessages, reason, key, group },
   ] as const;
   const [[letters, next], bodies] = await destination
     .partitionAt(partition)

@@ -3,7 +3,7 @@ import { Once } from '@seriatim/store';
 import type { Destination } from '../destination.js';
 import { readStats } from '../inspect/stats.js';
 import { Intake, type Offer, type Publisher } from '../intake/intake.js';
-import { Extra, type Place } from '../intake/placement.js';
+import type { Place } from '../intake/placement.js';
 import type { OfferTarget } from '../intake/target.js';
 import { limits } from '../limits.js';
 import type { Partition } from '../partition/partition.js';
@@ -97,14 +97,14 @@ class Redrive implements Offer {
         : placement.place(this.message, clientId || '', knownKey);
     if (group || reason === 'late') {
       place.sequence = sequence;
-      place.set(Extra.problem, false);
+      place.set('problem', undefined);
     }
     // In its own partition it leaves the dead letters in the same call. In another, a mark stands in for that.
     const isHome = destination.partitionOf(place.key || '') === this.home;
     this.once = isHome
       ? undefined
       : new Once(`letter:${destination.partitions.indexOf(this.home)}:${id}`, limits.redriveMarkMs);
-    place.set(Extra.redrive, [isHome && id, reason, group]);
+    place.set('redrive', { id: isHome ? id : undefined, reason, group });
     return place;
   }
 }

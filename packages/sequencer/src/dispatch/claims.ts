@@ -3,6 +3,7 @@ import type { Bodies } from '@seriatim/store';
 import type { Note } from '../partition/notes.js';
 import type { Partition } from '../partition/partition.js';
 import { HAND_OVER } from '../partition/partition-settings.js';
+import { DELIVERY, type DeliveryId, Flag } from '../partition/wire.js';
 import type { Consumer } from './consumer.js';
 import type { Delays } from './delays.js';
 import type { Delivery, Reporter } from './delivery.js';
@@ -11,23 +12,15 @@ import { issueToken } from './issue-token.js';
 import type { Standing } from './roster.js';
 import { Run } from './run.js';
 
-/** Claims come as one flat list (see lua/dispatch/claims.lua). */
-export const CLAIM_FIELDS = 8;
-const FLAGS_AT = 5;
-const LATE = 1;
-const SUSPECT = 128;
-const FOLLOWS = 256;
-
-type Claim = [
-  key: string,
-  position: number,
-  attempt: number,
-  body: number,
-  sequence: number | false,
-  flags: number,
-  note: Note | false,
-  ageMs: number,
-];
+/** A message that the partition has given this node. */
+interface Claimed extends DeliveryId {
+  /** Its index among the reply's bodies. */
+  body: number;
+  sequence: number | false;
+  flags: number;
+  note: Note | false;
+  ageMs: number;
+}
 
 /** What comes with the claims of a group that uses workload settings (see lua/dispatch/choice.lua). */
 export interface Terms {
@@ -40,16 +33,24 @@ export interface Terms {
   intervalMs?: number;
 }
 
+const read = (claims: unknown[], at: number) =>
+  ({
+    key: claims[at + DELIVERY.key],
+    position: claims[at + DELIVERY.position],
+    attempt: claims[at + DELIVERY.attempt],
+    body: claims[at + DELIVERY.body],
+    sequence: claims[at + DELIVERY.sequence],
+    flags: claims[at + DELIVERY.flags],
+    note: claims[at + DELIVERY.note],
+    ageMs: claims[at + DELIVERY.ageMs],
+  }) as Claimed;
+
 /** The claims of one key that begin at this place in the list. */
-export function readRun(claims: unknown[], at: number): [Claim, ...Claim[]] {
-  const read = (from: number) => claims.slice(from, from + CLAIM_FIELDS) as Claim;
-  const run: [Claim, ...Claim[]] = [read(at)];
-  for (
-    let next = at + CLAIM_FIELDS;
-    next < claims.length && (claims[next + FLAGS_AT] as number) & FOLLOWS;
-    next += CLAIM_FIELDS
-  ) {
-    run.push(read(next));
+export function readRun(claims: unknown[], from: number): [Claimed, ...Claimed[]] {
+  const run: [Claimed, ...Claimed[]] = [read(claims, from)];
+  for (let at = from + DELIVERY.length; at < claims.length; at += DELIVERY.length) {
+    if (((claims[at + DELIVERY.flags] as number) & Flag.follows) === 0) break;
+    run.push(read(claims, at));
   }
   return run;
 }
@@ -58,7 +59,7 @@ export function readRun(claims: unknown[], at: number): [Claim, ...Claim[]] {
 export function handOut(
   feed: Group & Reporter & { readonly delays: Delays },
   partition: Partition,
-  claims: [Claim, ...Claim[]],
+  claims: [Claimed, ...Claimed[]],
   bodies: Bodies,
   consumer: Consumer | undefined,
   waitMs: number,
@@ -67,7 +68,7 @@ export function handOut(
   const run = claims.length > 1 ? new Run(feed) : undefined;
   const length = run ? (consumer?.runLength ?? 0) : 1;
   const deliveries: Delivery[] = run?.deliveries ?? [];
-  for (const [key, position, attempt, index, sequence, flags, noted, ageMs] of claims) {
+  for (const { key, position, attempt, body: index, sequence, flags, note: noted, ageMs } of claims) {
     const note = noted || undefined;
     const body = bodies[index];
     const message = body ? Message.read(body) : undefined;
@@ -88,11 +89,11 @@ export function handOut(
       position,
       attempt,
       sequence: sequence === false ? undefined : destination.formatSequence(sequence),
-      late: (flags & LATE) !== 0,
+      late: (flags & Flag.late) !== 0,
       missing: note?.missing,
       note,
       ageMs,
-      isSuspect: (flags & SUSPECT) !== 0,
+      isSuspect: (flags & Flag.suspect) !== 0,
       token: feed.settings.ack === 'explicit' ? issueToken(feed, { key, position, attempt }) : undefined,
       run,
       sent: false,

@@ -1,39 +1,17 @@
 import type { Message } from '@seriatim/protocol';
 import type { Note, Origin } from '../partition/notes.js';
 import type { Partition } from '../partition/partition.js';
+import type { DeliveryId, Outcome } from '../partition/wire.js';
 import { toPrintable } from '../sources/values.js';
 import type { Group } from './group.js';
 
-/**
- * - `settled`: done; the key goes on.
- * - `discarded`: given up and counted; the key goes on.
- * - `expired`: its time ran out. It becomes a dead letter, and the key goes on.
- * - `refused`: uses an attempt, and is tried again after the backoff.
- * - `deferred`: the same, but not before the time that its consumer named.
- * - `abandoned`: its consumer broke or timed out. Uses an attempt, and is tried again at once.
- * - `lapsed`: its token was not used in time. The same, but it is not suspected of breaking its consumer.
- * - `returned`: goes to another consumer, and uses no attempt.
- * - `unsent`: the same, but no consumer saw it, so the next delivery is not a redelivery.
- */
-export type Outcome =
-  | 'settled'
-  | 'discarded'
-  | 'expired'
-  | 'refused'
-  | 'deferred'
-  | 'abandoned'
-  | 'lapsed'
-  | 'returned'
-  | 'unsent';
+export type { DeliveryId, Outcome };
 
 /** What a consumer made of a message, for the group's routes. */
 export type Result = [tag: string | false, payload: Buffer | false];
 
 /** What goes with an outcome: a reason, for `deferred` the wait too, and for `settled` a result. */
 export type Detail = string | [reason: string, waitMs: number] | Result;
-
-/** What names one delivery of a group. */
-export type DeliveryId = Pick<Delivery, 'key' | 'position' | 'attempt'>;
 
 /** The consumer that has a delivery, for whoever learns what became of that delivery. `Consumer` explains each part. */
 export interface Holder {

@@ -3,8 +3,9 @@ import { milliseconds } from '@seriatim/settings';
 import type { Bodies, Packable, Request } from '@seriatim/store';
 import { limits } from '../limits.js';
 import type { Answer, Partition } from '../partition/partition.js';
+import { addReport, type Claim, DELIVERY, REPORT } from '../partition/wire.js';
 import type { GroupSettings } from '../settings/destination.js';
-import { CLAIM_FIELDS, handOut, readRun, type Terms } from './claims.js';
+import { handOut, readRun, type Terms } from './claims.js';
 import type { Consumer, ConsumerFeed } from './consumer.js';
 import { Delays } from './delays.js';
 import type { Delivery, DeliveryId, Detail, Outcome } from './delivery.js';
@@ -12,8 +13,6 @@ import type { GroupSource } from './group.js';
 import { issueToken } from './issue-token.js';
 import { Roster } from './roster.js';
 
-/** Reports travel as a flat list (see lua/dispatch/settle.lua). */
-const REPORT_FIELDS = 5;
 const NO_TERMS: Terms = {};
 
 /**
@@ -75,15 +74,10 @@ export class Feed<Source extends GroupSource = GroupSource> implements ConsumerF
     if (this.roster.remove(consumer)) this.tellAll();
   }
 
-  report(
-    partition: Partition,
-    { key, position, attempt }: DeliveryId,
-    outcome: Outcome | 'passed',
-    detail: Detail = '',
-  ): void {
+  report(partition: Partition, id: DeliveryId, outcome: Outcome | 'passed', detail: Detail = ''): void {
     if (typeof detail !== 'string' && Buffer.isBuffer(detail[1])) {
       // A new payload counts against the size of its batch.
-      const operation = ['report', this.group, [key, position, attempt, outcome, detail]] as const;
+      const operation = ['report', this.group, addReport([], id, outcome, detail)] as const;
       partition.lane.send({ operation, cost: { work: 1, bytes: detail[1].length } });
       return;
     }
@@ -95,7 +89,7 @@ export class Feed<Source extends GroupSource = GroupSource> implements ConsumerF
     }
     const said =
       typeof detail === 'string' ? detail !== '' && detail.slice(0, limits.reasonCharacters) : detail;
-    reports.push(key, position, attempt, outcome, said);
+    addReport(reports, id, outcome, said);
   }
 
   /** The token of one of this node's deliveries was used, here or on another node. */
@@ -136,7 +130,7 @@ export class Feed<Source extends GroupSource = GroupSource> implements ConsumerF
     const reports = this.reports.get(partition);
     if (reports) {
       requests.push({
-        operation: ['report', this.group, reports.splice(0, limits.reportsPerBatch * REPORT_FIELDS)],
+        operation: ['report', this.group, reports.splice(0, limits.reportsPerBatch * REPORT.length)],
       });
       if (reports.length > 0) partition.lane.wake();
       else this.reports.delete(partition);
@@ -153,19 +147,18 @@ export class Feed<Source extends GroupSource = GroupSource> implements ConsumerF
     this.reserved += room;
     this.allotted.set(partition, room);
     this.owing.delete(partition);
-    const described = roster.describe(settings.sticky === true);
+    const claim: Claim = {
+      group: this.group,
+      room,
+      runLength: this.longestRun(),
+      consumers: this.consumerCount,
+      roster: roster.describe(settings.sticky === true),
+      revision: this.destination.revision,
+    };
     return {
-      operation: [
-        'claim',
-        this.group,
-        room,
-        this.longestRun(),
-        this.consumerCount,
-        described,
-        this.destination.revision,
-      ],
+      operation: ['claim', claim],
       onResult: ([claims, willRing, terms = NO_TERMS]: [unknown[], boolean, Terms?], bodies) => {
-        const claimed = claims.length / CLAIM_FIELDS;
+        const claimed = claims.length / DELIVERY.length;
         this.reserved -= this.takeAllotted(partition) - claimed;
         roster.adopt(terms.standing);
         if (terms.owed?.length) this.owing.set(partition, terms.owed);
@@ -218,7 +211,7 @@ export class Feed<Source extends GroupSource = GroupSource> implements ConsumerF
     const { seats = [], waitMs = 0, intervalMs = 0 } = terms;
     for (let at = 0, index = 0; at < claims.length; index++) {
       const run = readRun(claims, at);
-      at += run.length * CLAIM_FIELDS;
+      at += run.length * DELIVERY.length;
       this.reserved -= run.length;
       const seat = seats[index];
       const consumer = seat === undefined ? this.roster.next() : this.roster.seated(seat);
@@ -226,8 +219,7 @@ export class Feed<Source extends GroupSource = GroupSource> implements ConsumerF
         handOut(this, partition, run, bodies, consumer, Math.max(0, waitMs + index * intervalMs));
       } catch (error) {
         if (!(error instanceof DamagedMessage)) throw error;
-        const [key, position, attempt] = run[0];
-        this.report(partition, { key, position, attempt }, 'unsent');
+        this.report(partition, run[0], 'unsent');
         partition.lane.fail(error);
       }
     }

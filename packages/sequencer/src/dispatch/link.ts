@@ -1,4 +1,5 @@
 import { type Operation, parseStored, SlotDropped } from '@seriatim/store';
+import { addReport, claimOf, type DeliveryId } from '../partition/wire.js';
 import type { Delivery } from './delivery.js';
 import type { GroupSource } from './group.js';
 
@@ -33,14 +34,17 @@ export class Link {
 
   /** Makes sure that no other member gets it. Resolves with false if one may have. Safe to repeat. */
   async keep(): Promise<boolean> {
-    const [, , key, position, attempt] = this.parts;
-    return (await this.call(['keep', 'default', key, position, attempt, false])) ?? true;
+    return (await this.call(['keep', claimOf('default', this.id), false])) ?? true;
   }
 
   /** Lets the key go on. `orphaned` means that the member's session has ended. Safe to repeat. */
   async finish(outcome: 'settled' | 'discarded' | 'orphaned'): Promise<void> {
+    await this.call(['report', 'default', addReport([], this.id, outcome)]);
+  }
+
+  private get id(): DeliveryId {
     const [, , key, position, attempt] = this.parts;
-    await this.call(['report', 'default', [key, position, attempt, outcome, false]]);
+    return { key, position, attempt };
   }
 
   /** Resolves with undefined if the shared subscription has ended. */

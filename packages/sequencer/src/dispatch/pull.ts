@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { claimOf } from '../partition/wire.js';
 import { Refusal } from '../refusal.js';
 import { connectorOf } from '../settings/connectors.js';
 import { Consumer } from './consumer.js';
@@ -64,9 +65,9 @@ async function askEveryPartition(feed: Feed, isFull: () => boolean): Promise<voi
 }
 
 async function lend(delivery: Delivery): Promise<Pulled[]> {
-  const { consumer, partition, key, position, attempt } = delivery;
+  const { consumer, partition } = delivery;
   const { feed } = consumer;
   consumer.letGo(delivery);
-  const isKept = await partition.lane.call<boolean>(['keep', feed.group, key, position, attempt, true]);
+  const isKept = await partition.lane.call<boolean>(['keep', claimOf(feed.group, delivery), true]);
   return isKept ? [{ ...delivery, token: issueToken(feed, delivery) }] : [];
 }

@@ -63,7 +63,7 @@ export class Roster {
     for (const consumer of this.active) consumer.scale = consumer.weight / heaviest;
   }
 
-  /** What the partitions must know beyond their count, or false if nothing (see lua/dispatch/members.lua). */
+  /** What the partitions must know beyond their count, or false if nothing (see lua/workload/members.lua). */
   describe(isSticky: boolean): Packable {
     const { active } = this;
     const priority = active[0]?.priority;

@@ -2,6 +2,7 @@ import { timingSafeEqual } from 'node:crypto';
 import { SlotDropped } from '@seriatim/store';
 import { limits } from '../limits.js';
 import type { Answer } from '../partition/partition.js';
+import { claimOf } from '../partition/wire.js';
 import type { DeliveryId, Result } from './delivery.js';
 import type { Feed } from './feed.js';
 import { issueToken } from './issue-token.js';
@@ -35,13 +36,12 @@ export class Token {
   /** Resolves with false, having changed nothing, if the token is stale. */
   async answer(answer: Answer, reason = '', result: Result = [false, false]): Promise<boolean> {
     const { destination, group } = this.feed;
-    const { key, position, attempt } = this.id;
     const said = answer === 'settled' ? result : reason !== '' && reason.slice(0, limits.reasonCharacters);
     const cost = { work: 1, bytes: result[1] ? result[1].length : 0 };
     try {
       return await destination
-        .partitionOf(key)
-        .lane.call(['answer', group, key, position, attempt, answer, said], cost);
+        .partitionOf(this.id.key)
+        .lane.call(['answer', claimOf(group, this.id), answer, said], cost);
     } catch (error) {
       if (error instanceof SlotDropped) return false;
       throw error;

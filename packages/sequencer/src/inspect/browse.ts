@@ -45,13 +45,11 @@ export async function browse(
 
   /** Adds a key's messages. Gives the cursor if the page is full before their end. */
   async function add(position: KeyPosition | null, key: string, from: Progress): Promise<string | undefined> {
+    const [afterPosition, fromHeld] = from;
+    const [count, maxBytes] = [limit - items.length, limits.pageBytes - bytes];
     const question = [
       'messages',
-      key,
-      query.group ?? false,
-      ...from,
-      limit - items.length,
-      limits.pageBytes - bytes,
+      { key, group: query.group, position: afterPosition, fromHeld, count, maxBytes },
     ] as const;
     const [[messages, hasMore], bodies] = await destination
       .partitionOf(key)

@@ -17,7 +17,6 @@ import {
   refuse,
   workOf,
 } from './offers.js';
-import { Extra } from './placement.js';
 import type { OfferTarget } from './target.js';
 
 export type { Offer, Publisher };
@@ -32,7 +31,7 @@ function entryFor<Offered extends Offer>(destination: OfferTarget, offer: Offere
   const place =
     offer.place?.(destination) ?? destination.placement.place(offer.message, offer.publisher.clientId);
   const partition = destination.partitionOf(place.key || '');
-  if (offer.once) place.set(Extra.once, offer.once.in(partition.lane));
+  if (offer.once) place.set('once', offer.once.in(partition.lane));
   return { destination, partition, shape: destination.record.shape, offer, place, isPromised: false };
 }
 

@@ -1,9 +1,10 @@
 // Offers, and the form in which a partition's script takes them.
 import type { Message } from '@seriatim/protocol';
-import type { Once, Packable } from '@seriatim/store';
+import { Attached, type Once, type Packable } from '@seriatim/store';
 import { limits } from '../limits.js';
 import type { Partition } from '../partition/partition.js';
 import type { Amount } from '../partition/room.js';
+import { OFFER } from '../partition/wire.js';
 import type { Place } from './placement.js';
 import type { OfferTarget } from './target.js';
 
@@ -104,13 +105,18 @@ export function lotsOf(load: Load): Load[] {
   return lots;
 }
 
-/** See lua/intake.lua. */
+/** See lua/intake/intake.lua. */
 export function flatten(lot: readonly Entry[]): Packable[] {
   const flat: Packable[] = [];
   for (const entry of lot) {
     const { place, offer, isPromised } = entry;
     const publisher = isResent(entry) && (isPromised ? -offer.publisher.number : offer.publisher.number);
-    flat.push(offer.message.bytes, publisher, place.key, place.sequence, place.extras);
+    const at = flat.length;
+    flat[at + OFFER.body] = new Attached(offer.message.bytes);
+    flat[at + OFFER.publisher] = publisher;
+    flat[at + OFFER.key] = place.key;
+    flat[at + OFFER.sequence] = place.sequence;
+    flat[at + OFFER.extras] = place.extras;
   }
   return flat;
 }

@@ -1,7 +1,7 @@
 import type { Message } from '@seriatim/protocol';
 import { quote } from '@seriatim/settings';
-import type { Packable } from '@seriatim/store';
 import type { Origin } from '../partition/notes.js';
+import { type Extras, Flag } from '../partition/wire.js';
 import { conditionOf, type DestinationSettings } from '../settings/destination.js';
 import {
   compileFlag,
@@ -15,53 +15,19 @@ import {
   isKey,
 } from '../sources/index.js';
 
-/** As in lua/backlog.lua. */
-const VOID = 16;
-const LAST = 32;
-const FIRST = 64;
-
-/** What few messages need beyond a key and a number. In the order in which lua/intake.lua reads them. */
-export type Extras = [
-  flags: number,
-  once: Packable,
-  problem: string | false,
-  id: string | false,
-  previous: number | false,
-  after: [key: string, sequence: number] | false,
-  clientId: string | false,
-  redrive: Packable,
-  priority: number | false,
-  origin: Origin | false,
-  mayUseReserve: boolean,
-];
-
-export const Extra = {
-  flags: 0,
-  once: 1,
-  problem: 2,
-  id: 3,
-  previous: 4,
-  after: 5,
-  clientId: 6,
-  redrive: 7,
-  priority: 8,
-  origin: 9,
-  mayUseReserve: 10,
-} as const;
-
 /** Where a message goes in a destination. */
 export class Place {
   key: string | false = false;
   sequence: number | false = false;
   extras: Extras | false = false;
 
-  set<Index extends (typeof Extra)[keyof typeof Extra]>(index: Index, value: Extras[Index]): void {
-    this.extras ||= [0, false, false, false, false, false, false, false, false, false, false];
-    this.extras[index] = value;
+  set<Name extends keyof Extras>(name: Name, value: Extras[Name]): void {
+    this.extras ||= {};
+    this.extras[name] = value;
   }
 
   get problem(): string | false {
-    return this.extras ? this.extras[Extra.problem] : false;
+    return this.extras ? (this.extras.problem ?? false) : false;
   }
 }
 
@@ -140,10 +106,10 @@ export class Placement {
     } catch (error) {
       if (!(error instanceof InvalidMessage)) throw error;
       // In a shared subscription, a message with a bad key is one without a key.
-      if (!this.isShare) place.set(Extra.problem, error.message);
+      if (!this.isShare) place.set('problem', error.message);
     }
     // An invalid dead letter is read again when it is redriven, perhaps by other settings.
-    if (place.problem || this.readsClientId) place.set(Extra.clientId, clientId);
+    if (place.problem || this.readsClientId) place.set('clientId', clientId);
     return place;
   }
 
@@ -154,10 +120,10 @@ export class Placement {
   placeHandedOver(message: Message, key: string, origin: Origin): Place {
     const place = new Place();
     place.key = key;
-    place.set(Extra.origin, origin);
+    place.set('origin', origin);
     const fields = new MessageFields(message, '');
-    place.set(Extra.priority, orAbsent(() => this.priority?.(fields)) || false);
-    place.set(Extra.flags, orAbsent(() => this.isLast?.(fields)) ? LAST : 0);
+    place.set('priority', orAbsent(() => this.priority?.(fields)) || undefined);
+    place.set('flags', orAbsent(() => this.isLast?.(fields)) ? Flag.last : 0);
     return place;
   }
 
@@ -172,17 +138,17 @@ export class Placement {
 
   private readExtras(fields: Fields, place: Place): void {
     const id = this.id?.(fields);
-    if (id !== undefined) place.set(Extra.id, id);
+    if (id !== undefined) place.set('id', id);
     const priority = this.priority?.(fields);
-    if (priority) place.set(Extra.priority, priority);
-    let flags = (this.isFirst?.(fields) ? FIRST : 0) + (this.isLast?.(fields) ? LAST : 0);
+    if (priority) place.set('priority', priority);
+    let flags = (this.isFirst?.(fields) ? Flag.first : 0) + (this.isLast?.(fields) ? Flag.last : 0);
     if (this.settings.mode === 'standard') {
       const isVoid = fields.userProperty('seriatim-void');
-      if (isVoid !== undefined && isVoid.toLowerCase() !== 'false') flags += VOID;
+      if (isVoid !== undefined && isVoid.toLowerCase() !== 'false') flags += Flag.void;
       this.readPrevious(fields, place);
       this.readAfter(fields, place);
     }
-    if (flags > 0) place.set(Extra.flags, flags);
+    if (flags > 0) place.set('flags', flags);
   }
 
   private readPrevious(fields: Fields, place: Place): void {
@@ -193,7 +159,7 @@ export class Placement {
         `the previous number ${this.settings.previous} is ${previous}, which is not below ${place.sequence}`,
       );
     }
-    place.set(Extra.previous, previous);
+    place.set('previous', previous);
   }
 
   private readAfter(fields: Fields, place: Place): void {
@@ -207,6 +173,6 @@ export class Placement {
       throw refuse(`is ${quote(text)}, not KEY:SEQUENCE`);
     if (key === place.key) throw refuse("names the message's own key");
     if (this.settings.partitions > 1) throw refuse('needs a destination with one partition');
-    place.set(Extra.after, [key, sequence]);
+    place.set('after', [key, sequence]);
   }
 }

@@ -14,7 +14,7 @@ export interface HandOver {
   spentMs: number;
 }
 
-/** What few messages have (see lua/backlog.lua). */
+/** What few messages have (see lua/partition/backlog.lua). */
 export interface Note {
   missing?: string;
   origin?: Origin;

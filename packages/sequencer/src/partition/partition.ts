@@ -1,20 +1,21 @@
 import type { Cluster } from '@seriatim/cluster';
 import {
   type Bodies,
+  Bundle,
   type Lane,
   type Operation,
   type Patience,
   type Request,
-  Script,
   ScriptError,
   Slot,
 } from '@seriatim/store';
 import { Room } from './room.js';
+import { wire } from './wire.js';
 
 const lua = new URL('../../lua/', import.meta.url);
-const partitionScript = new Script(lua, 'partition');
-const inspectScript = new Script(lua, 'inspect');
-const trialScript = new Script(lua, 'try-offers');
+const partitionScript = new Bundle(lua, 'partition', { wire });
+const inspectScript = new Bundle(lua, 'inspect', { wire, isReadOnly: true });
+const trialScript = new Bundle(lua, 'try-offers', { wire, isReadOnly: true });
 
 const KEYS = [
   ...['bodies', 'references', 'notes', 'letters', 'once'],

@@ -6,12 +6,13 @@ import type { Delivery } from '../dispatch/delivery.js';
 import { Feed } from '../dispatch/feed.js';
 import type { GroupSource } from '../dispatch/group.js';
 import { Intake, type Offer, type Publisher } from '../intake/intake.js';
-import { Extra, type Place } from '../intake/placement.js';
+import type { Place } from '../intake/placement.js';
 import type { OfferTarget } from '../intake/target.js';
 import { limits } from '../limits.js';
 import type { HandOver } from '../partition/notes.js';
 import type { Partition } from '../partition/partition.js';
 import { HAND_OVER } from '../partition/partition-settings.js';
+import { addReport } from '../partition/wire.js';
 import { groupSettings } from '../settings/destination.js';
 import { stagesFrom } from '../settings/references.js';
 
@@ -57,18 +58,17 @@ class Transfer implements Offer {
     ]);
     if (sequence !== undefined && this.source.settings.sequenceType !== 'datetime')
       place.sequence = Number(sequence);
-    place.set(Extra.mayUseReserve, this.isInLoop);
+    place.set('mayUseReserve', this.isInLoop);
     return place;
   }
 
   get report(): Packable[] {
-    const { key, position, attempt } = this.delivery;
-    return [key, position, attempt, this.refused ? 'refused' : 'handedOver', this.publisher.refusal ?? false];
+    return addReport([], this.delivery, this.refused ? 'refused' : 'handedOver', this.publisher.refusal);
   }
 }
 
 /**
- * This node's consumer of a destination's hand-over group (see lua/dispatch/routes.lua). A message is offered
+ * This node's consumer of a destination's hand-over group (see lua/pipelines/routes.lua). A message is offered
  * to its target under a mark, then taken off here, and only then is the mark cleared. So a node that takes over
  * at any point either finds the mark or no message, and the key's next message waits until then.
  */

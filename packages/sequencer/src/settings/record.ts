@@ -5,7 +5,7 @@ export interface DestinationRecord {
   /** Names its slots. A destination that is deleted and made again has another. */
   tag: string;
   settings: DestinationSettings;
-  /** Rises with each change that rearranges its messages (see lua/shape.lua). */
+  /** Rises with each change that rearranges its messages (see lua/partition/shape.lua). */
   shape: number;
   /** The most partitions that it has had. One that is no longer used may still hold dead letters. */
   slots: number;

@@ -1,5 +1,5 @@
 import { deepStrictEqual, equal, ok } from 'node:assert/strict';
-import { readRuns } from '../virtual-partition.js';
+import { readRuns, reporting } from '../virtual-partition.js';
 import { compare } from './comparison.js';
 import { Model } from './model.js';
 import { Publisher } from './publisher.js';
@@ -156,7 +156,7 @@ export class Trial {
       const isAlone = this.nodes.every((other) => other === node || !this.claimants.has(other));
       ok(!(isAlone && isLeft && roomLeft > 0), 'a ready key was kept from the only node that has room');
     };
-    return { operation: ['claim', group, room, inFlightPerKey], check };
+    return { operation: ['claim', { group, room, runLength: inFlightPerKey }], check };
   }
 
   private checkPositions(queue, deliveries) {
@@ -188,21 +188,14 @@ export class Trial {
         if (said !== 'unsent') this.concluded.push({ group, ...delivery });
       }
     };
-    const flat = reports.flatMap(([{ key, position, attempt }, said]) => [
-      key,
-      position,
-      attempt,
-      said,
-      false,
-    ]);
-    return { operation: ['report', group, flat], check };
+    return { operation: reporting(group, ...reports), check };
   }
 
   /** Word of a delivery that is over. The model hears nothing of it. */
   repeat({ pick, outcome }) {
     if (this.concluded.length === 0) return;
     const { group, key, position, attempt } = this.concluded.at(-1 - (pick % this.concluded.length));
-    return { operation: ['report', group, [key, position, attempt, outcome, false]], check() {} };
+    return { operation: reporting(group, [{ key, position, attempt }, outcome]), check() {} };
   }
 
   skip({ type, key, groupIndex }) {

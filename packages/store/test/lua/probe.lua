@@ -2,11 +2,11 @@
 local Batch = require("store/batch")
 local Bodies = require("store/bodies")
 local Hash = require("store/hash")
-local Keys = require("store/keys")
 local Mail = require("store/mail")
 local Writes = require("store/writes")
+local call = require("store/call")
 
-local hash = Hash.open(Keys.hash)
+local hash = Hash.named("hash")
 local operations = { mail = Mail.send }
 
 function operations.echo(value)
@@ -14,7 +14,7 @@ function operations.echo(value)
 end
 
 function operations.append(text)
-  Writes.later("RPUSH", Keys.list, text)
+  Writes.later("RPUSH", call.keys.list, text)
   return Bodies.attach(Bodies.add(text))
 end
 
@@ -30,4 +30,4 @@ function operations.fail()
   error("on purpose")
 end
 
-return Batch.run({ operations = operations })
+return Batch.applying({ operations = operations })
