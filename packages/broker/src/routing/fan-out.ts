@@ -1,10 +1,10 @@
 import { Intake, type Sequencer } from '@seriatim/sequencer';
 import { Enqueuing, type QueueLimits } from '../sessions/enqueuing.js';
 import type { Sessions } from '../sessions/sessions.js';
+import type { Wait } from '../wait.js';
 import type { Live } from './live.js';
 import type { Publication } from './publication.js';
 import type { Audience, Route, Routes } from './routes.js';
-import type { Wait } from './stage.js';
 
 export interface FanOutServices {
   readonly routes: Pick<Routes, 'fetchFor' | 'match'>;

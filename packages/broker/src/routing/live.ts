@@ -2,9 +2,9 @@ import type { Cluster } from '@seriatim/cluster';
 import { Message } from '@seriatim/protocol';
 import { pack, StoreUnavailable, unpack } from '@seriatim/store';
 import type { Sessions } from '../sessions/sessions.js';
+import type { Wait } from '../wait.js';
 import type { Publication } from './publication.js';
 import type { Route } from './routes.js';
-import type { Wait } from './stage.js';
 
 type Row = [body: Buffer, ...sessions: number[]];
 

@@ -1,9 +1,7 @@
 import type { Message } from '@seriatim/protocol';
 import type { Lease } from '@seriatim/store';
 import { limits } from '../limits.js';
-
-/** Some items of a wave, and what they wait for. An item may be in several of these. */
-export type Wait<Item> = [items: readonly Item[], done: Promise<unknown>];
+import type { Wait } from '../wait.js';
 
 interface Staged {
   message: Message;

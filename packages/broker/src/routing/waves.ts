@@ -3,9 +3,10 @@ import { Intake } from '@seriatim/sequencer';
 import type { Lanes, Lease } from '@seriatim/store';
 import { limits } from '../limits.js';
 import { clearsRetained, type Retained } from '../retained/retained.js';
+import type { Wait } from '../wait.js';
 import { type FanOutServices, fanOut } from './fan-out.js';
 import type { Publication } from './publication.js';
-import { Stage, type Wait } from './stage.js';
+import { Stage } from './stage.js';
 
 type Waits = Wait<Publication>[];
 

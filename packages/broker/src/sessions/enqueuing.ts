@@ -1,6 +1,7 @@
 import type { Message } from '@seriatim/protocol';
 import { Attached, type Once, type Packable } from '@seriatim/store';
 import { type BrokerSettings, limits } from '../limits.js';
+import type { Wait } from '../wait.js';
 import type { Sessions } from './sessions.js';
 import type { Shard } from './shard.js';
 
@@ -24,7 +25,7 @@ interface Load<Item> {
 /** Puts messages into sessions' queues, with each body sent to a shard once. */
 export class Enqueuing<Item extends Enqueued = Enqueued> {
   private readonly loads = new Map<Shard, Load<Item>>();
-  private readonly calls: [items: Item[], done: Promise<unknown>][] = [];
+  private readonly calls: Wait<Item>[] = [];
 
   constructor(
     private readonly sessions: Sessions,
@@ -52,7 +53,7 @@ export class Enqueuing<Item extends Enqueued = Enqueued> {
   }
 
   /** Gives each call's items, and when Redis has them. */
-  send(): [items: Item[], done: Promise<unknown>][] {
+  send(): Wait<Item>[] {
     for (const [shard, load] of this.loads) this.call(shard, load);
     return this.calls;
   }
