@@ -1,8 +1,9 @@
+import { settingsOf } from '@seriatim/client/diagnosis';
 import type { Command } from 'commander';
 import { stringify } from 'yaml';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { printable, show } from '../operate/output.js';
-import { budgetSettingsOf, type PlanOptions, plan, type Step, settingsOf } from '../operate/plan.js';
+import { budgetSettingsOf, type PlanOptions, plan, type Step } from '../operate/plan.js';
 import { loadClusterSettings } from '../settings/index.js';
 
 type Flags = ApiFlags & PlanOptions & { dryRun?: boolean };

@@ -1,8 +1,9 @@
 import type { Budget } from '@seriatim/client';
+import { describeMove, since } from '@seriatim/client/diagnosis';
 import { counted } from '@seriatim/settings';
 import type { Command } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
-import { age, show, table } from '../operate/output.js';
+import { show, table } from '../operate/output.js';
 
 function describe({ name, size, adjust, interval, groups, moves, lastMove }: Budget): string {
   const rows = groups.map((each) => [
@@ -16,7 +17,7 @@ function describe({ name, size, adjust, interval, groups, moves, lastMove }: Bud
   ]);
   const last =
     lastMove &&
-    `${counted(moves, 'move')}; the last took ${lastMove.step} from ${lastMove.from} to ${lastMove.to}, ${age(Date.now() - Date.parse(lastMove.at))} ago.`;
+    `${counted(moves, 'move')}; the last took ${describeMove(lastMove)}, ${since(lastMove.at)} ago.`;
   return [
     `${name}: ${size} at once, ${adjust ? `adjusted every ${interval}` : 'shared evenly'}`,
     rows.length > 0

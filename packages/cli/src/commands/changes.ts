@@ -1,13 +1,7 @@
-import type { Change } from '@seriatim/client';
+import { summaryOf } from '@seriatim/client/diagnosis';
 import type { Command } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { showList, table, wholeNumber } from '../operate/output.js';
-
-function summaryOf({ changed, paused, resumed, move }: Change['detail'] = {}): string {
-  if (move) return `moved ${move.step} from ${move.from} to ${move.to}`;
-  if (paused || resumed) return paused ? `paused ${paused}` : `resumed ${resumed}`;
-  return changed?.join(', ') ?? '';
-}
 
 async function changes(flags: ApiFlags & { since?: number }): Promise<void> {
   const found = await adminFor(flags).changes({ since: flags.since }).take();

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { DeadLetter } from '@seriatim/client';
+import { isRunning } from '@seriatim/client/diagnosis';
 import { LETTER_REASONS } from '@seriatim/sequencer';
 import { counted } from '@seriatim/settings';
 import { SetupError } from '@seriatim/store';
@@ -48,7 +49,7 @@ async function act(action: 'redrive' | 'purge', destination: string, flags: Flag
   const progress = new Progress();
   const selection = { reason, key, group, ids, all };
   let job = await api[action](destination, selection);
-  while (job.state === 'waiting' || job.state === 'running') {
+  while (isRunning(job)) {
     progress.update(
       printable(`Job ${job.id}: ${job.done} of at most ${job.total}${job.problem ? `; ${job.problem}` : ''}`),
     );

@@ -1,6 +1,7 @@
+import { age } from '@seriatim/client/diagnosis';
 import type { Command } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
-import { age, show, table } from '../operate/output.js';
+import { show, table } from '../operate/output.js';
 
 async function groups(name: string | undefined, flags: ApiFlags): Promise<void> {
   const api = adminFor(flags);

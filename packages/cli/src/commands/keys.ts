@@ -1,15 +1,16 @@
+import { age, backlogOf, causeOf, describeGap } from '@seriatim/client/diagnosis';
 import { KEY_STATES, type KeyDescription, type KeyState } from '@seriatim/sequencer';
 import { type Command, Option } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
-import { causeOf, describeGap, remedyFor } from '../operate/diagnosis.js';
-import { age, printable, shorten, show, showList, table, wholeNumber } from '../operate/output.js';
+import { printable, shorten, show, showList, table, wholeNumber } from '../operate/output.js';
+import { remedyFor } from '../operate/remedies.js';
 
 type KeyFlags = ApiFlags & { group?: string; next?: number };
 
 function describe(destination: string, key: KeyDescription): string {
   const facts = [
     `${key.key} is ${key.state}`,
-    causeOf(key),
+    causeOf(key, shorten),
     key.next !== undefined && `next ${key.next}`,
     key.held > 0 && `${key.held} held`,
   ];
@@ -40,8 +41,6 @@ async function keys(
   }
   const { state, search, limit } = flags;
   const found = await adminFor(flags).keys(destination, { state, search }).take(limit);
-  const backlogOf = ({ groups }: KeyDescription) =>
-    Math.max(...Object.values(groups).map(({ backlog }) => backlog));
   showList(flags, found, 'There are no such keys.', (items) =>
     table(
       ['KEY', 'STATE', 'NEXT', 'HELD', 'BACKLOG', 'WHY'],
@@ -51,7 +50,7 @@ async function keys(
         each.next,
         each.held,
         backlogOf(each),
-        causeOf(each),
+        causeOf(each, shorten),
       ]),
     ),
   );

@@ -1,15 +1,11 @@
 import type { KeyProgress } from '@seriatim/client';
+import { describeFinish, span } from '@seriatim/client/diagnosis';
 import type { Command } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
-import { age, printable, show, table } from '../operate/output.js';
+import { printable, show, table } from '../operate/output.js';
 
-const span = (ms: number) => (ms < 2000 ? `${ms}ms` : age(ms));
-
-function describe({ key, stage, stages, finishesInMs }: KeyProgress): string {
-  const finish =
-    finishesInMs === null
-      ? 'its finish cannot be estimated'
-      : `it should finish in about ${span(finishesInMs)}`;
+function describe(progress: KeyProgress): string {
+  const { key, stage, stages } = progress;
   const rows = stages.map(({ destination, state, messages, delayMs }) => [
     destination,
     state,
@@ -17,7 +13,11 @@ function describe({ key, stage, stages, finishesInMs }: KeyProgress): string {
     delayMs === undefined ? undefined : span(delayMs),
   ]);
   return [
-    printable(stage === null ? `${key} has nothing in this pipeline` : `${key} is at ${stage}; ${finish}`),
+    printable(
+      stage === null
+        ? `${key} has nothing in this pipeline`
+        : `${key} is at ${stage}; ${describeFinish(progress)}`,
+    ),
     table(['STAGE', 'STATE', 'MESSAGES', 'TAKES'], rows),
   ].join('\n\n');
 }

@@ -1,20 +1,29 @@
-import type { Admin, Destination, KeyDescription, NodeDescription, SlotFault, Stats } from '@seriatim/client';
+import type { Admin, Destination, SlotFault, Stats } from '@seriatim/client';
+import {
+  age,
+  causeOf,
+  faultsOf,
+  isFaulty,
+  keysThatWaited,
+  longestWaitFirst,
+  mayHaveWaited,
+  PATIENCE_MS,
+  type PlacedKey,
+  STUCK,
+  since,
+  stuckIn,
+} from '@seriatim/client/diagnosis';
 import { milliseconds } from '@seriatim/settings';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
-import { causeOf, remedyFor, skipFor, waitedMs } from '../operate/diagnosis.js';
-import { age, printable, show, table } from '../operate/output.js';
+import { printable, shorten, show, table } from '../operate/output.js';
+import { remedyFor, skipFor } from '../operate/remedies.js';
 
-const STUCK = ['failed', 'timed-out', 'diverted'] as const;
 const STUCK_SHOWN = 10;
-/** Waiting keys come in no order, and may be many, so only this many of a destination are looked at. */
-const WAITING_READ = 200;
-const PATIENCE = '30s';
 /** With --check. */
 const EXIT_STUCK = 3;
 
 type WithStats = Destination & { stats: Stats };
-type PlacedKey = KeyDescription & { destination: string };
 
 export async function destinationsWithStats(api: Admin): Promise<WithStats[]> {
   const all: WithStats[] = [];
@@ -22,8 +31,6 @@ export async function destinationsWithStats(api: Admin): Promise<WithStats[]> {
     all.push({ ...destination, stats: await api.stats(destination.name) });
   return all;
 }
-
-const stuckIn = ({ stats }: WithStats) => STUCK.reduce((sum, state) => sum + stats.keys[state], 0);
 
 export function destinationTable(destinations: WithStats[]): string {
   if (destinations.length === 0) return 'There are no destinations. Create some with: seriatim apply FILE';
@@ -65,29 +72,22 @@ async function longWaitingKeys(
   patienceMs: number,
 ): Promise<PlacedKey[]> {
   const found: PlacedKey[] = [];
-  for (const { name, stats } of destinations) {
-    if (stats.keys.waiting === 0 || stats.oldestMs < patienceMs) continue;
-    const { items } = await api.keys(name, { state: 'waiting' }).page({ limit: WAITING_READ });
-    found.push(...items.map((key) => ({ destination: name, ...key })));
-  }
+  for (const { name } of destinations.filter((each) => mayHaveWaited(each, 'waiting', patienceMs)))
+    found.push(...(await keysThatWaited(api, name, 'waiting', patienceMs)));
   return found
-    .filter((key) => causeOf(key) !== '' && waitedMs(key) >= patienceMs)
-    .sort((a, b) => waitedMs(b) - waitedMs(a))
+    .filter((key) => causeOf(key) !== '')
+    .sort(longestWaitFirst)
     .slice(0, STUCK_SHOWN);
 }
 
-/** A node of the first release names no faults. */
-const faultsOf = ({ faults = [] }: Partial<Pick<NodeDescription, 'faults'>>) => faults;
-const isReadable = ({ stats }: WithStats) => !stats.faults?.length;
-
-function describeFault({ slot, destination, partition, error, since }: SlotFault): string {
+function describeFault({ slot, destination, partition, ...fault }: SlotFault): string {
   const place = destination === undefined ? `the slot ${slot}` : `${destination}, partition ${partition}`;
-  const cause = printable(`${place}: faulty for ${age(Date.now() - Date.parse(since))}; ${error}`);
+  const cause = printable(`${place}: faulty for ${since(fault.since)}; ${fault.error}`);
   return `${cause}\n  nothing in it is lost, and it is tried again by itself; mend the cause that is named`;
 }
 
 const adviceOn = (key: PlacedKey, remedy = '') =>
-  `${printable(`${key.destination} ${key.key}: ${key.state}; ${causeOf(key)}`)}\n  ${printable(remedy)}`;
+  `${printable(`${key.destination} ${key.key}: ${key.state}; ${causeOf(key, shorten)}`)}\n  ${printable(remedy)}`;
 
 function durationMs(text: string): number {
   try {
@@ -102,13 +102,14 @@ async function status(flags: ApiFlags & { check?: boolean; patience: number }): 
   // In this order, since reading a destination's figures may be what finds a fault.
   const destinations = await destinationsWithStats(api);
   const nodes = await api.nodes().all();
-  const faults = [...new Map(nodes.flatMap(faultsOf).map((fault) => [fault.slot, fault])).values()];
-  const stuck = await stuckKeys(api, destinations.filter(isReadable));
-  const waiting = await longWaitingKeys(api, destinations.filter(isReadable), flags.patience);
+  const faults = faultsOf(nodes);
+  const readable = destinations.filter((each) => !isFaulty(each));
+  const stuck = await stuckKeys(api, readable);
+  const waiting = await longWaitingKeys(api, readable, flags.patience);
   show(flags, { nodes, destinations, faults, stuck, waiting }, () => {
     const rows = nodes.map(({ id, master, joinedAt, clients, weight }) => [
       master ? `${id} (master)` : id,
-      age(Date.now() - Date.parse(joinedAt)),
+      since(joinedAt),
       clients,
       weight,
     ]);
@@ -137,6 +138,6 @@ export const statusCommand = (command: Command) =>
     .addOption(
       new Option('--patience <duration>', 'also name keys that have waited this long for a message')
         .argParser(durationMs)
-        .default(milliseconds(PATIENCE), PATIENCE),
+        .default(PATIENCE_MS, age(PATIENCE_MS)),
     )
     .action(status);

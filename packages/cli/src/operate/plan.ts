@@ -1,15 +1,10 @@
 // What must change for a cluster to match a settings file.
-import { isDeepStrictEqual } from 'node:util';
-import type { Admin, Budget, ChangeOptions, Destination } from '@seriatim/client';
+
+import type { Admin, Budget, ChangeOptions } from '@seriatim/client';
+import { type Difference, differencesOf, settingsOf } from '@seriatim/client/diagnosis';
 import { brokenReferences, referencesOf } from '@seriatim/sequencer';
 import { SetupError } from '@seriatim/store';
 import type { ClusterSettings } from '../settings/index.js';
-
-interface Difference {
-  setting: string;
-  from: unknown;
-  to: unknown;
-}
 
 /** One thing that applying a file changes. */
 export interface Step {
@@ -25,21 +20,6 @@ export interface PlanOptions {
   force?: boolean;
   prune?: boolean;
 }
-
-const isRecord = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
-
-function differencesOf(from: unknown, to: unknown, path: string[] = []): Difference[] {
-  if (!isRecord(from) || !isRecord(to))
-    return isDeepStrictEqual(from, to) ? [] : [{ setting: path.join('.'), from, to }];
-  const own = (record: Record<string, unknown>, name: string) =>
-    Object.hasOwn(record, name) ? record[name] : undefined;
-  return Object.keys({ ...from, ...to }).flatMap((name) =>
-    differencesOf(own(from, name), own(to, name), [...path, name]),
-  );
-}
-
-export const settingsOf = ({ name: _name, revision: _revision, ...settings }: Destination) => settings;
 
 export const budgetSettingsOf = ({ size, adjust, interval, step }: Budget) => ({
   size,

@@ -1,5 +1,5 @@
 import type { SlotFault } from '@seriatim/client/admin';
-import { since } from '../state/wording.js';
+import { since } from '@seriatim/client/diagnosis';
 import { Problem, Text } from './panel.js';
 
 type Shown = Pick<SlotFault, 'error' | 'since'> & Partial<SlotFault>;

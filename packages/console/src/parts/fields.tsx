@@ -1,4 +1,4 @@
-import type { Difference } from '../state/settings-draft.js';
+import type { Difference } from '@seriatim/client/diagnosis';
 import { isLines, type Schema, type Texts, textOf } from '../state/settings-draft.js';
 import { type Column, Table } from './table.js';
 
@@ -68,11 +68,11 @@ export function Fields({ schema, names, texts, prefix, problems, onChange }: Pro
 }
 
 const DIFFERENCES: Column<Difference>[] = [
-  ['Setting', ([setting]) => <code>{setting}</code>],
-  ['Now', ([, from]) => (from ? <del class="text">{from}</del> : '–')],
-  ['After', ([, , to]) => (to ? <ins class="text">{to}</ins> : '–')],
+  ['Setting', ({ setting }) => <code>{setting}</code>],
+  ['Now', ({ from }) => (textOf(from) ? <del class="text">{textOf(from)}</del> : '–')],
+  ['After', ({ to }) => (textOf(to) ? <ins class="text">{textOf(to)}</ins> : '–')],
 ];
 
 export const Differences = ({ items }: { items: Difference[] }) => (
-  <Table items={items} columns={DIFFERENCES} id={([setting]) => setting} empty="Nothing changes." />
+  <Table items={items} columns={DIFFERENCES} id={({ setting }) => setting} empty="Nothing changes." />
 );

@@ -1,6 +1,6 @@
 import type { StoredMessage } from '@seriatim/client/admin';
+import { counted } from '@seriatim/client/diagnosis';
 import { useState } from 'preact/hooks';
-import { counted } from '../state/wording.js';
 import { Action } from './dialog.js';
 import { Text } from './panel.js';
 

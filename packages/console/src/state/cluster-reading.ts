@@ -1,15 +1,22 @@
 // What the first page shows, and what it remembers from one reading to the next.
-import type { DestinationSummary, KeyDescription, NodeDescription } from '@seriatim/client/admin';
+
+import type { DestinationSummary, NodeDescription } from '@seriatim/client/admin';
+import {
+  faultsOf,
+  isFaulty,
+  keysThatWaited,
+  longestWaitFirst,
+  mayHaveWaited,
+  PATIENCE_MS,
+  type PlacedKey,
+  STUCK,
+} from '@seriatim/client/diagnosis';
 import { admin } from './session.js';
-import { STUCK, waitedMs } from './wording.js';
 
 const KEYS_SHOWN = 10;
 const SAMPLES_KEPT = 300;
 const GONE_SHOWN_MS = 10 * 60 * 1000;
-/** A gap or a retry is no concern until it has lasted this long. */
-const PATIENCE_MS = 30_000;
 
-export type Troubled = KeyDescription & { destination: string };
 export type SeenNode = NodeDescription & { seenAt: number; isGone: boolean };
 
 export const samples: { time: number; accepted: number; settled: number; backlog: number }[] = [];
@@ -48,29 +55,17 @@ function noteNodes(living: NodeDescription[]): SeenNode[] {
 }
 
 /** By state, and then by how long each has waited. */
-async function troubledKeys(destinations: DestinationSummary[]): Promise<Troubled[]> {
-  const found: Troubled[] = [];
+async function troubledKeys(destinations: DestinationSummary[]): Promise<PlacedKey[]> {
+  const found: PlacedKey[] = [];
   for (const state of [...STUCK, 'retrying', 'waiting'] as const) {
     if (found.length >= KEYS_SHOWN) break;
     const leastMs = state === 'retrying' || state === 'waiting' ? PATIENCE_MS : 0;
     const places = destinations
-      .filter(({ stats }) => stats.keys[state] > 0 && stats.oldestMs >= leastMs)
+      .filter((each) => mayHaveWaited(each, state, leastMs))
       .sort((a, b) => b.stats.oldestMs - a.stats.oldestMs)
       .slice(0, KEYS_SHOWN);
-    const pages = await Promise.all(
-      places.map(async ({ name }) =>
-        (await admin().keys(name, { state }).page({ limit: 200 })).items.map((key) => ({
-          ...key,
-          destination: name,
-        })),
-      ),
-    );
-    found.push(
-      ...pages
-        .flat()
-        .filter((key) => waitedMs(key) >= leastMs)
-        .sort((a, b) => waitedMs(b) - waitedMs(a)),
-    );
+    const pages = await Promise.all(places.map(({ name }) => keysThatWaited(admin(), name, state, leastMs)));
+    found.push(...pages.flat().sort(longestWaitFirst));
   }
   return found.slice(0, KEYS_SHOWN);
 }
@@ -79,8 +74,7 @@ export async function readCluster() {
   const [destinations, budgets] = await Promise.all([admin().summaries().all(), admin().budgets().all()]);
   // After the figures, since reading those may be what finds a fault.
   const nodes = await admin().nodes().all();
-  const faults = [...new Map(nodes.flatMap((node) => node.faults).map((each) => [each.slot, each])).values()];
   sample(destinations);
-  const troubled = await troubledKeys(destinations.filter(({ stats }) => stats.faults.length === 0));
-  return { nodes: noteNodes(nodes), destinations, budgets, faults, troubled };
+  const troubled = await troubledKeys(destinations.filter((each) => !isFaulty(each)));
+  return { nodes: noteNodes(nodes), destinations, budgets, faults: faultsOf(nodes), troubled };
 }

@@ -90,21 +90,3 @@ export function toSettings({ own, groups }: Draft, schema: Schema): DestinationI
     ),
   } as DestinationInput;
 }
-
-const isRecord = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
-
-export type Difference = [setting: string, from: string, to: string];
-
-export function differences(from: unknown, to: unknown, path: string[] = []): Difference[] {
-  if (!isRecord(from) && !isRecord(to))
-    return textOf(from) === textOf(to) ? [] : [[path.join('.'), textOf(from), textOf(to)]];
-  const [a, b] = [
-    new Map(Object.entries(isRecord(from) ? from : {})),
-    new Map(Object.entries(isRecord(to) ? to : {})),
-  ];
-  const names = [...new Set([...a.keys(), ...b.keys()])].filter(
-    (name) => path.length > 0 || !['name', 'revision'].includes(name),
-  );
-  return names.flatMap((name) => differences(a.get(name), b.get(name), [...path, name]));
-}

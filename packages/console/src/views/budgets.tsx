@@ -1,8 +1,8 @@
 import type { Budget } from '@seriatim/client/admin';
+import { count, describeMove, since } from '@seriatim/client/diagnosis';
 import { Index, Panel } from '../parts/panel.js';
 import { type Column, Table } from '../parts/table.js';
 import { href } from '../state/location.js';
-import { count, since } from '../state/wording.js';
 
 const COLUMNS: Column<Budget['groups'][number]>[] = [
   [
@@ -22,7 +22,7 @@ const COLUMNS: Column<Budget['groups'][number]>[] = [
 ];
 
 export function BudgetPanel({ budget: { name, size, adjust, groups, lastMove } }: { budget: Budget }) {
-  const last = lastMove && `${lastMove.step} went to ${lastMove.to} ${since(lastMove.at)} ago`;
+  const last = lastMove && `moved ${describeMove(lastMove)}, ${since(lastMove.at)} ago`;
   return (
     <Panel
       title={`Budget ${name}`}

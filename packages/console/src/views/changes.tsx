@@ -1,15 +1,13 @@
 import type { Change } from '@seriatim/client/admin';
+import { summaryOf } from '@seriatim/client/diagnosis';
 import { Action } from '../parts/dialog.js';
 import { Badge, Panel, Text } from '../parts/panel.js';
 import { type Column, PagedTable, usePages } from '../parts/table.js';
 import { href } from '../state/location.js';
 import { admin } from '../state/session.js';
-import { moment } from '../state/wording.js';
 
-function summaryOf({ changed, paused, resumed, move }: Change['detail'] = {}): string | undefined {
-  if (move) return `${move.step} from ${move.from} to ${move.to}`;
-  return (paused && `paused ${paused}`) || (resumed && `resumed ${resumed}`) || changed?.join(', ');
-}
+const moment = (time: string) =>
+  new Date(time).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'medium' });
 
 function What({ action, kind, name, detail }: Change) {
   const summary = summaryOf(detail);

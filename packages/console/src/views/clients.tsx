@@ -1,4 +1,5 @@
 import type { ClientDescription, Subscription } from '@seriatim/client/admin';
+import { count, counted } from '@seriatim/client/diagnosis';
 import { Action } from '../parts/dialog.js';
 import { Search } from '../parts/filters.js';
 import { Badge, Loaded, Panel, Text } from '../parts/panel.js';
@@ -6,7 +7,6 @@ import { type Column, PagedTable, Table, usePages } from '../parts/table.js';
 import { useLocation } from '../state/location.js';
 import { usePoll } from '../state/polling.js';
 import { admin } from '../state/session.js';
-import { count, counted } from '../state/wording.js';
 
 const SUBSCRIPTIONS: Column<Subscription>[] = [
   ['Filter', ({ filter }) => <Text>{filter}</Text>],

@@ -1,4 +1,5 @@
 import type { DeadLetter, Job } from '@seriatim/client/admin';
+import { count, counted, isRunning, since } from '@seriatim/client/diagnosis';
 import { useEffect, useState } from 'preact/hooks';
 import { Action } from '../parts/dialog.js';
 import { Choice, Search } from '../parts/filters.js';
@@ -8,7 +9,6 @@ import { type Column, PagedTable, usePages } from '../parts/table.js';
 import { keyHref, useLocation } from '../state/location.js';
 import { usePoll } from '../state/polling.js';
 import { admin } from '../state/session.js';
-import { count, counted, since } from '../state/wording.js';
 
 const REASONS: DeadLetter['reason'][] = ['invalid', 'late', 'gap', 'failed', 'skipped', 'expired', 'looped'];
 
@@ -19,17 +19,16 @@ function Progress({ started, onEnd }: { started: Job; onEnd(): void }) {
     [started],
     500,
   );
-  const isRunning = job.state === 'waiting' || job.state === 'running';
-  useEffect(onEnd, [isRunning, started]);
+  useEffect(onEnd, [isRunning(job), started]);
   if (error) return <Problem>{error.message}</Problem>;
   const [doing, done] = job.action === 'purge' ? ['Purging', 'Purged'] : ['Redriving', 'Redrove'];
   return (
     <p class={`notice ${job.error || job.left > 0 ? 'warn' : 'good'}`} role="status">
-      {isRunning
+      {isRunning(job)
         ? `${doing}: ${count(job.done)} of at most ${count(job.total)}.`
         : `${done} ${counted(job.done, 'dead letter')}.`}{' '}
       {job.left > 0 && `${count(job.left)} could not be redriven.`} <bdi>{job.error ?? job.problem}</bdi>
-      {isRunning && <progress aria-label={doing} max={job.total} value={job.done} />}
+      {isRunning(job) && <progress aria-label={doing} max={job.total} value={job.done} />}
     </p>
   );
 }

@@ -1,4 +1,5 @@
 import type { Destination, KeyDescription, KeyState, Stats } from '@seriatim/client/admin';
+import { age, backlogOf, causeOf, count, STUCK } from '@seriatim/client/diagnosis';
 import { Faults } from '../parts/faults.js';
 import { Choice, Search } from '../parts/filters.js';
 import { Badge, Figures, Loaded, Panel, Text } from '../parts/panel.js';
@@ -6,12 +7,12 @@ import { type Column, PagedTable, usePages } from '../parts/table.js';
 import { href, keyHref, useLocation } from '../state/location.js';
 import { usePoll } from '../state/polling.js';
 import { admin } from '../state/session.js';
-import { causeOf, count, STATES, span } from '../state/wording.js';
 import { DeadLetters } from './dead-letters.js';
 import { Groups } from './groups.js';
 import { KeyView } from './key.js';
 import { Settings } from './settings.js';
 
+const STATES: KeyState[] = [...STUCK, 'retrying', 'waiting', 'processing', 'ready', 'idle'];
 const TABS = { '': 'Groups and keys', 'dead-letters': 'Dead letters', settings: 'Settings' };
 
 function Keys({ name }: { name: string }) {
@@ -30,11 +31,7 @@ function Keys({ name }: { name: string }) {
     ['Why', (key) => causeOf(key) && <bdi>{causeOf(key)}</bdi>],
     ['Next', ({ next }) => next ?? '–', 'number'],
     ['Held', ({ held }) => count(held), 'number'],
-    [
-      'Queued',
-      ({ groups }) => count(Math.max(...Object.values(groups).map(({ backlog }) => backlog))),
-      'number',
-    ],
+    ['Queued', (key) => count(backlogOf(key)), 'number'],
   ];
   const filters = (
     <>
@@ -81,7 +78,7 @@ function Tab({
         of={[
           ['Backlog', count(stats.messages)],
           ['Held for order', count(stats.held)],
-          ['Oldest', stats.messages > 0 ? span(stats.oldestMs) : '–'],
+          ['Oldest', stats.messages > 0 ? age(stats.oldestMs) : '–'],
           ['Accepted so far', count(stats.accepted)],
         ]}
       />

@@ -1,10 +1,10 @@
 import type { Destination, Stats } from '@seriatim/client/admin';
+import { age, count } from '@seriatim/client/diagnosis';
 import { Action } from '../parts/dialog.js';
 import { Index, Panel, Text } from '../parts/panel.js';
 import { type Column, Table } from '../parts/table.js';
 import { href } from '../state/location.js';
 import { admin } from '../state/session.js';
-import { count, span } from '../state/wording.js';
 
 type Group = Stats['groups'][string] & { name: string; settings: Partial<Destination['groups'][string]> };
 
@@ -92,7 +92,7 @@ export function Groups({ destination, stats, onChanged }: Props) {
     ],
     ['In flight', ({ inFlight }) => count(inFlight), 'number'],
     ['Backlog', ({ backlog }) => count(backlog), 'number'],
-    ['Oldest', ({ backlog, oldestMs }) => (backlog > 0 ? span(oldestMs) : '–'), 'number'],
+    ['Oldest', ({ backlog, oldestMs }) => (backlog > 0 ? age(oldestMs) : '–'), 'number'],
     ['Delay / goal', ({ performanceIndex }) => <Index of={performanceIndex} />, 'number'],
     ['Action', switchOf, 'number'],
   ];

@@ -1,9 +1,9 @@
 import type { Destination, KeyDescription } from '@seriatim/client/admin';
+import { describeGap, isFailing } from '@seriatim/client/diagnosis';
 import { useState } from 'preact/hooks';
 import { Action } from '../parts/dialog.js';
 import { Text } from '../parts/panel.js';
 import { admin } from '../state/session.js';
-import { missing } from '../state/wording.js';
 
 interface Props {
   destination: Destination;
@@ -64,17 +64,18 @@ export function KeyActions(props: Props) {
       {gap && (
         <Action
           label="Skip the gap"
-          title={`Skip ${missing(gap)}`}
+          title={`Skip ${describeGap(gap, { inWords: true })}`}
           isPrimary={state === 'timed-out'}
           act={skip()}
         >
           <p>
-            Every group goes on without {missing(gap)}, and is given what is held up to the next gap. A
-            skipped message that comes later {LATE[onLate]}.
+            Every group goes on without {describeGap(gap, { inWords: true })}, and is given what is held up to
+            the next gap. A skipped message that comes later {LATE[onLate]}.
           </p>
         </Action>
       )}
-      {Object.entries(groups).map(([group, { state: own, after }]) => {
+      {Object.entries(groups).map(([group, progress]) => {
+        const { after } = progress;
         if (after)
           return (
             <Action
@@ -90,7 +91,7 @@ export function KeyActions(props: Props) {
             </Action>
           );
         return (
-          (own === 'failed' || own === 'retrying') && [
+          isFailing(progress) && [
             <Action
               key={`retry ${group}`}
               label={`Retry${suffix(group)}`}

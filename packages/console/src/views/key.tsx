@@ -1,4 +1,5 @@
 import type { Destination, KeyDescription, WaitingMessage } from '@seriatim/client/admin';
+import { age, counted, describeGap, since } from '@seriatim/client/diagnosis';
 import { Badge, Loaded, Panel, Text } from '../parts/panel.js';
 import { Payload } from '../parts/payload.js';
 import { cellsOf, Legend, Strip } from '../parts/sequence.js';
@@ -6,7 +7,6 @@ import { type Column, Table } from '../parts/table.js';
 import { href } from '../state/location.js';
 import { useNow, usePoll } from '../state/polling.js';
 import { admin } from '../state/session.js';
-import { counted, missing, since, span } from '../state/wording.js';
 import { KeyActions } from './key-actions.js';
 import { Stages } from './stages.js';
 
@@ -17,7 +17,7 @@ const MESSAGES: Column<WaitingMessage>[] = [
   ['State', ({ state }) => state],
   ['Topic', ({ topic }) => <Text>{topic}</Text>],
   ['Payload', (message) => <Payload message={message} />],
-  ['Age', ({ ageMs }) => span(ageMs), 'number'],
+  ['Age', ({ ageMs }) => age(ageMs), 'number'],
 ];
 
 async function readKey({ name, groups }: Destination, key: string) {
@@ -46,9 +46,10 @@ function Gap({ described, destination }: { described: KeyDescription; destinatio
   const [start, end] = [Date.parse(waitingSince), Date.parse(timesOutAt ?? '')];
   return (
     <div class={`notice ${state === 'timed-out' ? 'bad' : 'warn'}`}>
-      <strong>Missing {missing(gap)}</strong> for {since(waitingSince)}, with {counted(held, 'message')} held
-      behind. {state === 'timed-out' && 'The gap has timed out. Publish what is missing, or skip it.'}
-      {timesOutAt && `In ${span(end - now)} the gap times out, and ${outcome}.`}
+      <strong>Missing {describeGap(gap, { inWords: true })}</strong> for {since(waitingSince)}, with{' '}
+      {counted(held, 'message')} held behind.{' '}
+      {state === 'timed-out' && 'The gap has timed out. Publish what is missing, or skip it.'}
+      {timesOutAt && `In ${age(end - now)} the gap times out, and ${outcome}.`}
       {!destination.gapTimeout && 'There is no gapTimeout, so it waits for ever.'}
       {timesOutAt && (
         <progress aria-label="Time that the gap has used" max={end - start} value={now - start} />
@@ -73,7 +74,7 @@ function Trouble({
   return (
     <p class={`notice ${state === 'failed' ? 'bad' : 'warn'}`}>
       <strong>Last error</strong>, after {counted(attempts, 'attempt')}: <Text>{lastError}</Text>
-      {retryAt && ` The next is in ${span(Date.parse(retryAt) - now)}.`}
+      {retryAt && ` The next is in ${age(Date.parse(retryAt) - now)}.`}
     </p>
   );
 }

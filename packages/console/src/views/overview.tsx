@@ -1,17 +1,27 @@
 import type { DestinationSummary } from '@seriatim/client/admin';
+import {
+  age,
+  causeOf,
+  count,
+  counted,
+  isFaulty,
+  type PlacedKey,
+  STUCK,
+  since,
+  stuckIn,
+  waitedMs,
+} from '@seriatim/client/diagnosis';
 import { Chart } from '../parts/chart.js';
 import { Faults } from '../parts/faults.js';
 import { Badge, Figures, Loaded, Panel, Text } from '../parts/panel.js';
 import { type Column, Table } from '../parts/table.js';
-import { readCluster, type SeenNode, samples, type Troubled } from '../state/cluster-reading.js';
+import { readCluster, type SeenNode, samples } from '../state/cluster-reading.js';
 import { href, keyHref } from '../state/location.js';
 import { usePoll } from '../state/polling.js';
 import { outage } from '../state/session.js';
 import { useShared } from '../state/shared-state.js';
-import { causeOf, count, counted, STUCK, since, span, waitedMs } from '../state/wording.js';
 import { BudgetPanel } from './budgets.js';
 
-const stuckIn = ({ stats }: DestinationSummary) => STUCK.reduce((sum, state) => sum + stats.keys[state], 0);
 const groupsThat = (
   { stats }: DestinationSummary,
   test: (group: DestinationSummary['stats']['groups'][string]) => boolean,
@@ -27,7 +37,7 @@ const linked = (value: number, to: string) =>
     0
   );
 
-const KEYS: Column<Troubled>[] = [
+const KEYS: Column<PlacedKey>[] = [
   [
     'Key',
     ({ destination, key }) => (
@@ -39,7 +49,7 @@ const KEYS: Column<Troubled>[] = [
   ['Destination', ({ destination }) => destination],
   ['State', ({ state }) => <Badge>{state}</Badge>],
   ['Why', (key) => <bdi>{causeOf(key)}</bdi>],
-  ['Waiting', (key) => span(waitedMs(key)), 'number'],
+  ['Waiting', (key) => age(waitedMs(key)), 'number'],
 ];
 
 const DESTINATIONS: Column<DestinationSummary>[] = [
@@ -48,7 +58,7 @@ const DESTINATIONS: Column<DestinationSummary>[] = [
     (each) => (
       <>
         <a href={href(`destinations/${each.name}`)}>{each.name}</a>{' '}
-        {each.stats.faults.length > 0 && <span class="badge bad">faulty</span>}{' '}
+        {isFaulty(each) && <span class="badge bad">faulty</span>}{' '}
         {unattended(each) > 0 && <span class="badge warn">no consumer</span>}{' '}
         {groupsThat(each, ({ paused }) => paused) > 0 && <span class="badge warn">paused</span>}
       </>
@@ -56,7 +66,7 @@ const DESTINATIONS: Column<DestinationSummary>[] = [
   ],
   ['Mode', ({ mode }) => mode],
   ['Backlog', ({ stats }) => count(stats.messages), 'number'],
-  ['Oldest', ({ stats }) => (stats.messages > 0 ? span(stats.oldestMs) : '–'), 'number'],
+  ['Oldest', ({ stats }) => (stats.messages > 0 ? age(stats.oldestMs) : '–'), 'number'],
   [
     'Stuck keys',
     (each) =>
@@ -83,7 +93,7 @@ const NODES: Column<SeenNode>[] = [
     ),
   ],
   ['State', ({ isGone, ready }) => <Badge>{isGone ? 'gone' : ready ? 'up' : 'not ready'}</Badge>],
-  ['For', ({ isGone, seenAt, joinedAt }) => (isGone ? span(Date.now() - seenAt) : since(joinedAt)), 'number'],
+  ['For', ({ isGone, seenAt, joinedAt }) => (isGone ? age(Date.now() - seenAt) : since(joinedAt)), 'number'],
   ['Clients', ({ clients, isGone }) => (isGone ? '–' : count(clients)), 'number'],
   ['Weight', ({ weight, isGone }) => (isGone ? '–' : weight), 'number'],
 ];

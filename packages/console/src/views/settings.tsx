@@ -1,4 +1,5 @@
 import { ApiError, type Destination, type Stats } from '@seriatim/client/admin';
+import { counted, differencesOf, settingsOf } from '@seriatim/client/diagnosis';
 import { useEffect, useState } from 'preact/hooks';
 import { Action, Dialog } from '../parts/dialog.js';
 import { Differences, Fields, problemOf } from '../parts/fields.js';
@@ -9,13 +10,11 @@ import { admin } from '../state/session.js';
 import {
   applies,
   type Draft,
-  differences,
   groupSchemaOf,
   type Schema,
   toDraft,
   toSettings,
 } from '../state/settings-draft.js';
-import { counted } from '../state/wording.js';
 
 const TYPING_MS = 250;
 const SCHEMA_PERIOD_MS = 60_000;
@@ -73,7 +72,10 @@ function Form({ schema, base, onSaved }: Props) {
   }, [of]);
 
   const problems = verdict?.problems ?? [];
-  const changes = verdict?.of === of && verdict.result ? differences(base, verdict.result) : [];
+  const changes =
+    verdict?.of === of && verdict.result
+      ? differencesOf(base && settingsOf(base), settingsOf(verdict.result), { itemize: true })
+      : [];
   const own = Object.keys(schema.properties ?? {}).filter(
     (each) => !['name', 'revision', 'groups'].includes(each) && applies(each, draft.own),
   );

@@ -1,15 +1,13 @@
 import type { KeyProgress } from '@seriatim/client/admin';
+import { count, describeFinish, span } from '@seriatim/client/diagnosis';
 import { Badge, Loaded, Panel } from '../parts/panel.js';
 import { type Column, Table } from '../parts/table.js';
 import { keyHref } from '../state/location.js';
 import { usePoll } from '../state/polling.js';
 import { admin } from '../state/session.js';
-import { count, span } from '../state/wording.js';
 
-function finishOf({ stage, finishesInMs }: KeyProgress): string {
-  if (stage === null) return 'Nothing of it is left';
-  return `At ${stage}; ${finishesInMs === null ? 'no estimate of its finish' : `should finish in about ${span(finishesInMs)}`}`;
-}
+const finishOf = (progress: KeyProgress) =>
+  progress.stage === null ? 'Nothing of it is left' : `At ${progress.stage}; ${describeFinish(progress)}`;
 
 /** Where a key is in the pipeline that begins at this destination. */
 export function Stages({ first, name }: { first: string; name: string }) {
