@@ -257,3 +257,22 @@ test('names a faulty partition and its error, and still shows the rest', async (
   await page.getByText('Partition 0 has been faulty').waitFor();
   expect((await a.api('DELETE', `${broken.path}?force=true`)).status).toBe(204);
 });
+
+test('works with a node of the first release, whose answers name no faults', async () => {
+  const orders = await createDestination(a, { ...NUMBERED, gapTimeout: '100ms' });
+  await (await connect(a)).publishAll(orders.topic('held-up'), numbered(2));
+  await page.route(/\/api\/v1\/.*(nodes|stats)/, async (route) => {
+    const { pathname, search } = new URL(route.request().url());
+    const { body } = await a.api('GET', pathname.replace('/api/v1', '') + search);
+    const older = JSON.stringify(body, (name, value) => (name === 'faults' ? undefined : value));
+    await route.fulfill({ contentType: 'application/json', body: older });
+  });
+  await page.goto(urlOf(a));
+  const attention = page.getByRole('region', { name: 'Keys that need attention' });
+  await attention.getByRole('link', { name: 'held-up' }).waitFor();
+  await page.getByRole('link', { name: orders.name, exact: true }).click();
+  await page.getByText('Held for order').waitFor();
+  expect(await page.getByRole('alert').count()).toBe(0);
+  await page.unrouteAll({ behavior: 'wait' });
+  expect((await a.api('DELETE', `${orders.path}?force=true`)).status).toBe(204);
+});

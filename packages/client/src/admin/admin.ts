@@ -13,6 +13,12 @@ function guarded({ revision, alongside, ...rest }: Api.ChangeOptions): Call {
   return { query, headers: revision === 0 ? { 'if-none-match': '*' } : { 'if-match': `"${revision}"` } };
 }
 
+/** A node of the first release names no faults, and may be the one that answers during an upgrade. */
+const withFaults = <Answer extends { faults?: unknown[] }>(answer: Answer) => ({
+  ...answer,
+  faults: answer.faults ?? [],
+});
+
 /** A node's HTTP API, a method for each route. A failure is an `ApiError`. */
 export class Admin {
   readonly #http: Http;
@@ -68,12 +74,15 @@ export class Admin {
   }
 
   stats(destination: string): Promise<Api.Stats> {
-    return this.#http.call('GET', at(destination, '/stats'));
+    return this.#http.call<Api.Stats>('GET', at(destination, '/stats')).then(withFaults);
   }
 
   /** Every destination's figures. */
   summaries(): Listing<Api.DestinationSummary> {
-    return listing(this.#http, '/stats');
+    return listing<Api.DestinationSummary>(this.#http, '/stats', {}, (each) => ({
+      ...each,
+      stats: withFaults(each.stats),
+    }));
   }
 
   keys(destination: string, query: Forms.KeyFilter = {}): Listing<Api.KeyDescription> {
@@ -156,7 +165,7 @@ export class Admin {
   }
 
   nodes(): Listing<Api.NodeDescription> {
-    return listing(this.#http, '/nodes');
+    return listing<Api.NodeDescription>(this.#http, '/nodes', {}, withFaults);
   }
 
   clients(query: Forms.ClientFilter = {}): Listing<Api.ClientDescription> {

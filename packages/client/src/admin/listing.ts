@@ -14,9 +14,17 @@ export interface Listing<Item> extends AsyncIterable<Item> {
 /** Importing the value would load the server, so the compiler checks this copy. */
 const LARGEST_PAGE: typeof Forms.LARGEST_PAGE = 1000;
 
-export function listing<Item>(http: Http, path: string, query: Query = {}): Listing<Item> {
-  const page: Listing<Item>['page'] = (options) =>
-    http.call('GET', path, { query: { ...query, ...options } });
+/** `complete` is given each item, to fill in what an older node leaves out. */
+export function listing<Item>(
+  http: Http,
+  path: string,
+  query: Query = {},
+  complete = (item: Item) => item,
+): Listing<Item> {
+  const page: Listing<Item>['page'] = async (options) => {
+    const found = await http.call<Page<Item>>('GET', path, { query: { ...query, ...options } });
+    return { ...found, items: found.items.map(complete) };
+  };
 
   async function* pages(count = Number.POSITIVE_INFINITY): AsyncGenerator<Page<Item>> {
     let [left, cursor]: [number, string | undefined] = [count, undefined];
