@@ -49,6 +49,7 @@ export class Message {
   readonly payloadStart: number;
   readonly #flags: number;
   #topic: string | undefined;
+  #payload: Buffer | undefined;
 
   private constructor(bytes: Buffer) {
     const topicEnd = 2 + readUint16(bytes, 0);
@@ -93,7 +94,8 @@ export class Message {
   }
 
   get payload(): Buffer {
-    return this.bytes.subarray(this.payloadStart);
+    this.#payload ??= this.bytes.subarray(this.payloadStart);
+    return this.#payload;
   }
 
   /** The raw properties that are forwarded to subscribers. */
@@ -181,6 +183,25 @@ export function copyMessage(
   const bytes = encodeAfterTopic(2 + topicLength, qos, retain, expirySeconds, properties, payload);
   writeBytes(bytes, writeUint16(bytes, 0, topicLength), topic.bytes, topic.start, topic.end);
   return Message.read(bytes, true);
+}
+
+/** The same, but it overwrites what comes before the payload in its buffer, so that the payload need not be copied. */
+export function convertMessage(
+  topic: Span,
+  qos: QoS,
+  retain: boolean,
+  expirySeconds: number | undefined,
+  properties: Buffer,
+  payload: Span,
+): Message {
+  const head = copyMessage(topic, qos, retain, expirySeconds, properties, {
+    ...payload,
+    end: payload.start,
+  }).bytes;
+  const start = payload.start - head.length;
+  if (start < 0) return copyMessage(topic, qos, retain, expirySeconds, properties, payload);
+  payload.bytes.set(head, start);
+  return Message.read(payload.bytes.subarray(start, payload.end), true);
 }
 
 function headerBytes(flags: number): number {

@@ -1,16 +1,16 @@
 import type { Cursor } from './cursor.js';
-import { copyMessage, type QoS } from './message.js';
+import { convertMessage, copyMessage, type QoS } from './message.js';
 import type { Ack, AckType, Publish, Version } from './packets.js';
 import { Properties, Property } from './properties.js';
 import { forbidden, hex, isFailure, ProtocolError, Reason } from './reason.js';
 import { UserPropertyScan } from './user-properties.js';
-import { HeaderFlag } from './wire.js';
+import { HeaderFlag, LONG_PAYLOAD_BYTES } from './wire.js';
 
 // An alias belongs to one connection (§3.3.2.3.4), and the expiry counts down [MQTT-3.3.2-6].
 const NOT_FORWARDED = [Property.topicAlias, Property.messageExpiryInterval];
 
-/** §3.3. The flags have been checked. */
-export function readPublish(packet: Cursor, flags: number, version: Version): Publish {
+/** §3.3. The flags have been checked. If the packet `isAlone` in its buffer, the message may take that over. */
+export function readPublish(packet: Cursor, flags: number, version: Version, isAlone: boolean): Publish {
   const { bytes } = packet;
   const qos = ((flags & HeaderFlag.qos) >> 1) as QoS;
   const topic = { bytes, start: packet.skipTopic('topic'), end: packet.at };
@@ -32,7 +32,9 @@ export function readPublish(packet: Cursor, flags: number, version: Version): Pu
   const payload = { bytes, start: packet.skip(packet.end - packet.at, 'payload'), end: packet.end };
   const retain = (flags & HeaderFlag.retain) !== 0;
   const expirySeconds = properties.number(Property.messageExpiryInterval);
-  const message = copyMessage(
+  const toMessage =
+    isAlone && payload.end - payload.start >= LONG_PAYLOAD_BYTES ? convertMessage : copyMessage;
+  const message = toMessage(
     topic,
     qos,
     retain,

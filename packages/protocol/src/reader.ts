@@ -6,7 +6,11 @@ import { readAuth, readDisconnect } from './read-control.js';
 import { readAck, readPublish } from './read-publish.js';
 import { readSubscribe, readUnsubscribe } from './read-subscribe.js';
 import { malformed, ProtocolError, Reason } from './reason.js';
-import { MAX_VARINT_BYTES, NO_BYTES, PacketType, varintBytes } from './wire.js';
+import { UnreadBytes } from './unread-bytes.js';
+import { MAX_VARINT_BYTES, PacketType, varintBytes } from './wire.js';
+
+/** How much is gathered of a packet whose length is not known yet: its fixed header, and the version if it is CONNECT. */
+const HEAD_BYTES = 16;
 
 /**
  * Turns the bytes that one client sends into checked packets. Packets are pulled, so a connection can pause.
@@ -19,10 +23,7 @@ export class PacketReader {
   #version: Version | undefined;
   #connected = false;
   #failure: ProtocolError | undefined;
-  /** The unread bytes lie from `#start` to `#end`. Only a buffer made here has room after `#end`. */
-  #buffer = NO_BYTES;
-  #start = 0;
-  #end = 0;
+  readonly #unread = new UnreadBytes();
 
   /** `maxPacketBytes` counts a whole packet, with its fixed header (§3.2.2.3.6). */
   constructor(maxPacketBytes: number) {
@@ -35,20 +36,12 @@ export class PacketReader {
   }
 
   get bufferedBytes(): number {
-    return this.#end - this.#start;
+    return this.#unread.length;
   }
 
   /** The chunk may be kept until it has been read, so the caller must not reuse it. */
   push(chunk: Buffer): void {
-    if (this.#failure !== undefined) return;
-    const unread = this.bufferedBytes;
-    if (unread === 0) {
-      this.#hold(chunk, chunk.length);
-      return;
-    }
-    // Doubling keeps the copying linear. An announced length reserves nothing: only bytes that came do.
-    if (chunk.length > this.#buffer.length - this.#end) this.#moveUnread(2 * unread + chunk.length);
-    this.#end += chunk.copy(this.#buffer, this.#end);
+    if (this.#failure === undefined) this.#unread.push(chunk);
   }
 
   /**
@@ -57,40 +50,44 @@ export class PacketReader {
    */
   next(): ClientPacket | undefined {
     if (this.#failure !== undefined) throw this.#failure;
+    const unread = this.#unread;
+    if (unread.start === unread.end) return undefined;
     try {
-      const packet = this.#start < this.#end ? this.#readPacket() : undefined;
-      // Let go of what has been read, so that a quiet connection does not keep a big chunk alive.
-      if (this.#start === this.#end) this.#hold(NO_BYTES, 0);
-      else if (packet === undefined && this.#start > 0) this.#moveUnread(this.bufferedBytes);
-      return packet;
+      for (;;) {
+        const packetOrSize = this.#readPacket();
+        if (typeof packetOrSize !== 'number') return packetOrSize;
+        if (!unread.gather(packetOrSize)) return undefined;
+      }
     } catch (error) {
       if (error instanceof ProtocolError) this.#failure = error;
-      this.#hold(NO_BYTES, 0);
+      unread.clear();
       throw error;
     }
   }
 
-  #readPacket(): ClientPacket | undefined {
-    const buffer = this.#buffer;
-    const firstByte = buffer[this.#start] ?? 0;
+  /** Gives the next packet, or else how many bytes must lie together before it can go further. */
+  #readPacket(): ClientPacket | number {
+    const unread = this.#unread;
+    const { buffer, start } = unread;
+    const firstByte = buffer[start] ?? 0;
     const version = this.#connected ? this.#version : undefined;
     checkFirstByte(firstByte, version);
 
     // §2.1.4
-    let bodyStart = this.#start + 1;
+    let bodyStart = start + 1;
     let bodyBytes = 0;
     let lengthBytes = 0;
     for (let more = true; more; lengthBytes++) {
       if (lengthBytes === MAX_VARINT_BYTES) throw malformed('the remaining length is longer than 4 bytes');
-      if (bodyStart === this.#end) return undefined;
+      if (bodyStart === unread.end) return HEAD_BYTES;
       const byte = buffer[bodyStart++] ?? 0;
       bodyBytes |= (byte & 0x7f) << (7 * lengthBytes);
       more = byte >= 0x80;
     }
     const end = bodyStart + bodyBytes;
-    this.#version ??= announcedVersion(buffer.subarray(bodyStart, Math.min(end, this.#end)));
-    this.#checkSize(end - this.#start);
-    if (end > this.#end) return undefined;
+    this.#version ??= announcedVersion(buffer.subarray(bodyStart, Math.min(end, unread.end)));
+    this.#checkSize(end - start);
+    if (end > unread.end) return end - start;
     // [MQTT-1.5.5-1]. Earlier versions have no such rule.
     if (this.#version === 5 && lengthBytes > varintBytes(bodyBytes)) {
       throw malformed('the remaining length is not in its shortest form');
@@ -98,11 +95,13 @@ export class PacketReader {
 
     const body = new Cursor(buffer, bodyStart, end);
     const packet =
-      version === undefined ? readConnect(body, this.#version) : readBody(body, firstByte, version);
+      version === undefined
+        ? readConnect(body, this.#version)
+        : readBody(body, firstByte, version, unread.isAlone(end));
     // §2.1.4
     if (!body.done) throw malformed(`${packet.type.toUpperCase()} has bytes after its last field`);
     this.#connected = true;
-    this.#start = end;
+    unread.skipTo(end);
     return packet;
   }
 
@@ -112,23 +111,12 @@ export class PacketReader {
     const message = `a packet of ${packetBytes} bytes is over the limit of ${this.#maxPacketBytes}`;
     throw new ProtocolError(Reason.packetTooLarge, message);
   }
-
-  #moveUnread(capacity: number): void {
-    const buffer = Buffer.allocUnsafe(capacity);
-    this.#hold(buffer, this.#buffer.copy(buffer, 0, this.#start, this.#end));
-  }
-
-  #hold(buffer: Buffer, end: number): void {
-    this.#buffer = buffer;
-    this.#start = 0;
-    this.#end = end;
-  }
 }
 
-function readBody(body: Cursor, firstByte: number, version: Version): ClientPacket {
+function readBody(body: Cursor, firstByte: number, version: Version, isAlone: boolean): ClientPacket {
   switch (firstByte >> 4) {
     case PacketType.publish:
-      return readPublish(body, firstByte & 0x0f, version);
+      return readPublish(body, firstByte & 0x0f, version, isAlone);
     case PacketType.puback:
       return readAck(body, 'puback', version);
     case PacketType.pubrec:

@@ -27,6 +27,9 @@ export const MAX_PACKET_BYTES = 1 + MAX_VARINT_BYTES + MAX_VARINT;
 /** Up to this length a loop is quicker than a call into the runtime. */
 const SHORT_BYTES = 48;
 
+/** From this length on, it pays to avoid copying a payload. Most of a copy's cost is the garbage that it leaves. */
+export const LONG_PAYLOAD_BYTES = 4096;
+
 export const NO_BYTES: Buffer = Buffer.alloc(0);
 
 export function varintBytes(value: number): number {
@@ -85,11 +88,18 @@ export function stringBytes(text: string, what: string): number {
 }
 
 export function writeString(target: Buffer, offset: number, text: string): number {
-  let length = text.length;
-  if (isShortAscii(text)) {
-    for (let i = 0; i < length; i++) target[offset + 2 + i] = text.charCodeAt(i);
-  } else {
-    length = target.write(text, offset + 2);
-  }
+  const start = offset + 2;
+  const length =
+    text.length <= SHORT_BYTES && writeAscii(target, start, text) ? text.length : target.write(text, start);
   return writeUint16(target, offset, length) + length;
+}
+
+/** False if it met a character that is not ASCII, and so has not written all. */
+function writeAscii(target: Buffer, offset: number, text: string): boolean {
+  for (let i = 0; i < text.length; i++) {
+    const code = text.charCodeAt(i);
+    if (code > 0x7f) return false;
+    target[offset + i] = code;
+  }
+  return true;
 }

@@ -4,21 +4,18 @@ import type { AckType, Version } from './packets.js';
 import { Property } from './properties.js';
 import { isFailure, Reason, type ReasonCode } from './reason.js';
 import { type Connack, connackPacket, type Diagnostics, encodeReply, groupByName } from './replies.js';
+import { UnsentBytes } from './unsent-bytes.js';
 import { type UserProperties, userPropertiesBytes, writeUserProperties } from './user-properties.js';
 import {
   HeaderFlag,
+  LONG_PAYLOAD_BYTES,
   MAX_PACKET_BYTES,
-  NO_BYTES,
   PacketType,
   varintBytes,
   writeBytes,
   writeUint16,
   writeVarint,
 } from './wire.js';
-
-/** A turn's buffer starts at the size of the turn before, within these bounds. */
-const MIN_FIRST_BUFFER_BYTES = 64;
-const MAX_FIRST_BUFFER_BYTES = 64 * 1024;
 
 const ACK_FIRST_BYTES: Readonly<Record<AckType, number>> = {
   puback: PacketType.puback << 4,
@@ -61,9 +58,7 @@ export class PacketWriter {
   readonly #version: Version;
   readonly #maxPacketBytes: number;
   readonly #problemInformation: boolean;
-  #buffer = NO_BYTES;
-  #length = 0;
-  #firstBufferBytes = MIN_FIRST_BUFFER_BYTES;
+  readonly #unsent = new UnsentBytes();
 
   constructor(version: Version, options: WriterOptions = {}) {
     this.#version = version;
@@ -72,32 +67,29 @@ export class PacketWriter {
   }
 
   get pendingBytes(): number {
-    return this.#length;
+    return this.#unsent.length;
   }
 
-  /** Hands over all that was written. The writer keeps no buffer until it is written to again. */
-  take(): Buffer {
-    if (this.#length === 0) return NO_BYTES;
-    const bytes = this.#buffer.subarray(0, this.#length);
-    this.#firstBufferBytes = Math.min(Math.max(this.#length, MIN_FIRST_BUFFER_BYTES), MAX_FIRST_BUFFER_BYTES);
-    this.#buffer = NO_BYTES;
-    this.#length = 0;
-    return bytes;
+  /** Hands over all that was written, in order. A piece may end in the middle of a packet, and must not be changed. */
+  take(): Buffer[] {
+    return this.#unsent.take();
   }
 
   /** §3.3 */
   publish(message: Message, options: PublishOptions): boolean {
-    const { bytes, topicEnd, propertiesStart, payloadStart } = message;
+    const { bytes, topicEnd, propertiesStart, payloadStart, payload } = message;
     const { qos } = options;
     const hasProperties = this.#version === 5;
     const omitTopic = hasProperties && options.omitTopic && options.topicAlias !== undefined;
     const propertyBytes = hasProperties ? publishPropertyBytes(message, options) : 0;
-    let bodyBytes = (omitTopic ? 2 : topicEnd) + (qos > 0 ? 2 : 0) + bytes.length - payloadStart;
+    let bodyBytes = (omitTopic ? 2 : topicEnd) + (qos > 0 ? 2 : 0) + payload.length;
     if (hasProperties) bodyBytes += varintBytes(propertyBytes) + propertyBytes;
+    const packetBytes = 1 + varintBytes(bodyBytes) + bodyBytes;
+    if (packetBytes > this.#maxPacketBytes) return false;
 
-    let at = this.#reserve(1 + varintBytes(bodyBytes) + bodyBytes);
-    if (at === undefined) return false;
-    const target = this.#buffer;
+    const isBorrowed = mayBorrow(payload, qos);
+    let at = this.#unsent.reserve(isBorrowed ? packetBytes - payload.length : packetBytes);
+    const target = this.#unsent.buffer;
     // [MQTT-3.3.1-2]
     const dup = options.dup && qos > 0 ? HeaderFlag.dup : 0;
     target[at] = (PacketType.publish << 4) | dup | (qos << 1) | (options.retain ? HeaderFlag.retain : 0);
@@ -109,7 +101,8 @@ export class PacketWriter {
       at = writeBytes(target, at, bytes, propertiesStart, payloadStart);
       at = writeAddedProperties(target, at, message, options);
     }
-    writeBytes(target, at, bytes, payloadStart, bytes.length);
+    if (isBorrowed) this.#unsent.borrow(payload);
+    else target.set(payload, at);
     return true;
   }
 
@@ -127,7 +120,7 @@ export class PacketWriter {
     const hasReason = this.#version === 5 && reasonCode !== Reason.success;
     const at = this.#reserve(hasReason ? 5 : 4);
     if (at === undefined) return false;
-    const target = this.#buffer;
+    const target = this.#unsent.buffer;
     target[at] = ACK_FIRST_BYTES[type];
     target[at + 1] = hasReason ? 3 : 2;
     writeUint16(target, at + 2, packetId);
@@ -187,24 +180,22 @@ export class PacketWriter {
 
   #append(bytes: Buffer): boolean {
     const at = this.#reserve(bytes.length);
-    if (at !== undefined) this.#buffer.set(bytes, at);
+    if (at !== undefined) this.#unsent.buffer.set(bytes, at);
     return at !== undefined;
   }
 
   /** Makes room for one packet and returns its offset, unless it is too large for the client. */
   #reserve(packetBytes: number): number | undefined {
-    if (packetBytes > this.#maxPacketBytes) return undefined;
-    const at = this.#length;
-    this.#length += packetBytes;
-    if (this.#length > this.#buffer.length) {
-      const grown = Buffer.allocUnsafe(
-        Math.max(this.#length, 2 * this.#buffer.length, this.#firstBufferBytes),
-      );
-      if (at > 0) this.#buffer.copy(grown, 0, 0, at);
-      this.#buffer = grown;
-    }
-    return at;
+    return packetBytes > this.#maxPacketBytes ? undefined : this.#unsent.reserve(packetBytes);
   }
+}
+
+/**
+ * Whether a payload is sent from where it is. That keeps its whole buffer alive until a slow client has read it.
+ * So does a delivery that awaits its acknowledgement, but at QoS 0 the buffer must hold little else.
+ */
+function mayBorrow(payload: Buffer, qos: QoS): boolean {
+  return payload.length >= LONG_PAYLOAD_BYTES && (qos > 0 || payload.buffer.byteLength <= 2 * payload.length);
 }
 
 function publishPropertyBytes(message: Message, options: PublishOptions): number {

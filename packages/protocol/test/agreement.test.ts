@@ -114,7 +114,7 @@ describe('the raw path agrees with mqtt-packet', () => {
           };
           return { ...common, topic: options.omitTopic && options.topicAlias ? '' : sent.topic, properties };
         });
-        const received = theyParse(writer.take(), version).map(({ length: _, ...packet }) => ({
+        const received = theyParse(Buffer.concat(writer.take()), version).map(({ length: _, ...packet }) => ({
           ...packet,
           payload: packet.payload.toString('hex'),
           properties: packet.properties ?? {},
@@ -137,7 +137,7 @@ describe('the raw path agrees with mqtt-packet', () => {
     reader.push(theirs);
     const writer = new PacketWriter(4);
     writer.publish(reader.next().message, { ...fields, packetId: 0 });
-    expect(writer.take().equals(theirs)).toBe(true);
+    expect(Buffer.concat(writer.take()).equals(theirs)).toBe(true);
   });
 
   test('on acknowledgements, both ways', () => {
@@ -150,7 +150,7 @@ describe('the raw path agrees with mqtt-packet', () => {
 
         const writer = new PacketWriter(version);
         writer.ack(type, packetId, code, why);
-        const written = theyParse(writer.take(), version);
+        const written = theyParse(Buffer.concat(writer.take()), version);
         expect(
           written.map((packet) => [packet.cmd, packet.messageId, packet.reasonCode ?? 0, packet.properties]),
         ).toEqual([[type, packetId, reasonCode, properties]]);

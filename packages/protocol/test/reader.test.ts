@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { PacketReader, Reason } from '../src/index.js';
-import { bytes, connectBytes, frame, preamble, text } from './bytes.js';
+import { bytes, connectBytes, frame, list, pair, preamble, text } from './bytes.js';
 import { refusedPackets, validPackets } from './packets.js';
 import { meaningOf, readAll, readerAfter, seed, split } from './reading.js';
 
@@ -94,6 +94,64 @@ describe('a stream', () => {
     });
     expect(readAll(reader, [bytes('c000')])).toEqual({ packets: [], refusal: first.refusal });
     expect(reader.bufferedBytes).toBe(0);
+  });
+});
+
+describe('a long PUBLISH', () => {
+  const publish = fc.record({
+    qos: fc.nat(2),
+    topic: fc.constantFrom('t', 'a/longer/topic'),
+    expiry: fc.constantFrom('', '02 0000003c'),
+    alias: fc.constantFrom('', '23 0001'),
+    properties: fc.constantFrom(bytes(), pair('a', 'b'), pair('a', 'b'.repeat(200))),
+    payload: fc.integer({ min: 4000, max: 20_000 }).map((length) => Buffer.alloc(length, String(length))),
+  });
+
+  test.for([4, 5])(
+    'reads the same in version %i however it is split, and leaves the chunks alone',
+    (version) => {
+      const sizes = fc.array(fc.integer({ min: 1, max: 30_000 }), { minLength: 2 });
+      const property = fc.property(
+        fc.array(publish, { minLength: 1, maxLength: 4 }),
+        sizes,
+        (sent, sizes) => {
+          const frames = sent.map(({ qos, topic, expiry, alias, properties, payload }) =>
+            frame(
+              0x30 | (qos << 1),
+              text(topic),
+              qos > 0 ? '0007' : '',
+              version === 5 ? list(expiry, properties, alias) : '',
+              payload,
+            ),
+          );
+          const stream = bytes(...frames);
+          const { packets } = readAll(readerAfter(version), split(stream, sizes));
+          expect(stream.equals(bytes(...frames))).toBe(true);
+          stream.fill(0xee);
+          expect(packets).toHaveLength(sent.length);
+          for (const [index, { qos, topic, expiry, properties, payload }] of sent.entries()) {
+            const { payload: read, ...fields } = packets[index].message;
+            expect(read.equals(payload)).toBe(true);
+            expect(fields).toEqual({
+              topic,
+              qos,
+              retain: false,
+              expirySeconds: version === 5 && expiry ? 60 : undefined,
+              properties: version === 5 ? properties : bytes(),
+            });
+          }
+        },
+      );
+      fc.assert(property, { seed, numRuns: 200 });
+    },
+  );
+
+  test('that comes in two chunks is copied once', () => {
+    const packet = frame(0x32, text('t'), '0007', list(), Buffer.alloc(65_536));
+    const [reader, chunks] = [readerAfter(5), split(packet, [40_000])];
+    const allocate = vi.spyOn(Buffer, 'allocUnsafe');
+    expect(readAll(reader, chunks).packets).toHaveLength(1);
+    expect(allocate.mock.calls.filter(([size]) => size > 100)).toEqual([[packet.length]]);
   });
 });
 

@@ -18,7 +18,7 @@ function written(version, write, options = {}) {
   const writer = new PacketWriter(version, options);
   const wrote = write(writer);
   expect(wrote).toBe(writer.pendingBytes > 0);
-  return writer.take();
+  return Buffer.concat(writer.take());
 }
 
 const connack =
@@ -186,8 +186,46 @@ test('each turn is taken once, in order, and later turns leave it alone', () => 
   const ids = Array.from({ length: 255 }, (_, i) => i + 1);
   for (const id of ids) writer.ack('puback', id);
   const first = writer.take();
-  expect(writer.take()).toHaveLength(0);
+  expect(writer.take()).toEqual([]);
   writer.pingresp();
-  expect(writer.take()).toEqual(bytes('d0 00'));
-  expect(first).toEqual(bytes(...ids.map((id) => bytes('40 02 00', id))));
+  expect(Buffer.concat(writer.take())).toEqual(bytes('d0 00'));
+  expect(Buffer.concat(first)).toEqual(bytes(...ids.map((id) => bytes('40 02 00', id))));
+});
+
+describe('a long payload', () => {
+  const payload = Buffer.alloc(20_000, 'abc');
+  const long = Message.from({ topic: 't', payload, qos: 1, retain: false });
+  const isSentInPlace = (sent, qos) => {
+    const writer = new PacketWriter(5);
+    writer.publish(sent, { ...delivery, qos });
+    return writer.take().some((piece) => piece.buffer === sent.bytes.buffer);
+  };
+
+  test('keeps its place among other packets, and counts as pending', () => {
+    const writer = new PacketWriter(5);
+    const publish = frame(0x32, text('t'), '0007', list(), payload);
+    const turn = bytes('40 02 0001', publish, publish, 'd0 00', publish);
+    const turns = [1, 2].map(() => {
+      writer.ack('puback', 1);
+      writer.publish(long, delivery);
+      writer.publish(long, delivery);
+      writer.pingresp();
+      writer.publish(long, delivery);
+      expect(writer.pendingBytes).toBe(turn.length);
+      return writer.take();
+    });
+    for (const pieces of turns) expect(Buffer.concat(pieces).equals(turn)).toBe(true);
+  });
+
+  test("counts against the client's Maximum Packet Size", () => {
+    expect(written(5, (w) => w.publish(long, delivery), { maximumPacketSize: payload.length })).toHaveLength(
+      0,
+    );
+  });
+
+  test('is not copied, unless at QoS 0 it would keep a much larger buffer alive', () => {
+    const amongOthers = Message.read(bytes(long.bytes, Buffer.alloc(100_000)).subarray(0, long.bytes.length));
+    expect([0, 1].map((qos) => isSentInPlace(long, qos))).toEqual([true, true]);
+    expect([0, 1].map((qos) => isSentInPlace(amongOthers, qos))).toEqual([false, true]);
+  });
 });

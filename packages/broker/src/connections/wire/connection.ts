@@ -1,3 +1,4 @@
+import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import {
   type ClientPacket,
@@ -34,6 +35,19 @@ export interface ConnectionServices {
   readonly flusher: Flusher;
   readonly traffic: Traffic;
   readonly settings: BrokerSettings;
+}
+
+/** A socket takes many pieces in one system call. To any other stream each write is a unit, such as a WebSocket frame. */
+function writeAtOnce(stream: Duplex, pieces: Buffer[]): void {
+  if (pieces.length === 1) {
+    stream.write(pieces[0]);
+  } else if (stream instanceof Socket) {
+    stream.cork();
+    for (const piece of pieces) stream.write(piece);
+    stream.uncork();
+  } else {
+    stream.write(Buffer.concat(pieces));
+  }
 }
 
 /** Packets over any duplex stream: reads them one at a time, and writes once a turn. */
@@ -139,11 +153,12 @@ export class Connection {
 
   flush(): void {
     this.isMarked = false;
-    const bytes = this.writer?.take();
+    const bytes = this.writer?.pendingBytes ?? 0;
+    const pieces = this.writer?.take() ?? [];
     // Without its lease a node must not speak: others may have been given what it was about to send.
-    if (!bytes?.length || !this.stream.writable || !this.services.lease.held) return;
-    this.stream.write(bytes);
-    this.services.traffic.bytesSent += bytes.length;
+    if (bytes === 0 || !this.stream.writable || !this.services.lease.held) return;
+    writeAtOnce(this.stream, pieces);
+    this.services.traffic.bytesSent += bytes;
     if (!this.isBackedUp && this.stream.writableLength > this.services.settings.maxBufferedBytes) {
       // A client that does not read is not read either, or the answers to it would pile up.
       this.isBackedUp = true;
