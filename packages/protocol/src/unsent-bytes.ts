@@ -1,10 +1,10 @@
 import { NO_BYTES } from './wire.js';
 
-/** A buffer is as large as all that was written in this turn or the one before, within these bounds. */
+/** A turn's first buffer has the size of the turn before, and doubles when it is full, within these bounds. */
 const MIN_BUFFER_BYTES = 64;
 const MAX_BUFFER_BYTES = 64 * 1024;
 
-/** What has been written for a client in this turn, as a list of pieces, so that no byte is copied twice. */
+/** What has been written for a client in this turn, as a list of pieces, so that a long turn is not copied again. */
 export class UnsentBytes {
   length = 0;
   /** Where `reserve` makes room. Its bytes from `#start` to `#end` are not in a piece yet. */
@@ -17,10 +17,7 @@ export class UnsentBytes {
 
   /** Returns the offset in `buffer` at which the caller must write that many bytes. */
   reserve(bytes: number): number {
-    if (this.#end + bytes > this.buffer.length) {
-      const likely = Math.max(this.length - this.#borrowedBytes, this.#lastTurnBytes, MIN_BUFFER_BYTES);
-      this.#replaceBuffer(Buffer.allocUnsafe(Math.max(bytes, Math.min(likely, MAX_BUFFER_BYTES))));
-    }
+    if (this.#end + bytes > this.buffer.length) this.#makeRoom(bytes);
     this.length += bytes;
     this.#end += bytes;
     return this.#end - bytes;
@@ -44,6 +41,20 @@ export class UnsentBytes {
     this.#borrowedBytes = 0;
     this.length = 0;
     return pieces;
+  }
+
+  /** A short turn stays in one piece, since copying it costs less than writing several. */
+  #makeRoom(bytes: number): void {
+    const { buffer } = this;
+    const needed = this.#end - this.#start + bytes;
+    if (needed > MAX_BUFFER_BYTES) {
+      this.#replaceBuffer(Buffer.allocUnsafe(Math.max(bytes, MAX_BUFFER_BYTES)));
+      return;
+    }
+    const size = Math.max(needed, 2 * buffer.length, this.#lastTurnBytes, MIN_BUFFER_BYTES);
+    this.buffer = Buffer.allocUnsafe(Math.min(size, MAX_BUFFER_BYTES));
+    this.#end = this.#end > this.#start ? buffer.copy(this.buffer, 0, this.#start, this.#end) : 0;
+    this.#start = 0;
   }
 
   #replaceBuffer(buffer: Buffer): void {

@@ -192,6 +192,19 @@ test('each turn is taken once, in order, and later turns leave it alone', () => 
   expect(Buffer.concat(first)).toEqual(bytes(...ids.map((id) => bytes('40 02 00', id))));
 });
 
+test.for([
+  [100, 1],
+  [1000, 2],
+])('a turn of %i short messages is taken in %i pieces', ([count, pieceCount]) => {
+  const writer = new PacketWriter(4);
+  const payloads = Array.from({ length: count }, (_, index) => Buffer.alloc(100, index));
+  for (const payload of payloads) writer.publish(message.with({ payload }), delivery);
+  const pieces = writer.take();
+  expect(pieces).toHaveLength(pieceCount);
+  const expected = bytes(...payloads.map((payload) => frame(0x32, text('t'), '0007', payload)));
+  expect(Buffer.concat(pieces).equals(expected)).toBe(true);
+});
+
 describe('a long payload', () => {
   const payload = Buffer.alloc(20_000, 'abc');
   const long = Message.from({ topic: 't', payload, qos: 1, retain: false });
