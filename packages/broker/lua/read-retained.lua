@@ -1,5 +1,5 @@
 -- Reads retained messages a bounded page at a time, and writes nothing.
--- A page is { entries, the cursor for the next page or false }. An entry is { body, age, index, previous }.
+-- A page is an EntryPage (see src/retained/wire.ts).
 local Bodies = require("store/bodies")
 local History = require("retained/history")
 local Limits = require("limits")
@@ -9,28 +9,30 @@ local Values = require("retained/values")
 
 local questions = {}
 
--- Reads `fields` of `hash`. If their bodies are too much for one page, returns the last that fitted too.
-local function read(hash, fields)
-  for _, field in ipairs(fields) do
-    hash:want(field)
-  end
+-- Reads `fields` of `hash`, or only the first `most`. If that ends the page early, or their bodies do, it returns
+-- the last field that fitted too.
+local function read(hash, fields, most)
+  hash:wantAll(nil, fields, 1)
   local entries, bytes = {}, 0
   for place, field in ipairs(fields) do
-    local stored = hash:get(field)
-    entries[place] = { Bodies.attach(stored.id), Bodies.ageMs(stored.id), stored.index, stored.previous or 0 }
+    local stored, at = hash:get(field), #entries + 1
+    entries[at + Wire.entry.body] = Bodies.attach(stored.id)
+    entries[at + Wire.entry.ageMs] = Bodies.ageMs(stored.id)
+    entries[at + Wire.entry.index] = stored.index
+    entries[at + Wire.entry.previous] = stored.previous or 0
     bytes = bytes + stored.size
-    if bytes >= Limits.unacknowledgedBytes then
+    if bytes >= Limits.retainedBytesPerPage or place == most and place < #fields then
       return entries, field
     end
   end
   return entries
 end
 
--- The current message of each topic that matches.
-function questions.matching(filter, cursor)
+-- The current message of each topic that matches. `most` is optional.
+function questions.matching(filter, cursor, most)
   local topics, nextCursor = Topics.search(filter, cursor)
-  local entries, last = read(Values.all, topics)
-  return { entries, last and Topics.after(last) or nextCursor }
+  local entries, last = read(Values.all, topics, most)
+  return { entries = entries, next = last and Topics.after(last) or nextCursor }
 end
 
 -- The history of the topics that match, after an index and in order. The cursor is an index too.
@@ -43,10 +45,10 @@ function questions.history(filter, since)
     cursor = #fields == Limits.retainedPerPage and History.entries:get(fields[#fields]).index
   end
   local entries, last = read(History.entries, fields)
-  return { entries, last and History.entries:get(last).index or cursor }
+  return { entries = entries, next = last and History.entries:get(last).index or cursor }
 end
 
--- Returns { whether a topic that matches has lost a message after `since`, the cursor }.
+-- Whether a topic that matches has lost a message after `since`. Returns a TrimmedStep.
 function questions.trimmed(filter, since, cursor)
   local topics, nextCursor = Topics.search(filter, cursor)
   for _, topic in ipairs(topics) do
@@ -54,10 +56,10 @@ function questions.trimmed(filter, since, cursor)
   end
   for _, topic in ipairs(topics) do
     if (Values.all:get(topic).trimmed or 0) > since then
-      return { true, false }
+      return { isTrimmed = true, next = false }
     end
   end
-  return { false, nextCursor }
+  return { isTrimmed = false, next = nextCursor }
 end
 
 return Questions.answering(questions)

@@ -10,6 +10,7 @@ local SESSIONS_PER_STEP = 200
 
 local questions = {}
 
+-- Each is a Listed (see src/sessions/wire.ts).
 local function describe(fields)
   for _, field in ipairs(fields) do
     Records.all:want(field)
@@ -18,24 +19,24 @@ local function describe(fields)
   for index, field in ipairs(fields) do
     local session = Records.all:get(field)
     sessions[index] = {
-      session.clientId,
-      session.user,
-      session.node,
-      session.queued,
-      session.queuedBytes,
-      Clock.toWall(session.expiresAt),
+      clientId = session.clientId,
+      user = session.user,
+      incarnation = session.node,
+      queued = session.queued,
+      queuedBytes = session.queuedBytes,
+      expiresAt = Clock.toWall(session.expiresAt),
     }
   end
   return sessions
 end
 
--- Returns { the sessions whose client id contains `search`, the next cursor or false }.
+-- Returns the sessions whose client id contains `search`, and the next cursor or false.
 function questions.step(cursor, search)
   local step, fields = redis.call("HSCAN", call.keys.clients, cursor, "COUNT", SESSIONS_PER_STEP), {}
   for index = 2, #step[2], 2 do
     fields[#fields + 1] = string.find(step[2][index - 1], search, 1, true) and step[2][index] or nil
   end
-  return { describe(fields), step[1] ~= "0" and step[1] }
+  return { found = describe(fields), next = step[1] ~= "0" and step[1] }
 end
 
 function questions.idOf(clientId)
@@ -43,7 +44,7 @@ function questions.idOf(clientId)
   return field and Codec.number(field)
 end
 
--- Returns { the annex's first text, its length, how long the session has been offline }, or false.
+-- Returns an AnnexSummary (see src/sessions/directory.ts), or false.
 function questions.annexOf(clientId)
   local field = redis.call("HGET", call.keys.clients, clientId)
   local session = field and Records.all:get(field)
@@ -51,7 +52,11 @@ function questions.annexOf(clientId)
   if not first or session.expiresAt and session.expiresAt <= call.now then
     return false
   end
-  return { first, session.annexed, session.node and 0 or call.now - session.detachedAt }
+  return {
+    first = first,
+    length = session.annexed,
+    offlineMs = session.node and 0 or call.now - session.detachedAt,
+  }
 end
 
 return Questions.answering(questions)

@@ -12,8 +12,9 @@ end
 
 function retained.begin(operations)
   for _, operation in ipairs(operations) do
-    if operation[1] == "set" or operation[1] == "clear" then
-      Values.all:want(operation[2])
+    local name, topic = unpack(operation)
+    if name == "set" or name == "clear" then
+      Values.all:want(topic)
     end
   end
 end

@@ -1,14 +1,15 @@
 -- One batch for one shard of the sessions: connections come and go, messages are queued, and what the
 -- calling node's clients have room for is delivered. Numbered, fenced and safe to repeat (see store/batch).
+-- What the operations take and give is in src/sessions/wire.ts.
 local Annex = require("sessions/annex")
 local Batch = require("store/batch")
 local Codec = require("store/codec")
 local Enqueue = require("sessions/enqueue")
+local Events = require("sessions/events")
 local Lifecycle = require("sessions/lifecycle")
 local Once = require("store/once")
 local Queue = require("sessions/queue")
 local Received = require("sessions/received")
-local Records = require("sessions/records")
 local Wills = require("sessions/wills")
 
 local shard = {
@@ -49,22 +50,22 @@ function shard.onAlarm()
 end
 
 function shard.onMail(event)
-  if event[1] == "stir" then
-    shard.operations.stir(event[2])
+  local id = Events.stirredBy(event)
+  if id then
+    shard.operations.stir(id)
     return true
   end
 end
 
+-- By operation: takes the same arguments, and says what it will read.
+local PREPARE =
+  { enqueue = Enqueue.prepare, attach = Lifecycle.willAttach, acknowledge = Queue.willAcknowledge }
+
 function shard.begin(operations)
   for _, operation in ipairs(operations) do
-    if operation[1] == "enqueue" then
-      Enqueue.prepare(operation[2])
-    elseif operation[1] == "attach" then
-      Lifecycle.willAttach(operation[2])
-    elseif operation[1] == "acknowledge" then
-      local field = Codec.digits(operation[2])
-      Records.all:want(field)
-      Queue.willAcknowledge(field, operation[4])
+    local prepare = PREPARE[operation[1]]
+    if prepare then
+      prepare(unpack(operation, 2))
     end
   end
 end

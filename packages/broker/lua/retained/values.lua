@@ -38,14 +38,14 @@ function Values.clear(topic, once)
   return true
 end
 
--- `keep` is the length of the topic's history. Returns the message's index there, true if it has none,
--- or false if the topic is new and there are `maxTopics` already.
-function Values.set(topic, once, body, lifetimeMs, keep, maxTopics)
+-- Takes a Retention (see src/retained/wire.ts). Returns the message's index in the topic's history, true if it has
+-- none, or false if the topic is new and there are too many already.
+function Values.set(topic, retention)
   local value = values:get(topic)
-  if not value and (call.counters.topics or 0) >= maxTopics then
+  if not value and (call.counters.topics or 0) >= retention.maxTopics then
     State.count("dropped", 1)
     return false
-  elseif not Once.claim(once) then
+  elseif not Once.claim(retention.once) then
     return value and value.index or true
   elseif value then
     release(topic, value)
@@ -54,12 +54,13 @@ function Values.set(topic, once, body, lifetimeMs, keep, maxTopics)
     Topics.add(topic)
     State.count("topics", 1)
   end
+  local body, keep, lifetimeMs = Bodies.given(retention.body), retention.keep, retention.lifetimeMs
   if keep > 0 then
     History.add(topic, value, body)
   end
   History.trim(topic, value, keep)
   value.id, value.size, value.index = Bodies.add(body), #body, keep > 0 and value.last
-  value.expires = lifetimeMs and true
+  value.expires = lifetimeMs ~= nil
   values:set(topic, value)
   if lifetimeMs then
     Alarm.schedule(expiring, topic, call.now + lifetimeMs)

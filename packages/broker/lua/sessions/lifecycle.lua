@@ -2,6 +2,7 @@
 local Alarm = require("store/alarm")
 local Annex = require("sessions/annex")
 local Codec = require("store/codec")
+local Events = require("sessions/events")
 local Hash = require("store/hash")
 local Limits = require("limits")
 local Mail = require("store/mail")
@@ -15,8 +16,6 @@ local Wills = require("sessions/wills")
 local call = require("store/call")
 
 local Lifecycle = {}
-
-local NEVER = 0xffffffff
 
 local sessions = Records.all
 -- The field of each client id's session.
@@ -49,15 +48,15 @@ local function detach(field, session)
   sessions:set(field, session)
   if session.expirySeconds == 0 then
     finish(field, session)
-  elseif session.expirySeconds ~= NEVER then
+  elseif session.expirySeconds ~= Wire.forEver then
     session.expiresAt = call.now + session.expirySeconds * 1000
     Alarm.schedule(expiring, field, session.expiresAt)
   end
 end
 
 -- An id is never used twice, and its remainder names its shard.
-local function create(clientId, shard, shards)
-  local counters = call.counters
+local function create(clientId, shard)
+  local counters, shards = call.counters, Wire.sessionShards
   counters.lastId = math.max((counters.lastId or 0) + shards, call.micros - call.micros % shards + shard)
   local field = Codec.digits(counters.lastId)
   clients:set(clientId, field)
@@ -65,64 +64,82 @@ local function create(clientId, shard, shards)
   return field, { clientId = clientId, epoch = 0, head = 0, sent = 0, tail = 0, queued = 0, queuedBytes = 0 }
 end
 
-function Lifecycle.willAttach(clientId)
-  clients:want(clientId)
-  Wills.willAsk(clientId)
+function Lifecycle.willAttach(request)
+  clients:want(request.clientId)
+  Wills.willAsk(request.clientId)
 end
 
--- Gives a client id's session to a new connection. Returns { id, epoch, whether it was there before, the
--- end of its queue, how many notes it has, how many messages it missed, the last will that its client owes }.
--- Returns "foreign" if it is another user's, and "full" or "too-many-wills" if there is no room (see
--- src/sessions/reserve.ts).
+-- The refusal of a connection that there is no room for (see src/sessions/reserve.ts), or nil.
+local function lackOfRoom(request, isResumed)
+  local needsRoom = request.needsRoom == Wire.needsRoom.always
+    or request.needsRoom == Wire.needsRoom.ifNew and not isResumed
+  if needsRoom and Memory.unlock() then
+    return Wire.refusal.full
+  elseif request.will and #Wills.owedBy(request.clientId) >= Limits.owedWillsPerClient then
+    return Wire.refusal.tooManyWills
+  end
+end
+
+-- Gives a session that has no connection to the caller's new one. Returns the Grant.
+local function grant(field, session, request, wasPresent)
+  session.node, session.epoch = call.caller, session.epoch + 1
+  session.expirySeconds, session.expiresAt = request.expirySeconds, false
+  session.cursor, session.window, session.unacknowledged, session.unacknowledgedBytes = session.head, 0, 0, 0
+  local dropped = session.dropped or 0
+  session.told, session.user, session.dropped = false, request.user or false, false
+  local owedWills = Wills.owedBy(request.clientId)
+  if request.will then
+    Wills.store(session, request.will)
+  end
+  sessions:set(field, session)
+  attached:add(session.node .. "\0" .. field)
+  return {
+    id = Codec.number(field),
+    epoch = session.epoch,
+    wasPresent = wasPresent,
+    -- An empty queue is never delivered, so the connection must not wait to reach its end.
+    backlogEnd = session.queued > 0 and session.tail or 0,
+    noteCount = session.notes or 0,
+    dropped = dropped,
+    owedWill = #owedWills > 0 and Codec.number(owedWills[#owedWills]),
+  }
+end
+
+-- Gives a client id's session to a new connection. Takes an AttachRequest, and returns a Grant or a Refusal (see
+-- src/sessions/wire.ts).
 -- If another connection has it, that one's node is asked to close it, and the answer is false: its last
--- acknowledgements and its DISCONNECT may still be on their way. `force` does not wait for that.
-function Lifecycle.attach(clientId, shard, shards, user, cleanStart, expirySeconds, will, force, needsRoom)
-  local field = clients:get(clientId)
+-- acknowledgements and its DISCONNECT may still be on their way. A request that `isForced` does not wait for that.
+function Lifecycle.attach(request)
+  local field = clients:get(request.clientId)
   local session = field and sessions:get(field)
   if session and session.expiresAt and session.expiresAt <= call.now then
     finish(field, session)
-  elseif session and session.user and session.user ~= user then
-    return "foreign"
+  elseif session and session.user and session.user ~= request.user then
+    return Wire.refusal.foreign
   end
-  local isResumed = session and not session.ended and not cleanStart
-  if (needsRoom == "always" or needsRoom and not isResumed) and Memory.unlock() then
-    return "full"
-  elseif will and #Wills.owedBy(clientId) >= Limits.owedWillsPerClient then
-    return "too-many-wills"
+  local refusal = lackOfRoom(request, session and not session.ended and not request.cleanStart)
+  if refusal then
+    return refusal
   end
   if session and session.node then
-    Mail.send(session.node, { "evict", Codec.number(field), session.epoch, force })
-    if not force then
+    Events.evict(field, session, request.isForced)
+    if not request.isForced then
       return false
     end
     detach(field, session)
   end
-  if session and not session.ended and cleanStart then
+  if session and not session.ended and request.cleanStart then
     finish(field, session)
   end
 
-  local present = session and not session.ended
-  if present then
+  local isPresent = session and not session.ended
+  if isPresent then
     expiring:remove(field)
     Wills.cancel(session)
   else
-    field, session = create(clientId, shard, shards)
+    field, session = create(request.clientId, request.shard)
   end
-  session.node, session.epoch = call.caller, session.epoch + 1
-  session.expirySeconds, session.expiresAt = expirySeconds, false
-  session.cursor, session.window, session.unacknowledged, session.unacknowledgedBytes = session.head, 0, 0, 0
-  local dropped = session.dropped or 0
-  session.told, session.user, session.dropped = false, user, false
-  local owedWills = Wills.owedBy(clientId)
-  if will then
-    Wills.store(session, will)
-  end
-  sessions:set(field, session)
-  attached:add(session.node .. "\0" .. field)
-  -- An empty queue is never delivered, so the connection must not wait to reach its end.
-  local backlogEnd = session.queued > 0 and session.tail or 0
-  local owedWill = #owedWills > 0 and Codec.number(owedWills[#owedWills])
-  return { Codec.number(field), session.epoch, present, backlogEnd, session.notes or 0, dropped, owedWill }
+  return grant(field, session, request, isPresent)
 end
 
 -- The connection is ready for up to `window` unacknowledged messages.
@@ -134,26 +151,27 @@ function Lifecycle.open(id, epoch, window)
   end
 end
 
--- For an adapter: replaces what CONNECT said of the will and the expiry, and the first text of the annex.
+-- For an adapter: replaces what CONNECT said of the `will` and `expirySeconds`, and the first `text` of the annex.
 -- Returns false if the connection has lost the session.
-function Lifecycle.amend(id, epoch, will, expirySeconds, text)
+function Lifecycle.amend(id, epoch, changes)
   local session = Records.held(id, epoch)
   if not session then
     return false
   end
-  session.expirySeconds = expirySeconds
+  session.expirySeconds = changes.expirySeconds
   Wills.cancel(session)
-  if will then
-    Wills.store(session, will)
+  if changes.will then
+    Wills.store(session, changes.will)
   end
-  return Annex.write(id, epoch, 0, text)
+  return Annex.write(id, epoch, 0, changes.text)
 end
 
-function Lifecycle.detach(id, epoch, expirySeconds, keepsWill)
+-- The connection is over. `ending` has the session's `expirySeconds` from now, and whether it `keepsWill`.
+function Lifecycle.detach(id, epoch, ending)
   local session, field = Records.held(id, epoch)
   if session then
-    session.expirySeconds = expirySeconds
-    if not keepsWill then
+    session.expirySeconds = ending.expirySeconds
+    if not ending.keepsWill then
       Wills.cancel(session)
     end
     detach(field, session)
@@ -168,7 +186,7 @@ function Lifecycle.discard(clientId)
   local field = clients:get(clientId)
   local session = field and sessions:get(field)
   if session and session.node then
-    Mail.send(session.node, { "discarded", Codec.number(field), session.epoch })
+    Events.discarded(field, session)
     detach(field, session)
   end
   if session and not session.ended then
@@ -214,7 +232,10 @@ function Lifecycle.onAlarm()
     end
     if not session or session.head == session.tail and session.notes == 0 and session.annexed == 0 then
       -- Its subscriptions and links are in other slots, so a node must see to them.
-      Mail.send(call.caller, { "ended", Codec.number(field), session and session.links or {} })
+      Mail.send(
+        call.caller,
+        { type = Wire.event.ended, id = Codec.number(field), links = session and session.links or {} }
+      )
       Alarm.schedule(ended, field, call.now + Limits.taskMs)
     end
   end)

@@ -1,9 +1,11 @@
 -- Each session's QoS 1 and 2 messages, from when they are accepted until its client has acknowledged them.
+-- `call.stirred` has the fields of the sessions that may have something to send. `call.delivered` and
+-- `call.deliveredBytes` count what the call has handed out.
 local Bodies = require("store/bodies")
 local Codec = require("store/codec")
+local Events = require("sessions/events")
 local Hash = require("store/hash")
 local Limits = require("limits")
-local Mail = require("store/mail")
 local Records = require("sessions/records")
 local call = require("store/call")
 
@@ -11,16 +13,14 @@ local Queue = {}
 
 local pack, unpackEntry = struct.pack, struct.unpack
 
--- By the session's field and the entry's number: the body's id, its size, whether it is shared, and the
--- marks that the node gave it. A QoS 2 delivery of a shared subscription is followed by its link.
+-- By the session's field and the entry's number: the body's id, its size, whether it is shared, and its
+-- marks (see Mark in src/sessions/wire.ts). A QoS 2 delivery of a shared subscription is followed by its link.
 local ENTRY = ">c7I4BB"
-local MARKS_AT = 13
--- A mark: its client has sent PUBREC, so what is left to send is PUBREL.
-local RECEIVED = 8
+-- The marks are its last byte.
+local MARKS_AT = struct.size(ENTRY)
 local entries = Hash.named("queues")
 local sessions = Records.all
 
--- `call.stirred` has the fields of the sessions that may have something to send.
 function Queue.load()
   call.stirred, call.delivered, call.deliveredBytes = {}, 0, 0
 end
@@ -34,8 +34,10 @@ function Queue.stir(field)
   call.stirred[field] = true
 end
 
-function Queue.push(field, session, id, size, shared, marks, link)
-  local entry = pack(ENTRY, id, size, shared and 1 or 0, marks)
+-- `body` has the `id` and `size` of a stored body, whether it `isShared`, and perhaps a `link`.
+function Queue.push(field, session, body, marks)
+  local size, link = body.size, body.link
+  local entry = pack(ENTRY, body.id, size, body.isShared and 1 or 0, marks)
   entries:add(nameOf(field, session.tail), link and entry .. link or entry)
   session.tail = session.tail + 1
   session.queued, session.queuedBytes = session.queued + 1, session.queuedBytes + size
@@ -52,7 +54,9 @@ local function remove(session, name, entry)
 end
 
 -- Replaces numbers by their entries' names, which is how `acknowledge` takes them.
-function Queue.willAcknowledge(field, numbers)
+function Queue.willAcknowledge(id, _, numbers)
+  local field = Codec.digits(id)
+  sessions:want(field)
   for index = 1, #numbers do
     numbers[index] = nameOf(field, numbers[index])
     entries:want(numbers[index])
@@ -92,7 +96,7 @@ function Queue.received(id, epoch, number)
   local name = session and nameOf(field, number)
   local entry = name and entries:get(name)
   if entry then
-    local marks = bit.bor(string.byte(entry, MARKS_AT), RECEIVED)
+    local marks = bit.bor(string.byte(entry, MARKS_AT), Wire.mark.received)
     entries:set(
       name,
       string.sub(entry, 1, MARKS_AT - 1) .. string.char(marks) .. string.sub(entry, MARKS_AT + 1)
@@ -102,10 +106,11 @@ function Queue.received(id, epoch, number)
 end
 
 -- Queues a QoS 2 delivery of a shared subscription. The member's window bounds these, not the queue's limit.
-function Queue.adopt(id, epoch, body, link)
+function Queue.adopt(id, epoch, place, link)
   local session, field = Records.held(id, epoch)
   if session then
-    Queue.push(field, session, Bodies.add(body), #body, false, 2, link)
+    local body = Bodies.given(place)
+    Queue.push(field, session, { id = Bodies.add(body, place), size = #body, link = link }, Wire.mark.qos2)
   end
 end
 
@@ -141,16 +146,14 @@ local function room(session)
   if session.unacknowledgedBytes >= Limits.unacknowledgedBytes then
     return 0
   end
-  local freeIds = session.head + Limits.queuePacketIds - session.cursor
+  -- An entry's packet id comes from its number, so those in flight must lie close together.
+  local freeIds = session.head + Wire.queuePacketIds - session.cursor
   return math.min(session.window - session.unacknowledged, session.tail - session.cursor, freeIds)
 end
 
--- Deliveries are one flat list of these many: number, marks, whether it was sent before, body, age and link.
-local FIELDS = 6
-
--- Sends the caller { "deliver", session id, epoch, deliveries, the cursor, whether it should ask again at once }.
+-- Hands the caller what its connection has room for, as one flat list (see DELIVERY in src/sessions/wire.ts).
 local function deliver(field, session)
-  local deliveries, length, names = {}, 0, {}
+  local deliveries, at, names = {}, 1, {}
   for index = 1, math.min(room(session), Limits.deliveriesPerCall - call.delivered) do
     names[index] = nameOf(field, session.cursor + index - 1)
   end
@@ -166,13 +169,13 @@ local function deliver(field, session)
     local entry = found[index]
     if entry then
       local id, size, _, marks = unpackEntry(ENTRY, entry)
-      deliveries[length + 1] = session.cursor
-      deliveries[length + 2] = marks
-      deliveries[length + 3] = session.cursor < session.sent
-      deliveries[length + 4] = Bodies.attach(id)
-      deliveries[length + 5] = Bodies.ageMs(id)
-      deliveries[length + 6] = #entry > MARKS_AT and string.sub(entry, MARKS_AT + 1)
-      length = length + FIELDS
+      deliveries[at + Wire.delivery.number] = session.cursor
+      deliveries[at + Wire.delivery.marks] = marks
+      deliveries[at + Wire.delivery.dup] = session.cursor < session.sent
+      deliveries[at + Wire.delivery.body] = Bodies.attach(id)
+      deliveries[at + Wire.delivery.ageMs] = Bodies.ageMs(id)
+      deliveries[at + Wire.delivery.link] = #entry > MARKS_AT and string.sub(entry, MARKS_AT + 1)
+      at = at + Wire.delivery.length
       session.unacknowledged = session.unacknowledged + 1
       session.unacknowledgedBytes = session.unacknowledgedBytes + size
       call.deliveredBytes = call.deliveredBytes + size
@@ -181,10 +184,7 @@ local function deliver(field, session)
   end
   session.sent = math.max(session.sent, session.cursor)
   moveHead(field, session)
-  Mail.send(
-    call.caller,
-    { "deliver", Codec.number(field), session.epoch, deliveries, session.cursor, room(session) > 0 }
-  )
+  Events.deliver(field, session, deliveries, room(session) > 0)
 end
 
 -- At the end of a call: delivers to the caller's connections, and tells other nodes of work for theirs.
@@ -203,7 +203,7 @@ function Queue.flush()
     elseif session and session.node and not session.told and room(session) > 0 then
       session.told = true
       sessions:set(field, session)
-      Mail.send(session.node, { "stir", Codec.number(field) })
+      Events.stir(field, session)
     end
   end
 end

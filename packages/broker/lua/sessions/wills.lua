@@ -73,8 +73,8 @@ function Wills.refused(number)
   end
 end
 
--- Returns false once the will is published, and else whether the first that its client owes is "waiting" or was
--- "refused". With `prods`, one that was refused is tried again now.
+-- Returns false once the will is published, and else the WillState of the first that its client owes.
+-- With `prods`, one that was refused is tried again now.
 function Wills.await(number, prods)
   local id = Codec.digits(number)
   if not wills:get(id) then
@@ -87,16 +87,14 @@ function Wills.await(number, prods)
     wills:set(firstId, first)
     Alarm.schedule(due, firstId, call.now)
   end
-  return first.wasRefused and "refused" or "waiting"
+  return first.wasRefused and Wire.willState.refused or Wire.willState.waiting
 end
 
--- `will` is { body, delay in seconds }.
+-- `will` is a SentWill (see src/sessions/wire.ts).
 function Wills.store(session, will)
-  session.will, session.willDelay, session.willAt = Bodies.add(will[1]), will[2], false
-  wills:add(
-    session.will,
-    { clientId = session.clientId, user = session.user, size = #will[1], handedOut = 0 }
-  )
+  local body = Bodies.given(will.body)
+  session.will, session.willDelay, session.willAt = Bodies.add(body, will.body), will.delaySeconds, false
+  wills:add(session.will, { clientId = session.clientId, user = session.user, size = #body, handedOut = 0 })
 end
 
 -- Takes the will from its session. One that has not fallen due is never published.
@@ -144,10 +142,14 @@ function Wills.onAlarm()
       bytes, will.handedOut = bytes + will.size, will.handedOut + 1
       wills:set(id, will)
       Alarm.schedule(due, id, call.now + Limits.taskMs)
-      Mail.send(
-        call.caller,
-        { "will", Codec.number(id), Bodies.attach(id), will.clientId, will.user, will.handedOut > 1 }
-      )
+      Mail.send(call.caller, {
+        type = Wire.event.will,
+        id = Codec.number(id),
+        body = Bodies.attach(id),
+        clientId = will.clientId,
+        user = will.user or nil,
+        isRepeat = will.handedOut > 1,
+      })
     end
   end)
 end

@@ -19,8 +19,7 @@ import type { Transport } from './wire/transport.js';
 
 export type HandshakeServices = ClientServices & ConnectionServices & { readonly clients: Clients };
 
-/** The session expiry of MQTT 5 that means never. */
-const FOR_EVER = 0xffff_ffff;
+import { FOR_EVER } from '../sessions/wire.js';
 
 /** A connection from its first byte until it has a session. */
 export class Handshake implements Peer {

@@ -2,6 +2,7 @@ import type { Cluster } from '@seriatim/cluster';
 import { DamagedMessage, encodeUserProperties, Message, Reason, type ReasonCode } from '@seriatim/protocol';
 import { type Page, readCursor, writeCursor } from '@seriatim/sequencer';
 import {
+  Attached,
   type Bodies,
   Bundle,
   type Lane,
@@ -15,16 +16,14 @@ import { z } from 'zod';
 import { askUntil } from '../ask-until.js';
 import type { BrokerSettings } from '../limits.js';
 import { HistoryRules } from './history-rules.js';
+import { type Cursor, ENTRY, type EntryPage, type Retention, type TrimmedStep, wire } from './wire.js';
 
 const lua = new URL('../../lua/', import.meta.url);
 const write = new Bundle(lua, 'retain');
-const read = new Bundle(lua, 'read-retained', { isReadOnly: true });
+const read = new Bundle(lua, 'read-retained', { wire, isReadOnly: true });
 const slot = new Slot('retained', ['bodies', 'once', 'values', 'topics', 'expiring', 'history', 'journal']);
 
 export const INDEX = 'seriatim-index';
-
-type Cursor = string | number | false;
-type Entry = [body: number, ageMs: number, index: number | false, previous: number];
 
 export interface Remembered {
   /** With its index, and with what is left of its lifetime. */
@@ -55,12 +54,18 @@ function withIndex(message: Message, index: number): Message {
   });
 }
 
-function remember([body, ageMs, index, previous]: Entry, bodies: Bodies): Remembered {
-  let message = Message.read(bodies[body] as Buffer);
-  const expirySeconds = message.secondsLeft(ageMs);
-  if (expirySeconds !== undefined) message = message.with({ expirySeconds });
-  if (index) message = withIndex(message, index);
-  return { message, index: index || 0, previous, hasExpired: expirySeconds === 0 };
+function remember({ entries }: EntryPage, bodies: Bodies): Remembered[] {
+  const remembered: Remembered[] = [];
+  for (let at = 0; at < entries.length; at += ENTRY.length) {
+    let message = Message.read(bodies[entries[at + ENTRY.body] as number] as Buffer);
+    const expirySeconds = message.secondsLeft(entries[at + ENTRY.ageMs] as number);
+    if (expirySeconds !== undefined) message = message.with({ expirySeconds });
+    const index = (entries[at + ENTRY.index] as number | false) || 0;
+    if (index) message = withIndex(message, index);
+    const previous = entries[at + ENTRY.previous] as number;
+    remembered.push({ message, index, previous, hasExpired: expirySeconds === 0 });
+  }
+  return remembered;
 }
 
 /** The cluster's retained messages. Nodes keep no copy. */
@@ -104,13 +109,10 @@ export class Retained {
   /** One bounded read of the same, for an operator. */
   async list(filter: string, cursor: string | undefined, limit: number): Promise<Page<Message>> {
     const from = cursor === undefined ? false : readCursor(z.string().regex(/^[[(]/), cursor);
-    const [[entries, bound], bodies] = await this.ask<[Entry[], Cursor]>(['matching', filter, from]);
-    const found = entries.slice(0, limit).map((entry) => remember(entry, bodies));
-    // As Topics.after in lua/retained/topics.lua.
-    const next = entries.length > limit ? `(${found.at(-1)?.message.topic.replaceAll('/', '\0')}` : bound;
+    const [page, bodies] = await this.ask<EntryPage>(['matching', filter, from, limit]);
     return {
-      items: found.flatMap(({ message, hasExpired }) => (hasExpired ? [] : [message])),
-      next: next ? writeCursor(next) : undefined,
+      items: remember(page, bodies).flatMap(({ message, hasExpired }) => (hasExpired ? [] : [message])),
+      next: page.next ? writeCursor(page.next) : undefined,
     };
   }
 
@@ -121,28 +123,26 @@ export class Retained {
 
   /** Whether a topic that matches has lost a message after that index. */
   async wasTrimmed(filter: string, since: number): Promise<boolean> {
-    let [isTrimmed, cursor]: [boolean, Cursor] = [false, false];
-    const step = () => this.ask<[boolean, Cursor]>(['trimmed', filter, since, cursor]);
-    do [[isTrimmed, cursor]] = await this.cluster.lease.persist(step);
-    while (cursor);
-    return isTrimmed;
+    let step: TrimmedStep = { isTrimmed: false, next: false };
+    const ask = () => this.ask<TrimmedStep>(['trimmed', filter, since, step.next]);
+    do [step] = await this.cluster.lease.persist(ask);
+    while (step.next);
+    return step.isTrimmed;
   }
 
   private operationFor(message: Message, { once }: Retainable): Operation {
     const { topic, bytes } = message;
-    const mark = once?.in(this.lane) ?? false;
-    if (clearsRetained(message)) return ['clear', topic, mark];
+    const mark = once?.in(this.lane);
+    if (clearsRetained(message)) return ['clear', topic, mark ?? false];
     const lifetime = message.secondsLeft(0);
-    const lifetimeMs = lifetime !== undefined && lifetime * 1000;
-    return [
-      'set',
-      topic,
-      mark,
-      bytes,
-      lifetimeMs,
-      this.historyRules.keep(topic),
-      this.settings.maxRetainedMessages,
-    ];
+    const retention: Retention = {
+      body: new Attached(bytes),
+      once: mark,
+      lifetimeMs: lifetime === undefined ? undefined : lifetime * 1000,
+      keep: this.historyRules.keep(topic),
+      maxTopics: this.settings.maxRetainedMessages,
+    };
+    return ['set', topic, retention];
   }
 
   private async *pages(
@@ -164,8 +164,8 @@ export class Retained {
   private async tryPage(question: Operation): Promise<{ items: Remembered[]; next: Cursor } | undefined> {
     if (this.lane.health.isTroubled) return undefined;
     try {
-      const [[entries, next], bodies] = await this.ask<[Entry[], Cursor]>(question);
-      return { items: entries.map((entry) => remember(entry, bodies)), next };
+      const [page, bodies] = await this.ask<EntryPage>(question);
+      return { items: remember(page, bodies), next: page.next };
     } catch (error) {
       if (error instanceof ScriptError || error instanceof DamagedMessage) this.lane.fail(error);
       else if (error instanceof StoreUnavailable) this.lane.wake();

@@ -4,6 +4,7 @@ import { type Page, readCursor, writeCursor } from '@seriatim/sequencer';
 import { Bundle } from '@seriatim/store';
 import { z } from 'zod';
 import type { Sessions } from './sessions.js';
+import type { Listed } from './wire.js';
 
 const script = new Bundle(new URL('../../lua/', import.meta.url), 'read-sessions', { isReadOnly: true });
 
@@ -33,15 +34,6 @@ export interface AnnexSummary {
   offlineMs: number;
 }
 
-type Stored = [
-  clientId: string,
-  user: string | false,
-  node: string | false,
-  queued: number,
-  bytes: number,
-  expiresAt: number | false,
-];
-
 /** The shard, the step within it, and the client id of that step to go on after. */
 const position = z.tuple([z.int().min(0), z.string().regex(/^\d{1,19}$/), z.string()]);
 
@@ -57,15 +49,16 @@ export class Directory {
     const items: ClientDescription[] = [];
     let steps = 0;
     for (let lane = this.sessions.shards[shard]?.lane; lane; lane = this.sessions.shards[shard]?.lane) {
-      const [[found, next]] = await this.cluster.store.ask<[Stored[], string | false]>(
+      const [{ found, next }] = await this.cluster.store.ask<{ found: Listed[]; next: string | false }>(
         script,
         lane.options.slot,
         ['step', step, search],
       );
-      for (const stored of found.filter(([id]) => id > after).sort(([a], [b]) => (a < b ? -1 : 1))) {
+      const unseen = found.filter(({ clientId }) => clientId > after);
+      for (const listed of unseen.sort((a, b) => (a.clientId < b.clientId ? -1 : 1))) {
         if (items.length === limit) return { items, next: writeCursor([shard, step, after]) };
-        items.push(this.describe(stored));
-        [after] = stored;
+        items.push(this.describe(listed));
+        after = listed.clientId;
       }
       [shard, step, after] = next ? [shard, next, ''] : [shard + 1, '0', ''];
       if (++steps >= STEPS_PER_PAGE) return { items, next: writeCursor([shard, step, after]) };
@@ -93,9 +86,9 @@ export class Directory {
     const { store, lease } = this.cluster;
     const { slot } = this.sessions.shardFor(clientId).lane.options;
     const [found] = await lease.persist(() =>
-      store.ask<[string, number, number] | false>(script, slot, ['annexOf', clientId]),
+      store.ask<AnnexSummary | false>(script, slot, ['annexOf', clientId]),
     );
-    return found ? { first: found[0], length: found[1], offlineMs: found[2] } : undefined;
+    return found || undefined;
   }
 
   /** Disconnects a client and discards its session. Resolves with false if it has none. */
@@ -103,7 +96,14 @@ export class Directory {
     return this.sessions.shardFor(clientId).lane.call(['discard', clientId]);
   }
 
-  private describe([clientId, user, incarnation, queued, queuedBytes, expiresAt]: Stored): ClientDescription {
+  private describe({
+    clientId,
+    user,
+    incarnation,
+    queued,
+    queuedBytes,
+    expiresAt,
+  }: Listed): ClientDescription {
     return {
       clientId,
       user: user || undefined,

@@ -4,9 +4,7 @@ import { type BrokerSettings, limits } from '../limits.js';
 import type { Wait } from '../wait.js';
 import type { Sessions } from './sessions.js';
 import type { Shard } from './shard.js';
-
-/** A body, its mark if it has one, then the id and the marks of each session that gets it. */
-type Row = [body: Attached, once: Packable, ...targets: number[]];
+import { ROW, TARGET } from './wire.js';
 
 export type QueueLimits = Pick<BrokerSettings, 'maxQueuedMessages' | 'maxQueuedBytes'>;
 
@@ -17,9 +15,16 @@ interface Enqueued {
 
 interface Load<Item> {
   items: Item[];
-  rows: Row[];
+  /** Each is followed by its targets. */
+  rows: Packable[][];
   work: number;
   bytes: number;
+}
+
+function addTarget(row: Packable[], session: number, marks: number): void {
+  const at = row.length;
+  row[at + TARGET.session] = session;
+  row[at + TARGET.marks] = marks;
 }
 
 /** Puts messages into sessions' queues, with each body sent to a shard once. */
@@ -36,9 +41,9 @@ export class Enqueuing<Item extends Enqueued = Enqueued> {
     const body = item.message.bytes;
     const shard = this.sessions.shardOf(session);
     let load = this.loads.get(shard);
-    const row = load?.rows.at(-1);
-    if (load && row?.[0].bytes === body) {
-      row.push(session, marks);
+    const last = load?.rows.at(-1);
+    if (load && last && (last[ROW.body] as Attached).bytes === body) {
+      addTarget(last, session, marks);
       load.work++;
       return;
     }
@@ -47,7 +52,11 @@ export class Enqueuing<Item extends Enqueued = Enqueued> {
     load = this.loads.get(shard) ?? { items: [], rows: [], work: 0, bytes: 0 };
     this.loads.set(shard, load);
     load.items.push(item);
-    load.rows.push([new Attached(body), item.once?.in(shard.lane) ?? false, session, marks]);
+    const row: Packable[] = [];
+    row[ROW.body] = new Attached(body);
+    row[ROW.once] = item.once?.in(shard.lane) ?? false;
+    addTarget(row, session, marks);
+    load.rows.push(row);
     load.work++;
     load.bytes += body.length;
   }
@@ -64,11 +73,8 @@ export class Enqueuing<Item extends Enqueued = Enqueued> {
   }
 
   private call(shard: Shard, load: Load<Item>): void {
-    const { maxQueuedMessages, maxQueuedBytes } = this.settings;
+    const quota = { messages: this.settings.maxQueuedMessages, bytes: this.settings.maxQueuedBytes };
     this.loads.delete(shard);
-    this.calls.push([
-      load.items,
-      shard.lane.call(['enqueue', load.rows, maxQueuedMessages, maxQueuedBytes], load),
-    ]);
+    this.calls.push([load.items, shard.lane.call(['enqueue', load.rows, quota], load)]);
   }
 }

@@ -1,6 +1,7 @@
 import type { Lanes } from '@seriatim/store';
 import { limits } from '../limits.js';
 import type { Attachment } from './shard.js';
+import { NeedsRoom } from './wire.js';
 
 /**
  * Decides which connections a full Redis still takes. Consumers must be able to drain it, and nobody may grow it
@@ -16,7 +17,7 @@ export class Reserve {
     const isSmall = bytes <= limits.smallSessionBytes;
     if (isSmall && !will && expirySeconds === 0) return false;
     if (isSmall && this.take(bytes + limits.overheadBytesPerSession)) return false;
-    return will ? 'always' : 'if-new';
+    return will ? NeedsRoom.always : NeedsRoom.ifNew;
   }
 
   private take(bytes: number): boolean {

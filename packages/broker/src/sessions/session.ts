@@ -1,6 +1,7 @@
 import type { Owner } from '@seriatim/cluster';
 import { type Message, ProtocolError, type QoS, Reason, type Will } from '@seriatim/protocol';
-import type { Lane, Operation, Packable } from '@seriatim/store';
+import { Attached, type Lane, type Operation } from '@seriatim/store';
+import { type Grant, sentWill, type WillState } from './wire.js';
 
 /** An entry of a session's queue. */
 export interface Queued {
@@ -41,19 +42,6 @@ interface SessionShard {
   detach(session: Session, operation: Operation): Promise<void>;
 }
 
-export type Attached = [
-  id: number,
-  epoch: number,
-  present: boolean,
-  tail: number,
-  notes: number,
-  dropped: number,
-  owedWill: number | false,
-];
-
-export const storedWill = (will: Will | undefined): Packable =>
-  will ? [will.message.bytes, will.delaySeconds] : false;
-
 export const takenOver = () =>
   new ProtocolError(Reason.sessionTakenOver, 'another connection has taken the session');
 
@@ -72,10 +60,15 @@ export class Session {
 
   constructor(
     private readonly shard: SessionShard,
-    attached: Attached,
+    grant: Grant,
   ) {
-    [this.id, this.epoch, this.wasPresent, this.backlogEnd, this.noteCount, this.dropped, this.owedWill] =
-      attached;
+    this.id = grant.id;
+    this.epoch = grant.epoch;
+    this.wasPresent = grant.wasPresent;
+    this.backlogEnd = grant.backlogEnd;
+    this.dropped = grant.dropped;
+    this.noteCount = grant.noteCount;
+    this.owedWill = grant.owedWill;
   }
 
   /** It owns its subscriptions in the change log. */
@@ -88,12 +81,8 @@ export class Session {
   }
 
   /** The first time, a will that was refused is tried again at once. So 'refused' is fresh news. */
-  async askAfterWill(isFirstTime: boolean): Promise<'published' | 'waiting' | 'refused'> {
-    const state = await this.shard.lane.call<'waiting' | 'refused' | false>([
-      'awaitWill',
-      this.owedWill,
-      isFirstTime,
-    ]);
+  async askAfterWill(isFirstTime: boolean): Promise<'published' | WillState> {
+    const state = await this.shard.lane.call<WillState | false>(['awaitWill', this.owedWill, isFirstTime]);
     if (!state) this.owedWill = false;
     return state || 'published';
   }
@@ -133,12 +122,13 @@ export class Session {
 
   amend(will: Will | undefined, expirySeconds: number, text: string): Promise<boolean> {
     const cost = { work: 4, bytes: text.length + (will?.message.bytes.length ?? 0) };
-    return this.shard.lane.call(['amend', this.id, this.epoch, storedWill(will), expirySeconds, text], cost);
+    const changes = { will: sentWill(will), expirySeconds, text };
+    return this.shard.lane.call(['amend', this.id, this.epoch, changes], cost);
   }
 
   adopt({ bytes }: Message, link: string): void {
     this.shard.lane.send({
-      operation: ['adopt', this.id, this.epoch, bytes, link],
+      operation: ['adopt', this.id, this.epoch, new Attached(bytes), link],
       cost: { work: 1, bytes: bytes.length },
     });
   }
@@ -149,6 +139,6 @@ export class Session {
   }
 
   detach(expirySeconds: number, keepsWill: boolean): Promise<void> {
-    return this.shard.detach(this, ['detach', this.id, this.epoch, expirySeconds, keepsWill]);
+    return this.shard.detach(this, ['detach', this.id, this.epoch, { expirySeconds, keepsWill }]);
   }
 }

@@ -1,6 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Cluster } from '@seriatim/cluster';
-import { DamagedMessage, Message, ProtocolError, type QoS, Reason, type Will } from '@seriatim/protocol';
+import {
+  DamagedMessage,
+  Message,
+  ProtocolError,
+  type QoS,
+  Reason,
+  type ReasonCode,
+  type Will,
+} from '@seriatim/protocol';
 import {
   type Bodies,
   Bundle,
@@ -13,27 +21,29 @@ import {
 } from '@seriatim/store';
 import { limits } from '../limits.js';
 import type { Chores } from './chores.js';
-import { type Attached, type Queued, Session, type SessionHolder, storedWill } from './session.js';
+import { type Queued, Session, type SessionHolder } from './session.js';
+import {
+  type AttachRequest,
+  type Chore,
+  DELIVERY,
+  EventType,
+  type Grant,
+  HANDOUT,
+  MAIL,
+  Mark,
+  type NeedsRoom,
+  Refusal,
+  type SessionEvent,
+  type ShardEvent,
+  sentWill,
+  wire,
+} from './wire.js';
 
-const script = new Bundle(new URL('../../lua/', import.meta.url), 'shard');
+const script = new Bundle(new URL('../../lua/', import.meta.url), 'shard', { wire });
 const KEYS = [
   ...['bodies', 'references', 'once', 'queues', 'received', 'wills', 'dueWills', 'owedWills'],
   ...['sessions', 'clients', 'attached', 'expiring', 'ended', 'annexes'],
 ];
-
-/** An entry's marks are its QoS, and these. */
-export const REPLAY = 4;
-const RECEIVED = 8;
-
-/** They come as one flat list. */
-const ENTRY_FIELDS = 6;
-type Entry = [number: number, marks: number, dup: boolean, body: number, ageMs: number, link: string | false];
-type Event =
-  | [type: 'deliver', id: number, epoch: number, entries: unknown[], cursor: number, more: boolean]
-  | [type: 'evict', id: number, epoch: number, isForced?: boolean]
-  | [type: 'overflow' | 'discarded', id: number, epoch: number]
-  | [type: 'ended', id: number, links: string[]]
-  | [type: 'will', id: number, body: number, clientId: string, user: string | false, isRepeat: boolean];
 
 export interface Attachment {
   clientId: string;
@@ -41,35 +51,45 @@ export interface Attachment {
   cleanStart: boolean;
   expirySeconds: number;
   will: Will | undefined;
-  /** What a full Redis is not to take: this connection, or a new session for it. */
-  needsRoom: 'always' | 'if-new' | false;
+  needsRoom: NeedsRoom | false;
 }
 
-const REFUSALS = {
-  foreign: [Reason.notAuthorized, "that client id has another user's session"],
-  full: [Reason.quotaExceeded, 'Redis is out of memory, and has no room for this session or its will'],
-  'too-many-wills': [Reason.quotaExceeded, 'too many earlier wills of that client id wait to be published'],
-} as const;
+const REFUSALS: Record<Refusal, [code: ReasonCode, reason: string]> = {
+  [Refusal.foreign]: [Reason.notAuthorized, "that client id has another user's session"],
+  [Refusal.full]: [
+    Reason.quotaExceeded,
+    'Redis is out of memory, and has no room for this session or its will',
+  ],
+  [Refusal.tooManyWills]: [
+    Reason.quotaExceeded,
+    'too many earlier wills of that client id wait to be published',
+  ],
+};
 
 /** A shard that is out of order turns new connections away. What its sessions are owed waits for it. */
 const patienceOf = (name: string): Patience => (name === 'attach' || name === 'discard' ? 'none' : 'always');
 
-function toQueued([number, marks, dup, , ageMs, link]: Entry, body: Buffer): Queued {
+/** Reads the delivery that begins at `at`. */
+function toQueued(deliveries: unknown[], at: number, bodies: Bodies): Queued {
+  const body = bodies[deliveries[at + DELIVERY.body] as number];
+  // A repeated batch lacks one too, if the session has since moved to another connection.
+  if (!body) throw new DamagedMessage("a message's body is missing");
+  const marks = deliveries[at + DELIVERY.marks] as number;
   return {
-    number,
+    number: deliveries[at + DELIVERY.number] as number,
     message: Message.read(body),
-    qos: (marks & 3) as QoS,
-    ageMs,
-    isReplay: (marks & REPLAY) !== 0,
-    dup,
-    isReceived: (marks & RECEIVED) !== 0,
-    link: link || undefined,
+    qos: (marks & Mark.qosBits) as QoS,
+    ageMs: deliveries[at + DELIVERY.ageMs] as number,
+    isReplay: (marks & Mark.replay) !== 0,
+    dup: deliveries[at + DELIVERY.dup] as boolean,
+    isReceived: (marks & Mark.received) !== 0,
+    link: (deliveries[at + DELIVERY.link] as string | false) || undefined,
   };
 }
 
 /** One shard of the sessions: this node's lane into it, and those of its sessions that are connected here. */
 export class Shard {
-  readonly lane: Lane<Event>;
+  readonly lane: Lane<ShardEvent>;
   readonly connected = new Map<number, SessionHolder>();
   private readonly acknowledged = new Map<Session, number[]>();
 
@@ -78,7 +98,7 @@ export class Shard {
     readonly index: number,
     private readonly chores: Chores,
   ) {
-    this.lane = cluster.lanes.open<Event>({
+    this.lane = cluster.lanes.open<ShardEvent>({
       slot: new Slot(`sessions:${index}`, KEYS),
       script,
       gather: () => this.gather(),
@@ -123,30 +143,28 @@ export class Shard {
   private tryAttach<Holder extends SessionHolder>(
     attachment: Attachment,
     hold: (session: Session) => Holder,
-    force: boolean,
+    isForced: boolean,
   ): Promise<Holder | undefined> {
-    const { clientId, user = false, cleanStart, expirySeconds, will, needsRoom } = attachment;
+    const { clientId, user, cleanStart, expirySeconds, will, needsRoom } = attachment;
+    const request: AttachRequest = {
+      clientId,
+      shard: this.index,
+      user,
+      cleanStart,
+      expirySeconds,
+      will: sentWill(will),
+      needsRoom,
+      isForced,
+    };
     return new Promise((resolve, onFailure) => {
       this.lane.send({
-        operation: [
-          'attach',
-          clientId,
-          this.index,
-          limits.sessionShards,
-          user,
-          cleanStart,
-          expirySeconds,
-          storedWill(will),
-          force,
-          needsRoom,
-        ],
+        operation: ['attach', request],
         cost: { work: 4, bytes: clientId.length + (will?.message.bytes.length ?? 0) },
         onFailure,
-        onResult: (attached: Attached | keyof typeof REFUSALS | false) => {
-          if (!attached) return resolve(undefined);
-          if (typeof attached === 'string')
-            return onFailure(new ProtocolError(REFUSALS[attached][0], REFUSALS[attached][1]));
-          const session = new Session(this, attached);
+        onResult: (answer: Grant | Refusal | false) => {
+          if (!answer) return resolve(undefined);
+          if (typeof answer === 'string') return onFailure(new ProtocolError(...REFUSALS[answer]));
+          const session = new Session(this, answer);
           this.connected.get(session.id)?.onEvict(true);
           const holder = hold(session);
           this.connected.set(session.id, holder);
@@ -179,46 +197,39 @@ export class Shard {
     };
   }
 
-  private onEvent(event: Event, bodies: Bodies): void {
-    const { lease } = this.cluster;
-    if (event[0] === 'ended') {
-      lease.supervise(this.chores.clearAway(this, event[1], event[2]));
-    } else if (event[0] === 'will') {
-      const [, id, index, clientId, user, isRepeat] = event;
-      const will = { id, body: bodies[index], clientId, user: user || undefined, isRepeat };
-      lease.supervise(this.chores.publishWill(this, will));
-    } else {
-      const holder = this.connected.get(event[1]);
-      if (holder?.session.epoch !== event[2]) return;
-      if (event[0] === 'deliver') this.deliver(holder, event[3], event[4], event[5], bodies);
-      else if (event[0] === 'evict') holder.onEvict(event[3] === true);
-      else if (event[0] === 'discarded') holder.onDiscard();
-      else holder.onOverflow();
-    }
+  private onEvent(event: ShardEvent, bodies: Bodies): void {
+    if (Array.isArray(event)) this.tellHolder(event, bodies);
+    else this.cluster.lease.supervise(this.doChore(event, bodies));
   }
 
-  private deliver(
-    holder: SessionHolder,
-    entries: unknown[],
-    cursor: number,
-    more: boolean,
-    bodies: Bodies,
-  ): void {
+  private doChore(chore: Chore, bodies: Bodies): Promise<void> {
+    if (chore.type === EventType.ended) return this.chores.clearAway(this, chore.id, chore.links);
+    const { id, body, clientId, user, isRepeat } = chore;
+    return this.chores.publishWill(this, { id, body: bodies[body], clientId, user, isRepeat });
+  }
+
+  private tellHolder(event: SessionEvent, bodies: Bodies): void {
+    const holder = this.connected.get(event[MAIL.id] as number);
+    if (!holder || holder.session.epoch !== event[MAIL.epoch]) return;
+    const type = event[MAIL.type];
+    if (type === EventType.deliver) this.deliver(holder, event, bodies);
+    else if (type === EventType.evict) holder.onEvict(event[MAIL.isForced] === true);
+    else if (type === EventType.discarded) holder.onDiscard();
+    else holder.onOverflow();
+  }
+
+  private deliver(holder: SessionHolder, handout: SessionEvent, bodies: Bodies): void {
+    const deliveries = handout[HANDOUT.deliveries] as unknown[];
     try {
       const queued: Queued[] = [];
-      for (let at = 0; at < entries.length; at += ENTRY_FIELDS) {
-        const entry = entries.slice(at, at + ENTRY_FIELDS) as Entry;
-        const body = bodies[entry[3]];
-        // A repeated batch lacks one too, if the session has since moved to another connection.
-        if (!body) throw new DamagedMessage("a message's body is missing");
-        queued.push(toQueued(entry, body));
-      }
-      holder.onQueued(queued, cursor);
+      for (let at = 0; at < deliveries.length; at += DELIVERY.length)
+        queued.push(toQueued(deliveries, at, bodies));
+      holder.onQueued(queued, handout[HANDOUT.cursor] as number);
     } catch (error) {
       if (!(error instanceof DamagedMessage || error instanceof ScriptError)) throw error;
       holder.onDamage(error);
       return;
     }
-    if (more) this.lane.send({ operation: ['stir', holder.session.id] });
+    if (handout[HANDOUT.hasMore]) this.lane.send({ operation: ['stir', holder.session.id] });
   }
 }

@@ -4,7 +4,7 @@ import type { Route } from '../../routing/routes.js';
 import { Enqueuing, type QueueLimits } from '../../sessions/enqueuing.js';
 import type { Session } from '../../sessions/session.js';
 import type { Sessions } from '../../sessions/sessions.js';
-import { REPLAY } from '../../sessions/shard.js';
+import { Mark } from '../../sessions/wire.js';
 import type { Statistics, Subscriber } from '../../statistics/statistics.js';
 import { type HistoryClient, type HistoryServices, sendHistory } from './history.js';
 
@@ -87,7 +87,7 @@ export class Replay {
         const qos = Math.min(message.qos, route.qos);
         const isQueued = qos > 0 || route.queuesQoS0 === true;
         hasQueued ||= isQueued;
-        if (isQueued) queue.add({ message }, session.id, qos | REPLAY);
+        if (isQueued) queue.add({ message }, session.id, qos | Mark.replay);
         else outbox.sendLive(message, true);
       }
       await queue.commit();
