@@ -1,14 +1,15 @@
 -- Commits changes. Each gets the next revision, is appended to the log, and updates the snapshot.
 -- An entry's id is its kind, a NUL and its name. Its value is JSON, which is not looked into here.
 -- An entry may have an owner, whose epoch fences writes from an earlier epoch, and a parent, which
--- exists for exactly as long as it has children. Each lies on a shelf: "" is the one that every node
--- holds, and a node reads any other only when it needs it.
+-- exists for exactly as long as it has children. Each lies on a shelf: every node holds the common one,
+-- and reads any other only when it needs it. What the operations take is in src/wire.ts.
+-- `call.checkedStreams` has the streams whose end has been checked, and `call.addedTo` has, by owner, the ids
+-- that this batch has given it.
 local Batch = require("store/batch")
-local Codec = require("store/codec")
 local Hash = require("store/hash")
 local Memory = require("store/memory")
-local Sorted = require("store/sorted")
 local State = require("store/state")
+local Stored = require("stored")
 local Writes = require("store/writes")
 local call = require("store/call")
 
@@ -18,13 +19,10 @@ local HISTORY_KEPT = 10000
 local TRIMMED_PER_STEP = 10000
 local OWNED_PER_STEP = 1000
 
-local entries = Hash.named("entries", Codec.record({ "revision", "value", "parent", "shelf" }))
+local entries, owned, shelves = Stored.entries, Stored.owned, Stored.shelves
 local children = Hash.named("children")
 local removed = Hash.named("removed")
 local epochs = Hash.named("epochs")
--- Indexes of owner or shelf, NUL and id.
-local owned = Sorted.named("owned")
-local shelves = Sorted.named("shelves")
 
 -- Redis would refuse the record only when the rest had been written.
 local function checkIsNewest(stream, revision)
@@ -35,27 +33,21 @@ local function checkIsNewest(stream, revision)
   call.checkedStreams[stream] = true
 end
 
-local function addTo(stream, most, revision, record)
+local function addTo(stream, most, revision, packed)
   checkIsNewest(stream, revision)
-  Writes.later(
-    "XADD",
-    stream,
-    "MAXLEN",
-    "~",
-    most,
-    string.format("%d", revision),
-    "change",
-    cmsgpack.pack(record)
-  )
+  Writes.later("XADD", stream, "MAXLEN", "~", most, string.format("%d", revision), "change", packed)
 end
 
-local function append(id, value, shelf)
+-- Gives the entry the next revision, and returns that.
+local function append(id, entry)
   State.count("revision", 1)
-  local revision = call.counters.revision
+  entry.revision = call.counters.revision
+  local record = Stored.recordOf(id, entry)
   -- Each record names the stamp of the one before, so a reader can tell a log that was rolled back and rewritten.
-  local previous = call.counters.stamp or 0
-  addTo(call.keys.log, MOST_RECORDS, revision, { revision, id, value, shelf, State.stamp(), previous })
-  return revision
+  record[1 + Wire.record.previous] = call.counters.stamp or 0
+  record[1 + Wire.record.stamp] = State.stamp()
+  addTo(call.keys.log, MOST_RECORDS, entry.revision, cmsgpack.pack(record))
+  return entry.revision
 end
 
 local function shelve(id, shelf, change)
@@ -64,7 +56,7 @@ local function shelve(id, shelf, change)
   else
     shelves:remove(shelf .. "\0" .. id)
   end
-  State.count("shelved", shelf ~= "" and change or 0)
+  State.count("shelved", shelf ~= Wire.commonShelf and change or 0)
 end
 
 local erase
@@ -84,17 +76,22 @@ local function leaveParent(entry)
   end
 end
 
--- `parent` must have adopted the entry already. An entry stays on the shelf where it was first put.
-local function write(id, value, parent, shelf)
+-- `parent` and `shelf` are optional. A parent must have adopted the entry already, and an entry stays on the
+-- shelf where it was first put.
+local function write(id, json, parent, shelf)
   local previous = entries:get(id)
-  shelf = previous and previous.shelf or shelf or ""
-  local revision = append(id, value, shelf)
-  entries:set(id, { revision = revision, value = value, parent = parent, shelf = shelf })
+  local entry = {
+    json = json,
+    parent = parent or false,
+    shelf = previous and previous.shelf or shelf or Wire.commonShelf,
+  }
+  append(id, entry)
+  entries:set(id, entry)
   if not previous then
-    shelve(id, shelf, 1)
+    shelve(id, entry.shelf, 1)
   end
   leaveParent(previous)
-  return revision
+  return entry.revision
 end
 
 -- Returns 0 if there is no such entry.
@@ -103,122 +100,127 @@ function erase(id)
   if not entry then
     return 0
   end
-  local revision = append(id, false, entry.shelf)
+  local revision = append(id, { json = false, shelf = entry.shelf })
   entries:delete(id)
   shelve(id, entry.shelf, -1)
   leaveParent(entry)
   return revision
 end
 
-local function adopt(parent, value)
-  local count = children:get(parent) or 0
+local function adopt(parent)
+  local count = children:get(parent.id) or 0
   if count == 0 then
-    write(parent, value, false)
+    write(parent.id, parent.json or false)
   end
-  children:set(parent, count + 1)
+  children:set(parent.id, count + 1)
 end
 
--- Raises the owner's epoch. Returns false if a later epoch has been here.
-local function enter(owner, epoch)
-  if tonumber(epochs:get(owner) or 0) > epoch then
+-- Raises the epoch of an owner, which has a `name` and an `epoch`. Returns false if a later epoch has been here.
+local function enter(owner)
+  if tonumber(epochs:get(owner.name) or 0) > owner.epoch then
     return false
   end
-  epochs:set(owner, epoch)
+  epochs:set(owner.name, owner.epoch)
   return true
 end
 
--- The owner's entries, among them those that this batch has added.
-local function ownedBy(owner, count)
-  local ids, prefix = {}, owner .. "\0"
+-- The entries of the owner of that name, among them those that this batch has added.
+local function ownedBy(name, count)
+  local ids, prefix = {}, name .. "\0"
   for _, member in ipairs(owned:withPrefix(prefix, count)) do
     local id = string.sub(member, #prefix + 1)
     ids[id] = true
     entries:want(id)
   end
-  for id in pairs(call.addedTo[owner] or {}) do
+  for id in pairs(call.addedTo[name] or {}) do
     ids[id] = true
   end
   return ids
 end
 
-local function disown(owner, id)
-  owned:remove(owner .. "\0" .. id)
+local function own(name, id)
+  owned:add(name .. "\0" .. id)
+  State.count("owned", 1)
+  call.addedTo[name] = call.addedTo[name] or {}
+  call.addedTo[name][id] = true
+end
+
+local function disown(name, id)
+  owned:remove(name .. "\0" .. id)
   State.count("owned", entries:get(id) and -1 or 0)
   return erase(id)
 end
 
 local operations = {}
 
--- Sets or, with no value, removes an entry, if its revision is `expected`: 0 means that there is none,
--- and "never" that there has never been one. Returns the new revision, or false.
--- `audit` is JSON for the history, which outlasts compaction, or false for a change that is no news.
-function operations.swap(id, value, expected, audit)
+-- Sets or removes an entry, if its revision is the expected one. Takes a Swap. Returns the new revision, or false.
+function operations.swap(swap)
+  local id, json, expected = swap.id, swap.json, swap.expected
   local entry = entries:get(id)
-  if expected == "never" and not removed:get(id) then
+  if expected == Wire.neverUsed and not removed:get(id) then
     expected = 0
   end
   if expected ~= (entry and entry.revision or 0) then
     return false
-  elseif value then
+  elseif json then
     removed:delete(id)
   elseif entry then
     removed:set(id, "")
   end
-  local revision = value and write(id, value, false) or erase(id)
-  if audit and revision > 0 then
-    local action = not value and "deleted" or entry and "changed" or "created"
-    addTo(call.keys.history, HISTORY_KEPT, revision, { revision, id, action, call.wall, audit })
+  local revision = json and write(id, json) or erase(id)
+  if swap.audit and revision > 0 then
+    local action = not json and Wire.action.deleted or entry and Wire.action.changed or Wire.action.created
+    local record = { revision = revision, id = id, action = action, at = call.wall, audit = swap.audit }
+    addTo(call.keys.history, HISTORY_KEPT, revision, Stored.history.encode(record))
   end
   return revision
 end
 
--- Sets or removes an owner's entry. Returns false if the owner has moved on to a later epoch, and "full" for
--- an entry that `needsRoom` when Redis has none.
-function operations.setOwned(owner, epoch, id, value, parent, parentValue, shelf, needsRoom)
-  if not enter(owner, epoch) then
+-- Sets or removes an owner's entry. `change` is an OwnedWrite. Returns false if the owner has moved on to a later
+-- epoch, and FULL for an entry that needs room when Redis has none.
+function operations.setOwned(owner, change)
+  if not enter(owner) then
     return false
-  elseif needsRoom and Memory.unlock() then
-    return "full"
+  elseif change.needsRoom and Memory.unlock() then
+    return Wire.full
   end
+  local id, parentId = change.id, change.parent and change.parent.id or false
   local entry = entries:get(id)
-  if not value then
-    return disown(owner, id)
-  elseif entry and entry.value == value and entry.parent == parent then
+  if not change.json then
+    return disown(owner.name, id)
+  elseif entry and entry.json == change.json and entry.parent == parentId then
     return true
   end
   if not entry then
-    owned:add(owner .. "\0" .. id)
-    State.count("owned", 1)
-    call.addedTo[owner] = call.addedTo[owner] or {}
-    call.addedTo[owner][id] = true
+    own(owner.name, id)
   end
-  if parent then
-    adopt(parent, parentValue)
+  if change.parent then
+    adopt(change.parent)
   end
-  return write(id, value, parent, shelf)
+  return write(id, change.json, parentId, change.shelf)
 end
 
 -- Fences out the owner's earlier epochs. Returns the values of its entries, or false if it is fenced itself.
-function operations.takeOver(owner, epoch)
-  if not enter(owner, epoch) then
+function operations.takeOver(owner)
+  if not enter(owner) then
     return false
   end
   local values = {}
-  for id in pairs(ownedBy(owner, -1)) do
+  for id in pairs(ownedBy(owner.name, -1)) do
     local entry = entries:get(id)
-    values[#values + 1] = entry and entry.value or nil
+    values[#values + 1] = entry and entry.json or nil
   end
   return values
 end
 
--- Removes some of an owner's entries. Returns true when none is left.
-function operations.disown(owner)
+-- Removes some entries of the owner of that name. Returns true when none is left.
+function operations.disown(name)
   local count = 0
-  for id in pairs(ownedBy(owner, OWNED_PER_STEP)) do
+  for id in pairs(ownedBy(name, OWNED_PER_STEP)) do
     count = count + 1
-    disown(owner, id)
+    disown(name, id)
   end
-  epochs:delete(owner)
+  epochs:delete(name)
   return count < OWNED_PER_STEP
 end
 
@@ -230,13 +232,12 @@ function operations.compact(keep)
   return length - TRIMMED_PER_STEP <= keep
 end
 
--- Makes sure that the log has a first record, so that its keys exist from the start.
-function operations.open()
-  return call.counters.revision or write("cluster\0created", string.format("%d", call.now), false)
+-- Makes sure that the log has a first record, so that its keys exist from the start. That entry holds the time.
+function operations.open(id)
+  return call.counters.revision or write(id, string.format("%d", call.now))
 end
 
 local function load()
-  -- The streams whose end has been checked, and the ids that each owner has been given in this batch.
   call.checkedStreams, call.addedTo = {}, {}
 end
 

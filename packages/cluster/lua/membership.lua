@@ -4,6 +4,7 @@
 -- The dead stay listed until someone has released all that they held.
 -- Returns { when the caller's lease runs out, or false if it has none; the members; whether the cluster is
 -- starting again and still lacks nodes that it had; how far these times are ahead of Redis's (see store/clock) }.
+-- `call.members` has every member, by incarnation.
 local Memory = require("store/memory")
 local Questions = require("store/questions")
 local State = require("store/state")
@@ -13,7 +14,6 @@ local call = require("store/call")
 -- How long the cluster must have been smaller before that counts as its size.
 local SHRINK_MS = 60000
 
--- Reads `call.members`, by incarnation.
 local function begin()
   -- Leases are kept in a full Redis too.
   Memory.unlock()

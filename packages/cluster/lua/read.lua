@@ -1,12 +1,11 @@
--- Reads the change log, and writes nothing.
+-- Reads the change log, and writes nothing. The forms of the answers are in src/wire.ts.
 local Questions = require("store/questions")
-local Sorted = require("store/sorted")
+local Stored = require("stored")
 local call = require("store/call")
 
 local RECORDS_PER_CALL = 1000
 
-local shelves = Sorted.named("shelves")
-local owned = Sorted.named("owned")
+local entries, owned, shelves = Stored.entries, Stored.owned, Stored.shelves
 
 local function head()
   return call.counters.revision or 0
@@ -14,16 +13,17 @@ end
 
 local questions = {}
 
-local function recordsOf(items)
+-- An item of a stream is { its id, { "change", the packed record } }.
+local function recordsOf(items, decode)
   local records = {}
   for index, item in ipairs(items) do
-    records[index] = cmsgpack.unpack(item[2][2])
+    records[index] = decode(item[2][2])
   end
   return records
 end
 
 local function after(stream, revision, count)
-  return recordsOf(redis.call("XRANGE", stream, string.format("%d", revision + 1), "+", "COUNT", count))
+  return redis.call("XRANGE", stream, string.format("%d", revision + 1), "+", "COUNT", count)
 end
 
 -- Returns { head, the records after `revision`, how many entries lie on shelves other than "",
@@ -31,50 +31,55 @@ end
 function questions.since(revision)
   return {
     head(),
-    head() > revision and after(call.keys.log, revision, RECORDS_PER_CALL) or {},
+    head() > revision and recordsOf(after(call.keys.log, revision, RECORDS_PER_CALL), cmsgpack.unpack) or {},
     call.counters.shelved or 0,
     call.counters.stamp or 0,
   }
 end
 
--- Reads shelves in turn, the first from after the id `cursor`, until the call has read enough.
--- Returns { head, their entries as records, how many shelves it finished, the cursor into the next }.
+-- Up to `count` of the ids that an index has under a name, after the id `cursor` if there is one.
+local function idsIn(index, name, count, cursor)
+  local prefix = name .. "\0"
+  local ids = index:withPrefix(prefix, count, cursor and prefix .. cursor)
+  for place, member in ipairs(ids) do
+    ids[place] = string.sub(member, #prefix + 1)
+  end
+  return ids
+end
+
+-- Reads shelves in turn, the first from after the id `cursor`, until the call has read enough. Returns a ShelfStep.
 function questions.shelves(names, cursor)
   local records = {}
-  for finished, name in ipairs(names) do
-    local prefix, room, ids = name .. "\0", RECORDS_PER_CALL - #records, {}
-    for place, member in
-      ipairs(shelves:withPrefix(prefix, room, finished == 1 and cursor and prefix .. cursor))
-    do
-      ids[place] = string.sub(member, #prefix + 1)
-    end
-    for place, entry in ipairs(#ids > 0 and redis.call("HMGET", call.keys.entries, unpack(ids)) or {}) do
-      local revision, value = unpack(cmsgpack.unpack(entry))
-      records[#records + 1] = { revision, ids[place], value, name }
+  for turn, name in ipairs(names) do
+    local room = RECORDS_PER_CALL - #records
+    local ids = idsIn(shelves, name, room, turn == 1 and cursor)
+    for place, entry in ipairs(#ids > 0 and entries:getAll(ids) or {}) do
+      records[#records + 1] = Stored.recordOf(ids[place], entry)
     end
     if #ids == room then
-      return { head(), records, finished - 1, ids[room] }
+      return { head = head(), records = records, finished = turn - 1, cursor = ids[room] }
     end
   end
-  return { head(), records, #names, false }
+  return { head = head(), records = records, finished = #names, cursor = false }
 end
 
+-- Up to `count` HistoryRecords after `revision`, oldest first. With `before`, those below it, newest first.
 function questions.history(revision, count, before)
   if not before then
-    return after(call.keys.history, revision, count)
+    return recordsOf(after(call.keys.history, revision, count), Stored.history.decode)
   end
   local highest, lowest = string.format("%d", math.max(0, before - 1)), string.format("%d", revision + 1)
-  return recordsOf(redis.call("XREVRANGE", call.keys.history, highest, lowest, "COUNT", count))
+  local items = redis.call("XREVRANGE", call.keys.history, highest, lowest, "COUNT", count)
+  return recordsOf(items, Stored.history.decode)
 end
 
--- Returns { some of an owner's values after the id `cursor`, the next cursor or false }.
+-- Some of an owner's values, after the id `cursor`. Returns an OwnedStep.
 function questions.owned(owner, cursor)
-  local prefix, values, id = owner .. "\0", {}, nil
-  for place, member in ipairs(owned:withPrefix(prefix, RECORDS_PER_CALL, prefix .. cursor)) do
-    id = string.sub(member, #prefix + 1)
-    values[place] = cmsgpack.unpack(redis.call("HGET", call.keys.entries, id))[2]
+  local ids, values = idsIn(owned, owner, RECORDS_PER_CALL, cursor), {}
+  for place, entry in ipairs(entries:getAll(ids)) do
+    values[place] = entry.json
   end
-  return { values, #values == RECORDS_PER_CALL and id }
+  return { values = values, cursor = ids[RECORDS_PER_CALL] or false }
 end
 
 function questions.size()

@@ -11,10 +11,19 @@ import {
   StoreUnavailable,
 } from '@seriatim/store';
 import { type Follower, Replica, splitId } from './replica.js';
+import {
+  type Action,
+  FULL,
+  type HistoryRecord,
+  type OwnedStep,
+  type OwnedWrite,
+  type Swap,
+  wire,
+} from './wire.js';
 
 const lua = new URL('../lua/', import.meta.url);
-const commit = new Bundle(lua, 'commit');
-const read = new Bundle(lua, 'read', { isReadOnly: true });
+const commit = new Bundle(lua, 'commit', { wire });
+const read = new Bundle(lua, 'read', { wire, isReadOnly: true });
 const slot = new Slot('changes', [
   'log',
   'entries',
@@ -64,14 +73,17 @@ export interface Audit {
 
 export interface Change extends Reference, Audit {
   revision: number;
-  action: 'created' | 'changed' | 'deleted';
+  action: Action;
   at: string;
 }
 
-type HistoryRecord = [revision: number, id: string, action: Change['action'], at: number, audit: string];
+/** The log's first entry. */
+const CREATED: Reference = { kind: 'cluster', name: 'created' };
 
 const idOf = ({ kind, name }: Reference) => `${kind}\0${name}`;
-const jsonOf = (value: unknown) => value !== undefined && JSON.stringify(value);
+const jsonOf = (value: unknown) => (value === undefined ? undefined : JSON.stringify(value));
+/** An owner may have other fields, which are not sent. */
+const fenceOf = ({ name, epoch }: Owner) => ({ name, epoch });
 
 /**
  * Named entries that are the same on every node. A change is committed to Redis first, and takes effect
@@ -103,7 +115,7 @@ export class ChangeLog {
   }
 
   async load(): Promise<void> {
-    await this.lane.call(['open']);
+    await this.lane.call(['open', idOf(CREATED)]);
     await this.replica.loadSnapshot();
     await this.replica.readToHead();
   }
@@ -129,42 +141,31 @@ export class ChangeLog {
    * Sets an entry, or removes it if `value` is undefined, provided that its revision is `expected`:
    * 0 for no entry, 'never' for a name that has never been used. Resolves with whether it was.
    */
-  async swap(entry: Reference, value: unknown, expected: number | 'never', audit?: Audit): Promise<boolean> {
-    const revision = await this.lane.call<number | false>([
-      'swap',
-      idOf(entry),
-      jsonOf(value),
-      expected,
-      jsonOf(audit),
-    ]);
+  async swap(entry: Reference, value: unknown, expected: Swap['expected'], audit?: Audit): Promise<boolean> {
+    const swap: Swap = { id: idOf(entry), json: jsonOf(value), expected, audit: jsonOf(audit) };
+    const revision = await this.lane.call<number | false>(['swap', swap]);
     await this.catchUp();
     return revision !== false;
   }
 
   /** Resolves with false if the owner has moved on to a later epoch, and with 'full' if there is no room. */
-  async setOwned(owner: Owner, change: OwnedChange): Promise<boolean | 'full'> {
-    const { value, parent } = change;
-    const json = jsonOf(value);
-    const outcome = await this.lane.call(
-      [
-        'setOwned',
-        owner.name,
-        owner.epoch,
-        idOf(change),
-        json,
-        parent ? idOf(parent) : false,
-        jsonOf(parent?.value),
-        change.shelf ?? false,
-        change.needsRoom === true,
-      ],
-      { work: 16, bytes: json ? json.length * 3 : 0 },
-    );
-    return outcome === 'full' ? outcome : outcome !== false;
+  async setOwned(owner: Owner, change: OwnedChange): Promise<boolean | typeof FULL> {
+    const { value, parent, shelf, needsRoom } = change;
+    const write: OwnedWrite = {
+      id: idOf(change),
+      json: jsonOf(value),
+      parent: parent && { id: idOf(parent), json: jsonOf(parent.value) },
+      shelf,
+      needsRoom,
+    };
+    const cost = { work: 16, bytes: (write.json?.length ?? 0) * 3 };
+    const outcome = await this.lane.call(['setOwned', fenceOf(owner), write], cost);
+    return outcome === FULL ? FULL : outcome !== false;
   }
 
   /** Fences out the owner's earlier epochs and gives its values; undefined if it is fenced out itself. */
   async takeOver<Value>(owner: Owner): Promise<Value[] | undefined> {
-    const values = await this.lane.call<string[] | false>(['takeOver', owner.name, owner.epoch], OWNER_COST);
+    const values = await this.lane.call<string[] | false>(['takeOver', fenceOf(owner)], OWNER_COST);
     return values ? values.map((json) => parseStored<Value>(json, OWNED)) : undefined;
   }
 
@@ -172,9 +173,9 @@ export class ChangeLog {
   async valuesOf<Value>(owner: string): Promise<Value[]> {
     const values: Value[] = [];
     for (let after: string | false = ''; after !== false; ) {
-      const step: [string[], string | false] = await this.ask(['owned', owner, after]);
-      values.push(...step[0].map((json) => parseStored<Value>(json, OWNED)));
-      [, after] = step;
+      const step: OwnedStep = await this.ask(['owned', owner, after]);
+      values.push(...step.values.map((json) => parseStored<Value>(json, OWNED)));
+      after = step.cursor;
     }
     return values;
   }
@@ -188,7 +189,7 @@ export class ChangeLog {
   /** Changes to the configuration after a revision, oldest first. With `before`, those below it, newest first. */
   async history(since: number, count: number, before?: number): Promise<Change[]> {
     const records = await this.ask<HistoryRecord[]>(['history', since, count, before ?? false]);
-    return records.map(([revision, id, action, at, audit]) => {
+    return records.map(({ revision, id, action, at, audit }) => {
       const [kind, name] = splitId(id);
       return {
         revision,

@@ -1,17 +1,8 @@
 import { type Operation, parseStored, StoreUnavailable } from '@seriatim/store';
+import { COMMON_SHELF, type LogRecord, RECORD, type ShelfStep } from './wire.js';
 
 /** Shelves that a node holds at once. Most are empty: they say that nobody subscribes to a topic. */
 const MOST_SHELVES = 100_000;
-
-type LogRecord = [
-  revision: number,
-  id: string,
-  json: string | false,
-  shelf: string,
-  stamp?: number,
-  previous?: number,
-];
-type ShelfStep = [head: number, records: LogRecord[], finished: number, cursor: string | false];
 
 export interface Entry<Value> {
   name: string;
@@ -33,6 +24,9 @@ export function splitId(id: string): [kind: string, name: string] {
   const divide = id.indexOf('\0');
   return [id.slice(0, divide), id.slice(divide + 1)];
 }
+
+/** A record that is newer than any entry. */
+const removalOf = (id: string, shelf: string): LogRecord => [Number.POSITIVE_INFINITY, id, false, shelf];
 
 /** This node's copy of the change log's entries: all of the common shelf, and the other shelves that it uses. */
 export class Replica {
@@ -89,15 +83,15 @@ export class Replica {
     let start: number | undefined;
     let cursor: string | false = false;
     do {
-      const step: ShelfStep = await this.ask(['shelves', [''], cursor]);
-      start ??= step[0];
-      cursor = step[3];
-      for (const record of step[1]) {
-        gone.delete(record[1]);
+      const step: ShelfStep = await this.ask(['shelves', [COMMON_SHELF], cursor]);
+      start ??= step.head;
+      cursor = step.cursor;
+      for (const record of step.records) {
+        gone.delete(record[RECORD.id]);
         this.apply(record);
       }
     } while (cursor);
-    for (const id of gone) this.apply([Number.POSITIVE_INFINITY, id, false, '']);
+    for (const id of gone) this.apply(removalOf(id, COMMON_SHELF));
     for (const name of this.shelves.keys()) this.letGo(name);
     this.revision = start;
     this.stamp = undefined;
@@ -124,16 +118,12 @@ export class Replica {
     for (const [name, shelf] of loading) this.shelves.set(name, shelf);
     let cursor: string | false = false;
     while (loading.length > 0) {
-      const [head, records, finished, next]: ShelfStep = await this.ask([
-        'shelves',
-        loading.map(([name]) => name),
-        cursor,
-      ]);
+      const step: ShelfStep = await this.ask(['shelves', loading.map(([name]) => name), cursor]);
       // An answer that the log has overtaken may hold an entry whose removal was already applied.
-      if (head < this.revision) continue;
-      for (const record of records) this.apply(record);
-      for (const [, shelf] of loading.splice(0, finished)) shelf.isLoaded = true;
-      cursor = next;
+      if (step.head < this.revision) continue;
+      for (const record of step.records) this.apply(record);
+      for (const [, shelf] of loading.splice(0, step.finished)) shelf.isLoaded = true;
+      cursor = step.cursor;
     }
   }
 
@@ -146,13 +136,18 @@ export class Replica {
   }
 
   private letGo(name: string): void {
-    for (const id of this.shelves.get(name)?.entries?.keys() ?? [])
-      this.apply([Number.POSITIVE_INFINITY, id, false, name]);
+    for (const id of this.shelves.get(name)?.entries?.keys() ?? []) this.apply(removalOf(id, name));
     this.shelves.delete(name);
   }
 
-  private apply([revision, id, json, shelfName]: LogRecord): void {
-    const shelf = shelfName === '' ? this.common : this.shelves.get(shelfName);
+  private apply(record: LogRecord): void {
+    const {
+      [RECORD.revision]: revision,
+      [RECORD.id]: id,
+      [RECORD.json]: json,
+      [RECORD.shelf]: shelfName,
+    } = record;
+    const shelf = shelfName === COMMON_SHELF ? this.common : this.shelves.get(shelfName);
     if (!shelf) return;
     const [kind, name] = splitId(id);
     const follower = this.followers.get(kind);
