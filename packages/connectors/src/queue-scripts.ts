@@ -1,11 +1,11 @@
 // What the connector does to a queue that BullMQ has no call for.
-import { type Connection, Script } from '@seriatim/store';
+import { Bundle, type Connection, Script } from '@seriatim/store';
 import type { Queue } from 'bullmq';
 import { limits } from './limits.js';
 
 const FOLDER = new URL('../lua/', import.meta.url);
 const followPauseScript = Script.read(FOLDER, 'follow-pause');
-const retireScript = Script.read(FOLDER, 'retire');
+const retireScript = new Bundle(FOLDER, 'retire', { wire: { finishedJobs: limits.finishedJobs } });
 
 export class QueueScripts {
   constructor(
@@ -20,13 +20,11 @@ export class QueueScripts {
 
   /** Notes that a job has ended, and removes the connector's oldest finished jobs. */
   retire(id: string): Promise<void> {
-    const { seconds, count, removalsAtOnce } = limits.finishedJobs;
-    const args = [this.queue.toKey(''), id, seconds, count, removalsAtOnce];
-    return this.run(retireScript, ['seriatim-ended', 'completed', 'failed'], args);
+    return this.run(retireScript, ['seriatim-ended', 'completed', 'failed'], [this.queue.toKey(''), id]);
   }
 
   /** It sends the source, since a second try after NOSCRIPT could come when the connection has closed. */
-  private async run({ source }: Script, names: string[], args: (string | number)[]): Promise<void> {
+  private async run({ source }: Script, names: string[], args: string[]): Promise<void> {
     await this.connection.eval(source, names.length, ...names.map((name) => this.queue.toKey(name)), ...args);
   }
 }
