@@ -17,12 +17,13 @@ export { anyPort, onFreePort } from './ports.js';
 export { findCommand, Program, run } from './program.js';
 export { Random, range, seededRandom } from './random.js';
 export { connectRaw, openRaw, type RawClient, subscribeRaw } from './raw-client.js';
-export { ADMIN_PASSWORD, type RedisSecurity, startRedis, type TestRedis } from './redis.js';
+export { ADMIN_PASSWORD, FUNCTIONS, type RedisSecurity, startRedis, type TestRedis } from './redis.js';
 export { type Relay, startRelay } from './relay.js';
 export { type Publication, publishWithFailover } from './resending-publisher.js';
 export { releaseLater, scoped } from './scope.js';
 export {
   migrateSlot,
+  type RedisCluster,
   type Shards,
   startRedisCluster,
   startSentinel,

@@ -123,9 +123,21 @@ export async function startServer(
   };
 }
 
-/** Starts a real Redis that syncs every write. `config` overrides redis.conf directives, and `dir` holds its files. */
+/** Whether a Redis has Redis Functions. Where they are forbidden, nodes use EVAL. */
+export const FUNCTIONS = ['allowed', 'forbidden'] as const;
+
+function functionLines(functions: string): string[] {
+  if (functions === 'allowed') return [];
+  if (functions === 'forbidden') return ['rename-command FCALL ""', 'rename-command FUNCTION ""'];
+  throw new Error(`Functions are ${FUNCTIONS.join(' or ')}, and not "${functions}". See TEST_FUNCTIONS.`);
+}
+
+/**
+ * Starts a real Redis that syncs every write. `config` overrides redis.conf directives, and `dir` holds its files.
+ * `functions` is one of `FUNCTIONS`. For a test that does not say, TEST_FUNCTIONS may.
+ */
 export function startRedis(
-  { dir, ...config }: Record<string, string> = {},
+  { dir, functions = process.env.TEST_FUNCTIONS || 'allowed', ...config }: Record<string, string> = {},
   security?: RedisSecurity,
   variables?: NodeJS.ProcessEnv,
 ): Promise<TestRedis> {
@@ -143,6 +155,7 @@ export function startRedis(
   const lines = () => [
     ...Object.entries(directives).map(([name, value]) => `${name} ${value}`),
     ...secured,
+    ...functionLines(functions),
     ...bus(),
   ];
   return startServer(lines, [], security, dir, variables);

@@ -62,13 +62,18 @@ function topology(
 
 const hostsOf = (servers: TestRedis[]) => servers.map(({ port }) => `127.0.0.1:${port}`).join(',');
 
-/** A master, a replica and three Sentinels. */
+/** A master, a replica and three Sentinels. `overrides` are redis.conf directives for the first two. */
 export async function startSentinel(
   security?: RedisSecurity,
   variables?: NodeJS.ProcessEnv,
+  overrides: Record<string, string> = {},
 ): Promise<Topology> {
-  const master = await startRedis({}, security, variables);
-  const replica = await startRedis({ replicaof: `127.0.0.1 ${master.port}` }, security, variables);
+  const master = await startRedis(overrides, security, variables);
+  const replica = await startRedis(
+    { ...overrides, replicaof: `127.0.0.1 ${master.port}` },
+    security,
+    variables,
+  );
   await eventually(
     async () => field(await replica.client.info('replication'), 'master_link_status') === 'up',
   );
@@ -105,16 +110,22 @@ export async function startSentinel(
 
 const idOf = async ({ client }: TestRedis) => String(await client.cluster('MYID'));
 
+async function introduce({ client, port }: TestRedis, others: TestRedis[]): Promise<void> {
+  const [, bus] = (await client.config('GET', 'cluster-port')) as string[];
+  for (const other of others) await other.client.call('CLUSTER', 'MEET', '127.0.0.1', port, String(bus));
+}
+
+async function follow(master: TestRedis, { client }: TestRedis): Promise<void> {
+  const id = await idOf(master);
+  await eventually(() => client.cluster('REPLICATE', id));
+}
+
 /** Divides the slots among `masters`, and introduces all `servers` to each other. */
 async function formCluster(masters: TestRedis[], servers: TestRedis[]): Promise<void> {
   const firstSlot = (index: number) => Math.ceil((SLOTS * index) / masters.length);
   for (const [index, { client }] of masters.entries())
     await client.call('CLUSTER', 'ADDSLOTSRANGE', firstSlot(index), firstSlot(index + 1) - 1);
-  for (const [index, { client, port }] of servers.entries()) {
-    const [, bus] = (await client.config('GET', 'cluster-port')) as string[];
-    for (const other of servers.slice(0, index))
-      await other.client.call('CLUSTER', 'MEET', '127.0.0.1', port, String(bus));
-  }
+  for (const [index, server] of servers.entries()) await introduce(server, servers.slice(0, index));
 }
 
 /** A Redis Cluster without replicas, so a shard that is stopped stays down. */
@@ -157,12 +168,19 @@ export async function startShards(
   return shards;
 }
 
+export interface RedisCluster extends Topology {
+  /** Adds an empty master and its replica, and gives the master. It has no slots yet. */
+  addShard(): Promise<TestRedis>;
+  /** Takes away a master that has no slots, and its replica. */
+  removeShard(master: TestRedis): Promise<void>;
+}
+
 /** Three shards, each a master and a replica. `overrides` are redis.conf directives. */
 export async function startRedisCluster(
   security?: RedisSecurity,
   variables?: NodeJS.ProcessEnv,
   overrides: Record<string, string> = {},
-): Promise<Topology> {
+): Promise<RedisCluster> {
   const config = {
     'cluster-enabled': 'yes',
     'cluster-node-timeout': String(FAILURE_MS),
@@ -171,35 +189,59 @@ export async function startRedisCluster(
     'repl-ping-replica-period': '1',
     ...overrides,
   };
-  const servers = await Promise.all(range(1, 6).map(() => startRedis(config, security, variables)));
+  const start = () => startRedis(config, security, variables);
+  const servers = await Promise.all(range(1, 6).map(start));
   const [masters, replicas] = [servers.slice(0, 3), servers.slice(3)];
   await formCluster(masters, servers);
-  for (const [index, { client }] of replicas.entries()) {
-    const id = await idOf(masters[index] as TestRedis);
-    await eventually(() => client.cluster('REPLICATE', id));
-  }
+  for (const [index, replica] of replicas.entries()) await follow(masters[index] as TestRedis, replica);
   const sees = async ({ client }: TestRedis) => {
     const nodes = String(await client.cluster('NODES'));
     return (
       field(await client.cluster('INFO'), 'cluster_state') === 'ok' &&
-      nodes.match(/slave/g)?.length === 3 &&
-      !/fail/.test(nodes)
+      nodes.match(/slave/g)?.length === servers.length / 2 &&
+      nodes.match(/master/g)?.length === servers.length / 2 &&
+      !/fail|handshake/.test(nodes)
     );
   };
   const store = topology(`${urlStart('+cluster', security)}${hostsOf(servers)}`, servers, async () =>
     (await Promise.all(servers.map(sees))).every(Boolean),
   );
   await store.healthy();
-  return store;
+  return {
+    ...store,
+    async addShard() {
+      const shard = await Promise.all([start(), start()]);
+      for (const server of shard) {
+        await introduce(server, servers);
+        servers.push(server);
+      }
+      await follow(...shard);
+      await store.healthy();
+      return shard[0];
+    },
+    async removeShard(master) {
+      for (const leaving of [await store.replicaOf(master), master]) {
+        const id = await idOf(leaving);
+        servers.splice(servers.indexOf(leaving), 1);
+        for (const { client } of servers) await client.cluster('FORGET', id);
+        await leaving.kill();
+      }
+      await store.healthy();
+    },
+  };
 }
 
-/** Moves the slot of a key to the next master, as `redis-cli --cluster reshard` would. */
-export async function migrateSlot(store: Topology, key: string, security?: RedisSecurity): Promise<void> {
+/** Moves the slot of a key to the master `to`, or else to the next, as `redis-cli --cluster reshard` would. */
+export async function migrateSlot(
+  store: Topology,
+  key: string,
+  { to, security }: { to?: TestRedis; security?: RedisSecurity } = {},
+): Promise<void> {
   const masters = await store.masters();
   const slot = Number(await masters[0]?.client.cluster('KEYSLOT', key));
   const counts = await Promise.all(masters.map(({ client }) => client.cluster('COUNTKEYSINSLOT', slot)));
   const at = counts.findIndex((count) => count > 0);
-  const [source, target] = [masters[at], masters[(at + 1) % masters.length]];
+  const [source, target] = [masters[at], to ?? masters[(at + 1) % masters.length]];
   if (!source || !target) throw new Error(`No master has a key in the slot of ${key}`);
   const targetId = await idOf(target);
   await target.client.cluster('SETSLOT', slot, 'IMPORTING', await idOf(source));
