@@ -38,17 +38,11 @@ test.for(PACKAGES)('%s imports only from the layers below it', (name) => {
   expect(imported.filter((other) => !LAYERS.slice(0, layer).flat().includes(other))).toEqual([]);
 });
 
-/** These are left out of the next test until their circles are mended. Add none. */
-const PACKAGES_WITH_CIRCLES = ['cluster', 'store'];
-
-test.for(PACKAGES.filter((name) => !PACKAGES_WITH_CIRCLES.includes(name)))(
-  'the files and folders of %s depend one way',
-  (name) => {
-    const sources = sourcesOf(name);
-    expect(importsAmong(sources)).not.toEqual([]);
-    expect(circlesIn(sources)).toEqual({});
-  },
-);
+test.for(PACKAGES)('the files and folders of %s depend one way', (name) => {
+  const sources = sourcesOf(name);
+  expect(importsAmong(sources)).not.toEqual([]);
+  expect(circlesIn(sources)).toEqual({});
+});
 
 test.for([
   "import { a } from './a.js';",

@@ -1,16 +1,29 @@
-import { StoreUnavailable } from '@seriatim/store';
-import type { Cluster } from './cluster.js';
+import { type Lease, type Logger, type Store, StoreUnavailable } from '@seriatim/store';
+import type { ChangeLog } from './change-log.js';
+import type { Jobs } from './jobs.js';
+import type { Membership } from './membership.js';
+import { UnusedLibraries } from './unused-libraries.js';
 
 /** A shelf that was not used for one to two of these is let go. */
 const SHELF_LIFE_MS = 60_000;
 
-/** Work that no traffic waits for. The master schedules it as jobs, which any node may run. */
+/** The parts of the cluster that housekeeping uses. */
+interface Parts {
+  readonly store: Store;
+  readonly lease: Lease;
+  readonly membership: Membership;
+  readonly changes: ChangeLog;
+  readonly jobs: Jobs;
+  readonly log: Logger;
+}
+
+/** Work that no traffic waits for. The master schedules whatever is long as a job, which any node may run. */
 export class Housekeeping {
   private readonly crashTasks: (() => Promise<void>)[] = [];
   private hasSeenCrash = false;
 
   constructor(
-    private readonly cluster: Cluster,
+    private readonly cluster: Parts,
     private readonly changeLogLength = 10_000,
   ) {
     cluster.jobs.define('compact', () => cluster.changes.compact(changeLogLength));
@@ -29,7 +42,9 @@ export class Housekeeping {
   }
 
   start(): void {
-    const { lease, changes, log } = this.cluster;
+    const { store, lease, membership, changes, log } = this.cluster;
+    const libraries = new UnusedLibraries(store.libraries, membership);
+    lease.repeat(lease.timeoutMs, () => libraries.tend());
     lease.repeat(SHELF_LIFE_MS, async () => changes.replica.letUnusedGo());
     lease.repeat(lease.timeoutMs, () =>
       this.schedule().catch((error: Error) => {

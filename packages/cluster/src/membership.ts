@@ -43,6 +43,10 @@ export function reportOf(member: Member): Partial<Record<string, number>> {
   return parseStored(member.report, `the report of ${member.id}`);
 }
 
+/** The marks of the libraries of Lua that a member uses. A node of the first release names none, and uses none. */
+export const librariesOf = (member: Member): string[] =>
+  (reportOf(member) as { libraries?: string[] }).libraries ?? [];
+
 /** Keeps this incarnation's lease, and learns who else has one. */
 export class Membership {
   readonly periodMs: number;
@@ -165,6 +169,7 @@ export class Membership {
       ...this.vitals.report,
       revision: this.revision(),
       format: this.store.format.newest,
+      libraries: this.store.libraries.marks,
       faults: faults.length > 0 ? faults : undefined,
     });
   }

@@ -37,7 +37,7 @@ const KNOWN: [RegExp, what: string, over: string][] = [
 const NO_CONNECTION = /Stream isn't writeable|Cluster isn't ready|max retries per request|^MOVED /;
 /** What ioredis puts before Redis's words, and Redis after them. */
 const WRAPPING =
-  /^Too many Cluster redirections.*Last error: (\w*Error: )?| script: [\da-f]{40}.*$|, with args beginning with.*$/gs;
+  /^Too many Cluster redirections.*Last error: (\w*Error: )?| script: ([\da-f]{40}|\w+, on ).*$|, with args beginning with.*$/gs;
 
 export function causeOf(error: Error): Cause {
   const detail = error.message.replace(WRAPPING, '').trim();

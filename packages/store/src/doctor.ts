@@ -4,8 +4,9 @@ import type { Address } from './address.js';
 import { causeOf, UNREACHABLE } from './causes.js';
 import { evicts, FIRST_FORMAT, FORMAT, FORMAT_KEY, type Info, isTooOld, readInfo } from './checks.js';
 import { type Connection, connect, nameOf, serversOf } from './connection.js';
+import { librariesOn } from './libraries.js';
 import { limits } from './limits.js';
-import { isReply } from './replies.js';
+import { isPassing, isReply } from './replies.js';
 import type { StoreOptions } from './store.js';
 
 export interface Finding {
@@ -119,6 +120,36 @@ async function replicas(server: Redis, info: Info, wanted: number, canFailOver: 
   return ok(found);
 }
 
+const ABSENT = 'seriatim_doctor';
+const ALLOW_FUNCTIONS =
+  'Allow FCALL and FUNCTION: ACL SETUSER name +fcall +function. Take them out of any rename-command, or ask your provider.';
+
+/** Sends a command that changes nothing, because Redis answers it with `expected`. Fails with any other error. */
+const tryOut = (server: Redis, expected: RegExp, command: string, ...args: string[]) =>
+  server
+    .call(command, ...args)
+    .catch((error: Error) => expected.test(error.message) || Promise.reject(error));
+
+async function functions(server: Redis): Promise<Judged> {
+  let consequence = 'nodes use EVAL, which is slower';
+  try {
+    await tryOut(server, /Function not found/, 'fcall', ABSENT, '0');
+    await tryOut(server, /No functions registered/, 'function', 'load', `#!lua name=${ABSENT}\n`);
+    consequence = 'the libraries of earlier versions are never deleted';
+    await tryOut(server, /Library not found/, 'function', 'delete', ABSENT);
+    const { length } = await librariesOn(server);
+    if (length === 0) return ok('allowed, and no node has loaded a library yet');
+    return ok(`in use, with ${length} ${length === 1 ? 'library' : 'libraries'} loaded`);
+  } catch (caught) {
+    const error = caught as Error;
+    if (!isReply(error)) throw error;
+    const { detail } = causeOf(error);
+    return isPassing(error)
+      ? warning(`refused for now (${detail}), so nodes use EVAL meanwhile`, mendFor(error))
+      : warning(`forbidden (${detail}), so ${consequence}`, ALLOW_FUNCTIONS);
+  }
+}
+
 async function examineServer(server: Redis, address: Address, wanted: number): Promise<[string, Judged][]> {
   const info = await readInfo(server);
   const [version, policy] = [
@@ -142,6 +173,7 @@ async function examineServer(server: Redis, address: Address, wanted: number): P
       'replicas',
       await replicas(server, info, wanted, address.kind === 'sentinel' || address.kind === 'cluster'),
     ],
+    ['functions', await functions(server)],
   ];
 }
 

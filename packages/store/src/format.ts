@@ -1,7 +1,9 @@
+import type { Logger } from 'pino';
 import { FIRST_FORMAT, FORMAT, FORMAT_KEY, inTime } from './checks.js';
 import { SetupError, StoreUnavailable } from './errors.js';
+import type { Arguments } from './functions.js';
 import { Script } from './script.js';
-import type { Store } from './store.js';
+import type { Slot } from './slot.js';
 
 const script = Script.read(new URL('../lua/', import.meta.url), 'format');
 
@@ -11,12 +13,19 @@ const script = Script.read(new URL('../lua/', import.meta.url), 'format');
  */
 const COPY_KEY = 'seriatim:{members}:format';
 
+/** What the record needs of the store. */
+interface Runner {
+  readonly isCluster: boolean;
+  readonly log: Logger;
+  run(script: Script, slot: Pick<Slot, 'keys' | 'stateKey'>, args: Arguments): Promise<unknown>;
+}
+
 /** Redis's record of which layout its data has. */
 export class FormatRecord {
   private wasSeen = false;
 
   constructor(
-    private readonly store: Store,
+    private readonly store: Runner,
     private readonly label: string,
     /** The newest that this node reads. */
     readonly newest = FORMAT,

@@ -1,26 +1,37 @@
 import type { Logger } from 'pino';
 import { Bundle } from './bundle.js';
+import { causeOf } from './causes.js';
 import type { Connection } from './connection.js';
 import { limits } from './limits.js';
-import { isRaisedInScript, isReply, isStateOfServer } from './replies.js';
+import { isMissingFunction, isPassing, isRefusal } from './replies.js';
 import type { Script } from './script.js';
 import type { Servers } from './servers.js';
 
 export type Arguments = readonly (string | number | Buffer)[];
 
-const isMissing = ({ message }: Error) => /^ERR Function not found/.test(message);
-const isFull = ({ message }: Error) => message.startsWith('OOM');
+/** Says why a function did not begin to run. Its call can therefore be made again. */
+class NotRun {
+  constructor(readonly error: Error) {}
+}
 
-/** Services word this in many ways, so it is any refusal that neither our code nor the server's state explains. */
-const isForbidden = (error: Error) =>
-  isReply(error) &&
-  !isRaisedInScript(error) &&
-  (error.message.startsWith('NOPERM') || !isStateOfServer(error));
+/** A server's calls are made with EVAL until this time. */
+interface Pause {
+  until: number;
+  isLogged: boolean;
+}
 
-/** Runs Lua: a bundle as a Redis Function wherever that works, and otherwise with EVAL. */
+/**
+ * Runs Lua: a bundle as a Redis Function wherever that works, and otherwise with EVAL.
+ *
+ * A Redis that is full, cannot save or lacks replicas refuses a library, and any function that might write. It
+ * refuses a script only at a write, and lua/memory.lua depends on that. So whatever keeps a function from
+ * running, the call is made with EVAL, and the caller gets the answer to that.
+ */
 export class Functions {
-  /** When each server that forbids functions is next asked. */
-  private readonly forbiddenUntil = new Map<string, number>();
+  /** The libraries of the bundles that this node has run. */
+  readonly used = new Set<string>();
+  /** By server. */
+  private readonly pauses = new Map<string, Pause>();
   /** By server and library. */
   private readonly loading = new Map<string, Promise<unknown>>();
 
@@ -30,26 +41,34 @@ export class Functions {
     private readonly log: Logger,
   ) {}
 
-  /** Redis's reply, with its strings as buffers. Only a call that did not run is made a second time. */
+  /** Redis's reply, with its strings as buffers. */
   async run(script: Script, keys: readonly string[], args: Arguments): Promise<unknown> {
-    const server = this.servers.holderOf(keys[0] ?? '');
-    if (!(script instanceof Bundle) || performance.now() < (this.forbiddenUntil.get(server) ?? 0))
-      return this.evaluate(script, keys, args);
-    const call = () => this.redis.callBuffer('fcall', [script.functionName, keys.length, ...keys, ...args]);
-    try {
-      return await call().catch((error: Error) => {
-        if (!isMissing(error)) throw error;
-        return this.load(script, server, keys[0] ?? '').then(call);
-      });
-    } catch (caught) {
-      const error = caught as Error;
-      // A full Redis neither loads a function nor runs one that writes (see lua/memory.lua).
-      if (!isFull(error) && !isMissing(error)) {
-        if (!isForbidden(error)) throw error;
-        this.noteForbidden(server, error);
-      }
-      return this.evaluate(script, keys, args);
-    }
+    if (!(script instanceof Bundle)) return this.evaluate(script, keys, args);
+    this.used.add(script.functionName);
+    const [key = ''] = keys;
+    if (this.isPaused(key)) return this.evaluate(script, keys, args);
+
+    let reply = await this.call(script, keys, args);
+    if (reply instanceof NotRun && isMissingFunction(reply.error) && !this.isPaused(key))
+      reply = (await this.load(script, key)) ?? (await this.call(script, keys, args));
+    if (!(reply instanceof NotRun)) return reply;
+
+    const { error } = reply;
+    const server = this.servers.holderOf(key);
+    this.pause(server, limits.functionsPauseMs);
+    // At this answer ioredis has closed the connection, to look for the new master.
+    if (error.message.startsWith('READONLY') && !this.redis.isCluster) throw error;
+    const evaluated = await this.evaluate(script, keys, args);
+    // Services forbid functions in words of their own. The proof is that the same call is taken as a script.
+    if (!isPassing(error)) this.noteForbidden(server, error);
+    return evaluated;
+  }
+
+  /** Resolves with the reply, or with a `NotRun`. */
+  private call({ functionName }: Bundle, keys: readonly string[], args: Arguments): Promise<unknown> {
+    return this.redis
+      .callBuffer('fcall', [functionName, keys.length, ...keys, ...args])
+      .catch((error: Error) => (isRefusal(error) ? new NotRun(error) : Promise.reject(error)));
   }
 
   private evaluate(script: Script, keys: readonly string[], args: Arguments): Promise<unknown> {
@@ -60,20 +79,48 @@ export class Functions {
     });
   }
 
-  private load({ functionName, library }: Bundle, server: string, key: string): Promise<unknown> {
-    const id = `${server} ${functionName}`;
-    const loading =
-      this.loading.get(id) ??
-      Promise.resolve(this.servers.connectionFor(key)?.call('function', 'load', 'replace', library)).finally(
-        () => this.loading.delete(id),
-      );
-    this.loading.set(id, loading);
-    return loading;
+  /** Loads a library on the master of a key. Calls that miss it at the same time share one load. */
+  private async load({ functionName, library }: Bundle, key: string): Promise<NotRun | undefined> {
+    const id = `${this.servers.holderOf(key)} ${functionName}`;
+    try {
+      let loading = this.loading.get(id);
+      if (!loading) {
+        const master = this.servers.connectionFor(key);
+        if (!master) throw new Error('Connection is closed.');
+        loading = master.call('function', 'load', 'replace', library).finally(() => this.loading.delete(id));
+        this.loading.set(id, loading);
+      }
+      await loading;
+      return undefined;
+    } catch (error) {
+      return new NotRun(error as Error);
+    }
   }
 
-  private noteForbidden(server: string, { message }: Error): void {
-    if (!this.forbiddenUntil.has(server))
-      this.log.info({ server, cause: message }, 'Redis forbids functions, so EVAL is used, which is slower');
-    this.forbiddenUntil.set(server, performance.now() + limits.functionsRetryMs);
+  private isPaused(key: string): boolean {
+    if (this.pauses.size === 0) return false;
+    return performance.now() < (this.pauses.get(this.servers.holderOf(key))?.until ?? 0);
+  }
+
+  private pause(server: string, ms: number): Pause {
+    const { pauses } = this;
+    let pause = pauses.get(server);
+    if (!pause) {
+      // A cluster's servers come and go, so each new one clears out those that have gone.
+      const masters = this.servers.masters();
+      for (const known of pauses.keys()) if (!masters.has(known)) pauses.delete(known);
+      pause = { until: 0, isLogged: false };
+      pauses.set(server, pause);
+    }
+    pause.until = Math.max(pause.until, performance.now() + ms);
+    return pause;
+  }
+
+  private noteForbidden(server: string, error: Error): void {
+    const pause = this.pause(server, limits.functionsRetryMs);
+    if (pause.isLogged) return;
+    pause.isLogged = true;
+    const cause = causeOf(error).detail;
+    this.log.info({ server, cause }, 'Redis forbids functions, so EVAL is used, which is slower');
   }
 }

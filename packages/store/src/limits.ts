@@ -19,6 +19,8 @@ export const limits = {
   retryMs: 50,
   /** How long the marks of a write that was cut short are kept, in case it is repeated. */
   onceMs: 7 * 24 * 60 * 60 * 1000,
+  /** How long EVAL is used on a server that has refused a function for a reason that passes, such as being full. */
+  functionsPauseMs: 1000,
   /** How often a server that forbids functions is asked again. */
   functionsRetryMs: 60_000,
   connectMs: 3000,

@@ -2,7 +2,9 @@ import { ScriptError, StoreUnavailable } from './errors.js';
 import type { Script } from './script.js';
 
 /** Redis adds the script's place to every error that is raised while a script runs or is compiled. */
-const RAISED_IN_SCRIPT = /user_(script|function):\d+/;
+const RAISED_IN_SCRIPT = /user_(script|function):\d+| script: \w+, on |^ERR Error running script/;
+/** This answer quotes the call's arguments, which may be any text. */
+const UNKNOWN_COMMAND = /^ERR unknown command/;
 const DAMAGED_DATA = /^(ERR )?WRONGTYPE\b/;
 
 /**
@@ -17,12 +19,31 @@ const STATE_OF_SERVER = [
   /^ERR Script killed by user/,
 ];
 
+/** Other answers that say nothing of the command that they refuse. */
+const STATE_OF_CONNECTION = /^(NOAUTH|WRONGPASS|MOVED|ASK)\b|^ERR max number of clients/;
+/** A load that a busy machine held up, and a library that was deleted a moment ago or loaded on another server. */
+const STATE_OF_LIBRARY = /FUNCTION LOAD timeout|^ERR (Function|Library) not found/;
+
 /** Redis answered, and its answer was an error. */
 export const isReply = (error: Error) => error.name === 'ReplyError';
 
-export const isRaisedInScript = ({ message }: Error) => RAISED_IN_SCRIPT.test(message);
+const isRaisedInScript = ({ message }: Error) =>
+  RAISED_IN_SCRIPT.test(message) && !UNKNOWN_COMMAND.test(message);
 
-export const isStateOfServer = ({ message }: Error) => STATE_OF_SERVER.some((state) => state.test(message));
+const isStateOfServer = ({ message }: Error) => STATE_OF_SERVER.some((state) => state.test(message));
+
+/** Redis turned a call away before any of its Lua ran. */
+export const isRefusal = (error: Error) =>
+  isReply(error) && !isRaisedInScript(error) && !DAMAGED_DATA.test(error.message);
+
+export const isMissingFunction = ({ message }: Error) => message.startsWith('ERR Function not found');
+
+/** A command failed for a reason that passes, and not because the server or the user's rights forbid it. */
+export function isPassing(error: Error): boolean {
+  const { message } = error;
+  if (!isReply(error) || STATE_OF_CONNECTION.test(message) || STATE_OF_LIBRARY.test(message)) return true;
+  return isStateOfServer(error) && !message.startsWith('NOPERM');
+}
 
 function isOurFault(error: Error): boolean {
   if (!isReply(error)) return false;

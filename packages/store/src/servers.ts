@@ -46,6 +46,12 @@ export class Servers {
     return this.redis instanceof Cluster ? this.named(this.holderOf(key)) : this.redis;
   }
 
+  /** The connection to each master, by its name. */
+  masters(): Map<string, Redis> {
+    const { redis, label } = this;
+    return new Map(serversOf(redis).map((server) => [redis.isCluster ? nameOf(server) : label, server]));
+  }
+
   isSilent(server: string): boolean {
     return this.silent.has(server);
   }

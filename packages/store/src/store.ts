@@ -14,6 +14,7 @@ import {
 import { SetupError, StoreUnavailable } from './errors.js';
 import { FormatRecord } from './format.js';
 import { type Arguments, Functions } from './functions.js';
+import { Libraries } from './libraries.js';
 import { pack, unpack } from './pack.js';
 import { Replication } from './replication.js';
 import { classify } from './replies.js';
@@ -48,6 +49,7 @@ export class Store {
   private readonly subscriber: Subscriber;
   private readonly replication: Replication | undefined;
   readonly format: FormatRecord;
+  readonly libraries: Libraries;
   readonly log: Logger;
 
   private constructor(
@@ -58,6 +60,7 @@ export class Store {
     this.log = log;
     this.servers = new Servers(redis, address.label, log);
     this.functions = new Functions(redis, this.servers, log);
+    this.libraries = new Libraries(this.servers, this.functions.used, log);
     this.format = new FormatRecord(this, address.label, newestFormat);
     this.replication = replicas > 0 ? new Replication(this.servers, replicas) : undefined;
     const socketTimeout = redis.isCluster ? Math.min(silenceMs, SUBSCRIBER_SILENCE_MS) : silenceMs;
