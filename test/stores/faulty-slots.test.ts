@@ -120,7 +120,8 @@ test('a change of settings mends a partition whose deadlines fail under the old 
 
   const corrected = { topics: [destination.topic('#')], ...NUMBERED };
   expect((await a.api('PUT', destination.path, corrected)).status).toBe(200);
-  expect((await publish(a, destination, 'k', { n: 1 })).status).toBe(200);
+  // A retry under the old settings may have been under way. The partition then waits out one more backoff.
+  await eventually(async () => expect((await publish(a, destination, 'k', { n: 1 })).status).toBe(200));
   expect(await (await subscribe(b, destination.filter())).numbers(2)).toEqual([1, 2]);
   await a.api('DELETE', `${destination.path}?force=true`);
 });

@@ -27,6 +27,8 @@ const KEYS_PER_NODE = 3;
 /** A key's messages that are published without waiting in between. */
 const BURST = 3;
 const PAUSE_MS = 100;
+/** Publishers wait while consumers are this far behind, or a busy machine would gather more than it can drain. */
+const MOST_BEHIND = 150;
 const WORK_MS = 2;
 const PROGRESS_MS = 60_000;
 
@@ -204,7 +206,8 @@ async function keepPublishing(flow, publish, index, isOver) {
     await Promise.all(keys.flatMap((key) => publish(key, range(last - BURST + 1, last))));
     for (const key of keys) flow.last.set(key, last);
     count();
-    await sleep(PAUSE_MS);
+    do await sleep(PAUSE_MS);
+    while (!isOver() && flow.checkers.some(({ faults }) => faults.lost > MOST_BEHIND));
   }
 }
 
