@@ -1,12 +1,13 @@
 import { parseArgs } from 'node:util';
-import { Random } from '@seriatim/testkit';
+import { FUNCTIONS, Random } from '@seriatim/testkit';
 import { VIOLATIONS } from './checker.js';
 import { type Outcome, runOn } from './run.js';
-import { STORES, type StoreKind } from './world.js';
+import { type Setup, STORES, type StoreKind } from './world.js';
 
 const FLAGS = {
   seed: { type: 'string', default: String(Date.now() % 1_000_000) },
   stores: { type: 'string', default: STORES.join(',') },
+  functions: { type: 'string', default: FUNCTIONS.join(',') },
   faults: { type: 'string', default: '0' },
   messages: { type: 'string', default: '0' },
   rate: { type: 'string', default: '3000' },
@@ -15,14 +16,15 @@ const FLAGS = {
   help: { type: 'boolean', default: false },
 } as const;
 
-const USAGE = `Usage: npm run chaos -- [flags]. By default, each fault once on each store.
-  --seed N       picks the faults' order and their targets
-  --stores LIST  of ${STORES.join(', ')}
-  --faults N     at least this many in all
-  --messages N   at least this many acknowledged in all
-  --rate N       messages offered each second (${FLAGS.rate.default})
-  --only TEXT    only the faults whose names match
-  --overlap N    how often two or three faults come at once, in percent (${FLAGS.overlap.default})`;
+const USAGE = `Usage: npm run chaos -- [flags]. By default, each fault once on each store, with Redis Functions and without.
+  --seed N          picks the faults' order and their targets
+  --stores LIST     of ${STORES.join(', ')}
+  --functions LIST  of ${FUNCTIONS.join(', ')}
+  --faults N        at least this many in all
+  --messages N      at least this many acknowledged in all
+  --rate N          messages offered each second (${FLAGS.rate.default})
+  --only TEXT       only the faults whose names match
+  --overlap N       how often two or three faults come at once, in percent (${FLAGS.overlap.default})`;
 
 const row = (cells: (string | number)[]) =>
   `| ${cells.map((cell) => cell.toLocaleString('en')).join(' | ')} |`;
@@ -68,17 +70,21 @@ async function main(): Promise<void> {
   const stores = values.stores.split(',') as StoreKind[];
   if (!stores.every((store) => STORES.includes(store)))
     throw new Error(`--stores must be among ${STORES.join(', ')}`);
+  const ways = values.functions.split(',') as Setup['functions'][];
+  if (!ways.every((way) => FUNCTIONS.includes(way)))
+    throw new Error(`--functions must be among ${FUNCTIONS.join(', ')}`);
+  const setups = stores.flatMap((store) => ways.map((functions) => ({ store, functions })));
   const plan = {
-    faults: number('faults') / stores.length,
-    messages: number('messages') / stores.length,
+    faults: number('faults') / setups.length,
+    messages: number('messages') / setups.length,
     perSecond: number('rate'),
     overlap: number('overlap') / 100,
     only: new RegExp(values.only),
   };
   console.log(`Seed ${number('seed')}`);
   const outcomes: Outcome[] = [];
-  for (const store of stores)
-    outcomes.push(await runOn(store, plan, new Random(number('seed')), console.log));
+  for (const setup of setups)
+    outcomes.push(await runOn(setup, plan, new Random(number('seed')), console.log));
   console.log(`\n${report(outcomes)}`);
   const problems = outcomes.flatMap(({ store, verdict, undrained }) =>
     [...verdict.examples, ...undrained.map((what) => `not drained: ${what}`)].map(

@@ -1,6 +1,6 @@
 // The faults of Redis's servers.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { eventually, migrateSlot, type TestRedis, type Topology } from '@seriatim/testkit';
+import { eventually, migrateSlot, type RedisCluster, type TestRedis, type Topology } from '@seriatim/testkit';
 import { loseShard } from './dead-shard.js';
 import { type Fault, LONG_MS } from './fault.js';
 import { STORES, type World } from './world.js';
@@ -41,6 +41,29 @@ async function withFullDisk(
   world.disk.free(master);
 }
 
+/** The state keys of some slots: one of any kind, and four of those that the load keeps busy. */
+async function pickSlots(world: World): Promise<string[]> {
+  const found = await Promise.all(
+    (await world.masters()).map(({ client }) => client.keys('seriatim:*:state')),
+  );
+  const keys = found.flat().sort();
+  const busy = keys.filter((key) => !key.includes('sessions'));
+  return [world.pick(keys), ...world.random.shuffle(busy).slice(0, 4)];
+}
+
+/** A new shard has none of the nodes' Lua. It leaves again, so that a long run does not gather servers. */
+const addShard: Fault['cause'] = async (world, load) => {
+  const cluster = world.topology as RedisCluster;
+  const keys = new Set(await pickSlots(world));
+  const masters = await world.masters();
+  const shard = await cluster.addShard();
+  for (const key of keys) await migrateSlot(cluster, key, { to: shard });
+  await sleep(LONG_MS);
+  await load.flowing();
+  for (const key of keys) await migrateSlot(cluster, key, { to: world.pick(masters) });
+  await cluster.removeShard(shard);
+};
+
 export const REDIS_FAULTS: Fault[] = [
   {
     name: 'SCRIPT FLUSH',
@@ -48,6 +71,15 @@ export const REDIS_FAULTS: Fault[] = [
     uses: ['redis'],
     async cause(world) {
       for (const { client } of await world.masters()) await client.script('FLUSH');
+    },
+  },
+  {
+    name: 'FUNCTION FLUSH',
+    stores: STORES,
+    needsFunctions: true,
+    uses: ['redis'],
+    async cause(world) {
+      for (const { client } of await world.masters()) await client.call('FUNCTION', 'FLUSH');
     },
   },
   {
@@ -79,19 +111,13 @@ export const REDIS_FAULTS: Fault[] = [
   },
   { name: 'a shard fails over to a lagging replica', stores: ['cluster'], uses: ['redis'], cause: failOver },
   { name: 'a shard stays down', stores: ['cluster'], uses: ['redis'], cause: loseShard },
+  { name: 'a new shard gets slots, and leaves', stores: ['cluster'], uses: ['redis'], cause: addShard },
   {
     name: 'slots migrate',
     stores: ['cluster'],
     uses: ['redis'],
     async cause(world) {
-      const keys = (
-        await Promise.all((await world.masters()).map(({ client }) => client.keys('seriatim:*:state')))
-      )
-        .flat()
-        .sort();
-      const busy = keys.filter((key) => !key.includes('sessions'));
-      for (const key of [world.pick(keys), ...world.random.shuffle(busy).slice(0, 4)])
-        await migrateSlot(world.topology as Topology, key);
+      for (const key of await pickSlots(world)) await migrateSlot(world.topology as Topology, key);
     },
   },
   {

@@ -4,7 +4,7 @@ import type { Verdict } from './checker.js';
 import type { Fault } from './fault.js';
 import { FAULTS } from './faults.js';
 import { Load } from './load.js';
-import { type StoreKind, World } from './world.js';
+import { nameOf, type Setup, World } from './world.js';
 
 export interface Plan {
   /** At least this many, and each kind at least once. */
@@ -19,7 +19,8 @@ export interface Plan {
 }
 
 export interface Outcome {
-  store: StoreKind;
+  /** The name of its set-up. */
+  store: string;
   verdict: Verdict;
   undrained: string[];
   /** For each fault, or faults that overlapped, the longest that any key stood still. */
@@ -41,6 +42,20 @@ function logsOf({ history }: World): string {
     .slice(-15)
     .map((line) => JSON.stringify(line))
     .join('\n');
+}
+
+const fits = ({ stores, needsFunctions }: Fault, { store, functions }: Setup) =>
+  stores.includes(store) && (functions === 'allowed' || !needsFunctions);
+
+/** Fails if the nodes ran their Lua in the other way than the run is meant to try. */
+function checkFunctions(world: World, { functions }: Setup): void {
+  const isForbidden = world.history.some(({ logs }) =>
+    logs.some(({ msg }) => msg?.includes('forbids functions')),
+  );
+  if (isForbidden !== (functions === 'forbidden'))
+    throw new Error(
+      `Functions are ${functions}, and ${isForbidden ? 'a' : 'no'} node took them for forbidden`,
+    );
 }
 
 /** Takes up to `count` faults that can overlap out of a round. */
@@ -70,15 +85,16 @@ async function endure(faults: Fault[], world: World, load: Load): Promise<number
 
 /** Causes faults in a seeded order, alone or a few at once, each time after the last have healed. The timing is the machine's. */
 export function runOn(
-  store: StoreKind,
+  setup: Setup,
   plan: Plan,
   random: Random,
   say: (line: string) => void,
 ): Promise<Outcome> {
   return scoped(async () => {
-    const kinds = FAULTS.filter(({ stores, name }) => stores.includes(store) && plan.only.test(name));
+    const store = nameOf(setup);
+    const kinds = FAULTS.filter((fault) => fits(fault, setup) && plan.only.test(fault.name));
     const world = await World.start(
-      store,
+      setup,
       random,
       kinds.flatMap(({ uses = [] }) => uses),
     );
@@ -111,6 +127,7 @@ export function runOn(
     const { verdict } = load.checker;
     load.stop();
     await Promise.all(world.nodes.map((node) => node.stop()));
+    checkFunctions(world, setup);
     return { store, verdict, undrained, stalls, calmMs };
   });
 }

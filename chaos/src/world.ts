@@ -3,6 +3,7 @@ import {
   createMovableClock,
   eventually,
   type FillableDisk,
+  type FUNCTIONS,
   type MovableClock,
   type Random,
   type Relay,
@@ -19,6 +20,15 @@ import {
 
 export const STORES = ['single', 'sentinel', 'cluster'] as const;
 export type StoreKind = (typeof STORES)[number];
+
+/** What one run is on. */
+export interface Setup {
+  store: StoreKind;
+  functions: (typeof FUNCTIONS)[number];
+}
+
+export const nameOf = ({ store, functions }: Setup) =>
+  functions === 'allowed' ? store : `${store}, no functions`;
 
 export const NODE_TIMEOUT_MS = 1500;
 const NODES = 3;
@@ -38,9 +48,9 @@ function variablesOf({ clock, disk }: Preloads): NodeJS.ProcessEnv {
   return libraries.length > 0 ? { ...clock?.env, LD_PRELOAD: libraries.join(':') } : {};
 }
 
-function startTopology(kind: StoreKind, variables: NodeJS.ProcessEnv): Promise<Topology> {
-  if (kind === 'sentinel') return startSentinel(undefined, variables);
-  return startRedisCluster(undefined, variables, { 'cluster-require-full-coverage': 'no' });
+function startTopology({ store, functions }: Setup, variables: NodeJS.ProcessEnv): Promise<Topology> {
+  if (store === 'sentinel') return startSentinel(undefined, variables, { functions });
+  return startRedisCluster(undefined, variables, { functions, 'cluster-require-full-coverage': 'no' });
 }
 
 /** A store and three nodes. With a single Redis, each node reaches it through a relay that a fault can break. */
@@ -59,14 +69,15 @@ export class World {
     private readonly preloads: Preloads,
   ) {}
 
-  static async start(kind: StoreKind, random: Random, parts: Part[]): Promise<World> {
+  static async start(setup: Setup, random: Random, parts: Part[]): Promise<World> {
     const preloads = {
       clock: parts.includes('clock') ? createMovableClock() : undefined,
       disk: parts.includes('disk') ? createFillableDisk() : undefined,
     };
     const variables = variablesOf(preloads);
-    const single = kind === 'single' ? await startRedis({}, undefined, variables) : undefined;
-    const topology = single ? undefined : await startTopology(kind, variables);
+    const { store, functions } = setup;
+    const single = store === 'single' ? await startRedis({ functions }, undefined, variables) : undefined;
+    const topology = single ? undefined : await startTopology(setup, variables);
     const relays = single ? await Promise.all(range(1, NODES).map(() => startRelay(single))) : [];
     const world = new World(random, topology, single, relays, preloads);
     await Promise.all(range(0, NODES - 1).map((index) => world.startNode(index)));
