@@ -28,7 +28,9 @@ export class Nodes {
   /** The routes that were called, such as `POST /ack`. */
   called = new Set();
 
-  constructor(connectors) {
+  /** `redisConfig` is passed to `startRedis`. */
+  constructor(connectors, redisConfig = {}) {
+    this.redisConfig = redisConfig;
     this.settings = {
       ...connectors.nodeSettings,
       webhookSecret: `whsec_${randomBytes(32).toString('base64')}`,
@@ -38,7 +40,7 @@ export class Nodes {
   async restart() {
     await Promise.all((this.all ?? []).map(({ program }) => program.end('SIGKILL')));
     await this.redis?.stop();
-    this.redis = await startRedis({ appendfsync: 'no' });
+    this.redis = await startRedis({ appendfsync: 'no', ...this.redisConfig });
     this.all = await Promise.all([start(this.redis, this.settings), start(this.redis, this.settings)]);
     return this;
   }

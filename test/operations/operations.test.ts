@@ -1,7 +1,8 @@
 // Random operations on two real nodes. A new setting goes into settings.ts, and a new call into operations.ts.
 //   OPERATIONS_MINUTES=20 npm test -- test/operations      searches for that long
 //   TEST_SEED=7 npm test -- test/operations                starts with the run that printed that seed
-//   OPERATIONS_FILE=list.json npm test -- test/operations  makes one run, of a list that a failure printed
+//   OPERATIONS_FILE=list.json npm test -- test/operations  runs a list that a failure printed, with functions and without
+// A run with an odd seed is on a Redis that forbids functions.
 // A seed fixes the operations, but not their timing, so a race may need several tries.
 import { readFileSync } from 'node:fs';
 import { seededRandom } from '@seriatim/testkit/vitest';
@@ -23,7 +24,10 @@ const shrinkMs = OPERATIONS_MINUTES ? 180_000 : 60_000;
 const LAST_RUN_MS = 180_000;
 
 const connectors = await startConnectors();
-const nodes = await new Nodes(connectors).restart();
+const bothWays = await Promise.all(
+  [{}, { functions: 'forbidden' }].map((redisConfig) => new Nodes(connectors, redisConfig).restart()),
+);
+const [nodes] = bothWays;
 const { paths } = (await nodes.call(0, 'GET /openapi.json')).body;
 
 test('every setting, and each of its choices, is generated or left out for a reason', () => {
@@ -57,8 +61,8 @@ test('random operations break no node or partition, lose nothing, keep order, an
   timeout: searchMs + shrinkMs + LAST_RUN_MS,
 }, async () => {
   const totals = {};
-  async function attempt(operations) {
-    const run = await tryOperations(nodes, connectors, operations);
+  async function attempt(operations, seed) {
+    const run = await tryOperations(bothWays[seed % 2], connectors, operations);
     const counts = [{ runs: 1, operations: operations.length, published: run.messages.size }];
     for (const { deliveries, counters } of Object.values(run.destinations))
       counts.push({ delivered: deliveries.length, ...counters });
@@ -68,8 +72,10 @@ test('random operations break no node or partition, lose nothing, keep order, an
   }
   try {
     if (!OPERATIONS_FILE) return await search(seededRandom().seed, attempt, { searchMs, shrinkMs });
-    const { failure } = await attempt(JSON.parse(readFileSync(OPERATIONS_FILE, 'utf8')));
-    if (failure) throw failure;
+    for (const way of bothWays.keys()) {
+      const { failure } = await attempt(JSON.parse(readFileSync(OPERATIONS_FILE, 'utf8')), way);
+      if (failure) throw failure;
+    }
   } finally {
     console.log(
       Object.entries(totals)

@@ -12,7 +12,7 @@ async function trySeed(seed, attempt, shrinkMs) {
   let endsAt = Infinity;
   const property = fc.asyncProperty(scenario, async (operations) => {
     if (performance.now() > endsAt) return true;
-    const { failure } = await attempt(operations);
+    const { failure } = await attempt(operations, seed);
     if (!failure || (smallest && kindOf(failure) !== kindOf(smallest.failure))) return true;
     if (!smallest) {
       console.log(`Shrinking the failure of TEST_SEED=${seed}: ${kindOf(failure)}`);
