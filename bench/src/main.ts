@@ -3,6 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { scoped } from '@seriatim/testkit';
 import { type Build, findBuild, THIS_BUILD } from './brokers/seriatim.js';
+import { measureCluster } from './cases/cluster.js';
 import { describeFailover } from './cases/failover.js';
 import { describeGoals } from './cases/goals.js';
 import { describeGrowth } from './cases/growth.js';
@@ -12,7 +13,9 @@ import { type Comparison, compare } from './compare.js';
 import { type Options, readOptions, USAGE } from './options.js';
 import { describeBuilds } from './report/builds.js';
 import { drawChart } from './report/chart.js';
+import { describeCluster, describeSizing } from './report/cluster.js';
 import { describeComparisons } from './report/comparisons.js';
+import { describePool, poolEntries } from './report/pool.js';
 
 const print = (heading: string, body: string) => console.log(`\n## ${heading}\n\n${body}`);
 
@@ -22,11 +25,20 @@ async function runWorkloads(options: Options, builds: Build[]): Promise<void> {
     const peers = workload.peers.flatMap((name) => options.peers.get(name) ?? []);
     comparisons.push(await scoped(() => compare(workload, builds, peers, options.plan)));
   }
+  const pool = poolEntries(comparisons);
+  if (pool.length > 0) print('The pool', describePool(pool));
   print('Every shape', describeComparisons(comparisons));
   if (builds.length > 1) print('Against other builds', describeBuilds(comparisons));
   if (options.chart) writeFileSync(options.chart, drawChart(comparisons));
   if (options.workloads.some(({ perSecond }) => perSecond))
     console.log(`\n${await scoped(describeRoundTrips)}`);
+}
+
+async function runCluster(options: Options, builds: Build[]): Promise<void> {
+  const comparisons = await measureCluster(builds, options.plan);
+  print('On a Redis Cluster', describeCluster(comparisons));
+  if (builds.length > 1) print('Against other builds, on a Redis Cluster', describeBuilds(comparisons));
+  print('Sizing', describeSizing(comparisons));
 }
 
 async function main(): Promise<void> {
@@ -43,6 +55,7 @@ async function main(): Promise<void> {
   );
   if (options.workloads.length > 0) await runWorkloads(options, builds);
   if (options.memory) print('Memory', await describeMemory(builds));
+  if (options.cluster) await runCluster(options, builds);
   if (options.growth.length > 0) print('Growth', await describeGrowth(options.growth));
   if (options.goals) print('Goals', await describeGoals());
   if (options.failover) print('Failover', await scoped(describeFailover));

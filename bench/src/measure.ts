@@ -18,7 +18,7 @@ export interface Measurement extends Outcome {
 }
 
 export interface Result {
-  broker: Pick<Broker, 'name' | 'setup'>;
+  broker: Pick<Broker, 'name' | 'order' | 'caveat'>;
   rounds: Measurement[];
 }
 
@@ -28,7 +28,7 @@ export async function measure(broker: Broker, load: Load): Promise<Measurement> 
   const meter = new CpuMeter([...serverPids, ...redisPids]);
   const outcome = await applyLoad(broker.clients, { ...load, meter });
   const { messages, unacknowledged, seconds, faults } = outcome;
-  if (broker.mustKeepOrder && unacknowledged + faults.lost + faults.misordered + faults.unsent > 0) {
+  if (broker.order === 'required' && unacknowledged + faults.lost + faults.misordered + faults.unsent > 0) {
     throw new Error(`${broker.name} broke its promises: ${JSON.stringify({ unacknowledged, ...faults })}`);
   }
   const each = (pids: number[]) =>
@@ -61,6 +61,6 @@ export async function fastest(candidates: readonly Broker[], trial: Load): Promi
   return results.reduce((a, b) => (medianRate(a) >= medianRate(b) ? a : b)).broker;
 }
 
-export function medianRate({ rounds }: Result): number {
+function medianRate({ rounds }: Result): number {
   return median(rounds.map((round) => round.messagesPerSecond));
 }

@@ -3,14 +3,23 @@ import { aedes } from './brokers/aedes.js';
 import type { StartBroker } from './brokers/broker.js';
 import { groupmq } from './brokers/groupmq.js';
 import { mosquitto } from './brokers/mosquitto.js';
+import { natsPipelined, natsStrict } from './brokers/nats.js';
+import { restate } from './brokers/restate.js';
 import { GROWTH } from './cases/growth.js';
 import type { Plan } from './compare.js';
 import { OTHER_WORKLOADS, WINDOWS, WORKLOADS, type Workload } from './workload.js';
 
-const PEERS: Record<string, StartBroker> = { mosquitto, aedes, groupmq };
-/** These are named like workloads, and have tables of their own. */
-const CASES = ['memory'];
-const SHAPES = [...Object.keys(WORKLOADS), ...CASES];
+const PEERS: Record<string, StartBroker> = {
+  'nats-strict': natsStrict,
+  'nats-pipelined': natsPipelined,
+  restate,
+  groupmq,
+  mosquitto,
+  aedes,
+};
+/** `memory` and `cluster` are named like workloads, and have tables of their own. */
+const SHAPES = [...Object.keys(WORKLOADS), 'memory'];
+const OTHER_SHAPES = ['cluster', ...Object.keys(OTHER_WORKLOADS)];
 const MAX_WINDOW_MESSAGES = 65_535;
 const MAX_MESSAGES = 10_000_000;
 const MAX_SECONDS = 60;
@@ -38,12 +47,13 @@ A LIST is names with commas between them, "all" or "none". Without flags, everyt
 
   --only LIST          these workloads and nothing else, apart from any --peers or --growth that you name
   --workloads LIST     ${SHAPES.join(',')}
+                       and cluster, which "all" leaves out: the default is all,cluster
   --peers LIST         ${Object.keys(PEERS).join(',')}
   --growth LIST        ${Object.keys(GROWTH).join(',')}
   --against COMMIT     also measures this commit, or the built checkout in this directory; may be repeated
   --seconds ${FLAGS.seconds.default}          the length of a round
   --messages NUMBER    the length of a round in messages instead; slow workloads send a share of them
-  --repeats ${FLAGS.repeats.default}          the rounds that are measured, after one to warm up
+  --repeats ${FLAGS.repeats.default}          the rounds that are measured, after a warm-up
   --publish-window ${WINDOWS.publish} unacknowledged messages for each publisher
   --consume-window ${WINDOWS.consume} unacknowledged messages for each consumer
   --backlog ${WINDOWS.backlog}       messages that are published and not yet consumed
@@ -54,8 +64,7 @@ A LIST is names with commas between them, "all" or "none". Without flags, everyt
 Example: npm run bench -- --only pool,hot --repeats 3 --against HEAD~1`;
 
 function readNames(flag: string, list: string, all: string[], others: string[] = []): string[] {
-  if (list === 'all') return all;
-  const names = list === 'none' ? [] : list.split(',');
+  const names = list === 'none' ? [] : list.split(',').flatMap((name) => (name === 'all' ? all : name));
   const unknown = names.find((name) => !all.includes(name) && !others.includes(name));
   if (unknown === undefined) return names;
   throw new Error(`--${flag} has no "${unknown}". It has: ${[...all, ...others].join(', ')}`);
@@ -91,12 +100,13 @@ export function readOptions(args: string[]) {
   const isOnly = values.only !== undefined;
   if (isOnly && values.workloads !== undefined) throw new Error('Give --only or --workloads, and not both');
   const flag = isOnly ? 'only' : 'workloads';
-  const shapes = readNames(flag, values[flag] ?? 'all', SHAPES, Object.keys(OTHER_WORKLOADS));
+  const shapes = readNames(flag, values[flag] ?? 'all,cluster', SHAPES, OTHER_SHAPES);
   const rest = isOnly ? 'none' : 'all';
   const peers = readNames('peers', values.peers ?? rest, Object.keys(PEERS));
   return {
     workloads: pick<Workload>({ ...WORKLOADS, ...OTHER_WORKLOADS }, shapes),
     memory: shapes.includes('memory'),
+    cluster: shapes.includes('cluster'),
     peers: new Map(Object.entries(PEERS).filter(([name]) => peers.includes(name))),
     against: values.against?.filter(Boolean) ?? [],
     growth: pick(GROWTH, readNames('growth', values.growth ?? rest, Object.keys(GROWTH))),

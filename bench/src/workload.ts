@@ -25,6 +25,8 @@ export interface Workload {
   isShuffled?: boolean;
   /** Without it, as fast as the windows allow. */
   perSecond?: number;
+  /** A round has too few messages for Node.js to optimise a node's code, so the pool runs first. */
+  isSparse?: boolean;
   /** Upper limits of its own, below those of the flags. */
   windows?: Partial<Windows>;
 }
@@ -61,19 +63,22 @@ export const POOL: Workload = {
   peers: ['mosquitto'],
 };
 
+const NATS = ['nats-strict', 'nats-pipelined'];
+const SPARSE = { isSparse: true, share: 0.01, peers: [...NATS, 'mosquitto'] };
+
 const like = (name: string, changes: Partial<Workload>): Workload => ({ ...POOL, name, ...changes });
 
 /** Each is the pool with one thing changed. */
 export const WORKLOADS = {
-  pool: like('pool', { peers: ['groupmq', 'mosquitto'] }),
+  pool: like('pool', { peers: [...NATS, 'restate', 'groupmq', 'mosquitto'] }),
   shuffled: like('shuffled', { isShuffled: true, peers: [] }),
   destinations: like('destinations', { destinations: 100, consumers: 100, share: 0.2 }),
   partitions: like('partitions', { partitions: 32, nodes: 3, share: 0.1, peers: [] }),
   groups: like('groups', { groups: 5, consumers: 10, share: 0.2 }),
   fleet: like('fleet', { publishers: 1000, windows: { publish: 1 }, share: 0.2 }),
-  trickle: like('trickle', { perSecond: 1000, share: 0.01 }),
-  hot: like('hot', { keys: 1, publishers: 1, share: 0.01 }),
-  large: like('large', { payloadBytes: 65_536, windows: { backlog: 200 }, share: 0.02 }),
+  trickle: like('trickle', { ...SPARSE, perSecond: 1000 }),
+  hot: like('hot', { ...SPARSE, keys: 1, publishers: 1 }),
+  large: like('large', { ...SPARSE, payloadBytes: 65_536, windows: { backlog: 200 }, share: 0.02 }),
   sessions: like('sessions', {
     delivery: 'sessions',
     ...{ keys: 10, publishers: 10, consumers: 10 },

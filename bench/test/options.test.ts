@@ -18,7 +18,14 @@ test('the flags and names of the first release still work', () => {
 });
 
 test('without flags everything runs, and --only leaves out all that is not named', () => {
-  expect(read('')).toMatchObject({ goals: true, failover: true, memory: true, growth: { length: 4 } });
+  expect(read('')).toMatchObject({
+    cluster: true,
+    goals: true,
+    failover: true,
+    memory: true,
+    growth: { length: 4 },
+  });
+  expect(read('--only all')).toMatchObject({ workloads: { length: 11 }, memory: true, cluster: false });
   const options = read('--only hot,pool');
   expect(names(options)).toEqual(['hot', 'pool']);
   expect(options).toMatchObject({ goals: false, failover: false, memory: false, growth: [] });

@@ -23,7 +23,7 @@ export const aedes: StartBroker = async () => {
     setup: `${parts.join(', ')}, MQTT 3.1.1; ${await describeRedis(redis)}`,
     serverPids: [program.pid],
     redisPids: [redis.pid],
-    mustKeepOrder: false,
+    order: 'none',
     clients: mqttClients({ ports: [port], poolFilter: () => '', version: 4 }),
   };
 };

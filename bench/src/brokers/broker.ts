@@ -10,10 +10,19 @@ export interface Broker {
   serverPids: number[];
   /** Its Redis, or each of its shards. */
   redisPids: number[];
-  /** If so, a lost or misordered message fails the benchmark. Otherwise it is only reported. */
-  mustKeepOrder: boolean;
+  /** Order and loss are checked in every broker. A fault fails the benchmark if order is `required`, and is otherwise reported. */
+  order: 'required' | 'promised' | 'none';
+  /** A sentence that a reader of its figures needs. */
+  caveat?: string;
   clients: Clients;
 }
 
 /** Starts a broker. `trial` is a short load that it may use to choose its best settings. */
 export type StartBroker = (trial: Load) => Promise<Broker>;
+
+/** A peer that cannot run here. The benchmark says so, and goes on without it. */
+export class NotInstalled extends Error {
+  constructor(peer: string, reason: string) {
+    super(`${peer} was skipped, because ${reason}`);
+  }
+}

@@ -59,7 +59,7 @@ export const groupmq: StartBroker = async (trial) => {
       setup: `autoBatch, concurrency ${concurrency}; ${setup}`,
       serverPids: [],
       redisPids: [redis.pid],
-      mustKeepOrder: false,
+      order: 'promised',
       clients: clients(library, redis.port, concurrency),
     }),
   );

@@ -1,15 +1,23 @@
-import { startMosquitto } from '@seriatim/testkit';
+import { findCommand, startMosquitto } from '@seriatim/testkit';
 import type { Load } from '../load/run.js';
 import { fastest } from '../measure.js';
 import { mqttClients } from '../mqtt/clients.js';
 import { destinationFilter } from '../mqtt/topics.js';
-import type { Broker, StartBroker } from './broker.js';
+import { type Broker, NotInstalled, type StartBroker } from './broker.js';
+
+const CURRENT = '2.1';
 
 /** Mosquitto in memory, with `$share` for a pool. Which `set_tcp_nodelay` is faster varies, so both are tried. */
-export const mosquitto: StartBroker = async (trial) =>
-  trial.workload.perSecond
-    ? start(trial, true)
-    : fastest([await start(trial, true), await start(trial, false)], trial);
+export const mosquitto: StartBroker = async (trial) => {
+  if (!findCommand('mosquitto')) throw new NotInstalled('Mosquitto', 'mosquitto is not on PATH');
+  if (trial.workload.perSecond) return start(trial, true);
+  return fastest([await start(trial, true), await start(trial, false)], trial);
+};
+
+export function caveatFor(version: string): string | undefined {
+  if (version.localeCompare(CURRENT, 'en', { numeric: true }) >= 0) return undefined;
+  return `Mosquitto ${version} is older than ${CURRENT}, which can be much faster. Put ${CURRENT} first on PATH for a fair comparison.`;
+}
 
 async function start({ workload, windows }: Load, noDelay: boolean): Promise<Broker> {
   const config = {
@@ -26,7 +34,8 @@ async function start({ workload, windows }: Load, noDelay: boolean): Promise<Bro
       .join(', '),
     serverPids: [pid],
     redisPids: [],
-    mustKeepOrder: false,
+    order: 'none',
+    caveat: caveatFor(version),
     clients: mqttClients({
       ports: [port],
       poolFilter: (destination, group) => `$share/group-${group}/${destinationFilter(workload, destination)}`,

@@ -82,7 +82,7 @@ export async function startSeriatim(
     setup: `${destinations.length > 0 ? `${order.mode} keyed by ${order.key}; ` : ''}${await describeRedis(redis)}`,
     serverPids: nodes.map(({ pid }) => pid),
     redisPids: store.servers.map(({ pid }) => pid),
-    mustKeepOrder: true,
+    order: 'required',
     clients: mqttClients({
       ports: nodes.map(({ port }) => port),
       poolFilter: (destination, group) =>

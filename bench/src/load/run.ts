@@ -81,9 +81,8 @@ class Run implements Stage {
       whenFilled && openConsumers(),
     ]).finally(() => clearInterval(pacer));
     meter?.stop();
-    const outcome = tally.outcome((this.#heardAt - this.#startedAt) / 1000, this.#sent - this.#acknowledged);
     await Promise.all(this.#open.map((client) => client.close()));
-    return outcome;
+    return tally.outcome((this.#heardAt - this.#startedAt) / 1000, this.#sent - this.#acknowledged);
   }
 
   received(key: number, number: number, consumer: number): void {

@@ -43,7 +43,7 @@ export class MqttConsumer implements Client, Listener {
   }
 
   drained(): void {
-    if (this.#packetIds.length === 0) return;
+    if (this.#packetIds.length === 0 || this.#wire.socket.writableEnded) return;
     const bytes = Buffer.allocUnsafe(this.#packetIds.length * PUBACK_BYTES);
     let offset = 0;
     for (const id of this.#packetIds) offset = bytes.writeUInt32BE(PUBACK_WITHOUT_ID + id, offset);

@@ -9,7 +9,7 @@ export interface Reader {
 }
 
 /** Enough for a delivery's topic and properties, and for the key and number that begin its payload. */
-export const HEAD_BYTES = 1024;
+const HEAD_BYTES = 1024;
 
 /** Cuts a stream of bytes into packets. Of one that spans reads it keeps only the head, so large ones cost no copying. */
 export class Framer {

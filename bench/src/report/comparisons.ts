@@ -16,7 +16,11 @@ export function describeComparisons(comparisons: readonly Comparison[]): string 
       ...row(result, builds[0] as Result),
     ]),
   );
-  return table(HEADINGS, rows);
+  const notes = comparisons.flatMap(({ peers, skipped }) => [
+    ...peers.flatMap(({ broker }) => broker.caveat ?? []),
+    ...skipped,
+  ]);
+  return [table(HEADINGS, rows), ...new Set(notes)].join('\n\n');
 }
 
 function row(result: Result, ours: Result): string[] {

@@ -6,6 +6,7 @@ export type Figure = (round: Measurement) => number;
 
 export const rate: Figure = (round) => round.messagesPerSecond;
 export const redisCpu: Figure = (round) => round.redisMicroseconds;
+export const busiestShardCpu: Figure = (round) => round.busiestShardMicroseconds;
 export const serverCpu: Figure = (round) => round.serverMicroseconds;
 export const allCpu: Figure = (round) => round.redisMicroseconds + round.serverMicroseconds;
 export const p50: Figure = (round) => median(round.latenciesMs);
