@@ -19,16 +19,25 @@ import { describePool, poolEntries } from './report/pool.js';
 
 const print = (heading: string, body: string) => console.log(`\n## ${heading}\n\n${body}`);
 
-async function runWorkloads(options: Options, builds: Build[]): Promise<void> {
-  const comparisons: Comparison[] = [];
-  for (const workload of options.workloads) {
-    const peers = workload.peers.flatMap((name) => options.peers.get(name) ?? []);
-    comparisons.push(await scoped(() => compare(workload, builds, peers, options.plan)));
-  }
+function report(comparisons: Comparison[]): void {
   const pool = poolEntries(comparisons);
   if (pool.length > 0) print('The pool', describePool(pool));
   print('Every shape', describeComparisons(comparisons));
-  if (builds.length > 1) print('Against other builds', describeBuilds(comparisons));
+  if (comparisons.some(({ builds }) => builds.length > 1))
+    print('Against other builds', describeBuilds(comparisons));
+}
+
+async function runWorkloads(options: Options, builds: Build[]): Promise<void> {
+  const comparisons: Comparison[] = [];
+  try {
+    for (const workload of options.workloads) {
+      const peers = workload.peers.flatMap((name) => options.peers.get(name) ?? []);
+      comparisons.push(await scoped(() => compare(workload, builds, peers, options.plan)));
+    }
+  } finally {
+    // If a workload fails, those before it are still worth their minutes.
+    if (comparisons.length > 0) report(comparisons);
+  }
   if (options.chart) writeFileSync(options.chart, drawChart(comparisons));
   if (options.workloads.some(({ perSecond }) => perSecond))
     console.log(`\n${await scoped(describeRoundTrips)}`);

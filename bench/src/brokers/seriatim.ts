@@ -60,9 +60,9 @@ export async function startSeriatim(
 ): Promise<Seriatim> {
   const store = await startStore();
   const redis = store.servers[0] as TestRedis;
-  const nodes = await Promise.all(
-    range(1, workload.nodes).map(() => startNode({ redis: store, nodeTimeout: '5s', launcher })),
-  );
+  const nodes: TestNode[] = [];
+  while (nodes.length < workload.nodes)
+    nodes.push(await startNode({ redis: store, nodeTimeout: '5s', launcher }));
   const order = workload.isShuffled ? STANDARD : FIFO;
   const groups =
     workload.groups > 1 ? range(1, workload.groups).map((group) => `group-${group}`) : ['default'];
