@@ -27,6 +27,7 @@ export async function measure(broker: Broker, load: Load): Promise<Measurement> 
   const { serverPids, redisPids } = broker;
   const meter = new CpuMeter([...serverPids, ...redisPids]);
   const outcome = await applyLoad(broker.clients, { ...load, meter });
+  await broker.afterRound?.();
   const { messages, unacknowledged, seconds, faults } = outcome;
   if (broker.order === 'required' && unacknowledged + faults.lost + faults.misordered + faults.unsent > 0) {
     throw new Error(`${broker.name} broke its promises: ${JSON.stringify({ unacknowledged, ...faults })}`);

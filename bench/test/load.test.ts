@@ -8,6 +8,7 @@ import { PEERS } from '../src/brokers/peers.js';
 import { restate } from '../src/brokers/restate.js';
 import { startSeriatim, THIS_BUILD } from '../src/brokers/seriatim.js';
 import { startThreeShards } from '../src/cases/cluster.js';
+import { GROWTH } from '../src/cases/growth.js';
 import { bytesPerMessage } from '../src/cases/memory.js';
 import { compare } from '../src/compare.js';
 import { measure } from '../src/measure.js';
@@ -78,6 +79,12 @@ test('a timed round of shuffled messages leaves no gap when it ends', async () =
 
 test('a waiting message takes more memory than its payload', async () => {
   expect(await bytesPerMessage(THIS_BUILD, 100, 2000)).toBeGreaterThan(POOL.payloadBytes);
+});
+
+test.for(['backlog', 'subscriptions'])('the growth case %s gives a number for each figure', async (name) => {
+  const figures = Object.values(await GROWTH[name].figures(1000));
+  expect(figures.length).toBeGreaterThan(0);
+  for (const figure of figures) expect(figure).toMatch(/^[\d,.]+$/);
 });
 
 test('on a Redis Cluster, every shard holds partitions and is measured', async () => {

@@ -15,6 +15,8 @@ export interface Broker {
   /** A sentence that a reader of its figures needs. */
   caveat?: string;
   clients: Clients;
+  /** Finishes what a round left undone, so that it does not slow the next broker. It is not measured. */
+  afterRound?(): Promise<unknown>;
 }
 
 /** Starts a broker. `trial` is a short load that it may use to choose its best settings. */

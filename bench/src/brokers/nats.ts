@@ -1,4 +1,4 @@
-import { findCommand, onFreePort, Program, range, temporaryDirectory } from '@seriatim/testkit';
+import { findCommand, onFreePort, Program, range, run, temporaryDirectory } from '@seriatim/testkit';
 import { fastest } from '../measure.js';
 import { deliverySubjectOf, natsClients, subjectOf } from '../nats/clients.js';
 import { callJetStream } from '../nats/wire.js';
@@ -6,6 +6,7 @@ import { type Broker, NotInstalled, type StartBroker } from './broker.js';
 
 /** As Seriatim's destination has. */
 const MAX_BYTES = 2 ** 30;
+const SYNC_MS = 120_000;
 
 interface Consumers {
   kind: string;
@@ -66,6 +67,8 @@ async function start(
     redisPids: [],
     order: 'promised',
     clients: natsClients(port, count),
+    // JetStream leaves its writes to the kernel, which would compete with the next broker's syncs.
+    afterRound: () => run('sync', [], { timeoutMs: SYNC_MS }),
   };
 }
 

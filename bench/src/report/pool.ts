@@ -12,9 +12,9 @@ export interface Entry {
   ours?: Result;
 }
 
-/** A workload's brokers: Seriatim, then the peers that promise order, then the others. */
-export function entriesOf({ builds, peers }: Comparison): Entry[] {
-  const isOrdered = ({ broker }: Result) => broker.order !== 'none';
+/** A workload's brokers: Seriatim, then the peers that promise order, as any does outside a pool, then the others. */
+export function entriesOf({ workload, builds, peers }: Comparison): Entry[] {
+  const isOrdered = ({ broker }: Result) => broker.order !== 'none' || workload.delivery !== 'pool';
   const ours = builds[0] as Result;
   return [
     { label: ours.broker.name, result: ours },
