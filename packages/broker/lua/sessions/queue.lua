@@ -143,7 +143,7 @@ end
 
 -- How many entries the session's connection has room for.
 local function room(session)
-  if session.unacknowledgedBytes >= Limits.unacknowledgedBytes then
+  if session.cursor == session.tail or session.unacknowledgedBytes >= Limits.unacknowledgedBytes then
     return 0
   end
   -- An entry's packet id comes from its number, so those in flight must lie close together.
@@ -151,10 +151,10 @@ local function room(session)
   return math.min(session.window - session.unacknowledged, session.tail - session.cursor, freeIds)
 end
 
--- Hands the caller what its connection has room for, as one flat list (see DELIVERY in src/sessions/wire.ts).
-local function deliver(field, session)
+-- Hands the caller up to `count` entries, as one flat list (see DELIVERY in src/sessions/wire.ts).
+local function deliver(field, session, count)
   local deliveries, at, names = {}, 1, {}
-  for index = 1, math.min(room(session), Limits.deliveriesPerCall - call.delivered) do
+  for index = 1, math.min(count, Limits.deliveriesPerCall - call.delivered) do
     names[index] = nameOf(field, session.cursor + index - 1)
   end
   local found = entries:getAll(names)
@@ -197,8 +197,9 @@ function Queue.flush()
     if session and session.node == call.caller then
       session.told = false
       sessions:set(field, session)
-      if room(session) > 0 then
-        deliver(field, session)
+      local count = room(session)
+      if count > 0 then
+        deliver(field, session, count)
       end
     elseif session and session.node and not session.told and room(session) > 0 then
       session.told = true
