@@ -186,14 +186,14 @@ export function copyMessage(
 }
 
 /** The same, but it overwrites what comes before the payload in its buffer, so that the payload need not be copied. */
-export function convertMessage(
-  topic: Span,
-  qos: QoS,
-  retain: boolean,
-  expirySeconds: number | undefined,
-  properties: Buffer,
-  payload: Span,
-): Message {
+export const convertMessage: typeof copyMessage = (
+  topic,
+  qos,
+  retain,
+  expirySeconds,
+  properties,
+  payload,
+) => {
   const head = copyMessage(topic, qos, retain, expirySeconds, properties, {
     ...payload,
     end: payload.start,
@@ -202,7 +202,7 @@ export function convertMessage(
   if (start < 0) return copyMessage(topic, qos, retain, expirySeconds, properties, payload);
   payload.bytes.set(head, start);
   return Message.read(payload.bytes.subarray(start, payload.end), true);
-}
+};
 
 function headerBytes(flags: number): number {
   return 1 + (flags & HAS_EXPIRY ? 4 : 0) + (flags & HAS_PROPERTIES ? 4 : 0);
