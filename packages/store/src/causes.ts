@@ -14,11 +14,13 @@ type Wording = Omit<Cause, 'detail'>;
 export const UNREACHABLE: Wording = { what: 'it cannot reach Redis', over: 'connected to Redis again' };
 const REFUSING: Wording = { what: 'Redis refuses calls', over: 'Redis takes calls again' };
 
+export const CLUSTER_DOWN = /CLUSTERDOWN|cluster is down/;
+
 const KNOWN: [RegExp, what: string, over: string][] = [
   [/\bMISCONF\b/, 'Redis cannot write to its disk', 'Redis writes to its disk again'],
   [/\bOOM\b/, 'Redis is out of memory', 'Redis has room again'],
   [/max number of clients/, 'Redis has too many clients', 'Redis takes connections again'],
-  [/CLUSTERDOWN|cluster is down/, 'Redis Cluster is down', 'Redis Cluster is up again'],
+  [CLUSTER_DOWN, 'Redis Cluster is down', 'Redis Cluster is up again'],
   [/^WAIT was refused/, 'Redis refuses WAIT, which --replicas needs', 'Redis takes WAIT again'],
   [/NOREPLICAS|replicas have a write/, 'Redis has too few replicas', 'Redis has its replicas again'],
   [

@@ -121,7 +121,8 @@ function create(
         // A call that meets a failover or a migration soon returns to its caller, who repeats it.
         maxRedirections: 4,
         retryDelayOnFailover: limits.retryMs,
-        retryDelayOnClusterDown: limits.retryMs,
+        // ioredis would repeat the call on any server, even on the frozen one that brought the cluster down.
+        retryDelayOnClusterDown: 0,
         retryDelayOnTryAgain: limits.retryMs,
         redisOptions: { ...server, reconnectOnError: undefined },
       });
@@ -208,6 +209,7 @@ export function patientCopy(connection: Connection): Connection {
   return connection.duplicate([], {
     enableOfflineQueue: true,
     lazyConnect: false,
+    retryDelayOnClusterDown: limits.retryMs,
     redisOptions: { ...connection.options.redisOptions, ...patient },
   });
 }

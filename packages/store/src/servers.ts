@@ -1,7 +1,7 @@
 import calculateSlot from 'cluster-key-slot';
 import { Cluster, type Redis } from 'ioredis';
 import type { Logger } from 'pino';
-import { type Cause, causeOf, UNREACHABLE } from './causes.js';
+import { type Cause, CLUSTER_DOWN, causeOf, UNREACHABLE } from './causes.js';
 import { type Connection, nameOf, serversOf } from './connection.js';
 import { ScriptError, StoreUnavailable } from './errors.js';
 import { classify, isReply } from './replies.js';
@@ -89,6 +89,8 @@ export class Servers {
       const error = caught as Error;
       if (causeOf(error).what !== UNREACHABLE.what) this.noteAnswer(server);
       else this.silent.set(server, { triedAt: sentAt, ...this.silent.get(server), error });
+      // A master that is cut off from the others says this too, and they may have replaced it.
+      if (this.redis instanceof Cluster && CLUSTER_DOWN.test(error.message)) this.redis.refreshSlotsCache();
       const failure = classify(error, script);
       throw failure instanceof ScriptError ? failure : this.noteFailure(server, call, error, sentAt);
     }
