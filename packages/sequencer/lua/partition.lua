@@ -13,6 +13,7 @@ local Intake = require("intake/intake")
 local Once = require("store/once")
 local Operator = require("operator")
 local OverdueWaits = require("intake/overdue-waits")
+local Ready = require("dispatch/ready")
 local Review = require("catalog/review")
 local Seats = require("workload/seats")
 local Settings = require("partition/settings")
@@ -58,6 +59,9 @@ function operations.configure(revision, json)
   local shape = call.settings.shape
   if Settings.adopt(revision, json) then
     Shape.onConfigured(shape)
+    for _, group in ipairs(call.allGroups) do
+      Ready.save(group)
+    end
     Groups.load()
     -- Timeouts may have become shorter.
     Alarm.set(call.now)
@@ -89,16 +93,9 @@ function partition.onAlarm()
   releaseForDrained()
 end
 
-function partition.begin(batch)
+function partition.begin()
   if call.counters.review and not call.isMending then
     Review.step()
-  end
-  for _, operation in ipairs(batch) do
-    if operation[1] == "offer" and operation[2] == call.settings.shape then
-      Intake.willOffer(operation[3])
-    elseif operation[1] == "report" then
-      Settle.willReport(operation[2], operation[3])
-    end
   end
 end
 
@@ -110,6 +107,7 @@ function partition.finish()
   end
   for _, group in ipairs(call.allGroups) do
     Claims.announce(group)
+    Ready.save(group)
   end
 end
 

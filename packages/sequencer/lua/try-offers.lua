@@ -32,7 +32,6 @@ function questions.try(shape, offers, messages, bytes)
   local room = sureRoom()
   call.counters.messages, call.counters.bytes = call.counters.messages + messages, call.counters.bytes + bytes
   call.events = {}
-  Intake.willOffer(offers)
   local notTaken = Intake.offer(shape, offers, {})
   Writes.check()
   return { notTaken, room }

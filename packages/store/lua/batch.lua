@@ -53,7 +53,7 @@ local function run(slot)
   local head = cmsgpack.unpack(call.args[1])
   local receiptField = "lane:" .. head.node
   call.caller, call.isMending = head.node, head.mends
-  State.fields:wantAll(nil, { receiptField, "mail:" .. head.node, slot.stateField }, 1)
+  State.fields:fetch({ "counters", receiptField, "mail:" .. head.node, slot.stateField })
   State.load()
   if call.wall > head.leaseEndsAt then
     return { "lapsed", call.wall }
@@ -72,9 +72,9 @@ local function run(slot)
   end
 
   local results = apply(slot, cmsgpack.unpack(call.args[2]))
-  local bodies = Bodies.read(call.outgoing, slot.needsBodies)
+  local bodies = Bodies.read(call.bodies.outgoing, slot.needsBodies)
   local summary = cmsgpack.pack({ results, call.events, Alarm.ringsInMs(), Memory.unlock() })
-  State.fields:set(receiptField, cmsgpack.pack(head.number, summary, call.outgoing))
+  State.fields:set(receiptField, cmsgpack.pack(head.number, summary, call.bodies.outgoing))
   State.save()
   Writes.save()
   return { "applied", summary, bodies }

@@ -2,19 +2,34 @@
 -- A body's id is a stamp, as Codec.digits.
 -- Lua hashes every byte of each string that it makes, so bodies are not packed with anything else. They come as
 -- arguments of their own and leave as strings of their own, and one that came with this call is not sent back.
--- `call.outgoing` has the ids of those that leave with the reply, and `call.bodyPlaces` where the node finds each.
+-- `call.bodies` has:
+--   added, released   what is to be stored, as a flat list of id and body, and the ids of what is to be deleted
+--   known             by id, the bodies that the call has made or read
+--   places            by id, where the node finds a body: among the arguments, or in the reply
+--   outgoing          the ids of those that leave with the reply
 local Hash = require("store/hash")
 local State = require("store/state")
+local Writes = require("store/writes")
 local call = require("store/call")
 
 local Bodies = {}
 
-local pack, unpack, stamp = struct.pack, struct.unpack, State.stamp
-local bodies = Hash.named("bodies")
+local Changes = {}
+Changes.__index = Changes
+
+local pack, unpackId, stamp = struct.pack, struct.unpack, State.stamp
 local references = Hash.named("references")
 
+-- The usual counts of references as text, since Lua is slow to print a number.
+local COUNTS = { "1", "2", "3", "4", "5", "6", "7", "8", "9", "10" }
+
+function Changes:save()
+  Writes.hash(call.keys.bodies, self.added, self.released)
+end
+
 function Bodies.begin()
-  call.outgoing, call.bodyPlaces = {}, {}
+  local bodies = { added = {}, released = {}, known = {}, places = {}, outgoing = {} }
+  call.bodies = Writes.register(setmetatable(bodies, Changes))
 end
 
 -- The body that an operation refers to by its place among the call's arguments (see Attached in src/pack.ts).
@@ -22,66 +37,102 @@ function Bodies.given(place)
   return call.args[place + 1]
 end
 
--- `place` is given for a body that came with this call.
+-- `place` is given for a body that came with this call. Returns the body's id.
 function Bodies.add(body, place)
-  local id = pack(">I7", stamp())
-  bodies:add(id, body)
-  call.bodyPlaces[id] = place
+  local bodies, id = call.bodies, pack(">I7", stamp())
+  local added = bodies.added
+  local count = #added
+  -- As in store/hash, joining it to "" makes sure that Redis will take it.
+  added[count + 1], added[count + 2] = id, body .. ""
+  if place then
+    bodies.places[id] = place
+  else
+    bodies.known[id] = body
+  end
   return id
 end
 
-local function checkPresent(id)
-  if bodies:lacks(id) then
-    error("a message's body is missing from " .. call.keys.bodies)
-  end
+local function missing()
+  error("a message's body is missing from " .. call.keys.bodies)
 end
 
+-- A body that this call has released can still be read.
 function Bodies.get(id)
-  return bodies:get(id) or checkPresent(id)
+  local known, place = call.bodies.known, call.bodies.places[id]
+  known[id] = known[id]
+    or place and Bodies.given(place)
+    or redis.call("HGET", call.keys.bodies, id)
+    or missing()
+  return known[id]
 end
 
 function Bodies.ageMs(id)
-  local micros = unpack(">I7", id)
+  local micros = unpackId(">I7", id)
   local ageMs = call.now - (micros - micros % 1000) / 1000
   return ageMs > 0 and ageMs or 0
 end
 
 -- Makes a body outlive `count` releases. Its holders must remember that it is shared.
 function Bodies.share(id, count)
-  references:add(id, count)
+  references:add(id, COUNTS[count] or count)
+end
+
+-- Releases each of these shared bodies once. Returns those for which that was the last reference.
+function Bodies.releaseShared(ids)
+  local counts, released, gone = references:fetch(ids), call.bodies.released, {}
+  for index = 1, #ids do
+    local id = ids[index]
+    local left = counts[id] - 1
+    counts[id] = left > 0 and (COUNTS[left] or left)
+    if left <= 0 then
+      released[#released + 1], gone[#gone + 1] = id, id
+    end
+  end
+  return gone
 end
 
 -- Returns true if that was the last reference, and the body is gone.
 function Bodies.release(id, shared)
   if shared then
-    local left = references:get(id) - 1
-    if left > 0 then
-      references:set(id, left)
-      return false
-    end
-    references:delete(id)
+    return #Bodies.releaseShared({ id }) > 0
   end
-  bodies:delete(id)
+  local released = call.bodies.released
+  released[#released + 1] = id
   return true
 end
 
 -- Lets the node have a body with the reply. Returns where it finds it (see Bodies in src/request.ts).
 function Bodies.attach(id)
-  local place = call.bodyPlaces[id]
+  local bodies = call.bodies
+  local place = bodies.places[id]
   if not place then
-    local outgoing = call.outgoing
-    place = #call.args + #outgoing
-    outgoing[#outgoing + 1], call.bodyPlaces[id] = id, place
+    local count = #bodies.outgoing
+    place = #call.args + count
+    bodies.outgoing[count + 1], bodies.places[id] = id, place
   end
   return place
 end
 
--- A body that is gone comes as false. With `mustExist` that is an error, unless this call has released it.
+local function stored(ids)
+  local found = nil
+  for first = 1, #ids, Writes.MAX_ARGUMENTS do
+    local last = math.min(first + Writes.MAX_ARGUMENTS - 1, #ids)
+    local part = redis.call("HMGET", call.keys.bodies, unpack(ids, first, last))
+    for index = first, found and last or 0 do
+      found[index] = part[index - first + 1]
+    end
+    found = found or part
+    Writes.vouchFor(call.keys.bodies)
+  end
+  return found or {}
+end
+
+-- The bodies for a reply. One that is gone comes as false, or with `mustExist` is an error.
 function Bodies.read(ids, mustExist)
-  local found = #ids > 0 and bodies:getAll(ids) or {}
-  for index = 1, mustExist and #ids or 0 do
+  local known, found = call.bodies.known, stored(ids)
+  for index = 1, #ids do
     if not found[index] then
-      checkPresent(ids[index])
+      found[index] = known[ids[index]] or mustExist and missing() or false
     end
   end
   return found

@@ -1,6 +1,11 @@
 -- A Redis hash, read in bulk and written in bulk. Reads see the call's own unsaved changes.
 -- With a codec, values are tables: change one in place, then `set` it so that it is saved.
--- A Hash is a constant, which only names its key. What a call has read and changed is its cache, in `call[hash]`.
+-- A Hash is a constant, which only names its key. What a call has read and changed is its cache, in `call[hash]`:
+--   values   by field. False is a field that does not exist
+--   reads    a list of { fields, what Redis had for each }. Whichever of these now differs is saved
+--   unread   the fields that were set without being read, and `added` those among them that are known to be new
+--   wanted   the fields that the next read also fetches
+--   isSet    with a codec, the fields that are to be saved
 local Writes = require("store/writes")
 local call = require("store/call")
 
@@ -10,18 +15,8 @@ Hash.__index = Hash
 local Cache = {}
 Cache.__index = Cache
 
--- In `values`: false for a field that is known to be absent, and this for one that is yet to be fetched.
-local WANTED = {}
-
--- In `marks`: Redis does not have the field; it has changed; both.
-local ABSENT, CHANGED, NEW = 1, 2, 3
--- By the mark that a field had.
-local AFTER_CHANGE = { NEW, CHANGED, NEW }
-
--- Redis keeps a hash of up to 512 short fields as a list, which it searches for every field that it is given. One long
--- field makes it a real table for as long as it exists. So a call that writes many adds such a field, and deletes it.
-local BUSY_FIELDS = 64
-local LONG_FIELD = string.rep("\255", 65)
+local MAX_ARGUMENTS = Writes.MAX_ARGUMENTS
+local NONE = {}
 
 -- `word` is the last of its key's name.
 function Hash.named(word, codec)
@@ -29,101 +24,120 @@ function Hash.named(word, codec)
 end
 
 local function open(hash)
-  local cache =
-    { key = call.keys[hash.word], codec = hash.codec, values = {}, marks = {}, wanted = {}, wantedCount = 0 }
+  local cache = { key = call.keys[hash.word], codec = hash.codec, values = {}, reads = {}, unread = {} }
+  cache.isSet = hash.codec and {}
   call[hash] = Writes.register(setmetatable(cache, Cache))
   return cache
 end
 
--- Notes that a field will be needed. The next read that goes to Redis fetches it too.
-function Hash:want(field)
-  local cache = call[self] or open(self)
-  if cache.values[field] == nil then
-    local count = cache.wantedCount + 1
-    cache.values[field], cache.wanted[count], cache.wantedCount = WANTED, field, count
+local function read(cache, fields)
+  local values, decode = cache.values, cache.codec and cache.codec.decode
+  local found = redis.call("HMGET", cache.key, unpack(fields))
+  for index = 1, #fields do
+    local value = found[index]
+    values[fields[index]] = decode and value and decode(value) or value
   end
+  cache.reads[#cache.reads + 1] = { fields, found }
+  Writes.vouchFor(cache.key)
 end
 
--- The same for every `step`th of `names`, after `prefix` if there is one. It saves a call for each, which counts on
--- the hot path.
-function Hash:wantAll(prefix, names, step)
-  local cache = call[self] or open(self)
-  local values, wanted, count = cache.values, cache.wanted, cache.wantedCount
-  for index = 1, #names, step do
-    local field = prefix and prefix .. names[index] or names[index]
+-- Reads those of the fields that the call does not know yet.
+local function fetch(cache, fields)
+  local values, missing, count = cache.values, {}, 0
+  for index = 1, #fields do
+    local field = fields[index]
     if values[field] == nil then
       count = count + 1
-      values[field], wanted[count] = WANTED, field
-    end
-  end
-  cache.wantedCount = count
-end
-
-local function fetch(cache)
-  local wanted, values, marks, decode =
-    cache.wanted, cache.values, cache.marks, cache.codec and cache.codec.decode
-  for first = 1, cache.wantedCount, Writes.MAX_ARGUMENTS do
-    local last = math.min(first + Writes.MAX_ARGUMENTS - 1, cache.wantedCount)
-    local found = redis.call("HMGET", cache.key, unpack(wanted, first, last))
-    Writes.vouchFor(cache.key)
-    for index = first, last do
-      local field, value = wanted[index], found[index - first + 1]
-      if values[field] == WANTED then
-        values[field] = value and decode and decode(value) or value
-        if not value then
-          marks[field] = ABSENT
-        end
+      values[field], missing[count] = false, field
+      if count == MAX_ARGUMENTS then
+        read(cache, missing)
+        missing, count = {}, 0
       end
     end
   end
-  cache.wantedCount = 0
-end
-
--- Returns false if there is no such field.
-function Hash:get(field)
-  local cache = call[self] or open(self)
-  local value = cache.values[field]
-  if value == nil or value == WANTED then
-    self:want(field)
-    fetch(cache)
-    return cache.values[field]
+  if count > 0 then
+    read(cache, missing)
   end
-  return value
 end
 
--- Whether a field that was read is missing from Redis, and not merely deleted by this call.
-function Hash:lacks(field)
-  return call[self].marks[field] == ABSENT
+-- For the hot path. Reads a list of fields, and returns the call's values by field. In a hash without a codec,
+-- the caller may change these fields there, which saves a call for each.
+function Hash:fetch(fields)
+  local cache = call[self] or open(self)
+  fetch(cache, fields)
+  return cache.values
 end
 
--- The values of a list of fields. It saves two calls for each, which counts on the hot path.
+-- The values of a list of fields.
 function Hash:getAll(fields)
-  self:wantAll(nil, fields, 1)
-  fetch(call[self])
-  local values, found = call[self].values, {}
+  local values, found = self:fetch(fields), {}
   for index = 1, #fields do
     found[index] = values[fields[index]]
   end
   return found
 end
 
+-- Notes that a field will be needed. The next `get` that goes to Redis fetches it too.
+function Hash:want(field)
+  local cache = call[self] or open(self)
+  if cache.values[field] == nil then
+    local wanted = cache.wanted or {}
+    wanted[#wanted + 1], cache.wanted = field, wanted
+  end
+end
+
+-- Returns false if there is no such field.
+function Hash:get(field)
+  local cache = call[self] or open(self)
+  local value = cache.values[field]
+  if value ~= nil then
+    return value
+  end
+  self:want(field)
+  fetch(cache, cache.wanted)
+  cache.wanted = nil
+  return cache.values[field]
+end
+
 function Hash:set(field, value)
   local cache = call[self] or open(self)
-  local marks = cache.marks
-  cache.values[field], marks[field] = value, AFTER_CHANGE[marks[field] or CHANGED]
+  local values, isSet = cache.values, cache.isSet
+  if values[field] == nil then
+    cache.unread[#cache.unread + 1] = field
+  end
+  values[field] = value or false
+  if isSet then
+    isSet[field] = true
+  end
+end
+
+-- Gives one value to a list of fields, or with false deletes them. Only for a hash without a codec.
+function Hash:setAll(fields, value)
+  local cache = call[self] or open(self)
+  local values, unread = cache.values, cache.unread
+  local count = #unread
+  for index = 1, #fields do
+    local field = fields[index]
+    if values[field] == nil then
+      count = count + 1
+      unread[count] = field
+    end
+    values[field] = value
+  end
 end
 
 -- Sets a field that is known to be new. If the same call deletes it, Redis never hears of it.
 function Hash:add(field, value)
   local cache = call[self] or open(self)
-  local marks = cache.marks
-  cache.values[field], marks[field] = value, AFTER_CHANGE[marks[field] or NEW]
+  if cache.values[field] == nil then
+    local added = cache.added or {}
+    added[#added + 1], cache.added, cache.values[field] = field, added, false
+  end
+  self:set(field, value)
 end
 
 function Hash:delete(field)
-  local cache = call[self] or open(self)
-  local marks = cache.marks
-  cache.values[field], marks[field] = false, AFTER_CHANGE[marks[field] or CHANGED]
+  self:set(field, false)
 end
 
 -- One step through the stored fields. Returns them, and the next cursor or false after the last step.
@@ -137,33 +151,39 @@ function Hash:scan(cursor, count)
   return fields, step[1] ~= "0" and step[1]
 end
 
-function Cache:save()
-  if not next(self.marks) then
-    return
-  end
-  local values, encode = self.values, self.codec and self.codec.encode
-  local written, writtenCount, deleted, deletedCount = {}, 0, {}, 0
-  for field, mark in pairs(self.marks) do
+-- Adds to `written` and `deleted` those of the fields that differ from what Redis has. That is in `found`, or
+-- else it is `otherwise`, which is nil if it is not known.
+local function gather(cache, fields, found, otherwise, written, deleted)
+  local values, isSet, encode = cache.values, cache.isSet, cache.codec and cache.codec.encode
+  local writtenCount, deletedCount = #written, #deleted
+  for index = 1, #fields do
+    local field, stored = fields[index], found[index]
     local value = values[field]
-    -- Redis takes only text and numbers. Joining anything else to "" fails, and costs far less than asking its type.
-    local _ = field .. ""
-    if value then
-      value = encode and encode(value) or value
-      local _ = value .. ""
-      written[writtenCount + 1] = field
-      written[writtenCount + 2] = value
-      writtenCount = writtenCount + 2
-    elseif mark == CHANGED then
+    if stored == nil then
+      -- Redis takes only text and numbers. Joining anything else to "" fails, and costs less than asking its type.
+      field, stored = field .. "", otherwise
+    end
+    if encode and value then
+      value = isSet[field] and encode(value) or stored
+    end
+    if value and value ~= stored then
+      written[writtenCount + 1], written[writtenCount + 2], writtenCount =
+        field, value .. "", writtenCount + 2
+    elseif value ~= stored then
       deletedCount = deletedCount + 1
       deleted[deletedCount] = field
     end
   end
-  if writtenCount >= 2 * BUSY_FIELDS then
-    written[writtenCount + 1], written[writtenCount + 2], deleted[deletedCount + 1] =
-      LONG_FIELD, "", LONG_FIELD
+end
+
+function Cache:save()
+  local written, deleted = {}, {}
+  for _, each in ipairs(self.reads) do
+    gather(self, each[1], each[2], nil, written, deleted)
   end
-  Writes.bulk("HSET", self.key, written)
-  Writes.bulk("HDEL", self.key, deleted)
+  gather(self, self.unread, NONE, nil, written, deleted)
+  gather(self, self.added or NONE, NONE, false, written, deleted)
+  Writes.hash(self.key, written, deleted)
 end
 
 return Hash

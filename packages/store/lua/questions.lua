@@ -17,7 +17,7 @@ function Questions.answering(questions, begin)
     end
     local question = cmsgpack.unpack(call.args[1])
     local answer = questions[question[1]](unpack(question, 2))
-    return { cmsgpack.pack(answer or false), Bodies.read(call.outgoing, true) }
+    return { cmsgpack.pack(answer or false), Bodies.read(call.bodies.outgoing, true) }
   end)
 end
 

@@ -5,7 +5,7 @@ local call = require("store/call")
 
 local State = { fields = Hash.named("state") }
 
--- Reads the counters, and with them any other field that is wanted by now.
+-- Reads the counters, and the time.
 function State.load()
   local stored = State.fields:get("counters")
   call.counters = stored and cmsgpack.unpack(stored) or {}

@@ -15,6 +15,11 @@ local NEEDS =
 -- What Redis takes as an argument.
 local IS_STORABLE = { string = true, number = true }
 
+-- Redis keeps a hash of up to 512 short fields as a list, which it searches for every field that it is given. One long
+-- field makes it a real table for as long as it exists. So a call that writes many adds such a field, and deletes it.
+local BUSY_FIELDS = 64
+local LONG_FIELD = string.rep("\255", 65)
+
 function Writes.begin()
   -- `bulks` and `others` are lists of { command, key, arguments }. The bulks, which are the holders', go first.
   call.writes = { holders = {}, bulks = {}, others = {}, soundKeys = {} }
@@ -41,6 +46,16 @@ function Writes.bulk(command, key, arguments)
   if #arguments > 0 then
     table.insert(call.writes.bulks, { command, key, arguments })
   end
+end
+
+-- For a holder: sets a flat list of a hash's fields and values, and then deletes a list of its fields.
+function Writes.hash(key, written, deleted)
+  local count = #written
+  if count >= 2 * BUSY_FIELDS then
+    written[count + 1], written[count + 2], deleted[#deleted + 1] = LONG_FIELD, "", LONG_FIELD
+  end
+  Writes.bulk("HSET", key, written)
+  Writes.bulk("HDEL", key, deleted)
 end
 
 -- A key that this call has read as the type that it will write needs no check.

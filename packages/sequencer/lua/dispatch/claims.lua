@@ -17,51 +17,83 @@ local Claims = {}
 Claims.owners = Hash.named("claims")
 
 local owners, queues = Claims.owners, Queue.all
+local headOf, attach, ageMs = Queue.head, Bodies.attach, Bodies.ageMs
 
--- Adds a delivery to `list`, which is flat because a table for each would cost a fifth of a batch's time.
--- `message` is as Queue.read gives it, with its `key` and `attempt`. `call.deliveredBytes` counts all of a call's.
-local function add(list, message)
-  local at, id, flags = #list + 1, message.id, message.flags
-  call.deliveredBytes = call.deliveredBytes + message.size
-  list[at + Wire.delivery.key] = message.key
-  list[at + Wire.delivery.position] = message.position
-  list[at + Wire.delivery.attempt] = message.attempt
-  list[at + Wire.delivery.body] = Bodies.attach(id)
-  list[at + Wire.delivery.sequence] = message.sequence
+-- Deliveries are one flat list, because a table for each would cost a fifth of a batch's time. Adds one at the place
+-- `at`, as a first attempt. The message is given as Queue.head gives it.
+local function add(list, at, key, id, size, flags, sequence, position)
+  list[at + Wire.delivery.key] = key
+  list[at + Wire.delivery.position] = position
+  list[at + Wire.delivery.attempt] = 1
+  list[at + Wire.delivery.body] = attach(id)
+  list[at + Wire.delivery.sequence] = sequence
   list[at + Wire.delivery.flags] = flags
-  list[at + Wire.delivery.note] = flags > 0 and Backlog.noteOf(id, flags) or false
-  list[at + Wire.delivery.ageMs] = Bodies.ageMs(id)
+  list[at + Wire.delivery.note] = flags >= Wire.flag.noted and Backlog.noteOf(id, flags)
+  list[at + Wire.delivery.ageMs] = ageMs(id)
+  call.deliveredBytes = call.deliveredBytes + size
 end
 
--- A run stops before a message that may have to wait for another key.
-local function addRest(list, key, field, count)
+-- Adds up to `count` messages that follow the head. A run stops before one that may have to wait for another key.
+local function addRun(list, key, field, count)
   for _, message in ipairs(Queue.read(field, queues:get(field), 1, count)) do
     if message.flags >= Wire.flag.after or call.deliveredBytes >= Limits.deliveredBytesPerCall then
       break
     end
-    local trouble = Queue.troubled(field)
+    local at, trouble = #list + 1, Queue.troubled(field)
     trouble.runTo = message.position
-    message.key, message.flags = key, message.flags + Wire.flag.follows
-    message.attempt = message.position <= (trouble.replayTo or 0) and 2 or 1
-    add(list, message)
+    add(
+      list,
+      at,
+      key,
+      message.id,
+      message.size,
+      message.flags + Wire.flag.follows,
+      message.sequence,
+      message.position
+    )
+    list[at + Wire.delivery.attempt] = message.position <= (trouble.replayTo or 0) and 2 or 1
   end
 end
 
-local function addKey(list, key, field, runLength)
-  local queue = queues:get(field)
-  local head, trouble = Queue.read(field, queue, 0, 1)[1], Queue.trouble(field, queue)
-  local isSuspect = trouble and trouble.suspect
-  owners:add(field, call.caller)
-  if trouble and trouble.runTo then
+-- Corrects the delivery at `at` of a head that has a trouble. Returns true if it must go alone.
+local function applyTrouble(list, at, field, trouble)
+  list[at + Wire.delivery.attempt] = trouble.returns + 1
+  if trouble.runTo then
     -- This run may be shorter than the last.
-    Queue.troubled(field).runTo = head.position
+    Queue.troubled(field).runTo = list[at + Wire.delivery.position]
   end
-  head.key, head.attempt = key, trouble and trouble.returns + 1 or 1
-  head.flags = head.flags + (isSuspect and Wire.flag.suspect or 0)
-  add(list, head)
-  if runLength > 1 and not isSuspect then
-    addRest(list, key, field, runLength - 1)
+  if trouble.suspect then
+    list[at + Wire.delivery.flags] = list[at + Wire.delivery.flags] + Wire.flag.suspect
   end
+  return trouble.suspect
+end
+
+-- Claims as many of the keys as fit in `room`, and in the bytes that `call.deliveredBytes` counts.
+-- Returns their deliveries, and the keys that are left.
+local function claimKeys(group, keys, room, runLength)
+  local fields, byField = Queue.fetch(group, keys, 1, 1)
+  local list, at, endsAt, left = {}, 1, 1 + room * Wire.delivery.length, {}
+  call.deliveredBytes = call.deliveredBytes or 0
+  for index = 1, #keys do
+    local key, field = keys[index], fields[index]
+    if at < endsAt and call.deliveredBytes < Limits.deliveredBytesPerCall then
+      local queue = byField[field]
+      local id, size, flags, sequence, position, isTroubled = headOf(queue)
+      add(list, at, key, id, size, flags, sequence, position)
+      local trouble = isTroubled and Queue.trouble(field, queue)
+      local isAlone = trouble and applyTrouble(list, at, field, trouble)
+      at = at + Wire.delivery.length
+      if runLength > 1 and not isAlone then
+        addRun(list, key, field, math.min(runLength - 1, (endsAt - at) / Wire.delivery.length))
+        at = #list + 1
+      end
+    else
+      left[#left + 1], fields[index] = key, nil
+    end
+  end
+  owners:setAll(fields, call.caller)
+  group.state.claimed = group.state.claimed + #keys - #left
+  return list, left
 end
 
 -- Claims up to `room` deliveries for the calling node, in runs of at most `runLength` (see Claim in
@@ -75,7 +107,6 @@ function Claims.claim(request)
     return { {}, true }
   end
   group.state.members[call.caller] = request.consumers ~= 0 and request.consumers or nil
-  call.deliveredBytes = call.deliveredBytes or 0
   local isChosen = request.roster or Groups.isManaged(group)
   local keys, terms
   if isChosen then
@@ -84,17 +115,7 @@ function Claims.claim(request)
   else
     keys = Ready.take(group, Turns.share(group, room, group.state.ready))
   end
-  queues:wantAll(group.prefix, keys, 1)
-  local deliveries, left = {}, {}
-  for _, key in ipairs(keys) do
-    local roomLeft = room - #deliveries / Wire.delivery.length
-    if roomLeft > 0 and call.deliveredBytes < Limits.deliveredBytesPerCall then
-      addKey(deliveries, key, group.prefix .. key, math.min(runLength, roomLeft))
-    else
-      left[#left + 1] = key
-    end
-  end
-  group.state.claimed = group.state.claimed + #keys - #left
+  local deliveries, left = claimKeys(group, keys, room, runLength)
   Ready.putBack(group, left)
   local roomLeft = #left == 0 and room - #deliveries / Wire.delivery.length or 0
   Turns.served(group, #deliveries, roomLeft)
@@ -105,12 +126,16 @@ function Claims.claim(request)
   return { deliveries, roomLeft > 0 }
 end
 
-function Claims.release(group, field)
-  owners:delete(field)
-  group.state.claimed = group.state.claimed - 1
-  if group.settings.isLimited then
+function Claims.releaseAll(group, fields)
+  owners:setAll(fields, false)
+  group.state.claimed = group.state.claimed - #fields
+  if group.settings.isLimited and #fields > 0 then
     group.hasNewWork = true
   end
+end
+
+function Claims.release(group, field)
+  Claims.releaseAll(group, { field })
 end
 
 -- At the end of a call.

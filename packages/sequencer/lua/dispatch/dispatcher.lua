@@ -14,7 +14,7 @@ local queues = Queue.all
 
 function Dispatcher.willRelease(keys)
   for _, group in ipairs(call.groups) do
-    queues:wantAll(group.prefix, keys, 1)
+    Queue.fetch(group, keys, 1, 1)
   end
 end
 
@@ -60,12 +60,12 @@ function Dispatcher.release(key, id, size, sequence, flags, groups)
     flags = flags + Wire.flag.shared
     Bodies.share(id, #groups)
   end
-  local entry = Queue.entry(id, size, flags, sequence, State.stamp())
+  local single = Queue.of(id, size, flags, sequence, State.stamp())
   for index = 1, #groups do
     local group = groups[index]
     local field = group.prefix .. key
     group.state.backlog = group.state.backlog + 1
-    if Queue.push(field, entry) then
+    if Queue.push(field, single) then
       Heads.arrive(group, key, field, flags)
     end
   end

@@ -1,6 +1,8 @@
 -- A group's ready keys, longest waiting first. A key is here exactly when its queue is active and nobody
 -- has claimed it. The list is kept as pages of a hash, since a partition's Redis keys are fixed and its
 -- groups are not. A group with priorities or sticky keys has them in workload/ranked instead.
+-- The keys that this call has made ready are at the end, in `group.fresh`. Most are claimed before the call is
+-- over, and so never reach a page.
 local Codec = require("store/codec")
 local Hash = require("store/hash")
 local Ranked = require("workload/ranked")
@@ -19,19 +21,8 @@ function Ready.push(group, key)
   if group.settings.isRanked then
     return Ranked.push(group, key)
   end
-  local state, page = group.state, group.lastPage
-  if not page and state.nextPage > state.firstPage then
-    local field = pageField(group, state.nextPage - 1)
-    page = pages:get(field)
-    pages:set(field, page)
-  end
-  if not page or #page >= PAGE_KEYS then
-    page = {}
-    pages:add(pageField(group, state.nextPage), page)
-    state.nextPage = state.nextPage + 1
-  end
-  page[#page + 1] = key
-  state.ready, group.lastPage, group.hasNewWork = state.ready + 1, page, true
+  local state, fresh = group.state, group.fresh
+  fresh[#fresh + 1], state.ready, group.hasNewWork = key, state.ready + 1, true
 end
 
 -- Puts keys back at the front, in the order given, since they have had their wait.
@@ -52,31 +43,56 @@ function Ready.first(group)
   return group.state.ready > 0 and pages:get(pageField(group, group.state.firstPage)) or {}
 end
 
+-- Moves keys from the front of `from` to the end of `taken`, until that has `count`. Returns the others.
+local function move(from, taken, count)
+  local length, left = #taken, {}
+  local moved = math.min(#from, count - length)
+  for index = 1, moved do
+    taken[length + index] = from[index]
+  end
+  for index = moved + 1, #from do
+    left[index - moved] = from[index]
+  end
+  return left
+end
+
 function Ready.take(group, count)
   local state, taken = group.state, {}
   count = math.min(count, state.ready)
-  local length = 0
-  while length < count do
+  if count == state.ready and count == #group.fresh then
+    taken, group.fresh = group.fresh, taken
+  end
+  while #taken < count and state.firstPage < state.nextPage do
     local field = pageField(group, state.firstPage)
-    local page, left = pages:get(field), {}
-    for index = 1, #page do
-      if length < count then
-        length = length + 1
-        taken[length] = page[index]
-      else
-        left[#left + 1] = page[index]
-      end
-    end
-    if #left > 0 then
-      pages:set(field, left)
-    else
-      pages:delete(field)
-      state.firstPage = state.firstPage + 1
-    end
+    local left = move(pages:get(field), taken, count)
+    pages:set(field, #left > 0 and left)
+    state.firstPage = state.firstPage + (#left > 0 and 0 or 1)
+  end
+  if #taken < count then
+    group.fresh = move(group.fresh, taken, count)
   end
   state.ready = state.ready - count
-  group.lastPage = nil
+  assert(#taken == count, "some of a group's ready keys are missing")
   return taken
+end
+
+-- At the end of a call, and before the groups are read again: puts the fresh keys on pages.
+function Ready.save(group)
+  local state, page = group.state, nil
+  if #group.fresh > 0 and state.nextPage > state.firstPage then
+    local field = pageField(group, state.nextPage - 1)
+    page = pages:get(field)
+    pages:set(field, page)
+  end
+  for _, key in ipairs(group.fresh) do
+    if not page or #page >= PAGE_KEYS then
+      page = {}
+      pages:add(pageField(group, state.nextPage), page)
+      state.nextPage = state.nextPage + 1
+    end
+    page[#page + 1] = key
+  end
+  group.fresh = {}
 end
 
 return Ready

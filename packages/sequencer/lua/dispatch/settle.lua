@@ -1,5 +1,6 @@
 -- What becomes of a claimed message. A position and an attempt name one delivery, and word of any but the
 -- current one is ignored, so a consumer that was given up on cannot settle its successor's work.
+local After = require("dispatch/after")
 local Alarm = require("store/alarm")
 local Attempts = require("dispatch/attempts")
 local Backlog = require("partition/backlog")
@@ -22,6 +23,10 @@ local call = require("store/call")
 local Settle = {}
 
 local owners, queues = Claims.owners, Queue.all
+local headOf, restOf, release, arrive = Queue.head, Queue.rest, Backlog.release, Heads.arrive
+
+-- Stands for a queue that does not exist. No delivery has its position.
+local NO_QUEUE = Queue.of("1234567", 0, 0, false, 0)
 
 -- The fields of the kept claims that lapse, by when.
 Settle.lapsing = Sorted.named("lapsing")
@@ -132,53 +137,61 @@ local function conclude(group, key, field, outcome, reason)
   return outcomes[outcome](group, key, field, reason)
 end
 
-function Settle.willReport(name, reports)
-  local group = call.groupsByName[name]
-  if group then
-    queues:wantAll(group.prefix, reports, Wire.report.length)
+-- Settles a message of a run, and leaves the key claimed for the rest.
+local function pass(group, key, field)
+  -- A run has a route only if it was claimed just before the route was made.
+  local route = noteSuccess(group, field, false)
+  if route then
+    Dispatcher.handOver(group, key, field, route, {})
   end
+  local queue = queues:get(field)
+  Heads.remove(group, key, field, queue, Queue.trouble(field, queue), Queue.head(queue))
+  State.count("settled", 1)
 end
 
--- The outcome "passed" settles a message of a run, and leaves the key claimed for the rest.
+-- Takes a flat list of reports (see src/partition/wire.ts). Most say "settled" of a message with nothing unusual about
+-- it, which needs none of the above. What those have in common is done for all of them at the end.
 function Settle.report(name, reports)
-  local group, returned, settled = call.groupsByName[name], {}, 0
-  local isTimed = group and group.settings.isTimed
-  for index = 1, group and #reports or 0, Wire.report.length do
-    local key, outcome = reports[index + Wire.report.key], reports[index + Wire.report.outcome]
-    local field = group.prefix .. key
-    local queue = queues:get(field)
-    if queue then
-      local id, size, flags, _, position, isTroubled = Queue.head(queue)
-      local trouble = isTroubled and Queue.trouble(field, queue)
-      if
-        position == reports[index + Wire.report.position]
-        and (trouble and trouble.returns + 1 or 1) == reports[index + Wire.report.attempt]
-      then
-        local isPlain = not isTimed and flags < Wire.flag.noted
-        if outcome == "passed" or outcome == "settled" and isPlain and not trouble then
-          -- A run has a route only if it was claimed just before the route was made.
-          local route = not isPlain and noteSuccess(group, field, false)
-          if route then
-            Dispatcher.handOver(group, key, field, route, {})
-          end
-          settled = settled + 1
-          local hasNext = Heads.remove(group, key, field, queue, trouble, id, size, flags)
-          if outcome == "settled" then
-            Claims.release(group, field)
-            if hasNext then
-              Heads.next(group, key, field)
-            end
-          end
-        elseif conclude(group, key, field, outcome, reports[index + Wire.report.detail]) then
-          returned[#returned + 1] = key
-        end
+  local group = call.groupsByName[name]
+  if not group then
+    return
+  end
+  local fields, byField = Queue.fetch(group, reports, 1 + Wire.report.key, Wire.report.length)
+  local isPlainGroup, counters = not (group.settings.isTimed or call.settings.maxRows), call.counters
+  local settled, shared, returned = {}, {}, {}
+  for index = 1, #fields do
+    local at, field = 1 + (index - 1) * Wire.report.length, fields[index]
+    local key, outcome, queue =
+      reports[at + Wire.report.key], reports[at + Wire.report.outcome], byField[field]
+    local id, size, flags, _, position, isTroubled = headOf(queue or NO_QUEUE)
+    local isOfHead = position == reports[at + Wire.report.position]
+      and (isTroubled and Queue.attempt(field, queue) or 1) == reports[at + Wire.report.attempt]
+    if isOfHead and outcome == "settled" and isPlainGroup and flags < Wire.flag.noted and not isTroubled then
+      settled[#settled + 1] = field
+      if flags < Wire.flag.shared then
+        release(id, size, 0)
+      else
+        shared[id] = size
       end
+      if counters.waiters then
+        After.stir(key)
+      end
+      local rest, nextFlags = restOf(field, queue)
+      byField[field] = rest
+      if rest then
+        arrive(group, key, field, nextFlags)
+      end
+    elseif isOfHead and outcome == "passed" then
+      pass(group, key, field)
+    elseif isOfHead and conclude(group, key, field, outcome, reports[at + Wire.report.detail]) then
+      returned[#returned + 1] = key
     end
   end
-  if group then
-    State.count("settled", settled)
-    Ready.putBack(group, returned)
-  end
+  Claims.releaseAll(group, settled)
+  Backlog.releaseShared(shared)
+  group.state.backlog = group.state.backlog - #settled
+  State.count("settled", #settled)
+  Ready.putBack(group, returned)
 end
 
 local function extend(group, field)

@@ -78,7 +78,7 @@ local function join(key, state, sequence)
   KeyStates.place(key, state, "waiting", windows[1].openedAt, lengthMs())
 end
 
-BestEffort.willOffer = KeyStates.wantAll
+BestEffort.willOffer = KeyStates.fetch
 
 function BestEffort.offer(offer)
   local key, sequence, byRows = offer.key, offer.sequence, call.settings.maxRows

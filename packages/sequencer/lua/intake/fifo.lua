@@ -28,7 +28,7 @@ end
 
 function Fifo.willOffer(keys)
   if call.settings.stamp then
-    KeyStates.wantAll(keys)
+    KeyStates.fetch(keys)
   end
 end
 

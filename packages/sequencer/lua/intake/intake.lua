@@ -14,7 +14,7 @@ local Intake = {}
 
 local NO_EXTRAS = {}
 
-function Intake.willOffer(offers)
+local function willOffer(offers)
   local keys, count = {}, 0
   for index = 1 + Wire.offer.key, #offers, Wire.offer.length do
     if offers[index] then
@@ -100,6 +100,7 @@ function Intake.offer(shape, offers, refused)
   if objection then
     return objection
   end
+  willOffer(offers)
   local mode, results, isRefused, offer = resequencer(), {}, {}, {}
   local lastExtras, once = nil, nil
   for _, publisher in ipairs(refused) do

@@ -120,7 +120,7 @@ function Standard.review(key)
   After.stir(key)
 end
 
-Standard.willOffer = KeyStates.wantAll
+Standard.willOffer = KeyStates.fetch
 
 function Standard.offer(offer)
   local key, sequence = offer.key, offer.sequence

@@ -30,10 +30,9 @@ end
 
 -- Accepts an offer. Returns its body's id, and `flags` with `noted` if it has a note.
 function Backlog.add(offer, flags)
-  local body = offer.body
-  call.counters.messages = call.counters.messages + 1
-  call.counters.bytes = call.counters.bytes + #body
-  call.counters.accepted = (call.counters.accepted or 0) + 1
+  local body, counters = offer.body, call.counters
+  counters.messages, counters.bytes = counters.messages + 1, counters.bytes + #body
+  counters.accepted = (counters.accepted or 0) + 1
   local id = Bodies.add(body, offer.bodyPlace)
   if offer.priority or offer.origin then
     notes:add(id, { priority = offer.priority or nil, origin = offer.origin or nil })
@@ -66,8 +65,8 @@ end
 -- One holder is done with the message. It leaves the backlog with the last.
 function Backlog.release(id, size, flags)
   if Bodies.release(id, flags > 0 and band(flags, Wire.flag.shared) > 0) then
-    call.counters.messages = call.counters.messages - 1
-    call.counters.bytes = call.counters.bytes - size
+    local counters = call.counters
+    counters.messages, counters.bytes = counters.messages - 1, counters.bytes - size
     if flags > 0 and band(flags, Wire.flag.noted) > 0 then
       local after = call.counters.naming and notes:get(id).after
       if after and after[3] ~= nil then
@@ -75,6 +74,18 @@ function Backlog.release(id, size, flags)
       end
       notes:delete(id)
     end
+  end
+end
+
+-- The same for messages that are shared and have no note, given as their sizes by their ids.
+function Backlog.releaseShared(sizes)
+  local ids = {}
+  for id in pairs(sizes) do
+    ids[#ids + 1] = id
+  end
+  local counters = call.counters
+  for _, id in ipairs(Bodies.releaseShared(ids)) do
+    counters.messages, counters.bytes = counters.messages - 1, counters.bytes - sizes[id]
   end
 end
 

@@ -1,6 +1,7 @@
 -- The groups that the partition dispatches to. Each is a table:
 --   name, settings
 --   prefix   starts every field and member that is the group's; a group added again gets a new one
+--   fresh    see dispatch/ready
 --   state    saved with the counters: { id, since = the revision that added it, backlog, claimed, ready,
 --            firstPage, nextPage, waiting, members }, and what the workload modules add to it
 -- `call.groups` lists the destination's own. `call.allGroups` also has `call.handOverGroup`, if there is one
@@ -12,7 +13,7 @@ local call = require("store/call")
 local Groups = { PREFIX_BYTES = 4 }
 
 local function build(name, state, settings)
-  return { name = name, state = state, settings = settings, prefix = struct.pack(">I4", state.id) }
+  return { name = name, state = state, settings = settings, fresh = {}, prefix = struct.pack(">I4", state.id) }
 end
 
 -- Brings the groups into line with the settings. A removed group is queued to be swept away.

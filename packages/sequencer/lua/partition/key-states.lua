@@ -84,8 +84,8 @@ function KeyStates.want(key)
   states:want(key)
 end
 
-function KeyStates.wantAll(keys)
-  states:wantAll(nil, keys, 1)
+function KeyStates.fetch(keys)
+  states:fetch(keys)
 end
 
 function KeyStates.get(key)

@@ -3,6 +3,7 @@
 -- A long queue keeps its middle in pages, and has a header after the flags that says where.
 local Codec = require("store/codec")
 local Hash = require("store/hash")
+local call = require("store/call")
 
 local Queue = {}
 
@@ -12,13 +13,14 @@ local PAGED, TROUBLED = 1, 2
 
 -- The body's id, its size, its flags, its sequence number or -1, its position.
 local ENTRY = ">c7I4BdI7"
-local ENTRY_BYTES = 27
+local ENTRY_BYTES, FLAGS_AT = 27, 12
 local FLAGS_AND_ENTRY = ">B" .. ENTRY
 
 -- The first page, the page after the last, the bytes in the pages, the bytes that come before them.
 local HEADER = ">I5I5I6I2"
 local HEADER_BYTES = 18
 local PAGE_BYTES = 8 * ENTRY_BYTES
+local LONGEST_UNPAGED = HEADER_BYTES + 2 * PAGE_BYTES
 
 -- All three are by the group's prefix and the key.
 Queue.all = Hash.named("queues")
@@ -60,20 +62,28 @@ local function spill(field, queue)
   return compose(flags, firstPage, nextPage + 1, pagedBytes + PAGE_BYTES, front, sub(back, PAGE_BYTES + 1))
 end
 
-function Queue.entry(id, size, flags, sequence, position)
-  return pack(ENTRY, id, size, flags, sequence or -1, position)
+-- A queue of one message.
+function Queue.of(id, size, flags, sequence, position)
+  return pack(FLAGS_AND_ENTRY, 0, id, size, flags, sequence or -1, position)
 end
 
--- Returns true if the queue was empty.
-function Queue.push(field, entry)
-  local queue = queues:get(field)
-  if not queue then
-    queues:set(field, "\0" .. entry)
-    return true
+-- Reads a group's queues of every `step`th of `keys`, from the place `first`. Returns their fields, and the call's
+-- queues by field (see Hash:fetch).
+function Queue.fetch(group, keys, first, step)
+  local prefix, fields, count = group.prefix, {}, 0
+  for index = first, #keys, step do
+    count = count + 1
+    fields[count] = prefix .. keys[index]
   end
-  queue = queue .. entry
-  queues:set(field, #queue > HEADER_BYTES + 2 * PAGE_BYTES and spill(field, queue) or queue)
-  return false
+  return fields, queues:fetch(fields)
+end
+
+-- Takes what Queue.of gives. Returns true if the queue was empty.
+function Queue.push(field, single)
+  local queue = queues:get(field)
+  local longer = queue and queue .. sub(single, 2) or single
+  call[queues].values[field] = #longer > LONGEST_UNPAGED and spill(field, longer) or longer
+  return not queue
 end
 
 -- The first message's id, size, flags, sequence number and position, and whether it has a trouble.
@@ -95,28 +105,34 @@ function Queue.sequenceOf(queue)
   return sequence
 end
 
--- Takes the first message off. Returns true if another follows.
-function Queue.pop(field, queue)
-  local flags = byte(queue)
-  if flags >= TROUBLED then
-    troubles:delete(field)
-  end
-  if flags % 2 == PAGED then
-    local firstPage, nextPage, pagedBytes, front, back = parse(queue)
-    front = sub(front, ENTRY_BYTES + 1)
-    if front == "" then
-      local page = field .. Codec.digits(firstPage)
-      front, firstPage, pagedBytes = pages:get(page), firstPage + 1, pagedBytes - PAGE_BYTES
-      pages:delete(page)
-    end
-    queues:set(field, compose(0, firstPage, nextPage, pagedBytes, front, back))
-  elseif #queue > 1 + ENTRY_BYTES then
-    queues:set(field, "\0" .. sub(queue, 2 + ENTRY_BYTES))
-  else
-    queues:delete(field)
+-- What is left of a queue without its first message, or false, and then the flags of the next message.
+-- The caller stores it, and sees to the trouble.
+function Queue.rest(field, queue)
+  if #queue == 1 + ENTRY_BYTES then
     return false
   end
-  return true
+  local kind = byte(queue)
+  if kind % 2 ~= PAGED then
+    return "\0" .. sub(queue, 2 + ENTRY_BYTES), byte(queue, 1 + ENTRY_BYTES + FLAGS_AT)
+  end
+  local firstPage, nextPage, pagedBytes, front, back = parse(queue)
+  front = sub(front, ENTRY_BYTES + 1)
+  if front == "" then
+    local page = field .. Codec.digits(firstPage)
+    front, firstPage, pagedBytes = pages:get(page), firstPage + 1, pagedBytes - PAGE_BYTES
+    pages:delete(page)
+  end
+  return compose(0, firstPage, nextPage, pagedBytes, front, back), byte(front, FLAGS_AT)
+end
+
+-- Takes the first message off. Returns true if another follows.
+function Queue.pop(field, queue)
+  if byte(queue) >= TROUBLED then
+    troubles:delete(field)
+  end
+  local rest = Queue.rest(field, queue)
+  queues:set(field, rest)
+  return rest ~= false
 end
 
 -- Up to `count` messages from the place `from`, which is 0 for the head, as tables.
