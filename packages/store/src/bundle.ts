@@ -8,12 +8,22 @@ export const LIBRARY_PREFIX = 'seriatim_';
 const STORE_MODULES = new URL('../lua/', import.meta.url);
 const REQUIRE = /\brequire\("([\w/-]+)"\)/g;
 
-/** The first line is left for a library's shebang, so that both forms have the same line numbers. */
-const PRELUDE = [
-  '',
-  'local loaders, modules = {}, {}',
-  'local function require(name) modules[name] = modules[name] or loaders[name]() return modules[name] end',
-];
+const LOADED_AT_ONCE = `local loaders, modules = {}, {}
+local function require(name) modules[name] = modules[name] or loaders[name]() return modules[name] end`;
+
+/**
+ * EVAL runs the modules again on every call, and a call needs few of them. So there `require` gives a stand-in, which
+ * runs its module when it is first used. Every call needs the store's own.
+ */
+const LOADED_WHEN_USED = `local loaders, modules = {}, {}
+local function load(standIn) local meta = getmetatable(standIn) meta.module = meta.module or loaders[meta.name]() meta.__index = meta.module return meta.module end
+local function index(standIn, field) return load(standIn)[field] end
+local function invoke(standIn, ...) return load(standIn)(...) end
+local function require(name) modules[name] = modules[name] or string.sub(name, 1, 6) == "store/" and loaders[name]() or setmetatable({}, { name = name, __index = index, __call = invoke }) return modules[name] end`;
+
+/** The lines before the first module, in either form, so that both have the same line numbers. */
+const HEAD_LINES = 5;
+const headOf = (text: string) => text + '\n'.repeat(HEAD_LINES + 1 - text.split('\n').length);
 
 export interface BundleOptions {
   /** What the modules know as `Wire`. */
@@ -36,14 +46,14 @@ export class Bundle extends Script {
   constructor(folder: URL, name: string, { wire = {}, isReadOnly = false }: BundleOptions = {}) {
     const { lines, firstLines } = gather(folder, name);
     const modules = fillIn(lines.join('\n'), wire);
-    super(name, `${modules}\nreturn require("${name}")(KEYS, ARGV)`);
+    super(name, `${headOf(LOADED_WHEN_USED)}${modules}\nreturn require("${name}")(KEYS, ARGV)`);
     this.firstLines = firstLines;
     const flags = isReadOnly ? '{ "no-writes" }' : '{}';
     this.functionName = `${LIBRARY_PREFIX}${name.replace(/\W/g, '_')}_${sha1(modules + flags).slice(0, 16)}`;
     // While a library loads, Redis hides even `string` and `table`. So the modules are run by the first call.
     const callback = `function(keys, args) return require("${name}")(keys, args) end`;
     this.library =
-      `#!lua name=${this.functionName}${modules}\n` +
+      `${headOf(`#!lua name=${this.functionName}\n${LOADED_AT_ONCE}`)}${modules}\n` +
       `redis.register_function({ function_name = "${this.functionName}", callback = ${callback}, flags = ${flags} })`;
   }
 
@@ -54,7 +64,7 @@ export class Bundle extends Script {
 }
 
 function gather(folder: URL, entry: string): { lines: string[]; firstLines: Map<string, number> } {
-  const lines = [...PRELUDE];
+  const lines: string[] = [];
   const firstLines = new Map<string, number>();
   const include = (name: string, requiredBy: string[]): void => {
     if (firstLines.has(name)) return;
@@ -66,7 +76,7 @@ function gather(folder: URL, entry: string): { lines: string[]; firstLines: Map<
     const text = readFileSync(file, 'utf8');
     for (const [, required] of text.matchAll(REQUIRE)) include(String(required), [...requiredBy, name]);
     lines.push(`loaders["${name}"] = function()`);
-    firstLines.set(name, lines.length + 1);
+    firstLines.set(name, HEAD_LINES + lines.length + 1);
     lines.push(...text.split('\n'), 'end');
   };
   include(entry, []);

@@ -1,8 +1,8 @@
 import type { Logger } from 'pino';
 import { FIRST_FORMAT, FORMAT, FORMAT_KEY, inTime } from './checks.js';
 import { SetupError, StoreUnavailable } from './errors.js';
-import type { Arguments } from './functions.js';
 import { Script } from './script.js';
+import type { Arguments } from './script-call.js';
 import type { Slot } from './slot.js';
 
 const script = Script.read(new URL('../lua/', import.meta.url), 'format');

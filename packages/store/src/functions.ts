@@ -5,9 +5,8 @@ import type { Connection } from './connection.js';
 import { limits } from './limits.js';
 import { isMissingFunction, isPassing, isRefusal } from './replies.js';
 import type { Script } from './script.js';
+import { type Arguments, ScriptCall } from './script-call.js';
 import type { Servers } from './servers.js';
-
-export type Arguments = readonly (string | number | Buffer)[];
 
 /** Says why a function did not begin to run. Its call can therefore be made again. */
 class NotRun {
@@ -66,17 +65,20 @@ export class Functions {
 
   /** Resolves with the reply, or with a `NotRun`. */
   private call({ functionName }: Bundle, keys: readonly string[], args: Arguments): Promise<unknown> {
-    return this.redis
-      .callBuffer('fcall', [functionName, keys.length, ...keys, ...args])
-      .catch((error: Error) => (isRefusal(error) ? new NotRun(error) : Promise.reject(error)));
+    return this.send(new ScriptCall('fcall', functionName, keys, args)).catch((error: Error) =>
+      isRefusal(error) ? new NotRun(error) : Promise.reject(error),
+    );
   }
 
   private evaluate(script: Script, keys: readonly string[], args: Arguments): Promise<unknown> {
-    const rest = [keys.length, ...keys, ...args];
-    return this.redis.callBuffer('evalsha', [script.sha, ...rest]).catch((error: Error) => {
+    return this.send(new ScriptCall('evalsha', script.sha, keys, args)).catch((error: Error) => {
       if (!error.message.startsWith('NOSCRIPT')) throw error;
-      return this.redis.callBuffer('eval', [script.source, ...rest]);
+      return this.send(new ScriptCall('eval', script.source, keys, args));
     });
+  }
+
+  private send(call: ScriptCall): Promise<unknown> {
+    return this.redis.sendCommand(call) as Promise<unknown>;
   }
 
   /** Loads a library on the master of a key. Calls that miss it at the same time share one load. */

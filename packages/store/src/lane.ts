@@ -1,5 +1,7 @@
+import { setImmediate } from 'node:timers/promises';
 import { type Applied, Batch } from './batch.js';
 import { ScriptError, StoreUnavailable } from './errors.js';
+import type { Gate } from './gate.js';
 import { LaneHealth } from './lane-health.js';
 import type { Lease } from './lease.js';
 import { limits } from './limits.js';
@@ -7,6 +9,7 @@ import type { Bodies, Cost, Operation, Patience, Request } from './request.js';
 import type { Script } from './script.js';
 import type { Slot } from './slot.js';
 import type { Store } from './store.js';
+import { Urge } from './urge.js';
 
 export interface LaneOptions<Event> {
   slot: Slot;
@@ -25,6 +28,8 @@ export interface LaneOptions<Event> {
 }
 
 interface Registry {
+  /** Of the server that has the slot now. */
+  gate(): Gate;
   onClose(): void;
   onMemory(isFull: boolean): void;
 }
@@ -47,7 +52,7 @@ export class Lane<Event = never> {
   private number = 0;
   /** Of the last batch that was answered. */
   private applied = 0;
-  private wanted = false;
+  private readonly urge = new Urge(() => this.start());
   /** What was gathered for a batch that failed is still in line, and must not be overtaken. */
   private isRepeating = false;
   /** When the batch that is under way left, and why its last attempt failed. */
@@ -81,12 +86,14 @@ export class Lane<Event = never> {
       this.health.endBackoff();
     }
     this.waiting.push(request);
-    this.wake();
+    if (request.canWait) this.urge.unlessHeld();
+    else this.urge.now();
+    this.start();
   }
 
   /** Resolves with the operation's result, of the type that its Lua function documents. */
-  call<Result>(operation: Operation, cost?: Cost): Promise<Result> {
-    return new Promise((onResult, onFailure) => this.send({ operation, cost, onResult, onFailure }));
+  call<Result>(operation: Operation, cost?: Cost, canWait = false): Promise<Result> {
+    return new Promise((onResult, onFailure) => this.send({ operation, cost, canWait, onResult, onFailure }));
   }
 
   /** Resolves once everything sent so far has been applied. */
@@ -129,9 +136,18 @@ export class Lane<Event = never> {
 
   /** Sends a batch even if nothing waits: to gather, to fetch mail or to fire deadlines. */
   wake(): void {
-    if (this.closedBy) return;
-    this.wanted = true;
-    this.running ??= this.run().catch((error: Error) => this.lease.end(error));
+    this.urge.now();
+    this.start();
+  }
+
+  /** The same, unless a batch leaves anyway within a moment. */
+  wakeSoon(): void {
+    if (!this.closedBy) this.urge.soon();
+  }
+
+  /** For `onResult`: there is about to be more to send, so requests that can wait do so for a moment. */
+  expectMore(): void {
+    if (!this.closedBy) this.urge.hold();
   }
 
   /** For `onResult`: does slow work on a reply just after the next batch has left, so that Redis is not kept idle. */
@@ -144,6 +160,7 @@ export class Lane<Event = never> {
     if (!this.closedBy) {
       this.closedBy = reason;
       clearTimeout(this.deadline);
+      this.urge.close();
       this.health.close();
       this.registry.onClose();
       for (const request of this.waiting.splice(0)) request.onFailure?.(reason);
@@ -152,7 +169,7 @@ export class Lane<Event = never> {
   }
 
   private get isDue(): boolean {
-    return this.wanted && !this.closedBy && !this.health.failure;
+    return this.urge.isDue && !this.closedBy && !this.health.failure;
   }
 
   private refusalOf({ operation, mends }: Request): Error | undefined {
@@ -165,7 +182,7 @@ export class Lane<Event = never> {
 
   private onTrouble(): void {
     if (this.closedBy) return;
-    this.wanted = true;
+    this.urge.now();
     for (const resolve of this.watchers) resolve();
     this.watchers.clear();
     // It could not tell when there is room again.
@@ -179,19 +196,21 @@ export class Lane<Event = never> {
     this.options.onTrouble?.();
   }
 
+  private start(): void {
+    if (!this.closedBy) this.running ??= this.run().catch((error: Error) => this.lease.end(error));
+  }
+
   private async run(): Promise<void> {
     // Otherwise a loop with nothing to do would end before `running` is set.
     await undefined;
     while (this.isDue || this.deferred.length > 0) {
-      await new Promise(setImmediate);
-      const exchange = this.isDue && this.exchange();
-      this.doDeferred();
-      await exchange;
+      const passing = this.isDue && this.registry.gate().pass(() => this.exchange());
+      await Promise.all([passing, this.deferred.length > 0 && setImmediate().then(() => this.doDeferred())]);
     }
     this.running = undefined;
   }
 
-  /** Never throws, because the batch that has just left must still be awaited. */
+  /** Never throws, because a batch that has just left must still be awaited. */
   private doDeferred(): void {
     const tasks = this.deferred.splice(0);
     try {
@@ -202,6 +221,7 @@ export class Lane<Event = never> {
   }
 
   private async exchange(): Promise<void> {
+    if (!this.isDue) return;
     const cure = this.takeCure();
     const batch = cure ?? this.takeBatch();
     let reply: Applied<Event>;
@@ -226,6 +246,8 @@ export class Lane<Event = never> {
     this.isRepeating = true;
     this.health.noteFailure(error, namesIn(batch));
     this.onTrouble();
+    // It came while this batch was under way, so its chance is yet to come.
+    if (this.waiting.some((request) => request.mends && !batch.includes(request))) this.health.endBackoff();
   }
 
   /** After a failure: the request that may mend the slot, as a batch of its own. */
@@ -245,8 +267,9 @@ export class Lane<Event = never> {
       count++;
     }
     const batch = this.waiting.splice(0, count);
-    this.wanted = this.waiting.length > 0;
-    this.isRepeating &&= this.wanted;
+    this.urge.clear();
+    if (this.waiting.length > 0) this.urge.now();
+    else this.isRepeating = false;
     return !this.isRepeating && this.options.gather ? batch.concat(this.options.gather()) : batch;
   }
 

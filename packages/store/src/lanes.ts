@@ -1,13 +1,17 @@
 import { StoreUnavailable } from './errors.js';
+import { Gate } from './gate.js';
 import { Lane, type LaneOptions, SlotDropped } from './lane.js';
 import type { Fault } from './lane-health.js';
 import type { Lease } from './lease.js';
 import { limits } from './limits.js';
+import type { Slot } from './slot.js';
 import type { Store } from './store.js';
 
 /** All the lanes of one incarnation, and the doorbell that tells them of mail. */
 export class Lanes {
   private readonly byTag = new Map<string, Lane<unknown>>();
+  /** By the name of a server. */
+  private readonly gates = new Map<string, Gate>();
   /** The tags of the slots whose last batch found Redis out of memory. */
   private readonly full = new Set<string>();
   /** The lanes whose slots are being asked for mail. */
@@ -53,7 +57,11 @@ export class Lanes {
       this.byTag.delete(tag);
       onMemory(false);
     };
-    const lane = new Lane(this.store, this.lease, options, { onClose, onMemory });
+    const lane = new Lane(this.store, this.lease, options, {
+      gate: () => this.gateOf(options.slot),
+      onClose,
+      onMemory,
+    });
     this.byTag.set(tag, lane);
     return lane;
   }
@@ -78,6 +86,13 @@ export class Lanes {
     return this.onEach((lane) => lane.reap(incarnation));
   }
 
+  private gateOf(slot: Slot): Gate {
+    const server = this.store.serverOf(slot);
+    const gate = this.gates.get(server) ?? new Gate((send) => this.store.inOneWrite(server, send));
+    this.gates.set(server, gate);
+    return gate;
+  }
+
   private noteMemory(tag: string, isFull: boolean): void {
     const wasFull = this.isFull;
     if (isFull) this.full.add(tag);
@@ -96,6 +111,8 @@ export class Lanes {
   }
 
   private review(): void {
+    // A cluster's servers come and go.
+    for (const [server, gate] of this.gates) if (gate.isIdle) this.gates.delete(server);
     for (const tag of this.full) this.byTag.get(tag)?.wake();
     for (const lane of this.byTag.values()) lane.review();
   }

@@ -2,6 +2,13 @@ export const limits = {
   /** Units of work in one batch. A unit is about one message. */
   batchWork: 2048,
   batchBytes: 4 * 1024 * 1024,
+  /** Batches that a node has under way to one Redis server: this many, or so many for each ms of a round trip. */
+  batchesUnderWay: 12,
+  batchesPerMs: 10,
+  /** How long a batch that is not answered counts as under way. */
+  gateHoldMs: 20,
+  /** How long what is in no hurry waits for a batch that leaves anyway. */
+  lingerMs: 2,
   /** How often a lane looks for mail whose doorbell it may have missed. */
   mailPollMs: 2000,
   /** How often a node looks again at a Redis that was full, and at lanes that get no answer. */

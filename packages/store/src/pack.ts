@@ -2,20 +2,17 @@
 // every JavaScript encoder uses for buffers, so here bytes travel as `str`.
 
 /** An object becomes a Lua table of its fields, less those that are undefined. */
-export type Packable =
-  | number
-  | string
-  | boolean
-  | Buffer
-  | Attached
-  | readonly Packable[]
-  | { readonly [name: string]: Packable | undefined };
+export type Packable = number | string | boolean | Buffer | Attached | readonly Packable[] | Fields;
+
+type Fields = { readonly [name: string]: Packable | undefined };
 
 /** A body that travels as an argument of its own. It is packed as its place among them (see lua/bodies.lua). */
 export class Attached {
   constructor(readonly bytes: Buffer) {}
 }
 
+/** A string below this length has it in its first byte. */
+const SHORT_BYTES = 32;
 const SCRATCH_BYTES = 256 * 1024;
 const scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
 
@@ -32,7 +29,7 @@ class Packer {
     else if (value instanceof Attached) this.number(this.args.push(value.bytes) - 1);
     else if (Array.isArray(value)) this.array(value);
     else if (value instanceof Uint8Array) this.bytes(value);
-    else this.map(Object.entries(value));
+    else this.map(value as Fields);
   }
 
   private number(value: number): void {
@@ -46,9 +43,24 @@ class Packer {
   }
 
   private text(value: string): void {
+    if (value.length < SHORT_BYTES && this.shortAscii(value)) return;
     const length = Buffer.byteLength(value);
     this.stringHeader(length);
     this.at += this.buffer.write(value, this.at);
+  }
+
+  /** Most text is a short name or key, for which two calls into Node.js cost more than this loop. */
+  private shortAscii(value: string): boolean {
+    const { length } = value;
+    const [buffer, from] = [this.reserve(1 + length), this.at + 1];
+    for (let index = 0; index < length; index++) {
+      const code = value.charCodeAt(index);
+      if (code > 0x7f) return false;
+      buffer[from + index] = code;
+    }
+    buffer[this.at] = 0xa0 | length;
+    this.at = from + length;
+    return true;
   }
 
   private bytes(value: Buffer): void {
@@ -59,7 +71,7 @@ class Packer {
 
   private stringHeader(length: number): void {
     const buffer = this.reserve(5 + length);
-    if (length < 32) {
+    if (length < SHORT_BYTES) {
       buffer[this.at++] = 0xa0 | length;
     } else {
       buffer[this.at] = 0xdb;
@@ -78,12 +90,13 @@ class Packer {
     for (const value of values) this.value(value);
   }
 
-  private map(entries: [string, Packable | undefined][]): void {
+  private map(fields: Fields): void {
     const sizeAt = this.at + 1;
     this.reserve(3)[this.at] = 0xde;
     this.at += 3;
     let size = 0;
-    for (const [name, value] of entries) {
+    for (const name in fields) {
+      const value = fields[name];
       if (value === undefined) continue;
       this.text(name);
       this.value(value);
@@ -119,7 +132,7 @@ class Unpacker {
   ) {}
 
   value(): unknown {
-    const type = this.unsigned(1);
+    const type = this.buffer.readUInt8(this.at++);
     if (type < 0x80) return type;
     if (type < 0x90) return this.map(type & 0x0f);
     if (type < 0xa0) return this.array(type & 0x0f);
@@ -139,7 +152,7 @@ class Unpacker {
       case 0xce:
         return this.unsigned(1 << (type - 0xcc));
       case 0xcf:
-        return this.unsigned(4) * 2 ** 32 + this.unsigned(4);
+        return this.buffer.readUInt32BE(this.skip(4)) * 2 ** 32 + this.buffer.readUInt32BE(this.skip(4));
       case 0xd0:
       case 0xd1:
       case 0xd2:

@@ -27,6 +27,8 @@ export type Patience = 'always' | 'stall' | 'none';
 export interface Request {
   operation: Operation;
   cost?: Cost;
+  /** It waits a moment for company, if its lane expects more. */
+  canWait?: boolean;
   /** It may be the cure of a faulty slot, so it is tried there at once and alone. It replaces any earlier one. */
   mends?: true;
   onResult?(result: never, bodies: Bodies): void;

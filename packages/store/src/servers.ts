@@ -43,7 +43,7 @@ export class Servers {
 
   /** The connection to the master that holds a key. A cluster has none to a master that it has just lost. */
   connectionFor(key: string): Redis | undefined {
-    return this.redis instanceof Cluster ? this.named(this.holderOf(key)) : this.redis;
+    return this.named(this.holderOf(key));
   }
 
   /** The connection to each master, by its name. */
@@ -100,7 +100,9 @@ export class Servers {
     clearInterval(this.prober);
   }
 
-  private named(server: string): Redis | undefined {
+  /** The connection to a master. */
+  named(server: string): Redis | undefined {
+    if (!(this.redis instanceof Cluster)) return this.redis;
     return serversOf(this.redis).find((each) => nameOf(each) === server);
   }
 

@@ -13,13 +13,14 @@ import {
 } from './connection.js';
 import { SetupError, StoreUnavailable } from './errors.js';
 import { FormatRecord } from './format.js';
-import { type Arguments, Functions } from './functions.js';
+import { Functions } from './functions.js';
 import { Libraries } from './libraries.js';
 import { pack, unpack } from './pack.js';
 import { Replication } from './replication.js';
 import { classify } from './replies.js';
 import type { Bodies, Operation } from './request.js';
 import { Script } from './script.js';
+import type { Arguments } from './script-call.js';
 import { Servers } from './servers.js';
 import { Slot } from './slot.js';
 import { type Listener, Subscriber } from './subscriber.js';
@@ -142,6 +143,22 @@ export class Store {
       replication ? () => replication.confirmed(slot, send) : send,
       script,
     );
+  }
+
+  /** The name of the server that has a slot now. */
+  serverOf({ stateKey }: Slot): string {
+    return this.servers.holderOf(stateKey);
+  }
+
+  /** The calls that `send` makes to a server leave together, so that it reads them at once and syncs once for all. */
+  inOneWrite(server: string, send: () => void): void {
+    const socket = this.servers.named(server)?.stream;
+    socket?.cork();
+    try {
+      send();
+    } finally {
+      socket?.uncork();
+    }
   }
 
   /** Puts a question to a script outside any lane (see lua/questions.lua). */

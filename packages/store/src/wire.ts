@@ -13,9 +13,11 @@ export function layoutOf<const Field extends string>(...fields: Field[]): Layout
 }
 
 function literalOf(value: unknown, path: string): string {
-  if (typeof value === 'number' || typeof value === 'string') return JSON.stringify(value);
+  // Lua reads some of JSON's escapes differently.
+  if (Number.isFinite(value) || (typeof value === 'string' && /^[ -~]*$/.test(value)))
+    return JSON.stringify(value);
   if (Array.isArray(value)) return `{ ${value.map((item) => literalOf(item, path)).join(', ')} }`;
-  throw new Error(`Lua names ${path}, which is not a constant`);
+  throw new Error(`Lua names ${path}, which is not a number, plain text or a list of them`);
 }
 
 /** Puts each constant in place of its name, so that a name costs nothing, and a wrong one fails at once. */
