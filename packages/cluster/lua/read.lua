@@ -26,14 +26,16 @@ local function after(stream, revision, count)
   return redis.call("XRANGE", stream, string.format("%d", revision + 1), "+", "COUNT", count)
 end
 
--- Returns { head, the records after `revision`, how many entries lie on shelves other than "",
--- the head's stamp }.
-function questions.since(revision)
+-- `shelved` counts the entries on shelves other than "", less those whose shelf's name begins with `unused`.
+function questions.since(revision, unused)
   return {
-    head(),
-    head() > revision and recordsOf(after(call.keys.log, revision, RECORDS_PER_CALL), cmsgpack.unpack) or {},
-    call.counters.shelved or 0,
-    call.counters.stamp or 0,
+    head = head(),
+    stamp = call.counters.stamp or 0,
+    records = head() > revision
+        and recordsOf(after(call.keys.log, revision, RECORDS_PER_CALL), cmsgpack.unpack)
+      or {},
+    shelved = (call.counters.shelved or 0)
+      - (unused and redis.call("ZLEXCOUNT", call.keys.shelves, "[" .. unused, "(" .. unused .. "\255") or 0),
   }
 end
 

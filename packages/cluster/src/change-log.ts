@@ -130,7 +130,7 @@ export class ChangeLog {
       });
       return this.nextReading;
     }
-    this.reading = this.replica.readToHead().finally(() => {
+    this.reading = this.readNews().finally(() => {
       this.reading = undefined;
     });
     this.lease.supervise(this.reading);
@@ -211,6 +211,13 @@ export class ChangeLog {
   async compact(keep: number): Promise<void> {
     let done = false;
     while (!done) done = await this.lane.call<boolean>(['compact', keep]);
+  }
+
+  /** Every wave of publishes comes here, and as a rule there is no news. A plain read shows that for less than a script. */
+  private async readNews(): Promise<void> {
+    const counters = await this.lease.persist(() => this.store.counters(slot));
+    if (!this.replica.isCurrent(counters)) await this.replica.readToHead();
+    else if (!this.lease.held) throw new StoreUnavailable('this node has lost its lease');
   }
 
   private async ask<Answer>(question: Operation): Promise<Answer> {

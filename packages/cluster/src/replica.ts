@@ -4,6 +4,14 @@ import { COMMON_SHELF, type LogRecord, RECORD, type ShelfStep } from './wire.js'
 /** Shelves that a node holds at once. Most are empty: they say that nobody subscribes to a topic. */
 const MOST_SHELVES = 100_000;
 
+interface News {
+  head: number;
+  /** Of the record at the head. */
+  stamp: number;
+  records: LogRecord[];
+  shelved: number;
+}
+
 export interface Entry<Value> {
   name: string;
   value: Value;
@@ -31,7 +39,9 @@ const removalOf = (id: string, shelf: string): LogRecord => [Number.POSITIVE_INF
 /** This node's copy of the change log's entries: all of the common shelf, and the other shelves that it uses. */
 export class Replica {
   revision = 0;
-  /** Whether any entry lies on a shelf other than the common one. */
+  /** The names of the shelves that this node never reads begin with this. Set it before the log is loaded. */
+  unusedShelves: string | false = false;
+  /** Whether any entry lies on a shelf other than those and the common one. */
   hasShelves = false;
   readonly followers = new Map<string, Follower<never>>();
   /** Of the record at `revision`, once it is known. */
@@ -45,21 +55,28 @@ export class Replica {
     return this.shelves.size;
   }
 
+  /** Whether this copy is at the head of a log that has these counters (see lua/commit.lua). */
+  isCurrent({ revision, stamp }: Partial<Record<string, number>>): boolean {
+    return revision === this.revision && stamp !== undefined && stamp === this.stamp;
+  }
+
   async readToHead(): Promise<void> {
     for (;;) {
-      const [head, records, shelved, headStamp] = await this.ask<[number, LogRecord[], number, number]>([
-        'since',
-        this.revision,
-      ]);
+      const {
+        head,
+        records,
+        shelved,
+        stamp: headStamp,
+      } = await this.ask<News>(['since', this.revision, this.unusedShelves]);
       if (head < this.revision) {
         throw new StoreUnavailable(`Redis lost data: the change log went back to revision ${head}`);
       }
       this.hasShelves = shelved > 0;
-      if (head > this.revision && records[0]?.[0] !== this.revision + 1) {
+      if (head > this.revision && records[0]?.[RECORD.revision] !== this.revision + 1) {
         await this.loadSnapshot();
         continue;
       }
-      const stamp = records[0]?.[5] ?? headStamp;
+      const stamp = records[0]?.[RECORD.previous] ?? headStamp;
       if (stamp !== (this.stamp ?? stamp)) {
         throw new StoreUnavailable(
           `Redis lost data: the change log was rewritten at or before revision ${this.revision}`,
@@ -68,7 +85,8 @@ export class Replica {
       this.stamp = stamp;
       for (const record of records) {
         this.apply(record);
-        [this.revision, , , , this.stamp] = record;
+        this.revision = record[RECORD.revision];
+        this.stamp = record[RECORD.stamp];
       }
       if (this.revision >= head) return;
     }

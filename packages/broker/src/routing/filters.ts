@@ -1,5 +1,8 @@
 import { filterProblem, hasWildcard } from '@seriatim/protocol';
 
+/** The first level of a filter that joins a destination's group. */
+export const GROUPS = '$destination';
+
 /** What a subscription's filter asks for. */
 export type Target =
   | { kind: 'topics'; filter: string }
@@ -23,7 +26,7 @@ export function parseFilter(text: string): Target {
       : { kind: 'share', share, filter };
   }
   const [first, destination, group = 'default', ...rest] = text.split('/');
-  if (first !== '$destination') return { kind: 'topics', filter: text };
+  if (first !== GROUPS) return { kind: 'topics', filter: text };
   return destination === undefined || rest.length > 0 || hasWildcard(text)
     ? { kind: 'invalid', problem: 'a group is $destination/DESTINATION or $destination/DESTINATION/GROUP' }
     : { kind: 'group', destination, group };

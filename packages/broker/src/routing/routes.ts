@@ -1,7 +1,7 @@
 import type { ChangeLog } from '@seriatim/cluster';
 import { FilterTree, hasWildcard, type Message, type QoS } from '@seriatim/protocol';
 import type { Preferences } from '@seriatim/sequencer';
-import { parseFilter, type Target } from './filters.js';
+import { GROUPS, parseFilter, type Target } from './filters.js';
 
 export const SUBSCRIPTION = 'subscription';
 
@@ -43,6 +43,8 @@ export class Routes {
   private readonly anticipated = new FilterTree<Audience>();
 
   constructor(private readonly changes: ChangeLog) {
+    // Otherwise a group's consumer would make every node look up each new topic that is published to.
+    changes.replica.unusedShelves = `${GROUPS}/`;
     changes.follow<Route>(SUBSCRIPTION, (entry, previous) => {
       if (previous) count(this.audiences, previous.value, -1);
       if (entry) count(this.audiences, entry.value, 1);
