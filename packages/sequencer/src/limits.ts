@@ -36,6 +36,8 @@ export const limits = {
   /** Messages times groups in one call that offers messages to a partition. */
   offersPerCall: 2048,
   offerBytesPerCall: 4 * 1024 * 1024,
+  /** So few offers are not worth a call of their own, if outcomes are about to follow. */
+  offersThatLinger: 8,
   /** How long a consumer is given nothing else beside a message that may have broken the last one. */
   trialMs: 1000,
   /** How soon a shorter `ackTimeout` applies to a delivery that is out. */

@@ -2,7 +2,7 @@ import { startRedis } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
 import { loadScripts, reporting, VirtualPartition } from './virtual-partition.js';
 
-const { client } = await startRedis({ appendonly: 'no' });
+const { client } = await startRedis({ appendonly: 'no', functions: 'allowed' });
 const scripts = await loadScripts(client);
 const open = (settings) => VirtualPartition.open(scripts, settings);
 const standard = { mode: 'standard', sequence: 'json:sequence' };

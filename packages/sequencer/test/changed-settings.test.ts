@@ -2,7 +2,7 @@ import { range, startRedis } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
 import { loadScripts, reporting, VirtualPartition } from './virtual-partition.js';
 
-const { client } = await startRedis({ appendonly: 'no' });
+const { client } = await startRedis({ appendonly: 'no', functions: 'allowed' });
 const scripts = await loadScripts(client);
 
 const standard = (settings) => ({ mode: 'standard', sequence: 'json:sequence', ...settings });
@@ -229,7 +229,8 @@ test('a node that is behind claims nothing of a group that was removed and added
   await partition.change({});
   await partition.run(partition.offer(of('k', 1)));
   const claimAt = async (revision) =>
-    (await partition.run(['claim', { group: 'default', room: 1, runLength: 1, consumers: 1, revision }]))[0];
+    (await partition.run(['claim', { group: 'default', room: 1, runLength: 1, consumers: 1, revision }]))
+      .deliveries;
   expect([(await claimAt(1)).length > 0, (await claimAt(3)).length > 0]).toEqual([false, true]);
 });
 

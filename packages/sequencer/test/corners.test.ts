@@ -4,7 +4,7 @@ import { loadScripts, reporting, VirtualPartition } from './virtual-partition.js
 
 // Rare turns that the model's random search does not take in every run.
 
-const { client } = await startRedis({ appendonly: 'no' });
+const { client } = await startRedis({ appendonly: 'no', functions: 'allowed' });
 const scripts = await loadScripts(client);
 
 async function openStandard(settings, ...messages) {

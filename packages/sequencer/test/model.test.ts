@@ -13,7 +13,7 @@ const numRuns = Number(process.env.MODEL_RUNS ?? 12);
 /** What a partition may keep without any message: its counters, and what it remembers of keys. */
 const REMEMBERED = ['state', 'keys', 'diverted'];
 
-const { client } = await startRedis({ appendonly: 'no' });
+const { client } = await startRedis({ appendonly: 'no', functions: 'allowed' });
 const usual = await loadScripts(client);
 const paced = await loadScripts(client, { releasesPerCall: 3, sweepPerCall: 3 });
 

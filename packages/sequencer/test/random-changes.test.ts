@@ -8,7 +8,7 @@ import { loadScripts, readRuns, reporting, VirtualPartition } from './virtual-pa
 // To search further: CHANGE_RUNS=300 npx vitest run packages/sequencer/test/random-changes.test.ts
 const runs = Number(process.env.CHANGE_RUNS ?? 2);
 
-const { client } = await startRedis({ appendonly: 'no' });
+const { client } = await startRedis({ appendonly: 'no', functions: 'allowed' });
 const variants = [
   await loadScripts(client),
   await loadScripts(client, { releasesPerCall: 3, sweepPerCall: 3 }),

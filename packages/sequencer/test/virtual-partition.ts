@@ -1,11 +1,12 @@
 import { encodeUserProperties, Message } from '@seriatim/protocol';
-import { Attached, Bundle, pack, unpack } from '@seriatim/store';
+import { Bundle, pack, unpack } from '@seriatim/store';
 import { uniqueName } from '@seriatim/testkit/vitest';
 import { readRun } from '../src/dispatch/claims.js';
+import { toLot } from '../src/intake/offers.js';
 import { Placement } from '../src/intake/placement.js';
 import { partitionSlot } from '../src/partition/partition.js';
 import { partitionSettings } from '../src/partition/partition-settings.js';
-import { addReport, DELIVERY, Flag, OFFER, wire } from '../src/partition/wire.js';
+import { addReport, DELIVERY, Flag, wire } from '../src/partition/wire.js';
 import { destinationSettings } from '../src/settings/destination.js';
 
 export const START_MS = 1_800_000_000_000;
@@ -42,11 +43,18 @@ export async function loadScripts(client, limits = {}) {
   return { client, partition, inspect };
 }
 
-function addOffer(offers, message, { key, sequence, extras }) {
-  const at = offers.length;
-  const fields = { body: new Attached(message.bytes), publisher: 1, key, sequence, extras };
-  for (const [name, value] of Object.entries(fields)) offers[at + OFFER[name]] = value;
-  return offers;
+/** The operation that offers messages, each as [message, place], from one publisher. */
+function offering(placed) {
+  if (placed.length === 0) return ['offer', { shape: 1, keys: [], refused: [] }];
+  const publisher = { number: 1 };
+  const entries = placed.map(([message, place]) => ({
+    destination: {},
+    shape: 1,
+    offer: { message, publisher },
+    place,
+  }));
+  const bytes = placed.reduce((sum, [message]) => sum + message.bytes.length, 0);
+  return ['offer', toLot({ entries, bytes })];
 }
 
 /** The operation that reports outcomes, each as [delivery, outcome]. */
@@ -73,7 +81,7 @@ function toMessage({ topic = 't/a', isVoid, after, ...fields }) {
 const nameIn = (body) => JSON.parse(Message.read(body).payload.toString()).name;
 
 /** The result of a claim, as one list of deliveries for each key. */
-export function readRuns([flat], bodies) {
+export function readRuns({ deliveries: flat }, bodies) {
   const runs = [];
   for (let at = 0; at < flat.length; at += runs.at(-1).length * DELIVERY.length) {
     const run = readRun(flat, at).map(({ key, position, attempt, body, sequence, flags, note }) => ({
@@ -82,7 +90,7 @@ export function readRuns([flat], bodies) {
       attempt,
       name: nameIn(bodies[body]),
       sequence: sequence === false ? undefined : sequence,
-      missing: note.missing,
+      missing: note?.missing,
       late: Boolean(flags & Flag.late),
       isSuspect: Boolean(flags & Flag.suspect),
     }));
@@ -123,17 +131,16 @@ export class VirtualPartition {
 
   /** The operation that publishes these messages. */
   offer(messages) {
-    const flat = [];
-    for (const message of messages.map(toMessage))
-      addOffer(flat, message, this.placement.place(message, 'publisher'));
-    return ['offer', 1, flat, []];
+    return offering(
+      messages.map(toMessage).map((message) => [message, this.placement.place(message, 'publisher')]),
+    );
   }
 
   /** The operation that redrives one of `letters()`. */
   redrive({ id, reason, group, key, sequence, message }) {
     const place = this.placement.place(message, 'publisher', key);
     place.set('redrive', { id, reason, group });
-    return ['offer', 1, addOffer([], message, { key, sequence, extras: place.extras }), []];
+    return offering([[message, { key, sequence, extras: place.extras }]]);
   }
 
   /** One call of the script. */

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { partitionSettings } from '../src/partition/partition-settings.js';
 import { loadScripts, readRuns, reporting, START_MS, VirtualPartition } from './virtual-partition.js';
 
-const { client } = await startRedis({ appendonly: 'no' });
+const { client } = await startRedis({ appendonly: 'no', functions: 'allowed' });
 const scripts = await loadScripts(client);
 const farSighted = await loadScripts(client, { bookAheadMs: 60_000 });
 
@@ -20,7 +20,7 @@ async function claim(partition, node, room, roster = false) {
   const { results, bodies } = await partition.batch(node, [
     ['claim', { group: 'default', room, runLength: 1, consumers: 1, roster }],
   ]);
-  const { waitMs = 0, intervalMs = 0, seats = [] } = results[0][2] ?? {};
+  const { waitMs = 0, intervalMs = 0, seats = [] } = results[0].terms ?? {};
   return readRuns(results[0], bodies).map(([delivery], index) => ({
     ...delivery,
     node,

@@ -52,6 +52,19 @@ function Bodies.add(body, place)
   return id
 end
 
+-- The same for a list of places. Returns the bodies' ids and their sizes.
+function Bodies.addAll(places)
+  local args, added, placesById = call.args, call.bodies.added, call.bodies.places
+  local ids, sizes, before, at = {}, {}, stamp(#places) - 1, #added
+  for index = 1, #places do
+    local id, place = pack(">I7", before + index), places[index]
+    local body = args[place + 1]
+    ids[index], sizes[index], placesById[id] = id, #body, place
+    added[at + 1], added[at + 2], at = id, body, at + 2
+  end
+  return ids, sizes
+end
+
 local function missing()
   error("a message's body is missing from " .. call.keys.bodies)
 end
@@ -77,8 +90,15 @@ function Bodies.share(id, count)
   references:add(id, COUNTS[count] or count)
 end
 
+function Bodies.shareAll(ids, count)
+  references:setAll(ids, COUNTS[count] or count)
+end
+
 -- Releases each of these shared bodies once. Returns those for which that was the last reference.
 function Bodies.releaseShared(ids)
+  if #ids == 0 then
+    return ids
+  end
   local counts, released, gone = references:fetch(ids), call.bodies.released, {}
   for index = 1, #ids do
     local id = ids[index]
@@ -89,6 +109,15 @@ function Bodies.releaseShared(ids)
     end
   end
   return gone
+end
+
+-- Deletes bodies that are not shared.
+function Bodies.releaseAll(ids)
+  local released = call.bodies.released
+  local count = #released
+  for index = 1, #ids do
+    released[count + index] = ids[index]
+  end
 end
 
 -- Returns true if that was the last reference, and the body is gone.

@@ -19,13 +19,14 @@ end
 
 -- A number that this slot has never given before, and higher than any it has. It keeps up with the time
 -- in microseconds, so it tells a thing's age, and goes on rising in a slot that was emptied or rolled back.
-function State.stamp()
+-- With `count`, it is the first of so many in a row.
+function State.stamp(count)
   local counters = call.counters
   local stamp = (counters.stamp or 0) + 1
   if stamp < call.micros then
     stamp = call.micros
   end
-  counters.stamp = stamp
+  counters.stamp = count and stamp + count - 1 or stamp
   return stamp
 end
 

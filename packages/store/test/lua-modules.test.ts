@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
-import { Bundle, pack, unpack } from '@seriatim/store';
+import { Attached, Bundle, layoutOf, pack, unpack } from '@seriatim/store';
 import { startRedis, temporaryDirectory } from '@seriatim/testkit/vitest';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
@@ -88,4 +88,27 @@ test('a Hash behaves as a Map', async () => {
 test('a Hash takes more fields than Lua can unpack', async () => {
   const all = (action) => Array.from({ length: 8001 }, (_, index) => [action, `f${index}`, `v${index}`]);
   await agreesWithMap(await openProbe(redis), [all('set'), [...all('want'), ...all('get')], all('delete')]);
+});
+
+test('attached bodies of any size arrive whole, and come back only if the node lacks them', async () => {
+  const { lane } = await openProbe(redis);
+  const sent = [0, 1, 9, 10, 4095, 4096, 5, 100_000].map((size, index) => Buffer.alloc(size, 0xf0 + index));
+  const call = (operation) =>
+    new Promise((resolve, onFailure) =>
+      lane.send({ operation, onResult: (...all) => resolve(all), onFailure }),
+    );
+  const [places, atOnce] = await call(['keep', sent.map((bytes) => new Attached(bytes))]);
+  expect(places.map((place, index) => atOnce[place] === sent[index])).not.toContain(false);
+  const [laterPlaces, later] = await call(['fetch']);
+  expect(laterPlaces.map((place) => later[place])).toEqual(sent);
+});
+
+test("Lua is given the node's constants by name, and a name that is none is refused", () => {
+  const folder = temporaryDirectory();
+  writeFileSync(`${folder}/a.lua`, 'return { Wire.row.second, Wire.row.length, Wire.words }');
+  const bundle = (wire) => new Bundle(pathToFileURL(`${folder}/`), 'a', { wire }).source;
+  const row = layoutOf('first', 'second');
+  expect(bundle({ row, words: ['one', 'two'] })).toContain('return { 1, 2, { "one", "two" } }');
+  expect(() => bundle({ row })).toThrow(/Wire.words/);
+  expect(() => bundle({ row, words: '\0' })).toThrow(/Wire.words/);
 });

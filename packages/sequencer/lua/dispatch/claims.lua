@@ -20,17 +20,31 @@ local owners, queues = Claims.owners, Queue.all
 local headOf, attach, ageMs = Queue.head, Bodies.attach, Bodies.ageMs
 
 -- Deliveries are one flat list, because a table for each would cost a fifth of a batch's time. Adds one at the place
--- `at`, as a first attempt. The message is given as Queue.head gives it.
-local function add(list, at, key, id, size, flags, sequence, position)
+-- `at`, all but its extras.
+local function add(list, at, key, id, sequence, position)
   list[at + Wire.delivery.key] = key
   list[at + Wire.delivery.position] = position
-  list[at + Wire.delivery.attempt] = 1
   list[at + Wire.delivery.body] = attach(id)
   list[at + Wire.delivery.sequence] = sequence
-  list[at + Wire.delivery.flags] = flags
-  list[at + Wire.delivery.note] = flags >= Wire.flag.noted and Backlog.noteOf(id, flags)
   list[at + Wire.delivery.ageMs] = ageMs(id)
-  call.deliveredBytes = call.deliveredBytes + size
+end
+
+local function extrasOf(id, flags, attempt)
+  return { attempt = attempt, flags = flags, note = Backlog.noteOf(id, flags) or nil }
+end
+
+-- Of a head that may have a trouble.
+local function headExtrasOf(field, queue)
+  local trouble, id, _, flags, _, position = Queue.trouble(field, queue), headOf(queue)
+  if trouble and trouble.runTo then
+    -- This run may be shorter than the last.
+    Queue.troubled(field).runTo = position
+  end
+  return extrasOf(
+    id,
+    trouble and trouble.suspect and flags + Wire.flag.suspect or flags,
+    Queue.attempt(field, queue)
+  )
 end
 
 -- Adds up to `count` messages that follow the head. A run stops before one that may have to wait for another key.
@@ -40,32 +54,11 @@ local function addRun(list, key, field, count)
       break
     end
     local at, trouble = #list + 1, Queue.troubled(field)
-    trouble.runTo = message.position
-    add(
-      list,
-      at,
-      key,
-      message.id,
-      message.size,
-      message.flags + Wire.flag.follows,
-      message.sequence,
-      message.position
-    )
-    list[at + Wire.delivery.attempt] = message.position <= (trouble.replayTo or 0) and 2 or 1
+    local attempt = message.position <= (trouble.replayTo or 0) and 2 or 1
+    trouble.runTo, call.deliveredBytes = message.position, call.deliveredBytes + message.size
+    add(list, at, key, message.id, message.sequence, message.position)
+    list[at + Wire.delivery.extras] = extrasOf(message.id, message.flags + Wire.flag.follows, attempt)
   end
-end
-
--- Corrects the delivery at `at` of a head that has a trouble. Returns true if it must go alone.
-local function applyTrouble(list, at, field, trouble)
-  list[at + Wire.delivery.attempt] = trouble.returns + 1
-  if trouble.runTo then
-    -- This run may be shorter than the last.
-    Queue.troubled(field).runTo = list[at + Wire.delivery.position]
-  end
-  if trouble.suspect then
-    list[at + Wire.delivery.flags] = list[at + Wire.delivery.flags] + Wire.flag.suspect
-  end
-  return trouble.suspect
 end
 
 -- Claims as many of the keys as fit in `room`, and in the bytes that `call.deliveredBytes` counts.
@@ -79,11 +72,11 @@ local function claimKeys(group, keys, room, runLength)
     if at < endsAt and call.deliveredBytes < Limits.deliveredBytesPerCall then
       local queue = byField[field]
       local id, size, flags, sequence, position, isTroubled = headOf(queue)
-      add(list, at, key, id, size, flags, sequence, position)
-      local trouble = isTroubled and Queue.trouble(field, queue)
-      local isAlone = trouble and applyTrouble(list, at, field, trouble)
-      at = at + Wire.delivery.length
-      if runLength > 1 and not isAlone then
+      local extras = (isTroubled or flags ~= 0 and flags ~= Wire.flag.shared) and headExtrasOf(field, queue)
+      add(list, at, key, id, sequence, position)
+      list[at + Wire.delivery.extras], at = extras, at + Wire.delivery.length
+      call.deliveredBytes = call.deliveredBytes + size
+      if runLength > 1 and not (extras and Backlog.has(extras.flags, Wire.flag.suspect)) then
         addRun(list, key, field, math.min(runLength - 1, (endsAt - at) / Wire.delivery.length))
         at = #list + 1
       end
@@ -96,15 +89,19 @@ local function claimKeys(group, keys, room, runLength)
   return list, left
 end
 
--- Claims up to `room` deliveries for the calling node, in runs of at most `runLength` (see Claim in
+-- Whether nothing waits for one of the group's claimed messages to be settled.
+local function isCaughtUp(group)
+  return group.state.backlog == group.state.claimed and not (group.settings.isTimed or call.settings.maxRows)
+end
+
+-- Claims up to `room` deliveries for the calling node, in runs of at most `runLength` (see Claim and Claimed in
 -- src/partition/wire.ts).
--- Returns { the deliveries, whether the node will be sent mail when there is more, the terms of dispatch/choice }.
 -- A node whose `revision` is from before the group means an earlier one of that name. It is about to drop that
 -- group's consumers without a report, so it gets nothing.
 function Claims.claim(request)
   local group, room, runLength = call.groupsByName[request.group], request.room, request.runLength
   if not group or request.revision and request.revision < (group.state.since or 0) then
-    return { {}, true }
+    return { deliveries = {}, willRing = true }
   end
   group.state.members[call.caller] = request.consumers ~= 0 and request.consumers or nil
   local isChosen = request.roster or Groups.isManaged(group)
@@ -121,9 +118,9 @@ function Claims.claim(request)
   Turns.served(group, #deliveries, roomLeft)
   if isChosen then
     Choice.taken(group, #keys - #left, terms)
-    return { deliveries, roomLeft > 0 or terms.isStandby or false, terms }
+    return { deliveries = deliveries, willRing = roomLeft > 0 or terms.isStandby or false, terms = terms }
   end
-  return { deliveries, roomLeft > 0 }
+  return { deliveries = deliveries, willRing = roomLeft > 0, isCaughtUp = isCaughtUp(group) }
 end
 
 function Claims.releaseAll(group, fields)

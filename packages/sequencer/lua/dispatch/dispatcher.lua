@@ -4,6 +4,7 @@ local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
 local Heads = require("dispatch/heads")
 local Queue = require("partition/queue")
+local Ready = require("dispatch/ready")
 local Routes = require("pipelines/routes")
 local State = require("store/state")
 local call = require("store/call")
@@ -68,6 +69,33 @@ function Dispatcher.release(key, id, size, sequence, flags, groups)
     if Queue.push(field, single) then
       Heads.arrive(group, key, field, flags)
     end
+  end
+end
+
+-- The same for lists of messages that have no flags, and that every group wants.
+function Dispatcher.releaseAll(keys, ids, sizes, sequences)
+  local groups, singles, before, queueOf, joined =
+    call.groups, {}, State.stamp(#keys) - 1, Queue.of, Queue.joined
+  local flags = #groups > 1 and Wire.flag.shared or 0
+  for index = 1, #keys do
+    singles[index] = queueOf(ids[index], sizes[index], flags, sequences[index], before + index)
+  end
+  if #groups > 1 then
+    Bodies.shareAll(ids, #groups)
+  end
+  for _, group in ipairs(groups) do
+    local ready, count, fields, byField = {}, 0, Queue.fetch(group, keys, 1, 1)
+    for index = 1, #keys do
+      local field = fields[index]
+      local queue = byField[field]
+      byField[field] = queue and joined(field, queue, singles[index]) or singles[index]
+      if not queue then
+        count = count + 1
+        ready[count] = keys[index]
+      end
+    end
+    group.state.backlog = group.state.backlog + #keys
+    Ready.pushAll(group, ready)
   end
 end
 

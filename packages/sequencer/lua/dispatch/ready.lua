@@ -25,6 +25,17 @@ function Ready.push(group, key)
   fresh[#fresh + 1], state.ready, group.hasNewWork = key, state.ready + 1, true
 end
 
+-- The same for a list of keys, which it may keep.
+function Ready.pushAll(group, keys)
+  if #keys == 0 or group.settings.isRanked or #group.fresh > 0 then
+    for index = 1, #keys do
+      Ready.push(group, keys[index])
+    end
+  else
+    group.fresh, group.state.ready, group.hasNewWork = keys, group.state.ready + #keys, true
+  end
+end
+
 -- Puts keys back at the front, in the order given, since they have had their wait.
 function Ready.putBack(group, keys)
   if #keys > 0 and group.settings.isRanked then

@@ -23,10 +23,11 @@ local call = require("store/call")
 local Settle = {}
 
 local owners, queues = Claims.owners, Queue.all
-local headOf, restOf, release, arrive = Queue.head, Queue.rest, Backlog.release, Heads.arrive
+local headOf, restOf = Queue.head, Queue.rest
 
 -- Stands for a queue that does not exist. No delivery has its position.
 local NO_QUEUE = Queue.of("1234567", 0, 0, false, 0)
+local SETTLED_AT_ONCE = { attempt = 1, outcome = "settled" }
 
 -- The fields of the kept claims that lapse, by when.
 Settle.lapsing = Sorted.named("lapsing")
@@ -149,48 +150,57 @@ local function pass(group, key, field)
   State.count("settled", 1)
 end
 
--- Takes a flat list of reports (see src/partition/wire.ts). Most say "settled" of a message with nothing unusual about
--- it, which needs none of the above. What those have in common is done for all of them at the end.
+-- Any report, however unusual. Returns true if the key goes back to the front of the ready keys.
+local function takeReport(group, key, field, position, extras)
+  if not isCurrent(field, position, extras.attempt) then
+    return false
+  elseif extras.outcome == "passed" then
+    return pass(group, key, field)
+  end
+  return conclude(group, key, field, extras.outcome, extras.detail)
+end
+
+-- Takes a flat list of reports (see src/partition/wire.ts). Most settle a message with nothing unusual about it at its
+-- first attempt. Those only lose their queue's head here, and the rest is done for all of them together.
 function Settle.report(name, reports)
-  local group = call.groupsByName[name]
+  local group, counters = call.groupsByName[name], call.counters
   if not group then
     return
   end
   local fields, byField = Queue.fetch(group, reports, 1 + Wire.report.key, Wire.report.length)
-  local isPlainGroup, counters = not (group.settings.isTimed or call.settings.maxRows), call.counters
-  local settled, shared, returned = {}, {}, {}
+  local isPlainGroup, returned = not (group.settings.isTimed or call.settings.maxRows), {}
+  local settled, ready, ownIds, ownBytes, sharedIds, sharedSizes = {}, {}, {}, 0, {}, {}
   for index = 1, #fields do
     local at, field = 1 + (index - 1) * Wire.report.length, fields[index]
-    local key, outcome, queue =
-      reports[at + Wire.report.key], reports[at + Wire.report.outcome], byField[field]
+    local key, extras, queue = reports[at + Wire.report.key], reports[at + Wire.report.extras], byField[field]
     local id, size, flags, _, position, isTroubled = headOf(queue or NO_QUEUE)
-    local isOfHead = position == reports[at + Wire.report.position]
-      and (isTroubled and Queue.attempt(field, queue) or 1) == reports[at + Wire.report.attempt]
-    if isOfHead and outcome == "settled" and isPlainGroup and flags < Wire.flag.noted and not isTroubled then
+    if extras or isTroubled or flags >= Wire.flag.noted or not isPlainGroup then
+      local isReturned =
+        takeReport(group, key, field, reports[at + Wire.report.position], extras or SETTLED_AT_ONCE)
+      returned[#returned + 1] = isReturned and key or nil
+    elseif position == reports[at + Wire.report.position] then
       settled[#settled + 1] = field
       if flags < Wire.flag.shared then
-        release(id, size, 0)
+        ownIds[#ownIds + 1], ownBytes = id, ownBytes + size
       else
-        shared[id] = size
+        sharedIds[#sharedIds + 1], sharedSizes[id] = id, size
+      end
+      local rest, nextFlags = restOf(field, queue)
+      byField[field] = rest
+      if rest and (nextFlags < Wire.flag.after or not After.blocks(group, field)) then
+        ready[#ready + 1] = key
       end
       if counters.waiters then
         After.stir(key)
       end
-      local rest, nextFlags = restOf(field, queue)
-      byField[field] = rest
-      if rest then
-        arrive(group, key, field, nextFlags)
-      end
-    elseif isOfHead and outcome == "passed" then
-      pass(group, key, field)
-    elseif isOfHead and conclude(group, key, field, outcome, reports[at + Wire.report.detail]) then
-      returned[#returned + 1] = key
     end
   end
   Claims.releaseAll(group, settled)
-  Backlog.releaseShared(shared)
+  Backlog.releaseAll(ownIds, ownBytes)
+  Backlog.releaseShared(sharedIds, sharedSizes)
   group.state.backlog = group.state.backlog - #settled
   State.count("settled", #settled)
+  Ready.pushAll(group, ready)
   Ready.putBack(group, returned)
 end
 

@@ -32,6 +32,10 @@ function Fifo.willOffer(keys)
   end
 end
 
+function Fifo.pickDue()
+  return not call.settings.stamp
+end
+
 function Fifo.offer(offer)
   local stamps = call.settings.stamp
   local sequence = offer.fits and stamps and stamp(offer)

@@ -3,6 +3,7 @@ local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
 local DeadLetters = require("dead-letters/letters")
 local Dispatcher = require("dispatch/dispatcher")
+local Due = require("intake/due")
 local Once = require("store/once")
 local Shape = require("partition/shape")
 local Space = require("intake/space")
@@ -14,15 +15,12 @@ local Intake = {}
 
 local NO_EXTRAS = {}
 
-local function willOffer(offers)
-  local keys, count = {}, 0
-  for index = 1 + Wire.offer.key, #offers, Wire.offer.length do
-    if offers[index] then
-      count = count + 1
-      keys[count] = offers[index]
-    end
+local function willOffer(mode, lot, indexes)
+  local keys = {}
+  for _, index in ipairs(indexes) do
+    keys[#keys + 1] = lot.keys[index] or nil
   end
-  resequencer().willOffer(keys)
+  mode.willOffer(keys)
   Dispatcher.willRelease(keys)
 end
 
@@ -89,45 +87,31 @@ local function take(mode, offer, problem, id)
   return result ~= true and result and setAside(offer, result) or result == true
 end
 
--- `publisher` is a number for one that will resend what is not acknowledged, and false for a message that
--- is dropped if it does not fit. It is negative if the message was promised room (see src/foresight.ts).
--- Once a publisher has been refused, here or in `refused`, its later messages get in only through the
--- reserve, or else they would overtake the one that it must resend.
--- Returns { place from 0, why it is invalid or false if there is no room } for each offer that was not taken.
--- If the offers were not made for the partition's shape, takes none and returns what Shape.objection does.
-function Intake.offer(shape, offers, refused)
-  local objection = Shape.objection(shape)
-  if objection then
-    return objection
-  end
-  willOffer(offers)
-  local mode, results, isRefused, offer = resequencer(), {}, {}, {}
-  local lastExtras, once = nil, nil
-  for _, publisher in ipairs(refused) do
+-- Fills `offer` in from a lot, and returns its extras. One table serves the whole lot, since no mode keeps an offer.
+local function read(offer, lot, index)
+  local extras = lot.extras and lot.extras[index] or NO_EXTRAS
+  offer.bodyPlace, offer.key = lot.bodies[index], lot.keys[index]
+  offer.body, offer.sequence = Bodies.given(offer.bodyPlace), lot.sequences and lot.sequences[index] or false
+  offer.flags, offer.previous, offer.after = extras.flags or 0, extras.previous or false, extras.after
+  offer.clientId, offer.redrive, offer.priority, offer.origin =
+    extras.clientId, extras.redrive, extras.priority, extras.origin
+  return extras
+end
+
+-- Once a publisher has been refused, here or before, its later messages get in only through the reserve, or else they
+-- would overtake the one that it must resend.
+local function offerEach(mode, lot, indexes)
+  local results, isRefused, offer = {}, {}, {}
+  for _, publisher in ipairs(lot.refused) do
     isRefused[publisher] = true
   end
-  for index = 1, #offers, Wire.offer.length do
-    local bodyPlace, key = offers[index + Wire.offer.body], offers[index + Wire.offer.key]
-    local publisher, extras =
-      offers[index + Wire.offer.publisher], offers[index + Wire.offer.extras] or NO_EXTRAS
-    local body = Bodies.given(bodyPlace)
-    offer.body, offer.bodyPlace, offer.key, offer.sequence =
-      body, bodyPlace, key, offers[index + Wire.offer.sequence]
+  for _, index in ipairs(indexes) do
+    local publisher, extras = lot.publishers[index], read(offer, lot, index)
+    local isPromised, once = publisher and publisher < 0, extras.once
     offer.isBehindRefusal = isRefused[publisher]
-    -- Most offers have no extras, and then neither had the one before.
-    if extras ~= lastExtras then
-      offer.flags, offer.previous, offer.after, offer.clientId =
-        extras.flags or 0, extras.previous or false, extras.after, extras.clientId
-      offer.redrive, offer.priority, offer.origin, once, lastExtras =
-        extras.redrive, extras.priority, extras.origin, extras.once, extras
-    end
     -- A hand-over within a loop of routes may use the reserve, or full stages would wait for each other.
     offer.fits = not offer.isBehindRefusal
-      and (
-        publisher and publisher < 0
-        or Space.fits(key, #body)
-        or extras.mayUseReserve and Space.hasReserve()
-      )
+      and (isPromised or Space.fits(offer.key, #offer.body) or extras.mayUseReserve and Space.hasReserve())
     local result = once and Once.isMarked(once[1]) or take(mode, offer, extras.problem, extras.id)
     if not result then
       State.count(publisher and "refused" or "dropped", 1)
@@ -137,10 +121,27 @@ function Intake.offer(shape, offers, refused)
       Once.mark(once[1], once[2])
     end
     if result ~= true then
-      results[#results + 1] = { (index - 1) / Wire.offer.length, result }
+      results[#results + 1] = { index - 1, result }
     end
   end
   return results
+end
+
+-- Takes a lot of offers (see Lot in src/partition/wire.ts).
+-- Returns { place from 0, why it is invalid or false if there is no room } for each offer that was not taken.
+-- If the offers were not made for the partition's shape, takes none and returns what Shape.objection does.
+function Intake.offer(lot)
+  local objection = Shape.objection(lot.shape)
+  if objection then
+    return objection
+  end
+  local mode = resequencer()
+  local left = Due.release(mode, lot)
+  if #left == 0 then
+    return left
+  end
+  willOffer(mode, lot, left)
+  return offerEach(mode, lot, left)
 end
 
 return Intake

@@ -2,6 +2,7 @@
 --   willOffer(keys) says what `offer` will read
 --   offer(offer)    takes an offer (see intake/intake); returns true if it is dealt with, false if there
 --                   is no room for it, or the reason why it is invalid
+--   pickDue(lot)    optional: the indexes of the offers that it releases at once, or true for all (see intake/due)
 --   onAlarm()       fires its deadlines
 --   onDrained(key)  optional: a group has nothing left of the key
 local BestEffort = require("intake/best-effort")

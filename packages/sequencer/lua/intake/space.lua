@@ -37,6 +37,21 @@ function Space.fits(key, size)
   return not (key and settings.isolates) or backlogOf(key) <= math.max(1, room / 2)
 end
 
+-- How many more messages, and bytes, are sure to be taken, whatever their keys and even as dead letters.
+function Space.sure()
+  local settings, counters = call.settings, call.counters
+  return math.min(settings.maxMessages * CROWDED - counters.messages, settings.maxKeys - (counters.keys or 0)),
+    math.min(
+      settings.maxBytes * CROWDED - counters.bytes,
+      settings.maxDeadLetterBytes - (counters.deadLetterBytes or 0)
+    )
+end
+
+function Space.fitsAll(count, bytes)
+  local sureCount, sureBytes = Space.sure()
+  return count < sureCount and bytes < sureBytes
+end
+
 -- Room for a message that frees others. The last one let in may overshoot, so the reserve is never zero.
 function Space.hasReserve()
   local settings, scale = call.settings, 1 + Limits.reserveShare

@@ -6,6 +6,7 @@ local DeadLetters = require("dead-letters/letters")
 local Dispatcher = require("dispatch/dispatcher")
 local Events = require("partition/events")
 local Held = require("intake/held")
+local InStep = require("intake/in-step")
 local KeyStates = require("partition/key-states")
 local Late = require("intake/late")
 local Pace = require("intake/pace")
@@ -121,6 +122,7 @@ function Standard.review(key)
 end
 
 Standard.willOffer = KeyStates.fetch
+Standard.pickDue = InStep.pickDue
 
 function Standard.offer(offer)
   local key, sequence = offer.key, offer.sequence

@@ -41,6 +41,17 @@ function Backlog.add(offer, flags)
   return id, flags
 end
 
+-- Accepts offers that have no note, by their bodies' places. Returns their ids and their sizes.
+function Backlog.addAll(places)
+  local counters, bytes, ids, sizes = call.counters, 0, Bodies.addAll(places)
+  for index = 1, #sizes do
+    bytes = bytes + sizes[index]
+  end
+  counters.messages, counters.bytes = counters.messages + #ids, counters.bytes + bytes
+  counters.accepted = (counters.accepted or 0) + #ids
+  return ids, sizes
+end
+
 -- Adds a message that the partition has made itself, with a note. Returns its body's id.
 function Backlog.copy(body, note)
   call.counters.messages = call.counters.messages + 1
@@ -77,15 +88,18 @@ function Backlog.release(id, size, flags)
   end
 end
 
--- The same for messages that are shared and have no note, given as their sizes by their ids.
-function Backlog.releaseShared(sizes)
-  local ids = {}
-  for id in pairs(sizes) do
-    ids[#ids + 1] = id
-  end
+-- The same for messages that are not shared and have no note. `bytes` is their size together.
+function Backlog.releaseAll(ids, bytes)
+  local counters = call.counters
+  Bodies.releaseAll(ids)
+  counters.messages, counters.bytes = counters.messages - #ids, counters.bytes - bytes
+end
+
+-- The same for messages that are shared and have no note.
+function Backlog.releaseShared(ids, sizesById)
   local counters = call.counters
   for _, id in ipairs(Bodies.releaseShared(ids)) do
-    counters.messages, counters.bytes = counters.messages - 1, counters.bytes - sizes[id]
+    counters.messages, counters.bytes = counters.messages - 1, counters.bytes - sizesById[id]
   end
 end
 

@@ -3,7 +3,6 @@
 -- A long queue keeps its middle in pages, and has a header after the flags that says where.
 local Codec = require("store/codec")
 local Hash = require("store/hash")
-local call = require("store/call")
 
 local Queue = {}
 
@@ -78,11 +77,16 @@ function Queue.fetch(group, keys, first, step)
   return fields, queues:fetch(fields)
 end
 
--- Takes what Queue.of gives. Returns true if the queue was empty.
+-- A queue with one more message, which is given as Queue.of gives it. The caller stores it.
+function Queue.joined(field, queue, single)
+  local longer = queue .. sub(single, 2)
+  return #longer > LONGEST_UNPAGED and spill(field, longer) or longer
+end
+
+-- Returns true if the queue was empty.
 function Queue.push(field, single)
   local queue = queues:get(field)
-  local longer = queue and queue .. sub(single, 2) or single
-  call[queues].values[field] = #longer > LONGEST_UNPAGED and spill(field, longer) or longer
+  queues:set(field, queue and Queue.joined(field, queue, single) or single)
   return not queue
 end
 

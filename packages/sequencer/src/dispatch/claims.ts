@@ -3,7 +3,7 @@ import type { Bodies } from '@seriatim/store';
 import type { Note } from '../partition/notes.js';
 import type { Partition } from '../partition/partition.js';
 import { HAND_OVER } from '../partition/partition-settings.js';
-import { DELIVERY, type DeliveryId, Flag } from '../partition/wire.js';
+import { DELIVERY, type DeliveryExtras, type DeliveryId, Flag } from '../partition/wire.js';
 import type { Consumer } from './consumer.js';
 import type { Delays } from './delays.js';
 import type { Delivery, Reporter } from './delivery.js';
@@ -13,14 +13,16 @@ import type { Standing } from './roster.js';
 import { Run } from './run.js';
 
 /** A message that the partition has given this node. */
-interface Claimed extends DeliveryId {
+interface Given extends DeliveryId {
   /** Its index among the reply's bodies. */
   body: number;
   sequence: number | false;
   flags: number;
-  note: Note | false;
+  note: Note | undefined;
   ageMs: number;
 }
+
+const NO_EXTRAS = { attempt: 1, flags: 0, note: undefined };
 
 /** What comes with the claims of a group that uses workload settings (see lua/dispatch/choice.lua). */
 export interface Terms {
@@ -33,23 +35,28 @@ export interface Terms {
   intervalMs?: number;
 }
 
-const read = (claims: unknown[], at: number) =>
-  ({
-    key: claims[at + DELIVERY.key],
-    position: claims[at + DELIVERY.position],
-    attempt: claims[at + DELIVERY.attempt],
-    body: claims[at + DELIVERY.body],
-    sequence: claims[at + DELIVERY.sequence],
-    flags: claims[at + DELIVERY.flags],
-    note: claims[at + DELIVERY.note],
-    ageMs: claims[at + DELIVERY.ageMs],
-  }) as Claimed;
+const extrasAt = (claims: unknown[], at: number) =>
+  (claims[at + DELIVERY.extras] as DeliveryExtras) || NO_EXTRAS;
+
+function read(claims: unknown[], at: number): Given {
+  const { attempt, flags, note } = extrasAt(claims, at);
+  return {
+    key: claims[at + DELIVERY.key] as string,
+    position: claims[at + DELIVERY.position] as number,
+    body: claims[at + DELIVERY.body] as number,
+    sequence: claims[at + DELIVERY.sequence] as number | false,
+    ageMs: claims[at + DELIVERY.ageMs] as number,
+    attempt,
+    flags,
+    note,
+  };
+}
 
 /** The claims of one key that begin at this place in the list. */
-export function readRun(claims: unknown[], from: number): [Claimed, ...Claimed[]] {
-  const run: [Claimed, ...Claimed[]] = [read(claims, from)];
+export function readRun(claims: unknown[], from: number): [Given, ...Given[]] {
+  const run: [Given, ...Given[]] = [read(claims, from)];
   for (let at = from + DELIVERY.length; at < claims.length; at += DELIVERY.length) {
-    if (((claims[at + DELIVERY.flags] as number) & Flag.follows) === 0) break;
+    if ((extrasAt(claims, at).flags & Flag.follows) === 0) break;
     run.push(read(claims, at));
   }
   return run;
@@ -59,7 +66,7 @@ export function readRun(claims: unknown[], from: number): [Claimed, ...Claimed[]
 export function handOut(
   feed: Group & Reporter & { readonly delays: Delays },
   partition: Partition,
-  claims: [Claimed, ...Claimed[]],
+  claims: [Given, ...Given[]],
   bodies: Bodies,
   consumer: Consumer | undefined,
   waitMs: number,
@@ -68,8 +75,7 @@ export function handOut(
   const run = claims.length > 1 ? new Run(feed) : undefined;
   const length = run ? (consumer?.runLength ?? 0) : 1;
   const deliveries: Delivery[] = run?.deliveries ?? [];
-  for (const { key, position, attempt, body: index, sequence, flags, note: noted, ageMs } of claims) {
-    const note = noted || undefined;
+  for (const { key, position, attempt, body: index, sequence, flags, note, ageMs } of claims) {
     const body = bodies[index];
     const message = body ? Message.read(body) : undefined;
     if (message && feed.group === HAND_OVER && !note?.handOver)

@@ -3,7 +3,7 @@ import { milliseconds } from '@seriatim/settings';
 import type { Bodies, Packable, Request } from '@seriatim/store';
 import { limits } from '../limits.js';
 import type { Answer, Partition } from '../partition/partition.js';
-import { addReport, type Claim, DELIVERY, REPORT } from '../partition/wire.js';
+import { addReport, type Claim, type Claimed, DELIVERY, REPORT } from '../partition/wire.js';
 import type { GroupSettings } from '../settings/destination.js';
 import { handOut, readRun, type Terms } from './claims.js';
 import type { Consumer, ConsumerFeed } from './consumer.js';
@@ -34,6 +34,8 @@ export class Feed<Source extends GroupSource = GroupSource> implements ConsumerF
   private readonly unasked = new Set<Partition>();
   /** Partitions that keep sticky keys for consumers which had no room, with those consumers' numbers. */
   private readonly owing = new Map<Partition, number[]>();
+  /** Partitions in which nothing waited behind the group's claimed messages, when they last answered. */
+  private readonly caughtUp = new Set<Partition>();
   /** Partitions that were last told that this node has consumers. */
   private readonly told = new Set<Partition>();
 
@@ -85,8 +87,11 @@ export class Feed<Source extends GroupSource = GroupSource> implements ConsumerF
     if (!reports) {
       reports = [];
       this.reports.set(partition, reports);
-      partition.lane.wake();
     }
+    // Where nothing waits for it, a settlement rides on the next batch, which saves a call and a sync.
+    const canWait = outcome === 'settled' && this.unasked.size === 0 && this.caughtUp.has(partition);
+    if (canWait) partition.lane.wakeSoon();
+    else partition.lane.wake();
     const said =
       typeof detail === 'string' ? detail !== '' && detail.slice(0, limits.reasonCharacters) : detail;
     addReport(reports, id, outcome, said);
@@ -157,8 +162,9 @@ export class Feed<Source extends GroupSource = GroupSource> implements ConsumerF
     };
     return {
       operation: ['claim', claim],
-      onResult: ([claims, willRing, terms = NO_TERMS]: [unknown[], boolean, Terms?], bodies) => {
+      onResult: ({ deliveries: claims, willRing, isCaughtUp, terms = NO_TERMS }: Claimed<Terms>, bodies) => {
         const claimed = claims.length / DELIVERY.length;
+        this.noteBacklog(partition, isCaughtUp, claimed);
         this.reserved -= this.takeAllotted(partition) - claimed;
         roster.adopt(terms.standing);
         if (terms.owed?.length) this.owing.set(partition, terms.owed);
@@ -169,6 +175,17 @@ export class Feed<Source extends GroupSource = GroupSource> implements ConsumerF
         this.fill();
       },
     };
+  }
+
+  private noteBacklog(partition: Partition, isCaughtUp: boolean | undefined, claimed: number): void {
+    if (isCaughtUp) {
+      this.caughtUp.add(partition);
+      return;
+    }
+    this.caughtUp.delete(partition);
+    if (this.reports.has(partition)) partition.lane.wake();
+    // Messages wait behind those that were claimed. An outcome should not find the lane busy with a new one.
+    else if (isCaughtUp === false && claimed > 0) partition.lane.expectMore();
   }
 
   private takeAllotted(partition: Partition): number {

@@ -6,7 +6,6 @@ import type { Partition } from '../partition/partition.js';
 import {
   byPartition,
   type Entry,
-  flatten,
   isResent,
   type Load,
   lotsOf,
@@ -14,6 +13,7 @@ import {
   OUT_OF_REACH,
   type Publisher,
   refuse,
+  toLot,
 } from './offers.js';
 
 /** The entries that would be refused, each with the cause. */
@@ -79,8 +79,9 @@ async function foresee(partition: Partition, load: Load, foreseen: Foreseen): Pr
   const { onItsWay } = partition.room;
   const ahead = { messages: onItsWay.messages - load.messages, bytes: onItsWay.bytes - load.bytes };
   try {
-    for (const { entries: lot, messages, bytes } of lotsOf(load)) {
-      const question = ['try', (lot[0] as Entry).shape, flatten(lot), ahead.messages, ahead.bytes] as const;
+    for (const part of lotsOf(load)) {
+      const { entries: lot, messages, bytes } = part;
+      const question = ['try', { ...toLot(part), refused: [] }, ahead.messages, ahead.bytes] as const;
       const answer = await partition.rehearse<[NotTaken, [number, number]] | false>(question);
       if (answer === 'stalled') {
         for (const entry of load.entries) foreseen.set(entry, OUT_OF_REACH);

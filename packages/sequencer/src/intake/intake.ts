@@ -6,7 +6,6 @@ import { promiseRoom, tryFirst } from './foresight.js';
 import {
   byPartition,
   type Entry,
-  flatten,
   isOutOfReach,
   type Load,
   lotsOf,
@@ -15,6 +14,7 @@ import {
   OUT_OF_REACH,
   type Publisher,
   refuse,
+  toLot,
   workOf,
 } from './offers.js';
 import type { OfferTarget } from './target.js';
@@ -185,12 +185,8 @@ export class Intake<Offered extends Offer = Offer> {
 
 /** Resolves with the offers that were not taken, or with how long the partition has been sealed. */
 function offer(partition: Partition, lot: Load): Promise<NotTaken | number> {
-  const { entries, bytes } = lot;
-  const { shape } = entries[0] as Entry;
-  const refused = new Set<number>();
-  for (const { offer } of entries)
-    if (offer.publisher.refusal !== undefined) refused.add(offer.publisher.number);
-  return partition.lane.call(['offer', shape, flatten(entries), [...refused]], { work: workOf(lot), bytes });
+  const cost = { work: workOf(lot), bytes: lot.bytes };
+  return partition.lane.call(['offer', toLot(lot)], cost, lot.messages <= limits.offersThatLinger);
 }
 
 async function awaitShape(destination: OfferTarget, sealedForMs: number): Promise<void> {

@@ -1,10 +1,10 @@
 // Offers, and the form in which a partition's script takes them.
 import type { Message } from '@seriatim/protocol';
-import { Attached, type Once, type Packable } from '@seriatim/store';
+import { Attached, type Once } from '@seriatim/store';
 import { limits } from '../limits.js';
 import type { Partition } from '../partition/partition.js';
 import type { Amount } from '../partition/room.js';
-import { OFFER } from '../partition/wire.js';
+import type { Lot } from '../partition/wire.js';
 import type { Place } from './placement.js';
 import type { OfferTarget } from './target.js';
 
@@ -105,20 +105,24 @@ export function lotsOf(load: Load): Load[] {
   return lots;
 }
 
-/** See lua/intake/intake.lua. */
-export function flatten(lot: readonly Entry[]): Packable[] {
-  const flat: Packable[] = [];
-  for (const entry of lot) {
+/** The form in which a partition takes them. */
+export function toLot({ entries, bytes }: Load): Lot {
+  const { shape } = entries[0] as Entry;
+  const lot: Lot = { shape, bodies: [], keys: [], publishers: [], refused: [], bytes, isPlain: true };
+  const refused = new Set<number>();
+  for (const entry of entries) {
     const { place, offer, isPromised } = entry;
-    const publisher = isResent(entry) && (isPromised ? -offer.publisher.number : offer.publisher.number);
-    const at = flat.length;
-    flat[at + OFFER.body] = new Attached(offer.message.bytes);
-    flat[at + OFFER.publisher] = publisher;
-    flat[at + OFFER.key] = place.key;
-    flat[at + OFFER.sequence] = place.sequence;
-    flat[at + OFFER.extras] = place.extras;
+    const { number, refusal } = offer.publisher;
+    lot.bodies.push(new Attached(offer.message.bytes));
+    lot.keys.push(place.key);
+    lot.publishers.push(isResent(entry) && (isPromised ? -number : number));
+    if (place.sequence !== false) lot.sequences ??= entries.map((each) => each.place.sequence);
+    if (place.extras) lot.extras ??= entries.map((each) => each.place.extras);
+    if (place.extras || place.key === false) lot.isPlain = false;
+    if (refusal !== undefined) refused.add(number);
   }
-  return flat;
+  lot.refused = [...refused];
+  return lot;
 }
 
 /** The publisher must send it again, unless it is one that nobody resends. Returns whether it must. */

@@ -1,7 +1,7 @@
 // What a node and a partition's script say to each other. Lua has these constants as `Wire` (see store/src/wire.ts).
-// What every message passes through is a flat list of records. Anything else is an object, which Lua reads by name.
-import { layoutOf, type Packable } from '@seriatim/store';
-import type { Origin } from './notes.js';
+// What every message passes through is in flat lists. Anything else is an object, which Lua reads by name.
+import { type Attached, layoutOf, type Packable } from '@seriatim/store';
+import type { Note, Origin } from './notes.js';
 
 /** A message's flags. All but the last two are stored. */
 export const Flag = {
@@ -24,9 +24,36 @@ export const Flag = {
   follows: 256,
 } as const;
 
-export const OFFER = layoutOf('body', 'publisher', 'key', 'sequence', 'extras');
-export const DELIVERY = layoutOf('key', 'position', 'attempt', 'body', 'sequence', 'flags', 'note', 'ageMs');
-export const REPORT = layoutOf('key', 'position', 'attempt', 'outcome', 'detail');
+export const DELIVERY = layoutOf('key', 'position', 'body', 'sequence', 'ageMs', 'extras');
+export const REPORT = layoutOf('key', 'position', 'extras');
+
+/** False stands for a first attempt with no flags that matter to a node, and no note. */
+export type DeliveryExtras = { attempt: number; flags: number; note?: Note } | false;
+
+/** False stands for `settled` at the first attempt. */
+type ReportExtras = { attempt: number; outcome: Reported; detail: Packable } | false;
+
+/** Offers to one partition, as a list for each of their fields. */
+export type Lot = {
+  /** The destination's shape, by which they were placed. */
+  shape: number;
+  bodies: Attached[];
+  keys: (string | false)[];
+  /**
+   * A number for a publisher that will resend what is not acknowledged, and false for a message that is dropped if
+   * it does not fit. It is negative if the message was promised room (see intake/foresight.ts).
+   */
+  publishers: (number | false)[];
+  /** These two are left out if no offer has any. */
+  sequences?: (number | false)[];
+  extras?: (Extras | false)[];
+  /** The publishers that have been refused already. */
+  refused: number[];
+  /** Of all the bodies. */
+  bytes: number;
+  /** Every offer has a key, and none has extras. */
+  isPlain: boolean;
+};
 
 /** What few offers need beyond a key and a number. */
 export type Extras = {
@@ -56,6 +83,16 @@ export type Claim = {
   /** Of the destination, as the node knows it. */
   revision: number;
 };
+
+export interface Claimed<Terms> {
+  /** A flat list of `DELIVERY`. */
+  deliveries: unknown[];
+  /** The node will be sent mail when there is more. */
+  willRing: boolean;
+  /** Nothing waits behind what has been claimed, so the news that it is settled is in no hurry. */
+  isCaughtUp?: boolean;
+  terms?: Terms;
+}
 
 const OUTCOMES = [
   /** Done. The key goes on. */
@@ -112,10 +149,9 @@ export function addReport(
   const at = reports.length;
   reports[at + REPORT.key] = id.key;
   reports[at + REPORT.position] = id.position;
-  reports[at + REPORT.attempt] = id.attempt;
-  reports[at + REPORT.outcome] = outcome;
-  reports[at + REPORT.detail] = detail;
+  const isUsual = id.attempt === 1 && outcome === 'settled' && detail === false;
+  reports[at + REPORT.extras] = (!isUsual && { attempt: id.attempt, outcome, detail }) satisfies ReportExtras;
   return reports;
 }
 
-export const wire = { flag: Flag, offer: OFFER, delivery: DELIVERY, report: REPORT, outcomes: OUTCOMES };
+export const wire = { flag: Flag, delivery: DELIVERY, report: REPORT, outcomes: OUTCOMES };

@@ -18,6 +18,19 @@ function operations.append(text)
   return Bodies.attach(Bodies.add(text))
 end
 
+function operations.fetch()
+  local places = {}
+  for index, id in ipairs(call.counters.kept) do
+    places[index] = Bodies.attach(id)
+  end
+  return places
+end
+
+function operations.keep(places)
+  call.counters.kept = Bodies.addAll(places)
+  return operations.fetch()
+end
+
 function operations.hash(steps)
   local found = {}
   for index, step in ipairs(steps) do
