@@ -12,7 +12,7 @@ local questions = {}
 -- Reads `fields` of `hash`, or only the first `most`. If that ends the page early, or their bodies do, it returns
 -- the last field that fitted too.
 local function read(hash, fields, most)
-  hash:wantAll(nil, fields, 1)
+  hash:fetch(fields)
   local entries, bytes = {}, 0
   for place, field in ipairs(fields) do
     local stored, at = hash:get(field), #entries + 1

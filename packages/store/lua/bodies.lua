@@ -142,6 +142,15 @@ function Bodies.attach(id)
   return place
 end
 
+local function areKnown(ids)
+  for index = 1, #ids do
+    if not call.bodies.known[ids[index]] then
+      return false
+    end
+  end
+  return true
+end
+
 local function stored(ids)
   local found = nil
   for first = 1, #ids, Writes.MAX_ARGUMENTS do
@@ -153,12 +162,13 @@ local function stored(ids)
     found = found or part
     Writes.vouchFor(call.keys.bodies)
   end
-  return found or {}
+  return found
 end
 
 -- The bodies for a reply. One that is gone comes as false, or with `mustExist` is an error.
 function Bodies.read(ids, mustExist)
-  local known, found = call.bodies.known, stored(ids)
+  local known = call.bodies.known
+  local found = areKnown(ids) and {} or stored(ids)
   for index = 1, #ids do
     if not found[index] then
       found[index] = known[ids[index]] or mustExist and missing() or false

@@ -89,7 +89,10 @@ export class Functions {
       if (!loading) {
         const master = this.servers.connectionFor(key);
         if (!master) throw new Error('Connection is closed.');
-        loading = master.call('function', 'load', 'replace', library).finally(() => this.loading.delete(id));
+        loading = master.call('function', 'load', 'replace', library).finally(() => {
+          // A call that missed the library may have had its answer together with this one.
+          setImmediate(() => this.loading.delete(id));
+        });
         this.loading.set(id, loading);
       }
       await loading;

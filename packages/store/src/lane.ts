@@ -210,8 +210,8 @@ export class Lane<Event = never> {
     this.running = undefined;
   }
 
-  /** Never throws, because a batch that has just left must still be awaited. */
-  private doDeferred(): void {
+  /** Does now what was deferred. It never throws, because a batch that has just left must still be awaited. */
+  doDeferred(): void {
     const tasks = this.deferred.splice(0);
     try {
       if (this.lease.held) for (const task of tasks) task();

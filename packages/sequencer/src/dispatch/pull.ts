@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { claimOf } from '../partition/wire.js';
 import { Refusal } from '../refusal.js';
 import { connectorOf } from '../settings/connectors.js';
@@ -59,8 +58,8 @@ async function askEveryPartition(feed: Feed, isFull: () => boolean): Promise<voi
   const { partitions } = feed.destination;
   for (let round = 0; round < partitions.length && !isFull() && (round === 0 || !feed.isQuiet); round++) {
     await Promise.all(partitions.map(({ lane }) => lane.caughtUp()));
-    // A lane hands out what it claimed at the end of the turn.
-    await nextTurn();
+    // A lane would hand out what it claimed only after its next batch has left.
+    for (const { lane } of partitions) lane.doDeferred();
   }
 }
 
