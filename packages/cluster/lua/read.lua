@@ -55,7 +55,7 @@ function questions.shelves(names, cursor)
   for turn, name in ipairs(names) do
     local room = RECORDS_PER_CALL - #records
     local ids = idsIn(shelves, name, room, turn == 1 and cursor)
-    for place, entry in ipairs(#ids > 0 and entries:getAll(ids) or {}) do
+    for place, entry in ipairs(entries:getAll(ids)) do
       records[#records + 1] = Stored.recordOf(ids[place], entry)
     end
     if #ids == room then

@@ -110,3 +110,11 @@ test('a timeout is counted once, though the incomplete sequence takes several ca
   expect(await partition.describe(['k'])).toMatchObject([{ state: 'timed-out' }]);
   expect(await partition.counters()).toMatchObject({ timeouts: 1 });
 });
+
+test('a message that no group wants is never written', async () => {
+  const partition = await VirtualPartition.open(scripts, { groups: { one: { topics: ['t/b'] } } });
+  const deletions = async () => /cmdstat_hdel:calls=(\d+)/.exec(await client.info('commandstats'))?.[1];
+  const before = await deletions();
+  await partition.run(partition.offer([{ key: 'k', topic: 't/a' }]));
+  expect([(await partition.counters()).filtered, await deletions()]).toEqual([1, before]);
+});

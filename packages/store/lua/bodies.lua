@@ -72,8 +72,9 @@ end
 -- A body that this call has released can still be read.
 function Bodies.get(id)
   local known, place = call.bodies.known, call.bodies.places[id]
+  local isGiven = place and place < #call.args
   known[id] = known[id]
-    or place and Bodies.given(place)
+    or isGiven and Bodies.given(place)
     or redis.call("HGET", call.keys.bodies, id)
     or missing()
   return known[id]
@@ -125,8 +126,14 @@ function Bodies.release(id, shared)
   if shared then
     return #Bodies.releaseShared({ id }) > 0
   end
-  local released = call.bodies.released
-  released[#released + 1] = id
+  local added, released = call.bodies.added, call.bodies.released
+  local count = #added
+  if added[count - 1] == id then
+    -- It has only just come, and nobody wants it. Redis need not hear of it.
+    call.bodies.known[id], added[count], added[count - 1] = added[count], nil, nil
+  else
+    released[#released + 1] = id
+  end
   return true
 end
 

@@ -5,5 +5,6 @@
 --   keys               the slot's keys, each by the last word of its name
 --   now, micros, wall  the time (see store/clock)
 --   counters           the slot's counters. Whatever is put in this table is saved (see store/state)
--- A batch also has `caller`, the incarnation that sent it. A module that keeps more here says so at its head.
+-- A batch also has `caller`, the incarnation that sent it. Modules add what they need, and each reads
+-- only what it has put here or what the module that did so describes.
 return {}

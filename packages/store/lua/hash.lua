@@ -3,8 +3,9 @@
 -- A Hash is a constant, which only names its key. What a call has read and changed is its cache, in `call[hash]`:
 --   values   by field. False is a field that does not exist
 --   reads    a list of { fields, what Redis had for each }. Whichever of these now differs is saved
---   unread   the fields that were set without being read, and `added` those among them that are known to be new
---   wanted   the fields that the next read also fetches
+--   unread   the fields that were set without being read
+--   added    the same, for those that are known to be new
+--   wanted   the fields that the next `get` also fetches
 --   isSet    with a codec, the fields that are to be saved
 local Writes = require("store/writes")
 local call = require("store/call")
@@ -167,8 +168,9 @@ local function gather(cache, fields, found, otherwise, written, deleted)
       value = isSet[field] and encode(value) or stored
     end
     if value and value ~= stored then
-      written[writtenCount + 1], written[writtenCount + 2], writtenCount =
-        field, value .. "", writtenCount + 2
+      -- Only a check: Lua would print a long number with 14 digits.
+      local _ = value .. ""
+      written[writtenCount + 1], written[writtenCount + 2], writtenCount = field, value, writtenCount + 2
     elseif value ~= stored then
       deletedCount = deletedCount + 1
       deleted[deletedCount] = field

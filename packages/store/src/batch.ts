@@ -8,7 +8,7 @@ export type Head = {
   number: number;
   /** The number of the last batch that did not fail. */
   previous: number;
-  /** By the slot's clock. */
+  /** By the clock of the slot's server. */
   leaseEndsAt: number;
   /** It brings new settings to a faulty slot. */
   mends: boolean;
@@ -23,7 +23,7 @@ export interface Applied<Event> {
   bodies: Bodies;
 }
 
-/** `lapsed`: the lease had ended by the slot's clock, which showed `time`. `unknown`: the slot does not know the lane. */
+/** `lapsed`: the lease had ended by that server's clock, which showed `time`. `unknown`: the slot does not know the lane. */
 export type Answer<Event> = Applied<Event> | { status: 'lapsed'; time: number } | { status: 'unknown' };
 
 type Summary<Event> = [results: never[], events: Event[], wakeInMs: number | false, isFull: boolean];

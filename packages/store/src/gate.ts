@@ -21,23 +21,29 @@ export class Gate {
 
   /**
    * Calls `send` in a later turn of the event loop, when there is room. It must send its batch at once, and
-   * resolve when that has been answered.
+   * resolve when that has been answered, or with false if it had none to send.
    */
-  pass(send: () => Promise<void>): Promise<void> {
+  pass(send: () => Promise<unknown>): Promise<void> {
     return new Promise((resolve) => {
       this.waiting.push(() => {
         const batch = { leftAt: performance.now() };
         this.underWay.add(batch);
-        resolve(send().finally(() => this.onAnswer(batch)));
+        const timed = send().then((wasSent) => {
+          if (wasSent !== false) this.noteRoundTrip(performance.now() - batch.leftAt);
+        });
+        resolve(timed.finally(() => this.onEnd(batch)));
       });
       this.openSoon();
     });
   }
 
-  private onAnswer(batch: { leftAt: number }): void {
-    this.quickestMs = Math.min(this.quickestMs ?? Infinity, performance.now() - batch.leftAt);
+  private onEnd(batch: { leftAt: number }): void {
     this.underWay.delete(batch);
     this.openSoon();
+  }
+
+  private noteRoundTrip(ms: number): void {
+    this.quickestMs = Math.min(this.quickestMs ?? ms, ms);
   }
 
   /** A server that is far away, or slow to sync, needs more under way to be kept busy. */

@@ -57,7 +57,7 @@ export class Lane<Event = never> {
   private isRepeating = false;
   /** When the batch that is under way left, and why its last attempt failed. */
   private underWay: { since: number; cause?: string } | undefined;
-  /** How far the slot's clock is ahead of the one that the lease is counted by. */
+  /** How far the clock of the slot's server is ahead of the one that the lease is counted by. */
   private skewMs = 0;
   /** Those who wait for the slot only while it is in no trouble. */
   private readonly watchers = new Set<() => void>();
@@ -204,7 +204,7 @@ export class Lane<Event = never> {
     // Otherwise a loop with nothing to do would end before `running` is set.
     await undefined;
     while (this.isDue || this.deferred.length > 0) {
-      const passing = this.isDue && this.registry.gate().pass(() => this.exchange());
+      const passing = this.isDue && this.registry.gate().pass(async () => this.isDue && this.exchange());
       await Promise.all([passing, this.deferred.length > 0 && setImmediate().then(() => this.doDeferred())]);
     }
     this.running = undefined;
@@ -221,7 +221,6 @@ export class Lane<Event = never> {
   }
 
   private async exchange(): Promise<void> {
-    if (!this.isDue) return;
     const cure = this.takeCure();
     const batch = cure ?? this.takeBatch();
     let reply: Applied<Event>;

@@ -52,10 +52,12 @@ test('batches that get no answer do not hold up the others', async () => {
 
 test('a server with a long round trip has more under way', async () => {
   const { left } = await queueUp(200);
+  left[1].answer(false);
+  await turn();
   vi.advanceTimersByTime(5);
   left[0].answer();
   await turn();
-  expect(left).toHaveLength(1 + 5 * limits.batchesPerMs);
+  expect(left).toHaveLength(2 + 5 * limits.batchesPerMs);
 });
 
 test.for([['soon'], ['hold', 'unlessHeld'], ['unlessHeld', 'hold', 'soon']])(

@@ -112,3 +112,9 @@ test("Lua is given the node's constants by name, and a name that is none is refu
   expect(() => bundle({ row })).toThrow(/Wire.words/);
   expect(() => bundle({ row, words: '\0' })).toThrow(/Wire.words/);
 });
+
+test('a Hash stores a long number exactly', async () => {
+  const { lane, slot } = await openProbe(redis);
+  await lane.call(['hash', [['set', 'stamp', 1_797_856_853_123_457]]]);
+  expect(await redis.client.hget(keyOf(slot, 'hash'), 'stamp')).toBe('1797856853123457');
+});

@@ -105,7 +105,7 @@ local function register(group, field, change)
   State.count("waiters", change)
 end
 
--- For a message with the flag AFTER that has just become its queue's head. Returns true if it must wait.
+-- For a message with the flag `after` that has just become its queue's head. Returns true if it must wait.
 function After.blocks(group, field)
   local target = After.targetOf(field)
   if isPassed(group, field) and isOutOfQueue(group, target[1], target[2]) then

@@ -1,4 +1,4 @@
--- Chooses the keys of a claim for a group that uses any of the workload settings. Others never load this.
+-- Chooses the keys of a claim for a group that uses any of the workload settings.
 local Allowance = require("workload/allowance")
 local Limits = require("partition/limits")
 local Members = require("workload/members")
@@ -46,7 +46,7 @@ local function take(group, room, share, allowance)
   return Ranked.take(group, room, share, allowance)
 end
 
--- Returns the keys, the terms for the node (see src/claims.ts), and the room that the node may wait with.
+-- Returns the keys, the terms for the node (see src/dispatch/claims.ts), and the room that the node may wait with.
 function Choice.take(group, room, roster)
   if roster or group.state.rosters then
     Members.update(group, call.caller, roster)

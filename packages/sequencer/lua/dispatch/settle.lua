@@ -1,6 +1,5 @@
 -- What becomes of a claimed message. A position and an attempt name one delivery, and word of any but the
 -- current one is ignored, so a consumer that was given up on cannot settle its successor's work.
-local After = require("dispatch/after")
 local Alarm = require("store/alarm")
 local Attempts = require("dispatch/attempts")
 local Backlog = require("partition/backlog")
@@ -23,11 +22,6 @@ local call = require("store/call")
 local Settle = {}
 
 local owners, queues = Claims.owners, Queue.all
-local headOf, restOf = Queue.head, Queue.rest
-
--- Stands for a queue that does not exist. No delivery has its position.
-local NO_QUEUE = Queue.of("1234567", 0, 0, false, 0)
-local SETTLED_AT_ONCE = { attempt = 1, outcome = "settled" }
 
 -- The fields of the kept claims that lapse, by when.
 Settle.lapsing = Sorted.named("lapsing")
@@ -150,58 +144,14 @@ local function pass(group, key, field)
   State.count("settled", 1)
 end
 
--- Any report, however unusual. Returns true if the key goes back to the front of the ready keys.
-local function takeReport(group, key, field, position, extras)
+-- Takes one report, however unusual. Returns true if the key goes back to the front of the ready keys.
+function Settle.report(group, key, field, position, extras)
   if not isCurrent(field, position, extras.attempt) then
     return false
   elseif extras.outcome == "passed" then
     return pass(group, key, field)
   end
   return conclude(group, key, field, extras.outcome, extras.detail)
-end
-
--- Takes a flat list of reports (see src/partition/wire.ts). Most settle a message with nothing unusual about it at its
--- first attempt. Those only lose their queue's head here, and the rest is done for all of them together.
-function Settle.report(name, reports)
-  local group, counters = call.groupsByName[name], call.counters
-  if not group then
-    return
-  end
-  local fields, byField = Queue.fetch(group, reports, 1 + Wire.report.key, Wire.report.length)
-  local isPlainGroup, returned = not (group.settings.isTimed or call.settings.maxRows), {}
-  local settled, ready, ownIds, ownBytes, sharedIds, sharedSizes = {}, {}, {}, 0, {}, {}
-  for index = 1, #fields do
-    local at, field = 1 + (index - 1) * Wire.report.length, fields[index]
-    local key, extras, queue = reports[at + Wire.report.key], reports[at + Wire.report.extras], byField[field]
-    local id, size, flags, _, position, isTroubled = headOf(queue or NO_QUEUE)
-    if extras or isTroubled or flags >= Wire.flag.noted or not isPlainGroup then
-      local isReturned =
-        takeReport(group, key, field, reports[at + Wire.report.position], extras or SETTLED_AT_ONCE)
-      returned[#returned + 1] = isReturned and key or nil
-    elseif position == reports[at + Wire.report.position] then
-      settled[#settled + 1] = field
-      if flags < Wire.flag.shared then
-        ownIds[#ownIds + 1], ownBytes = id, ownBytes + size
-      else
-        sharedIds[#sharedIds + 1], sharedSizes[id] = id, size
-      end
-      local rest, nextFlags = restOf(field, queue)
-      byField[field] = rest
-      if rest and (nextFlags < Wire.flag.after or not After.blocks(group, field)) then
-        ready[#ready + 1] = key
-      end
-      if counters.waiters then
-        After.stir(key)
-      end
-    end
-  end
-  Claims.releaseAll(group, settled)
-  Backlog.releaseAll(ownIds, ownBytes)
-  Backlog.releaseShared(sharedIds, sharedSizes)
-  group.state.backlog = group.state.backlog - #settled
-  State.count("settled", #settled)
-  Ready.pushAll(group, ready)
-  Ready.putBack(group, returned)
 end
 
 local function extend(group, field)

@@ -7,7 +7,8 @@ local call = require("store/call")
 
 local Due = {}
 
--- Whether no offer of the lot can be refused or filtered out. Then it does not matter which is dealt with first.
+-- Whether no offer of the lot can be filtered out, or refused for lack of room. Then it does not matter which is
+-- dealt with first.
 local function isSmooth(lot)
   return lot.isPlain
     and #lot.refused == 0

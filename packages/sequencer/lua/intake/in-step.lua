@@ -1,6 +1,8 @@
 -- Picks out of a lot the messages that standard mode can release at once: those of keys that hold nothing, as far as
 -- each key's numbers follow one another, in whatever order they came. The rest of the lot is offered afterwards, one
 -- by one. That ends as it would have if all had been, since a key is left alone from the first message that might not.
+-- Only a refusal for a key that is ending no longer stops its publisher's later messages here. When those are sent
+-- again, their numbers show them to be duplicates.
 local KeyStates = require("partition/key-states")
 local Sequence = require("intake/sequence")
 local call = require("store/call")
@@ -30,7 +32,7 @@ local function save(key, track)
   end
 end
 
--- Returns their indexes, in the order of release.
+-- Returns the indexes of the offers that are due, in the order of release.
 function InStep.pickDue(lot)
   if not isOrdinary() then
     return {}

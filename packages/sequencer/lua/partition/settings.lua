@@ -1,4 +1,4 @@
--- The partition's own copy of its destination's settings (see src/partition-settings.ts).
+-- The partition's own copy of its destination's settings (see src/partition/partition-settings.ts).
 -- The newest revision wins, so a node that is behind on the change log cannot act on old ones.
 local State = require("store/state")
 local call = require("store/call")

@@ -1,6 +1,6 @@
 -- Sends a message on to another destination, by its outcome in a group. That destination is in another slot,
 -- so the message first joins this partition's hand-over group, in the call that settles it. Nodes take it
--- from there, a key's messages one after another (see src/hand-overs.ts).
+-- from there, a key's messages one after another (see src/pipelines/hand-overs.ts).
 local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
 local Queue = require("partition/queue")

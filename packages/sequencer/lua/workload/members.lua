@@ -51,7 +51,7 @@ local function isNeeded(group)
   return group.settings.sticky
 end
 
--- `said` is false, or { priority, weight, heaviest, quickestMs, isWeighted, seats } (see src/roster.ts).
+-- `said` is false, or { priority, weight, heaviest, quickestMs, isWeighted, seats } (see src/dispatch/roster.ts).
 function Members.update(group, node, said)
   local state = group.state
   state.rosters = state.rosters or {}
