@@ -7,9 +7,10 @@ export async function describeRedis({ client }: TestRedis): Promise<string> {
   return `Redis ${version}, ${durability}${durability.endsWith('yes') ? `, ${await setting('appendfsync')}` : ''}`;
 }
 
-/** The bytes that Redis uses, without the buffers that come and go with its traffic. */
+/** Less Redis's buffers and scripts, which grow and shrink whatever is stored. */
 export async function usedMemory({ client }: TestRedis): Promise<number> {
   const info = await client.info('memory');
-  const field = (name: string) => Number(new RegExp(`^${name}:(\\d+)`, 'm').exec(info)?.[1]);
-  return field('used_memory') - field('mem_aof_buffer') - field('mem_clients_normal');
+  const bytesOf = (name: string) => Number(new RegExp(`^${name}:(\\d+)`, 'm').exec(info)?.[1]);
+  const passing = bytesOf('mem_clients_normal') + bytesOf('mem_aof_buffer') + bytesOf('used_memory_scripts');
+  return bytesOf('used_memory') - passing;
 }
