@@ -82,7 +82,8 @@ test('a waiting message takes more memory than its payload', async () => {
 });
 
 test.for(['backlog', 'subscriptions'])('the growth case %s gives a number for each figure', async (name) => {
-  const figures = Object.values(await GROWTH[name].figures(1000));
+  // Redis's memory varies by about 200 KB whatever it stores, so a backlog must take much more than that.
+  const figures = Object.values(await GROWTH[name].figures(name === 'backlog' ? 10_000 : 1000));
   expect(figures.length).toBeGreaterThan(0);
   for (const figure of figures) expect(figure).toMatch(/^[\d,.]+$/);
 });
