@@ -175,7 +175,9 @@ export class Membership {
   }
 
   private async act(action: Operation): Promise<Answer> {
-    const [answer] = await this.store.ask<Answer>(script, slot, action);
+    // If a failover lost the record of a node that then claimed messages, nobody would ever reap that node.
+    const how = action[0] === 'join' ? 'write' : 'run';
+    const [answer] = await this.store.ask<Answer>(script, slot, action, how);
     return answer;
   }
 }

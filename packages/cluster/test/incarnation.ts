@@ -4,9 +4,9 @@ import { releaseLater } from '@seriatim/testkit/vitest';
 import { pino } from 'pino';
 
 /** An incarnation that has yet to join. `things` is its view of the entries of kind `thing`. */
-export async function prepare({ url }, nodeId = 'node', nodeTimeoutMs = 30_000) {
+export async function prepare({ url, replicas }, nodeId = 'node', nodeTimeoutMs = 30_000) {
   const log = pino({ level: 'silent' });
-  const store = await Store.open(parseAddress(url), { log, silenceMs: 5000 });
+  const store = await Store.open(parseAddress(url), { log, silenceMs: 5000, replicas });
   const cluster = new Cluster(store, { nodeId, nodeTimeoutMs, log });
   releaseLater(async () => {
     cluster.lease.end(new Error('the test is over'));

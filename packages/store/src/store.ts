@@ -161,11 +161,16 @@ export class Store {
     }
   }
 
-  /** Puts a question to a script outside any lane (see lua/questions.lua). */
-  async ask<Answer>(script: Script, slot: Slot, question: Operation): Promise<[Answer, Bodies]> {
+  /** Puts a question to a script outside any lane (see lua/questions.lua). With `write`, it counts as that method's calls do. */
+  async ask<Answer>(
+    script: Script,
+    slot: Slot,
+    question: Operation,
+    how: 'run' | 'write' = 'run',
+  ): Promise<[Answer, Bodies]> {
     const args: Buffer[] = [Buffer.alloc(0)];
     args[0] = pack(question, args);
-    const [answer, bodies] = (await this.run(script, slot, args)) as [Buffer, Buffer[]];
+    const [answer, bodies] = (await this[how](script, slot, args)) as [Buffer, Buffer[]];
     return [unpack<Answer>(answer), args.concat(bodies)];
   }
 
