@@ -91,7 +91,8 @@ async function foresee(partition: Partition, load: Load, foreseen: Foreseen): Pr
       if (!answer) return;
       partition.room.learn(answer[1]);
       for (const entry of lot) entry.isPromised = true;
-      for (const [index, problem] of answer[0]) if (!problem) foreseen.set(lot[index] as Entry, 'is full');
+      for (const [index, result] of answer[0])
+        if (result === false) foreseen.set(lot[index] as Entry, 'is full');
       ahead.messages += messages;
       ahead.bytes += bytes;
     }

@@ -161,6 +161,7 @@ export class Intake<Offered extends Offer = Offer> {
     const letDown = new Set<Publisher>();
     for (const [index, problem] of notTaken) {
       const entry = lot[index] as Entry;
+      if (typeof problem === 'number') continue;
       if (problem) entry.offer.invalid ??= `${entry.destination.name}: ${problem}`;
       else if (entry.destination.isShare) this.onDropped?.();
       else if (refuse(entry, 'is full') && entry.isPromised) letDown.add(entry.offer.publisher);

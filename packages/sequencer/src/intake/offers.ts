@@ -51,8 +51,11 @@ export interface Load<Each extends Entry = Entry> extends Amount {
   readonly entries: Each[];
 }
 
-/** The offers that a partition did not take: each one's place, and why it is invalid or false for lack of room. */
-export type NotTaken = [index: number, problem: string | false][];
+/**
+ * The offers that a partition did not plainly accept. Each has its place, and then why it is invalid, false for lack
+ * of room, or an index into `TAKEN_AS`.
+ */
+export type NotTaken = [index: number, result: string | false | number][];
 
 /** Nobody resends a QoS 0 message, and a shared subscription must not hold a publisher up. */
 export const isResent = ({ destination, offer }: Entry) =>
@@ -117,6 +120,7 @@ export function toLot({ entries, bytes }: Load): Lot {
     lot.keys.push(place.key);
     lot.publishers.push(isResent(entry) && (isPromised ? -number : number));
     if (place.sequence !== false) lot.sequences ??= entries.map((each) => each.place.sequence);
+    if (place.print !== false) lot.prints ??= entries.map((each) => each.place.print);
     if (place.extras) lot.extras ??= entries.map((each) => each.place.extras);
     if (place.extras || place.key === false) lot.isPlain = false;
     if (refusal !== undefined) refused.add(number);

@@ -19,6 +19,8 @@ import {
 export class Place {
   key: string | false = false;
   sequence: number | false = false;
+  /** In standard mode: the fingerprint of its content. */
+  print: number | false = false;
   extras: Extras | false = false;
 
   set<Name extends keyof Extras>(name: Name, value: Extras[Name]): void {

@@ -49,12 +49,22 @@ function patienceIn(isShare: boolean): (name: string) => Patience {
 
 /** Something that happened to a key. Like events that happened together come as one, with their count. */
 export interface KeyEvent {
-  type: 'timeout' | 'skip' | 'halt' | 'dead-letter' | 'diverted' | 'reset';
+  type:
+    | 'timeout'
+    | 'skip'
+    | 'halt'
+    | 'dead-letter'
+    | 'diverted'
+    | 'reset'
+    | 'conflict'
+    | 'restart'
+    | 'rebirth';
   key?: string;
   count: number;
   group?: string;
   reason?: string;
   detail?: string;
+  sequence?: number;
   next?: number;
   from?: number;
   to?: number;

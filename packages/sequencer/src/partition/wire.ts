@@ -3,7 +3,7 @@
 import { type Attached, layoutOf, type Packable } from '@seriatim/store';
 import type { Note, Origin } from './notes.js';
 
-/** A message's flags. All but the last two are stored. */
+/** A message's flags. All but the last three are stored. */
 export const Flag = {
   /** Its turn had passed. */
   late: 1,
@@ -22,6 +22,8 @@ export const Flag = {
   suspect: 128,
   /** Of a delivery: it continues the run of the one before. */
   follows: 256,
+  /** Of an offer: it has no number, follows all that its run holds, and ends the run. */
+  closes: 512,
 } as const;
 
 export const DELIVERY = layoutOf('key', 'position', 'body', 'sequence', 'ageMs', 'extras');
@@ -44,8 +46,9 @@ export type Lot = {
    * it does not fit. It is negative if the message was promised room (see intake/foresight.ts).
    */
   publishers: (number | false)[];
-  /** These two are left out if no offer has any. */
+  /** These three are left out if no offer has any. */
   sequences?: (number | false)[];
+  prints?: (number | false)[];
   extras?: (Extras | false)[];
   /** The publishers that have been refused already. */
   refused: number[];
@@ -62,6 +65,10 @@ export type Extras = {
   /** Why it is invalid. */
   problem?: string;
   id?: string;
+  /** Tells its run from the key's others. */
+  epoch?: number;
+  /** Of a message that starts or closes a run: only one of the same session closes it. */
+  session?: string;
   previous?: number;
   after?: [key: string, sequence: number];
   clientId?: string;
@@ -71,6 +78,18 @@ export type Extras = {
   origin?: Origin;
   mayUseReserve?: boolean;
 };
+
+/** What else than plain acceptance can become of a valid offer that is not refused. */
+export const TAKEN_AS = [
+  /** It is a copy of one that was taken before, and is dropped. */
+  'duplicate',
+  /** Its number was used for other content. */
+  'conflict',
+  /** Its turn had passed, so `onLate` applies. */
+  'late',
+  /** Its key is diverted, so it is a `gap` dead letter. */
+  'diverted',
+] as const;
 
 /** A node asks for up to `room` deliveries of a group, in runs of at most `runLength`. */
 export type Claim = {
@@ -154,4 +173,6 @@ export function addReport(
   return reports;
 }
 
-export const wire = { flag: Flag, delivery: DELIVERY, report: REPORT, outcomes: OUTCOMES };
+const takenAs = Object.fromEntries(TAKEN_AS.map((name, index) => [name, index]));
+
+export const wire = { flag: Flag, delivery: DELIVERY, report: REPORT, outcomes: OUTCOMES, takenAs };
