@@ -5,7 +5,7 @@ import { Placement } from './intake/placement.js';
 import { type KeyEvent, Partition, type PartitionEvent, type PartitionHooks } from './partition/partition.js';
 import { partitionSettings } from './partition/partition-settings.js';
 import { HandOvers } from './pipelines/hand-overs.js';
-import type { DestinationSettings } from './settings/destination.js';
+import { type DestinationSettings, sortsByTime } from './settings/destination.js';
 import type { DestinationRecord } from './settings/record.js';
 import { formatDatetime } from './sources/index.js';
 
@@ -88,7 +88,7 @@ export class Destination {
   }
 
   formatSequence(sequence: number): string {
-    return this.settings.sequenceType === 'datetime' ? formatDatetime(sequence) : String(sequence);
+    return sortsByTime(this.settings) ? formatDatetime(sequence) : String(sequence);
   }
 
   /**

@@ -7,7 +7,7 @@ import { SetupError, StoreUnavailable } from './errors.js';
 import { limits } from './limits.js';
 
 /** The newest layout of Seriatim's data in Redis that this version reads. It reads every earlier one too. */
-export const FORMAT = 1;
+export const FORMAT = 2;
 /** A new cluster starts with this, and keeps it until it stores something that needs a newer one. */
 export const FIRST_FORMAT = 1;
 export const FORMAT_KEY = 'seriatim:format';

@@ -12,9 +12,9 @@ test('a Redis that may evict is refused', async () => {
 
 test('data in a newer format is refused, and left alone', async () => {
   const newer = await startRedis();
-  await newer.client.set('seriatim:format', 2);
-  await expect(openStore(newer)).rejects.toThrow(/format 2.*Upgrade Seriatim/);
-  expect(await newer.client.get('seriatim:format')).toBe('2');
+  await newer.client.set('seriatim:format', 99);
+  await expect(openStore(newer)).rejects.toThrow(/format 99.*Upgrade Seriatim/);
+  expect(await newer.client.get('seriatim:format')).toBe('99');
 });
 
 test('a database that does not exist is refused, and no other is used instead', async () => {

@@ -50,7 +50,7 @@ export function cellsOf({ destination, described, group, messages }: Props): Cel
         cells.push(['missing', range(expected, last)]);
       expected = previous ? undefined : sequence + increment;
     }
-    const isTime = sequenceType === 'datetime' && sequence !== undefined;
+    const isTime = (sequenceType ?? 'number') !== 'number' && sequence !== undefined;
     const label = isTime
       ? new Date(sequence / 1000).toISOString().slice(11, 23)
       : `${sequence ?? `#${index + 1}`}`;

@@ -22,9 +22,22 @@ export interface Draft {
 const MODES: Record<string, string[]> = {
   fifo: ['stamp'],
   'fifo stamp': ['stamp', 'start', 'increment', 'end'],
-  standard: ['sequence', 'start', 'increment', 'previous', 'end', 'release', 'gapTimeout', 'onGap', 'onLate'],
-  'best-effort': ['sequence', 'sequenceType', 'onLate', 'end', 'window', 'buffer', 'maxRows'],
-  'best-effort rows': ['sequence', 'sequenceType', 'onLate', 'end', 'maxRows'],
+  standard: [
+    'sequence',
+    'start',
+    'increment',
+    'wrap',
+    'epoch',
+    'onRestart',
+    'previous',
+    'end',
+    'release',
+    'gapTimeout',
+    'onGap',
+    'onLate',
+  ],
+  'best-effort': ['sequence', 'sequenceType', 'timeZone', 'onLate', 'end', 'window', 'buffer', 'maxRows'],
+  'best-effort rows': ['sequence', 'sequenceType', 'timeZone', 'onLate', 'end', 'maxRows'],
 };
 
 export function applies(name: string, { mode, stamp, maxRows }: Texts): boolean {

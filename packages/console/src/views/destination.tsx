@@ -96,8 +96,14 @@ export function DestinationView({ name, tab = '' }: { name: string; tab?: string
       <h1>{name}</h1>
       {destination && (
         <p class="muted">
-          {destination.mode} order by <Text>{[destination.key].flat().join(', ')}</Text>, on{' '}
-          <Text>{destination.topics.join(', ')}</Text>
+          {destination.mode} order by{' '}
+          <Text>
+            {[destination.key]
+              .flat()
+              .map((part) => (typeof part === 'string' ? part : part.firstOf.join(' or ')))
+              .join(', ')}
+          </Text>
+          , on <Text>{destination.topics.join(', ')}</Text>
         </p>
       )}
       <Faults of={stats?.faults ?? []} />

@@ -2,8 +2,9 @@ import type { Message } from '@seriatim/protocol';
 import { quote } from '@seriatim/settings';
 import type { Origin } from '../partition/notes.js';
 import { type Extras, Flag } from '../partition/wire.js';
-import { conditionOf, type DestinationSettings } from '../settings/destination.js';
+import { conditionOf, type DestinationSettings, sourcesOf } from '../settings/destination.js';
 import {
+  alternativesOf,
   compileFlag,
   compileKey,
   compileOptionalSequence,
@@ -13,6 +14,8 @@ import {
   type Fields,
   InvalidMessage,
   isKey,
+  nameOf,
+  type SourceSetting,
 } from '../sources/index.js';
 
 /** Where a message goes in a destination. */
@@ -57,8 +60,10 @@ class MessageFields implements Fields {
 
 type Source<Value> = ((fields: Fields) => Value) | undefined;
 
-const optional = <Value>(source: string | undefined, compile: (source: string) => Source<Value>) =>
-  source === undefined ? undefined : compile(source);
+const optional = <Value>(
+  source: SourceSetting | undefined,
+  compile: (source: SourceSetting) => Source<Value>,
+) => (source === undefined ? undefined : compile(source));
 
 function orAbsent<Value>(read: () => Value): Value | undefined {
   try {
@@ -86,14 +91,14 @@ export class Placement {
   ) {
     this.key = compileKey(settings.key);
     this.sequence = optional(settings.sequence, (source) =>
-      compileSequence(source, settings.sequenceType ?? 'number'),
+      compileSequence(source, settings.sequenceType ?? 'number', settings.timeZone),
     );
     this.previous = optional(settings.previous, compileOptionalSequence);
     this.id = optional(settings.id, compileOptionalText);
     this.priority = optional(settings.priority, compilePriority);
     this.isFirst = optional(conditionOf(settings.start, 'when'), compileFlag);
     this.isLast = optional(conditionOf(settings.end, 'when'), compileFlag);
-    this.readsClientId = [settings.key].flat().includes('clientId');
+    this.readsClientId = sourcesOf(settings).flatMap(alternativesOf).includes('clientId');
   }
 
   /** `knownKey` serves for a dead letter whose key can no longer be read. */
@@ -158,7 +163,7 @@ export class Placement {
     if (previous === undefined) return;
     if (previous >= Number(place.sequence)) {
       throw new InvalidMessage(
-        `the previous number ${this.settings.previous} is ${previous}, which is not below ${place.sequence}`,
+        `the previous number ${nameOf(this.settings.previous ?? '')} is ${previous}, which is not below ${place.sequence}`,
       );
     }
     place.set('previous', previous);

@@ -13,7 +13,7 @@ import type { HandOver } from '../partition/notes.js';
 import type { Partition } from '../partition/partition.js';
 import { HAND_OVER } from '../partition/partition-settings.js';
 import { addReport } from '../partition/wire.js';
-import { groupSettings } from '../settings/destination.js';
+import { groupSettings, sortsByTime } from '../settings/destination.js';
 import { stagesFrom } from '../settings/references.js';
 
 /** A destination in a pipeline, which messages leave and enter. */
@@ -56,8 +56,7 @@ class Transfer implements Offer {
       tag,
       reason,
     ]);
-    if (sequence !== undefined && this.source.settings.sequenceType !== 'datetime')
-      place.sequence = Number(sequence);
+    if (sequence !== undefined && !sortsByTime(this.source.settings)) place.sequence = Number(sequence);
     place.set('mayUseReserve', this.isInLoop);
     return place;
   }

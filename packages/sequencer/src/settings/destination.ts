@@ -2,18 +2,30 @@ import { filterProblem } from '@seriatim/protocol';
 import { checked, duration, milliseconds, size, span } from '@seriatim/settings';
 import { z } from 'zod';
 import { limits } from '../limits.js';
-import { sourceProblem } from '../sources/index.js';
+import {
+  compileEpoch,
+  compileFlag,
+  compileKey,
+  compileOptionalSequence,
+  compileOptionalText,
+  compilePriority,
+  compileSequence,
+  defaultProblem,
+  type SourceSetting,
+  timeZoneProblem,
+} from '../sources/index.js';
 import { bullmqSettings, connectorOf, webhookSettings } from './connectors.js';
+import { anySource, sourceFor, sourceForms } from './source.js';
 import { destinationName, workloadSettings } from './workload.js';
 
-const source = checked(sourceProblem);
 const filter = checked((text) =>
   text.startsWith('$') ? 'topics that start with $ are reserved' : filterProblem(text),
 );
 const filters = z.array(filter).min(1).max(limits.filtersPerDestination);
 const count = z.int().min(1);
 const sequenceNumber = z.int().min(0);
-const when = z.strictObject({ when: source });
+const when = z.strictObject({ when: sourceFor(compileFlag) });
+const highestNumber = count.max(2 ** 48 - 1);
 
 export const groupSettings = z.strictObject({
   topics: filters.optional().describe('the group is given only these'),
@@ -42,10 +54,10 @@ const written = z.strictObject({
   topics: filters.describe('the topic filters that it captures'),
   mode: z.enum(['fifo', 'standard', 'best-effort']).default('fifo').describe('how a key is put in order'),
   key: z
-    .union([source, z.array(source).min(1).max(limits.partsPerKey)])
+    .union([...sourceForms(compileKey), z.array(sourceFor(compileKey)).min(1).max(limits.partsPerKey)])
     .default('topic')
     .describe('the source of the key'),
-  sequence: source.optional().describe('the source of the sequence number'),
+  sequence: anySource.optional().describe('the source of the sequence number'),
   partitions: count
     .max(limits.partitionsPerDestination)
     .default(1)
@@ -64,9 +76,19 @@ const written = z.strictObject({
     .meta({ maxProperties: limits.groupsPerDestination })
     .prefault({ default: {} })
     .describe('each gets every message and has its own progress'),
-  id: source.optional().describe("the source of a producer's message id"),
+  id: sourceFor(compileOptionalText).optional().describe("the source of a producer's message id"),
+  idScope: z
+    .enum(['partition', 'key'])
+    .optional()
+    .describe('within what an id is unique; the partition unless given'),
+  onInvalid: z
+    .enum(['dead-letter', 'discard'])
+    .optional()
+    .describe('for a message whose sources cannot be read; dead-letter unless given'),
   dedupWindow: span.default('5m').describe('how long an id, or the end of a key, is remembered'),
-  priority: source.optional().describe("the source of a message's priority, from 0 to 9; higher goes first"),
+  priority: sourceFor(compilePriority)
+    .optional()
+    .describe("the source of a message's priority, from 0 to 9; higher goes first"),
   ageing: span
     .refine((text) => milliseconds(text) <= limits.longestAgeingMs, 'must be at most 24h')
     .optional()
@@ -81,7 +103,18 @@ const written = z.strictObject({
     .optional()
     .describe("a key's first number"),
   increment: count.optional().describe('the step between numbers'),
-  previous: source.optional().describe("standard: the source of the predecessor's number"),
+  wrap: z
+    .union([highestNumber, z.strictObject({ after: highestNumber, to: sequenceNumber })])
+    .optional()
+    .describe('standard: the highest number, after which the numbers begin again'),
+  epoch: sourceFor(compileEpoch).optional().describe('standard: the source of a boot or session id'),
+  onRestart: z
+    .enum(['dead-letter', 'follow'])
+    .optional()
+    .describe('standard: for a used number with other content; dead-letter unless given'),
+  previous: sourceFor(compileOptionalSequence)
+    .optional()
+    .describe("standard: the source of the predecessor's number"),
   end: z
     .union([sequenceNumber, when, z.strictObject({ idle: span })])
     .optional()
@@ -96,7 +129,13 @@ const written = z.strictObject({
     .enum(['dead-letter', 'deliver', 'discard'])
     .optional()
     .describe('for a message whose turn has passed'),
-  sequenceType: z.enum(['number', 'datetime']).optional().describe('best-effort: what is sorted'),
+  sequenceType: z
+    .enum(['number', 'datetime', 'timestamp'])
+    .optional()
+    .describe('best-effort: what is sorted'),
+  timeZone: checked(timeZoneProblem)
+    .optional()
+    .describe('best-effort: the zone of datetimes without an offset, such as Europe/Berlin'),
   window: span.optional().describe('best-effort: how long messages are collected'),
   buffer: z
     .string()
@@ -117,7 +156,13 @@ export type GroupSettings = z.output<typeof groupSettings>;
 type Defaults = Partial<DestinationSettings>;
 
 const NUMBERING: Defaults = { start: 1, increment: 1, end: undefined };
-const SORTING: Defaults = { sequence: undefined, sequenceType: 'number', onLate: 'deliver', end: undefined };
+const SORTING: Defaults = {
+  sequence: undefined,
+  sequenceType: 'number',
+  timeZone: undefined,
+  onLate: 'deliver',
+  end: undefined,
+};
 
 /** The settings that only some ways of ordering take, with their defaults there. */
 const WAYS = {
@@ -126,6 +171,9 @@ const WAYS = {
   'standard mode': {
     sequence: undefined,
     ...NUMBERING,
+    wrap: undefined,
+    epoch: undefined,
+    onRestart: undefined,
     previous: undefined,
     release: 'each',
     gapTimeout: undefined,
@@ -141,12 +189,60 @@ function wayOf({ mode, stamp, maxRows }: DestinationSettings): keyof typeof WAYS
   return mode === 'best-effort' && maxRows ? 'best-effort mode with maxRows' : `${mode} mode`;
 }
 
+interface Conditions {
+  wait?: string;
+  when?: SourceSetting;
+  idle?: string;
+}
+
 /** The part of a `start` or `end` that has this name, if it is of that form. */
-export function conditionOf(
+export function conditionOf<Name extends keyof Conditions>(
   setting: DestinationSettings['start' | 'end'],
-  name: 'wait' | 'when' | 'idle',
-): string | undefined {
-  return typeof setting === 'object' ? (setting as Partial<Record<typeof name, string>>)[name] : undefined;
+  name: Name,
+): Conditions[Name] | undefined {
+  return typeof setting === 'object' ? (setting as Conditions)[name] : undefined;
+}
+
+/** Where circular numbers turn: `to` follows `after`. */
+export function wrapOf({
+  wrap,
+}: Pick<DestinationSettings, 'wrap'>): { after: number; to: number } | undefined {
+  return typeof wrap === 'number' ? { after: wrap, to: 0 } : wrap;
+}
+
+/** Whether its sequence numbers are microseconds since 1970. */
+export function sortsByTime({ sequenceType = 'number' }: Pick<DestinationSettings, 'sequenceType'>): boolean {
+  return sequenceType !== 'number';
+}
+
+/** Every source that it reads. */
+export function sourcesOf(settings: DestinationSettings): SourceSetting[] {
+  const { key, sequence, id, previous, priority, epoch, start, end } = settings;
+  return [key, sequence, id, previous, priority, epoch, conditionOf(start, 'when'), conditionOf(end, 'when')]
+    .flat()
+    .filter((source) => source !== undefined);
+}
+
+function* wrapConflicts(settings: DestinationSettings): Generator<[name: string, message: string]> {
+  const { start, end, increment = 1 } = settings;
+  const wrap = wrapOf(settings);
+  if (!wrap || settings.mode !== 'standard') return;
+  const range = wrap.after - wrap.to + 1;
+  if (wrap.to >= wrap.after) yield ['wrap', `must go to a number below ${wrap.after}, not to ${wrap.to}`];
+  else if (increment > range / 2)
+    yield ['increment', `must be at most half of the ${range} numbers that wrap`];
+  if (typeof start === 'number' && start > wrap.after)
+    yield ['start', `is above the highest number, ${wrap.after}`];
+  if (typeof end === 'number') yield ['end', 'cannot be a number with wrap, since every number comes again'];
+}
+
+function* sequenceConflicts(settings: DestinationSettings): Generator<[name: string, message: string]> {
+  const { mode, sequence, sequenceType = 'number', timeZone } = settings;
+  if (timeZone !== undefined && mode === 'best-effort' && !sortsByTime(settings))
+    yield ['timeZone', 'has no effect without sequenceType: datetime or timestamp'];
+  if (typeof sequence !== 'object' || (timeZone !== undefined && timeZoneProblem(timeZone))) return;
+  const problem = defaultProblem(sequence, (source) => compileSequence(source, sequenceType, timeZone));
+  if (problem) yield ['sequence', `has a default that ${problem}`];
 }
 
 function* conflicts(settings: DestinationSettings): Generator<[name: string, message: string]> {
@@ -158,6 +254,9 @@ function* conflicts(settings: DestinationSettings): Generator<[name: string, mes
       yield [name, `has no effect in ${way}; it belongs to ${homes.join(', or ')}`];
   }
   if (settings.ageing && !settings.priority) yield ['ageing', 'has no effect without priority'];
+  if (settings.idScope && !settings.id) yield ['idScope', 'has no effect without id'];
+  yield* wrapConflicts(settings);
+  yield* sequenceConflicts(settings);
   const idle = conditionOf(end, 'idle');
   if (mode !== 'fifo' && !sequence) yield ['sequence', `is required in ${mode} mode, such as json:version`];
   if (mode === 'fifo' && typeof start !== 'number') yield ['start', 'must be a number in fifo mode'];

@@ -1,5 +1,6 @@
 import { quote } from '@seriatim/settings';
 import { BadValue, type Value } from './fields.js';
+import type { TimeZone } from './time-zone.js';
 
 const DATE = String.raw`(?<year>\d{4})-?(?<month>\d\d)-?(?<day>\d\d)`;
 const TIME = String.raw`(?<hour>\d\d):?(?<minute>\d\d)(?::?(?<second>\d\d)(?:[.,](?<fraction>\d+))?)?`;
@@ -7,6 +8,9 @@ const TIME = String.raw`(?<hour>\d\d):?(?<minute>\d\d)(?::?(?<second>\d\d)(?:[.,
 const ZONE_NAME = String.raw`\[[\w/+:-]+\]| (?![AP]M)[A-Z]{2,5}`;
 const OFFSET = String.raw`(?<offset>Z|UTC|GMT|(?<sign>[+-])(?<hours>[01]\d|2[0-3])(?::?(?<minutes>[0-5]\d))?)`;
 const DATETIME = new RegExp(`^${DATE}(?:[T ]${TIME}(?: ?${OFFSET}(?:${ZONE_NAME})?)?)?$`, 'i');
+
+/** In microseconds since 1970, which stop being exact in June 2255. */
+export const END_OF_TIME = Date.UTC(2255, 0) * 1000;
 
 type Parts = Partial<Record<string, string>>;
 
@@ -26,23 +30,27 @@ function wallClock(parts: Parts): number | undefined {
   return date.getTime() * 1000 + (hour * 60 + minute) * 60e6 + withinMinute;
 }
 
-/** An ISO 8601 datetime as microseconds since 1970. Finer digits are dropped. */
-export function toDatetime(value: Value): number {
+export const isDatetime = (text: string): boolean => DATETIME.test(text.trim());
+
+/** An ISO 8601 datetime as microseconds since 1970. Finer digits are dropped. `zone` is for one without an offset. */
+export function toDatetime(value: Value, zone?: TimeZone): number {
   const text = String(value);
   const parts: Parts | undefined = DATETIME.exec(text.trim())?.groups;
   if (parts === undefined) {
     throw new BadValue(`is not an ISO 8601 datetime such as 2026-01-31T09:30:00Z: ${quote(text)}`);
   }
-  if (parts.offset === undefined) {
+  if (parts.offset === undefined && (zone === undefined || parts.hour === undefined)) {
     const lack = parts.hour === undefined ? 'time or offset' : 'offset';
     throw new BadValue(`is ambiguous, having no ${lack} (such as Z or +01:00): ${quote(text)}`);
   }
   const local = wallClock(parts);
   if (local === undefined) throw new BadValue(`is not a real date and time: ${quote(text)}`);
-  const offset = (Number(parts.hours ?? 0) * 60 + Number(parts.minutes ?? 0)) * 60e6;
-  const instant = parts.sign === '-' ? local + offset : local - offset;
-  // Microseconds stop being exact in June 2255.
-  if (instant < 0 || instant >= Date.UTC(2255, 0) * 1000) {
+  const offset =
+    parts.offset === undefined && zone !== undefined
+      ? zone.offsetOf(Math.floor(local / 1000)) * 1000
+      : (Number(parts.hours ?? 0) * 60 + Number(parts.minutes ?? 0)) * (parts.sign === '-' ? -60e6 : 60e6);
+  const instant = local - offset;
+  if (instant < 0 || instant >= END_OF_TIME) {
     throw new BadValue(`is outside the years 1970 to 2254: ${quote(text)}`);
   }
   return instant;

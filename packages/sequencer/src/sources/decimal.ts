@@ -23,3 +23,12 @@ export function plainDecimal(text: string): string | undefined {
   if (point >= digits.length) return minus + digits.padEnd(point, '0');
   return `${minus}${digits.slice(0, point)}.${digits.slice(point)}`;
 }
+
+/** A floating-point number as a value: itself if it is exact and whole, and otherwise its shortest decimal text. */
+export function fromDouble(number: number): number | string {
+  // Adding zero turns -0 into 0.
+  if (Number.isSafeInteger(number)) return number + 0;
+  const decimal = plainDecimal(String(number));
+  if (decimal === undefined) throw new BadValue(`is ${number}, not a finite number`);
+  return decimal;
+}

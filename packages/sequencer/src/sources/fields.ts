@@ -26,3 +26,8 @@ export class BadValue extends Error {
 export class BadSource extends Error {
   override name = 'BadSource';
 }
+
+/** Puts the field's name in front of the cause. Any other error is a fault of ours, and passes unchanged. */
+export function named(field: string, error: unknown): unknown {
+  return error instanceof BadValue ? new InvalidMessage(`the ${field} ${error.message}`) : error;
+}

@@ -1,37 +1,56 @@
 import { toDatetime } from './datetime.js';
-import { BadSource, BadValue, type Fields, InvalidMessage, type Value } from './fields.js';
+import { fromDouble } from './decimal.js';
+import { BadSource, BadValue, type Fields, named, type Value } from './fields.js';
+import { alternativesOf, type FirstOf, firstFound, nameOf, type SourceSetting } from './first-of.js';
 import { readerOf } from './reader.js';
+import { TimeZone } from './time-zone.js';
+import { toTimestamp } from './timestamp.js';
 import { toFlag, toKey, toPriority, toSequence } from './values.js';
 
 export { formatDatetime } from './datetime.js';
 export { type Fields, InvalidMessage } from './fields.js';
+export { alternativesOf, type FirstOf, nameOf, type SourceSetting } from './first-of.js';
+export { timeZoneProblem } from './time-zone.js';
 
 type Source<Result> = (fields: Fields) => Result;
 
-/** Puts the field's name in front of the cause. Any other error is a fault of ours, and passes unchanged. */
-function named(field: string, error: unknown): unknown {
-  return error instanceof BadValue ? new InvalidMessage(`the ${field} ${error.message}`) : error;
+/** Gives undefined if the source is missing and has no default. */
+function compileOptional<Result>(
+  role: string,
+  source: SourceSetting,
+  convert: (value: Value) => Result,
+): Source<Result | undefined> {
+  const read = firstFound(role, alternativesOf(source), convert);
+  if (typeof source === 'string' || source.default === undefined) return read;
+  const fallback = convert(typeof source.default === 'number' ? fromDouble(source.default) : source.default);
+  return (fields) => read(fields) ?? fallback;
 }
 
-function compile<Result, Absent>(
+function compile<Result>(
   role: string,
-  source: string,
+  source: SourceSetting,
   convert: (value: Value) => Result,
-  whenAbsent: () => Absent,
-): Source<Result | Absent> {
-  const read = readerOf(source);
+): Source<Result> {
+  const read = compileOptional(role, source, convert);
   return (fields) => {
-    try {
-      const value = read(fields);
-      return value === undefined ? whenAbsent() : convert(value);
-    } catch (error) {
-      throw named(`${role} ${source}`, error);
-    }
+    const result = read(fields);
+    if (result === undefined) throw named(`${role} ${nameOf(source)}`, new BadValue('is missing'));
+    return result;
   };
 }
 
-function missing(): never {
-  throw new BadValue('is missing');
+/** What is wrong with the default of a source for which `compileSource` is meant, if anything. */
+export function defaultProblem(
+  source: FirstOf,
+  compileSource: (source: FirstOf) => unknown,
+): string | undefined {
+  try {
+    compileSource({ ...source, firstOf: [] });
+    return undefined;
+  } catch (error) {
+    if (error instanceof BadValue) return error.message;
+    throw error;
+  }
 }
 
 /** What is wrong with the text of a source, if anything. The `compile` functions throw on such a text. */
@@ -46,9 +65,9 @@ export function sourceProblem(text: string): string | undefined {
 }
 
 /** A compound key's parts are joined with commas. A comma or backslash in a part gets a backslash. */
-export function compileKey(source: string | string[]): Source<string> {
+export function compileKey(source: SourceSetting | SourceSetting[]): Source<string> {
   const sources = [source].flat();
-  const parts = sources.map((part) => compile('key', part, toKey, missing));
+  const parts = sources.map((part) => compile('key', part, toKey));
   const [first] = parts;
   if (first === undefined) throw new BadSource('a key needs at least one source');
   if (parts.length === 1) return first;
@@ -57,7 +76,7 @@ export function compileKey(source: string | string[]): Source<string> {
     try {
       return toKey(key);
     } catch (error) {
-      throw named(`key ${sources.join(',')}`, error);
+      throw named(`key ${sources.map(nameOf).join(',')}`, error);
     }
   };
 }
@@ -71,29 +90,43 @@ export function isKey(text: string): boolean {
   }
 }
 
-/** A datetime is given as microseconds since 1970. */
-export function compileSequence(source: string, type: 'number' | 'datetime'): Source<number> {
-  return type === 'datetime'
-    ? compile('datetime', source, toDatetime, missing)
-    : compile('sequence number', source, toSequence, missing);
+export type SequenceType = 'number' | 'datetime' | 'timestamp';
+
+/** A datetime or timestamp is given as microseconds since 1970. */
+export function compileSequence(
+  source: SourceSetting,
+  type: SequenceType,
+  timeZone?: string,
+): Source<number> {
+  if (type === 'number') return compile('sequence number', source, toSequence);
+  const zone = timeZone === undefined ? undefined : new TimeZone(timeZone);
+  const convert = type === 'datetime' ? toDatetime : toTimestamp;
+  return compile(type, source, (value) => convert(value, zone));
 }
 
 /** Gives undefined for a number that is absent or null. */
-export function compileOptionalSequence(source: string): Source<number | undefined> {
-  return compile('sequence number', source, toSequence, () => undefined);
+export function compileOptionalSequence(source: SourceSetting): Source<number | undefined> {
+  return compileOptional('sequence number', source, toSequence);
 }
 
 /** For message ids, which have a key's limits. Gives undefined for one that is absent or null. */
-export function compileOptionalText(source: string): Source<string | undefined> {
-  return compile('id', source, toKey, () => undefined);
+export function compileOptionalText(source: SourceSetting): Source<string | undefined> {
+  return compileOptional('id', source, toKey);
+}
+
+/** A boot or session id, which has a key's limits. */
+export function compileEpoch(source: SourceSetting): Source<string> {
+  return compile('epoch', source, toKey);
 }
 
 /** A flag that is absent or null is false. */
-export function compileFlag(source: string): Source<boolean> {
-  return compile('flag', source, toFlag, () => false);
+export function compileFlag(source: SourceSetting): Source<boolean> {
+  const read = compileOptional('flag', source, toFlag);
+  return (fields) => read(fields) ?? false;
 }
 
 /** A priority that is absent or null is 0. */
-export function compilePriority(source: string): Source<number> {
-  return compile('priority', source, toPriority, () => 0);
+export function compilePriority(source: SourceSetting): Source<number> {
+  const read = compileOptional('priority', source, toPriority);
+  return (fields) => read(fields) ?? 0;
 }

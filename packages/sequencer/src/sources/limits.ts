@@ -7,3 +7,6 @@ export const MAX_SOURCE_CHARACTERS = 256;
 
 /** A number's plain decimal form can be far longer than what was sent: `1e999999999`. */
 export const MAX_NUMBER_DIGITS = MAX_KEY_BYTES;
+
+/** The sources in one `firstOf`. */
+export const MAX_ALTERNATIVES = 8;
