@@ -16,6 +16,12 @@ import {
 } from '../sources/index.js';
 import { bullmqSettings, connectorOf, webhookSettings } from './connectors.js';
 import { anySource, sourceFor, sourceForms } from './source.js';
+import {
+  SPARKPLUG_ORDERING,
+  sparkplugConflicts,
+  TOPICS_OR_SPARKPLUG,
+  withSparkplugDefaults,
+} from './sparkplug.js';
 import { destinationName, workloadSettings } from './workload.js';
 
 const filter = checked((text) =>
@@ -52,6 +58,10 @@ export const groupSettings = z.strictObject({
 
 const written = z.strictObject({
   topics: filters.describe('the topic filters that it captures'),
+  sparkplug: z
+    .boolean()
+    .optional()
+    .describe('orders Sparkplug B, and sets the topics, mode, key and numbering for it'),
   mode: z.enum(['fifo', 'standard', 'best-effort']).default('fifo').describe('how a key is put in order'),
   key: z
     .union([...sourceForms(compileKey), z.array(sourceFor(compileKey)).min(1).max(limits.partsPerKey)])
@@ -149,8 +159,8 @@ const written = z.strictObject({
 });
 
 export type DestinationSettings = z.output<typeof written>;
-/** As it is written, with defaults left out. */
-export type DestinationInput = z.input<typeof written>;
+/** As it is written, with defaults left out. Only `sparkplug` gives `topics` a default. */
+export type DestinationInput = Partial<z.input<typeof written>>;
 export type GroupSettings = z.output<typeof groupSettings>;
 
 type Defaults = Partial<DestinationSettings>;
@@ -245,7 +255,7 @@ function* sequenceConflicts(settings: DestinationSettings): Generator<[name: str
   if (problem) yield ['sequence', `has a default that ${problem}`];
 }
 
-function* conflicts(settings: DestinationSettings): Generator<[name: string, message: string]> {
+function* orderingConflicts(settings: DestinationSettings): Generator<[name: string, message: string]> {
   const { mode, sequence, start = 1, end, increment = 1, gapTimeout } = settings;
   const way = wayOf(settings);
   for (const name of Object.keys(settings)) {
@@ -253,8 +263,6 @@ function* conflicts(settings: DestinationSettings): Generator<[name: string, mes
     if (homes.length > 0 && !homes.includes(way))
       yield [name, `has no effect in ${way}; it belongs to ${homes.join(', or ')}`];
   }
-  if (settings.ageing && !settings.priority) yield ['ageing', 'has no effect without priority'];
-  if (settings.idScope && !settings.id) yield ['idScope', 'has no effect without id'];
   yield* wrapConflicts(settings);
   yield* sequenceConflicts(settings);
   const idle = conditionOf(end, 'idle');
@@ -277,6 +285,14 @@ function* conflicts(settings: DestinationSettings): Generator<[name: string, mes
   }
 }
 
+function* conflicts(settings: DestinationSettings): Generator<[name: string, message: string]> {
+  yield* settings.sparkplug
+    ? sparkplugConflicts(settings, Object.values(WAYS).flatMap(Object.keys))
+    : orderingConflicts(settings);
+  if (settings.ageing && !settings.priority) yield ['ageing', 'has no effect without priority'];
+  if (settings.idScope && !settings.id) yield ['idScope', 'has no effect without id'];
+}
+
 function* groupConflicts(
   group: GroupSettings,
   partitions: number,
@@ -293,7 +309,8 @@ function* groupConflicts(
   if (group.importance !== undefined && !group.goal) yield ['importance', 'has no effect without a goal'];
 }
 
-export const destinationSettings = written
+const completed = written
+  .meta(TOPICS_OR_SPARKPLUG)
   .superRefine((settings, context) => {
     for (const [name, message] of conflicts(settings))
       context.addIssue({ code: 'custom', path: [name], message });
@@ -301,4 +318,14 @@ export const destinationSettings = written
       for (const [name, message] of groupConflicts(own, settings.partitions))
         context.addIssue({ code: 'custom', path: ['groups', group, name], message });
   })
-  .overwrite((settings) => ({ ...settings, ...WAYS[wayOf(settings)], ...settings }));
+  .overwrite((settings) => ({
+    ...settings,
+    ...(settings.sparkplug ? SPARKPLUG_ORDERING : WAYS[wayOf(settings)]),
+    ...settings,
+  }));
+
+/** Its `shape` has the schema of each setting. */
+export const destinationSettings = Object.assign(
+  z.preprocess((input: DestinationInput) => withSparkplugDefaults(input), completed),
+  { shape: written.shape },
+);

@@ -48,6 +48,7 @@ export const NEWER_SETTINGS: NewerSetting[] = [
   setting('onRestart', '=dead-letter', '=follow'),
   setting('epoch'),
   setting('wrap', '.after', '.to'),
+  setting('sparkplug'),
   setting('timeZone'),
   setting('idScope', '=partition', '=key'),
   setting('onInvalid', '=dead-letter', '=discard'),
