@@ -5,6 +5,7 @@ import type { Feed } from './dispatch/feed.js';
 import { type KeyEvent, partitionSlot } from './partition/partition.js';
 import { destinationSettings } from './settings/destination.js';
 import type { DestinationRecord } from './settings/record.js';
+import { isFromHost } from './sparkplug/topics.js';
 import { Budgets } from './workload/budgets.js';
 
 const SHARE = 'share';
@@ -19,6 +20,8 @@ type KeyEventListener = (destination: Destination, event: KeyEvent) => void;
 type ChangeListener = (changed: Destination | undefined) => void;
 
 const NONE: readonly Destination[] = [];
+
+const isSparkplug = ({ settings }: Destination) => settings.sparkplug === true;
 
 /** The destinations and shared subscriptions that this node knows, kept in step with the change log. */
 export class Sequencer {
@@ -54,11 +57,14 @@ export class Sequencer {
     this.listeners.push(listener);
   }
 
-  /** The destinations that capture a topic. */
+  /** The destinations that capture a topic. One for Sparkplug leaves out commands and STATE. */
   match(topic: string): readonly Destination[] {
     if (!this.isIndexed) this.index();
     const found = this.byFilter.match(topic);
-    return found.length > 1 ? [...new Set(found.flat())] : (found[0] ?? NONE);
+    const matching = found.length > 1 ? [...new Set(found.flat())] : (found[0] ?? NONE);
+    return matching.some(isSparkplug) && isFromHost(topic)
+      ? matching.filter((each) => !isSparkplug(each))
+      : matching;
   }
 
   /** The destination's group that `GROUP/FILTER` names, where one has just that filter and that group. */
