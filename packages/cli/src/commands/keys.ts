@@ -1,9 +1,8 @@
-import { age, backlogOf, causeOf, describeGap } from '@seriatim/client/diagnosis';
+import { age, backlogOf, causeOf, describeGap, remedyFor } from '@seriatim/client/diagnosis';
 import { KEY_STATES, type KeyDescription, type KeyState } from '@seriatim/sequencer';
 import { type Command, Option } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { printable, shorten, show, showList, table, wholeNumber } from '../operate/output.js';
-import { remedyFor } from '../operate/remedies.js';
 
 type KeyFlags = ApiFlags & { group?: string; next?: number };
 

@@ -9,15 +9,16 @@ import {
   mayHaveWaited,
   PATIENCE_MS,
   type PlacedKey,
+  remedyFor,
   STUCK,
   since,
+  skipFor,
   stuckIn,
 } from '@seriatim/client/diagnosis';
 import { milliseconds } from '@seriatim/settings';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { printable, shorten, show, table } from '../operate/output.js';
-import { remedyFor, skipFor } from '../operate/remedies.js';
 
 const STUCK_SHOWN = 10;
 /** With --check. */

@@ -49,11 +49,6 @@ export function showList<Item>(
   if (next !== null) process.stderr.write('There may be more. Raise --limit to see them.\n');
 }
 
-/** A word as a POSIX shell needs it, for commands that are printed to be pasted. */
-export function shellWord(text: string): string {
-  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
-}
-
 export function wholeNumber(least: number): (text: string) => number {
   return (text) => {
     if (/^\d{1,16}$/.test(text) && Number.isSafeInteger(Number(text)) && Number(text) >= least)

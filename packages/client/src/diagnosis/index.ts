@@ -4,4 +4,5 @@ export * from './changes.js';
 export * from './keys.js';
 export * from './progress.js';
 export * from './quantities.js';
+export * from './remedies.js';
 export * from './trouble.js';

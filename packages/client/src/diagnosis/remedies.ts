@@ -1,6 +1,10 @@
 // The commands that get a key going again, written so that they can be pasted.
-import type { KeyDescription } from '@seriatim/client';
-import { shellWord } from './output.js';
+import type { KeyDescription } from '../admin/index.js';
+
+/** A word as a POSIX shell needs it, for commands that are printed to be pasted. */
+function shellWord(text: string): string {
+  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}
 
 const targetOf = (destination: string, key: string) =>
   `${destination} ${key.startsWith('-') ? '-- ' : ''}${shellWord(key)}`;
