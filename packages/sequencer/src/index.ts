@@ -36,6 +36,7 @@ export {
 export { followKey, type KeyProgress } from './inspect/stages.js';
 export { type Survey, surveyStats, TOTALS } from './inspect/stats.js';
 export { Intake, type Offer, type Offering, type Publisher } from './intake/intake.js';
+export { OFFER_OUTCOMES, type OfferOutcome } from './intake/outcomes.js';
 export type { KeyEvent } from './partition/partition.js';
 export { Refusal } from './refusal.js';
 export { Sequencer } from './sequencer.js';

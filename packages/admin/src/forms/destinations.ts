@@ -23,6 +23,18 @@ export const stats = mirrorOf<Survey>()(
       ...TOTALS,
     ]),
     keys: z.record(z.string(), z.int()) as z.ZodType as z.ZodType<Survey['keys'], Survey['keys']>,
+    conflicting: z
+      .array(
+        z.object({
+          key: z.string(),
+          count: z.int(),
+          sequence: z.int().describe('of its last conflict'),
+          at: z.string(),
+        }),
+      )
+      .describe(
+        'up to 20 keys that had a conflict in the last day and have not started again since, the latest first',
+      ),
     faults: z
       .array(
         z.object({

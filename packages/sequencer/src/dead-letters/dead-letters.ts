@@ -4,7 +4,16 @@ import { badCursor, type Page } from '../inspect/cursor.js';
 import { limits } from '../limits.js';
 import type { Origin } from '../partition/notes.js';
 
-export const LETTER_REASONS = ['invalid', 'late', 'gap', 'failed', 'skipped', 'expired', 'looped'] as const;
+export const LETTER_REASONS = [
+  'invalid',
+  'late',
+  'conflict',
+  'gap',
+  'failed',
+  'skipped',
+  'expired',
+  'looped',
+] as const;
 
 export interface DeadLetter {
   /** Its partition and its stamp there. Also the cursor for the letters after it. */

@@ -8,13 +8,15 @@ import type { KeyState } from './keys.js';
 /** What a destination holds now. */
 const LEVELS = ['messages', 'bytes', 'deadLetters', 'deadLetterBytes'] as const;
 
-/** What it has done since it was created. `skipped` and `timeouts` count gaps. */
+/** What it has done since it was created. `skipped` and `timeouts` count gaps, and `restarts` new sequences. */
 export const TOTALS = [
   ...[
     'accepted',
     'settled',
     'redelivered',
     'duplicates',
+    'conflicts',
+    'restarts',
     'timeouts',
     'skipped',
     'late',
@@ -27,6 +29,18 @@ export const TOTALS = [
 
 type Counter = (typeof LEVELS)[number] | (typeof TOTALS)[number];
 
+/** A key whose numbers have come again with other content. */
+interface Conflict {
+  key: string;
+  count: number;
+  /** The number of its last conflict, and when that was. */
+  sequence: number;
+  at: string;
+}
+
+/** As many as one partition remembers. */
+const CONFLICTS_LISTED = 20;
+
 export type Stats = Record<Counter, number> & {
   /** Of `messages`, those that the resequencer has not released. */
   held: number;
@@ -38,6 +52,8 @@ export type Stats = Record<Counter, number> & {
   rememberedKeys: number;
   /** A key counts once for each group in which it has that state, and once more for its own gap. */
   keys: Record<Exclude<KeyState, 'idle'>, number>;
+  /** Keys that had a conflict in the last day, and have not been reset or restarted since. The latest first. */
+  conflicting: Conflict[];
   groups: Record<string, GroupStats>;
 };
 
@@ -59,6 +75,7 @@ interface Overview {
   oldestHeldMs: number;
   held: number;
   keys: Omit<Stats['keys'], 'ready'>;
+  conflicting?: (Omit<Conflict, 'at'> & { at: number })[];
 }
 
 interface Partitioned {
@@ -137,6 +154,11 @@ function addUp(destination: Destination, parts: Overview[]): Stats {
       ready: inGroups.reduce((total, { ready }) => total + ready, 0),
       waiting: inState('waiting'),
     },
+    conflicting: parts
+      .flatMap(({ conflicting = [] }) => conflicting)
+      .sort((a, b) => b.at - a.at)
+      .slice(0, CONFLICTS_LISTED)
+      .map(({ key, count, sequence, at }) => ({ key, count, sequence, at: new Date(at).toISOString() })),
     groups: Object.fromEntries(
       [...destination.feeds].map(([name, feed]) => [name, groupStats(feed, inGroups)]),
     ),

@@ -10,6 +10,7 @@ import {
   type Load,
   lotsOf,
   type NotTaken,
+  noteOutcome,
   type Offer,
   OUT_OF_REACH,
   type Publisher,
@@ -161,6 +162,7 @@ export class Intake<Offered extends Offer = Offer> {
     const letDown = new Set<Publisher>();
     for (const [index, problem] of notTaken) {
       const entry = lot[index] as Entry;
+      noteOutcome(entry, problem);
       if (typeof problem === 'number') continue;
       if (problem) entry.offer.invalid ??= `${entry.destination.name}: ${problem}`;
       else if (entry.destination.isShare) this.onDropped?.();
@@ -180,6 +182,7 @@ export class Intake<Offered extends Offer = Offer> {
 
   /** Refuses an offer that the partition has not seen, and so has not counted. */
   private turnAway(entry: Entry, cause: string): void {
+    noteOutcome(entry, false);
     if (!refuse(entry, cause)) this.onDropped?.();
   }
 }

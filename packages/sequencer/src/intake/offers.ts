@@ -4,7 +4,8 @@ import { Attached, type Once } from '@seriatim/store';
 import { limits } from '../limits.js';
 import type { Partition } from '../partition/partition.js';
 import type { Amount } from '../partition/room.js';
-import type { Lot } from '../partition/wire.js';
+import { type Lot, TAKEN_AS } from '../partition/wire.js';
+import type { OfferOutcome } from './outcomes.js';
 import type { Place } from './placement.js';
 import type { OfferTarget } from './target.js';
 
@@ -26,8 +27,10 @@ export interface Offer {
   readonly once: Once | undefined;
   /** A destination had no room. The publisher must send it again. */
   refused: boolean;
-  /** Why it became an `invalid` dead letter. */
+  /** Why a destination found it invalid. */
   invalid: string | undefined;
+  /** Hears what became of it in a destination, unless that was plain acceptance. */
+  noteOutcome?(destination: string, outcome: OfferOutcome): void;
   /** For a dead letter that is redriven, or a hand-over, which says for itself where it goes. */
   place?(destination: OfferTarget): Place;
   /** Whether it can still be placed there, once the destination's shape may have changed. */
@@ -127,6 +130,17 @@ export function toLot({ entries, bytes }: Load): Lot {
   }
   lot.refused = [...refused];
   return lot;
+}
+
+function outcomeOf(entry: Entry, result: NotTaken[number][1]): OfferOutcome {
+  if (result === false) return isResent(entry) ? 'refused' : 'dropped';
+  return typeof result === 'string' ? 'invalid' : (TAKEN_AS[result] as OfferOutcome);
+}
+
+/** Tells an offer its result. A publisher hears nothing of a shared subscription's hidden destination. */
+export function noteOutcome(entry: Entry, result: NotTaken[number][1]): void {
+  const { destination, offer } = entry;
+  if (!destination.isShare) offer.noteOutcome?.(destination.name, outcomeOf(entry, result));
 }
 
 /** The publisher must send it again, unless it is one that nobody resends. Returns whether it must. */
