@@ -1,5 +1,6 @@
 // The part of MessagePack that Redis's cmsgpack speaks. That library predates the `bin` type, which
 // every JavaScript encoder uses for buffers, so here bytes travel as `str`.
+import { ScriptError } from './errors.js';
 
 /** An object becomes a Lua table of its fields, less those that are undefined. */
 export type Packable = number | string | boolean | Buffer | Attached | readonly Packable[] | Fields;
@@ -123,16 +124,28 @@ export function pack(value: Packable, args: Buffer[] = []): Buffer {
   return packer.buffer === scratch ? Buffer.from(packed) : packed;
 }
 
+/** Twice the depth to which cmsgpack writes tables. */
+const MOST_LEVELS = 32;
+
+const damaged = (cause: string) => new ScriptError(`MessagePack from Redis is damaged: ${cause}`);
+
 class Unpacker {
   private at = 0;
+  private levels = 0;
 
   constructor(
     private readonly buffer: Buffer,
     private readonly strings: 'text' | 'bytes',
   ) {}
 
-  value(): unknown {
-    const type = this.buffer.readUInt8(this.at++);
+  all(): unknown {
+    const value = this.value();
+    if (this.at < this.buffer.length) throw damaged('more bytes follow its value');
+    return value;
+  }
+
+  private value(): unknown {
+    const type = this.buffer[this.skip(1)] as number;
     if (type < 0x80) return type;
     if (type < 0x90) return this.map(type & 0x0f);
     if (type < 0xa0) return this.array(type & 0x0f);
@@ -170,12 +183,13 @@ class Unpacker {
       case 0xdf:
         return this.map(this.unsigned(2 << (type - 0xde)));
       default:
-        throw new RangeError(`unexpected MessagePack type 0x${type.toString(16)}`);
+        throw damaged(`it has the unexpected type 0x${type.toString(16)}`);
     }
   }
 
   private skip(bytes: number): number {
     this.at += bytes;
+    if (this.at > this.buffer.length) throw damaged('it is cut short');
     return this.at - bytes;
   }
 
@@ -193,20 +207,39 @@ class Unpacker {
     return this.buffer.subarray(start, this.at);
   }
 
+  /** Each value takes a byte at least, so a count is checked before anything is allocated for it. */
+  private enter(values: number): void {
+    if (values > this.buffer.length - this.at) throw damaged('it is cut short');
+    if (++this.levels > MOST_LEVELS) throw damaged(`it is nested more than ${MOST_LEVELS} levels deep`);
+  }
+
   private array(length: number): unknown[] {
+    this.enter(length);
     const values = new Array<unknown>(length);
     for (let index = 0; index < length; index++) values[index] = this.value();
+    this.levels--;
     return values;
   }
 
   private map(size: number): Record<string, unknown> {
+    this.enter(2 * size);
     const entries: [string, unknown][] = [];
-    for (let index = 0; index < size; index++) entries.push([String(this.value()), this.value()]);
+    for (let index = 0; index < size; index++) entries.push([this.name(), this.value()]);
+    this.levels--;
     return Object.fromEntries(entries);
+  }
+
+  private name(): string {
+    const name = this.value();
+    if (typeof name === 'object' && !Buffer.isBuffer(name)) throw damaged('a table is the key of another');
+    return String(name);
   }
 }
 
-/** `T` is the shape that the packing side promises. Strings come back as text, or as views of `buffer`. */
+/**
+ * `T` is the shape that the packing side promises. Strings come back as text, or as views of `buffer`.
+ * Throws ScriptError if the bytes are damaged.
+ */
 export function unpack<T>(buffer: Buffer, strings: 'text' | 'bytes' = 'text'): T {
-  return new Unpacker(buffer, strings).value() as T;
+  return new Unpacker(buffer, strings).all() as T;
 }
