@@ -1,6 +1,6 @@
 import { defaultExclude, defineConfig } from 'vitest/config';
 
-const ALL = ['packages/*/test/**/*.test.ts', 'test/**/*.test.ts', '{bench,chaos}/test/**/*.test.ts'];
+const ALL = ['packages/*/test/**/*.test.ts', 'test/**/*.test.ts', '{bench,chaos,fuzz}/test/**/*.test.ts'];
 
 /** The suites that `npm test` leaves out. Each has a command, such as `npm run test:slow`, that passes its name as the mode. */
 const APART = {
