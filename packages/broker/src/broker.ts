@@ -15,7 +15,7 @@ import { Retained } from './retained/retained.js';
 import { KeyEvents } from './routing/key-events.js';
 import { Live } from './routing/live.js';
 import { Routes } from './routing/routes.js';
-import { type PublishOutcome, ServerPublisher } from './routing/server-publisher.js';
+import { type PublishResult, ServerPublisher } from './routing/server-publisher.js';
 import { Waves } from './routing/waves.js';
 import { publishWill } from './routing/wills.js';
 import { Chores } from './sessions/chores.js';
@@ -115,7 +115,7 @@ export class Broker {
   }
 
   /** Publishes messages that come by another way than MQTT, in order. Resolves when Redis holds them. */
-  publish(messages: readonly Message[], clientId: string): Promise<PublishOutcome[]> {
+  publish(messages: readonly Message[], clientId: string): Promise<PublishResult[]> {
     return this.publisher.publishForApi(messages, clientId);
   }
 

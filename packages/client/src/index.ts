@@ -5,4 +5,10 @@ export { type ConsumeOptions, type Consumer, consume, type Handler } from './con
 export type { Delivery } from './delivery.js';
 export { BrokerError } from './errors.js';
 export { type Outcome, outcome } from './outcome.js';
-export { createProducer, type Producer, type ProducerOptions, type PublishOptions } from './producer.js';
+export {
+  createProducer,
+  type Producer,
+  type ProducerOptions,
+  type PublishOptions,
+  type PublishReceipt,
+} from './producer.js';

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import type { IPublishPacket } from 'mqtt-packet';
+import type { IPubackPacket, IPublishPacket } from 'mqtt-packet';
+import type { PublishOutcome } from './admin/index.js';
 import type { Connection, ConnectionOptions } from './connection.js';
 import { BrokerError, refusalOf } from './errors.js';
 import { encodePayload } from './payload.js';
@@ -23,12 +24,21 @@ export interface PublishOptions {
   expirySeconds?: number;
 }
 
+/** What became of a message that the broker has acknowledged. */
+export interface PublishReceipt {
+  /** The gravest, if destinations differ. It is `accepted` where the broker names none, as the first release never does. */
+  outcome: PublishOutcome;
+}
+
+// biome-ignore lint/suspicious/noConfusingVoidType: programs that keep the result as a Promise<void> must still compile.
+type Published = PublishReceipt & void;
+
 export interface Producer {
   /**
-   * Resolves when the broker has stored the message. Messages are sent in the order of the calls, through
-   * any number of reconnects, so there is no need to await one before the next.
+   * Resolves with the outcome when Redis has dealt with the message. Messages are sent in the order of the calls,
+   * through any number of reconnects, so there is no need to await one before the next.
    */
-  publish(topic: string, payload: unknown, options?: PublishOptions): Promise<void>;
+  publish(topic: string, payload: unknown, options?: PublishOptions): Promise<Published>;
   /** Takes no more messages, waits until those that it has are stored, and disconnects. */
   drain(): Promise<void>;
   /** Disconnects now. Publishes that wait reject, and may or may not have been stored. */
@@ -44,7 +54,7 @@ interface Pending {
   retain: boolean | undefined;
   /** It was in flight when the broker closed the connection over a packet. */
   isSuspect: boolean;
-  resolve(): void;
+  resolve(receipt: Published): void;
   reject(error: Error): void;
 }
 
@@ -52,6 +62,10 @@ const DEFAULT_MAX_PENDING = 10_000;
 
 /** The broker's reasons that blame a packet: malformed, against the protocol, a bad topic, too large. */
 const BAD_PACKET = new Set([0x81, 0x82, 0x90, 0x95, 0x99]);
+
+function receiptOf({ properties }: IPubackPacket): Published {
+  return { outcome: properties?.userProperties?.['seriatim-outcome'] ?? 'accepted' } as Published;
+}
 
 class OrderedProducer implements Producer {
   readonly closed: Promise<Error | undefined>;
@@ -81,7 +95,7 @@ class OrderedProducer implements Producer {
     });
   }
 
-  publish(topic: string, payload: unknown, options: PublishOptions = {}): Promise<void> {
+  publish(topic: string, payload: unknown, options: PublishOptions = {}): Promise<Published> {
     return new Promise((resolve, reject) => {
       const { key, sequence, id = `${this.idPrefix}-${++this.count}`, retain, expirySeconds } = options;
       const { maxPending = DEFAULT_MAX_PENDING } = this.options;
@@ -147,18 +161,19 @@ class OrderedProducer implements Producer {
         if (!answer) return;
         this.finish(
           pending,
-          refusalOf('The message was refused', answer.reasonCode, answer.properties?.reasonString),
+          refusalOf('The message was refused', answer.reasonCode, answer.properties?.reasonString) ??
+            receiptOf(answer),
         );
       },
       (error: Error) => this.finish(pending, error),
     );
   }
 
-  private finish(pending: Pending, error: Error | undefined): void {
+  private finish(pending: Pending, result: Error | Published): void {
     this.inFlight.delete(pending);
     this.unsent.delete(pending);
-    if (error) pending.reject(error);
-    else pending.resolve();
+    if (result instanceof Error) pending.reject(result);
+    else pending.resolve(result);
     if (this.pendingCount === 0) this.onEmpty();
     this.pump();
   }

@@ -112,10 +112,13 @@ export class PacketWriter {
     packetId: number,
     reasonCode: ReasonCode = Reason.success,
     reasonString?: string,
+    userProperties?: UserProperties,
   ): boolean {
-    const explains = this.#version === 5 && reasonString && this.#problemInformation;
-    if (explains && this.#reply({ cmd: type, messageId: packetId, reasonCode }, { reasonString }))
-      return true;
+    // [MQTT-3.1.2-29]
+    if (this.#version === 5 && (reasonString || userProperties) && this.#problemInformation) {
+      const diagnostics = { reasonString, userProperties: groupByName(userProperties ?? []) };
+      if (this.#reply({ cmd: type, messageId: packetId, reasonCode }, diagnostics)) return true;
+    }
     // §3.4.2.1 Success and an empty property list can be left out.
     const hasReason = this.#version === 5 && reasonCode !== Reason.success;
     const at = this.#reserve(hasReason ? 5 : 4);

@@ -155,6 +155,19 @@ describe("the client's wishes", () => {
     expect(written(5, write, { maximumPacketSize: 5 })).toEqual(bytes('40 03 0007 99'));
   });
 
+  test.each([
+    ['puback', 0x40],
+    ['pubrec', 0x50],
+  ])('a %s sheds its user properties to fit, or if they are unwanted [MQTT-3.4.2-3]', (type, first) => {
+    const write = (w) => w.ack(type, 7, undefined, undefined, [['a', '1']]);
+    const whole = frame(first, '0007 00', list(pair('a', '1')));
+    expect(written(5, write, { maximumPacketSize: whole.length })).toEqual(whole);
+    expect(written(5, write, { maximumPacketSize: whole.length - 1 })).toEqual(frame(first, '0007 00 00'));
+    expect(written(5, write, { maximumPacketSize: 4 })).toEqual(frame(first, '0007'));
+    expect(written(5, write, { problemInformation: false })).toEqual(frame(first, '0007'));
+    expect(written(4, write)).toEqual(frame(first, '0007'));
+  });
+
   test('without problem information, only CONNACK and DISCONNECT explain [MQTT-3.1.2-29]', () => {
     const quiet = (write) => written(5, write, { problemInformation: false });
     expect(quiet((w) => w.ack('puback', 7, Reason.notAuthorized, 'why'))).toEqual(bytes('40 03 0007 87'));

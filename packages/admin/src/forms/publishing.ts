@@ -1,4 +1,5 @@
 import { topicProblem } from '@seriatim/protocol';
+import { OFFER_OUTCOMES } from '@seriatim/sequencer';
 import { checked } from '@seriatim/settings';
 import { z } from 'zod';
 import { encoding, isEncoded, NOT_ENCODED, payload } from './messages.js';
@@ -31,12 +32,22 @@ export type NewMessage = z.input<typeof published>;
 
 export const publication = z.union([published, z.array(published).max(MOST_MESSAGES)]);
 
-const outcome = z.object({
+const outcome = z.enum(OFFER_OUTCOMES);
+/** What became of a message in one destination. */
+export type PublishOutcome = z.input<typeof outcome>;
+
+const result = z.object({
   status: z.enum(['stored', 'invalid', 'not-retained', 'refused']),
   reason: z.string().optional(),
+  outcomes: z
+    .record(z.string(), outcome)
+    .optional()
+    .describe(
+      'what became of it in each destination that captured it; only a node of the first release leaves this out',
+    ),
 });
 /** Send a `refused` message again, with those after it. The others are final. */
-export type PublishResult = z.input<typeof outcome>;
+export type PublishResult = z.input<typeof result>;
 
-export const outcomes = z.object({ results: z.array(outcome) });
-export type PublishResults = z.input<typeof outcomes>;
+export const publishResults = z.object({ results: z.array(result) });
+export type PublishResults = z.input<typeof publishResults>;

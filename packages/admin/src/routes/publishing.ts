@@ -1,6 +1,6 @@
 import { encodeUserProperties, Message } from '@seriatim/protocol';
 import type { z } from 'zod';
-import { outcomes, publication, type published } from '../forms/publishing.js';
+import { publication, type published, publishResults } from '../forms/publishing.js';
 import { sendProblem } from '../http/problems.js';
 import { route } from '../http/route.js';
 import { toBytes } from './messages.js';
@@ -23,7 +23,7 @@ export const publishingRoutes = [
     path: '/publish',
     summary: 'Publish a message, or an array of them in order, at QoS 1',
     body: publication,
-    result: outcomes,
+    result: publishResults,
     async handle({ broker, body, reply }) {
       const results = await broker.publish([body].flat().map(toMessage), 'http');
       const refused = results.findIndex(({ status }) => status === 'refused');

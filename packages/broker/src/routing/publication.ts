@@ -1,6 +1,6 @@
 import type { Identity } from '@seriatim/access';
-import { type Message, Reason, type ReasonCode } from '@seriatim/protocol';
-import type { Offer, Publisher } from '@seriatim/sequencer';
+import { type Message, Reason, type ReasonCode, type UserProperties } from '@seriatim/protocol';
+import { OFFER_OUTCOMES, type Offer, type OfferOutcome, type Publisher } from '@seriatim/sequencer';
 import type { Once } from '@seriatim/store';
 import { limits } from '../limits.js';
 import { isReserved } from './filters.js';
@@ -28,6 +28,8 @@ export interface Failure {
 /** What a message is taken to cost in memory. */
 export const weightOf = ({ bytes }: Message) => bytes.length + limits.overheadBytesPerMessage;
 
+const NO_DESTINATIONS: readonly never[] = [];
+
 /** A message between its publisher and Redis. */
 export class Publication implements Offer {
   readonly weight: number;
@@ -47,6 +49,10 @@ export class Publication implements Offer {
   answer: (() => Promise<void>) | undefined;
   /** It is not routed before this has resolved. */
   noted: Promise<void> | undefined;
+  /** Those that it is offered to. */
+  destinations: readonly { name: string }[] = NO_DESTINATIONS;
+  /** By destination. Only an outcome other than plain acceptance makes this map. */
+  private unusual: Map<string, OfferOutcome> | undefined;
 
   constructor(
     public message: Message,
@@ -62,6 +68,26 @@ export class Publication implements Offer {
     return this.invalid === undefined
       ? this.problem
       : { code: Reason.payloadFormatInvalid, reason: this.invalid };
+  }
+
+  /** What became of it in each destination. */
+  get outcomes(): Record<string, OfferOutcome> {
+    return Object.fromEntries(
+      this.destinations.map(({ name }) => [name, this.unusual?.get(name) ?? 'accepted']),
+    );
+  }
+
+  /** For its PUBACK or PUBREC: its gravest outcome, unless every destination plainly accepted it. */
+  get outcomeProperties(): UserProperties | undefined {
+    if (!this.unusual) return undefined;
+    const found = [...this.unusual.values()];
+    const gravest = OFFER_OUTCOMES.find((outcome) => found.includes(outcome));
+    return gravest && [['seriatim-outcome', gravest]];
+  }
+
+  noteOutcome(destination: string, outcome: OfferOutcome): void {
+    this.unusual ??= new Map();
+    this.unusual.set(destination, outcome);
   }
 
   /** Turns it down unless the identity may publish it. Returns whether it may. */

@@ -1,6 +1,6 @@
 import type { Identity } from '@seriatim/access';
 import type { Message } from '@seriatim/protocol';
-import { Refusal } from '@seriatim/sequencer';
+import { type OfferOutcome, Refusal } from '@seriatim/sequencer';
 import { type Lease, type Once, StoreUnavailable } from '@seriatim/store';
 import type { BrokerSettings } from '../limits.js';
 import { hasMoreLevels, isReserved } from './filters.js';
@@ -19,9 +19,11 @@ export interface ServerPublishing {
   isRepeat?: boolean;
 }
 
-/** `refused` messages were not taken, and must be sent again in order. `invalid` ones are dead letters. */
-export type PublishOutcome =
-  { status: 'stored' } | { status: 'refused' | 'invalid' | 'not-retained'; reason: string };
+/** `refused` messages were not taken, and must be sent again in order. Any other status is final. */
+export type PublishResult = { outcomes: Record<string, OfferOutcome> } & (
+  | { status: 'stored' }
+  | { status: 'refused' | 'invalid' | 'not-retained'; reason: string }
+);
 
 /** Publishes messages that come from no connection. */
 export class ServerPublisher {
@@ -69,7 +71,7 @@ export class ServerPublisher {
   }
 
   /** The same for a caller of the API, whose messages are checked first. */
-  async publishForApi(messages: readonly Message[], clientId: string): Promise<PublishOutcome[]> {
+  async publishForApi(messages: readonly Message[], clientId: string): Promise<PublishResult[]> {
     const { waves, settings } = this;
     for (const { topic, bytes } of messages) {
       if (isReserved(topic)) throw new Refusal('invalid', 'A topic belongs to the broker.');
@@ -81,10 +83,12 @@ export class ServerPublisher {
     const weight = messages.reduce((sum, message) => sum + weightOf(message), 0);
     if (!waves.hasRoomFor(weight)) throw new StoreUnavailable('it has more to store than Redis is taking');
     const publications = await this.publish(messages, { clientId });
-    return publications.map(({ refused, invalid, problem, publisher }) => {
-      if (refused) return { status: 'refused', reason: publisher.refusal ?? '' };
-      if (invalid !== undefined) return { status: 'invalid', reason: invalid };
-      return problem ? { status: 'not-retained', reason: problem.reason } : { status: 'stored' };
+    return publications.map(({ refused, invalid, problem, publisher, outcomes }) => {
+      if (refused) return { status: 'refused', reason: publisher.refusal ?? '', outcomes };
+      if (invalid !== undefined) return { status: 'invalid', reason: invalid, outcomes };
+      return problem
+        ? { status: 'not-retained', reason: problem.reason, outcomes }
+        : { status: 'stored', outcomes };
     });
   }
 }

@@ -89,7 +89,9 @@ export class Waves {
         continue;
       if (clearsRetained(message)) continue;
       if (lanes.isFull && !this.refuse(publication, 'Redis is out of memory')) continue;
-      for (const destination of sequencer.match(message.topic)) intake.add(destination, publication);
+      const destinations = sequencer.match(message.topic);
+      publication.destinations = destinations;
+      for (const destination of destinations) intake.add(destination, publication);
     }
     return answers.concat(intake.send());
   }

@@ -12,6 +12,7 @@ export type {
   NewMessage,
   NodeDescription,
   Page,
+  PublishOutcome,
   PublishResult,
   SkippedKey,
   SlotFault,

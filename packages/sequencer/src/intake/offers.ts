@@ -132,15 +132,14 @@ export function toLot({ entries, bytes }: Load): Lot {
   return lot;
 }
 
-function outcomeOf(entry: Entry, result: NotTaken[number][1]): OfferOutcome {
-  if (result === false) return isResent(entry) ? 'refused' : 'dropped';
+function outcomeOf(result: NotTaken[number][1]): OfferOutcome {
+  if (result === false) return 'refused';
   return typeof result === 'string' ? 'invalid' : (TAKEN_AS[result] as OfferOutcome);
 }
 
 /** Tells an offer its result. A publisher hears nothing of a shared subscription's hidden destination. */
-export function noteOutcome(entry: Entry, result: NotTaken[number][1]): void {
-  const { destination, offer } = entry;
-  if (!destination.isShare) offer.noteOutcome?.(destination.name, outcomeOf(entry, result));
+export function noteOutcome({ destination, offer }: Entry, result: NotTaken[number][1]): void {
+  if (!destination.isShare) offer.noteOutcome?.(destination.name, outcomeOf(result));
 }
 
 /** The publisher must send it again, unless it is one that nobody resends. Returns whether it must. */

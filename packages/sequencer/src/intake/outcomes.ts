@@ -1,9 +1,7 @@
 /** What can become of a published message in one destination, the gravest first. */
 export const OFFER_OUTCOMES = [
-  /** It was not taken, and its publisher must send it again. */
+  /** It was not taken, and its publisher must send it again. At QoS 0 nobody hears of that. */
   'refused',
-  /** The same, but nobody resends it. */
-  'dropped',
   /** Its key or number cannot be read, so `onInvalid` applies. */
   'invalid',
   // `TAKEN_AS` in partition/wire.ts explains these four.

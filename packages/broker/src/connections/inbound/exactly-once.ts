@@ -87,10 +87,10 @@ export class ExactlyOnce {
   }
 
   /** Sends PUBREC. It need not wait for the note, since until that is stored the marks do its work. */
-  stored({ packetId, failure, once, isRepeat }: Publication): void {
+  stored({ packetId, failure, outcomeProperties, once, isRepeat }: Publication): void {
     const { connection, version } = this.client;
     const receipt = this.receipts.get(packetId);
-    connection.output.ack('pubrec', packetId, failure?.code, failure?.reason);
+    connection.output.ack('pubrec', packetId, failure?.code, failure?.reason, outcomeProperties);
     if (!receipt) return;
     const old = noteOf(receipt);
     receipt.isComplete = true;

@@ -140,14 +140,14 @@ export class Inflow implements Origin {
 
   private acknowledge(publication: Publication): void {
     const { connection } = this.client;
-    const { message, packetId, failure } = publication;
+    const { message, packetId, failure, outcomeProperties } = publication;
     if (this.isDenied && failure?.code === Reason.notAuthorized) {
       connection.close({ ...failure, isFault: false });
     } else if (message.qos === 2) {
       this.exactlyOnce.stored(publication);
     } else {
       this.awaitingPuback--;
-      connection.output.ack('puback', packetId, failure?.code, failure?.reason);
+      connection.output.ack('puback', packetId, failure?.code, failure?.reason, outcomeProperties);
     }
   }
 
