@@ -37,6 +37,11 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.destination }} is setting messages aside"
+      - alert: SeriatimConflicts
+        expr: max by (destination) (increase(seriatim_conflicts_total[5m])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.destination }} gets used numbers with other content, and does not deliver them. Run seriatim status"
       - alert: SeriatimDestinationFull
         expr: max by (destination) (increase(seriatim_refused_total[5m])) > 0
         labels: { severity: critical }

@@ -86,3 +86,16 @@ tests:
           - exp_labels: { severity: critical }
             exp_annotations:
               { summary: "A partition or another slot is faulty, or does not answer. Run seriatim status" }
+  - interval: 1m
+    input_series:
+      - { series: 'seriatim_conflicts_total{destination="meters",instance="a"}', values: 4 4 4 5+1x8 }
+      - { series: 'seriatim_conflicts_total{destination="meters",instance="b"}', values: 4 4 4 5+1x8 }
+      - { series: 'seriatim_conflicts_total{destination="cured",instance="a"}', values: 9+0x11 }
+    alert_rule_test:
+      - { eval_time: 2m, alertname: SeriatimConflicts, exp_alerts: [] }
+      - eval_time: 10m
+        alertname: SeriatimConflicts
+        exp_alerts:
+          - exp_labels: { destination: meters, severity: critical }
+            exp_annotations:
+              summary: "meters gets used numbers with other content, and does not deliver them. Run seriatim status"

@@ -95,7 +95,8 @@ export const keyRoutes = [
   route({
     method: 'POST',
     path: '/destinations/{name}/keys/{key}/reset',
-    summary: "Set a key's next number, or without one let it start again",
+    summary:
+      'Let a key start again, or set its next number: in best-effort mode, the lowest that is not late',
     query: resetQuery,
     body: reset,
     result: keyDescription,

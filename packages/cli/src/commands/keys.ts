@@ -1,4 +1,4 @@
-import { age, backlogOf, causeOf, describeGap, remedyFor } from '@seriatim/client/diagnosis';
+import { age, backlogOf, causeOf, describeGap, describeReset, remedyFor } from '@seriatim/client/diagnosis';
 import { KEY_STATES, type KeyDescription, type KeyState } from '@seriatim/sequencer';
 import { type Command, Option } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
@@ -71,12 +71,12 @@ async function retry(destination: string, key: string, flags: KeyFlags): Promise
 }
 
 async function reset(destination: string, key: string, flags: KeyFlags): Promise<void> {
-  const answer = await adminFor(flags).reset(destination, key, flags);
-  show(
-    flags,
-    answer,
-    () => `The key's next number is ${answer.next ?? 'not yet known'}. It is now ${answer.state}.`,
-  );
+  const api = adminFor(flags);
+  const settings = await api.destination(destination);
+  const answer = await api.reset(destination, key, flags);
+  // Held messages may have been released, so the answer knows the next number best.
+  const next = settings.mode === 'best-effort' ? flags.next : answer.next;
+  show(flags, answer, () => `${describeReset(settings, next)} The key is now ${answer.state}.`);
 }
 
 const onKey = (command: Command) => withApiFlags(command).argument('<destination>').argument('<key>');
@@ -97,4 +97,10 @@ export const retryCommand = (command: Command) =>
   onKey(command).option('--group <group>', 'only in this group').action(retry);
 
 export const resetCommand = (command: Command) =>
-  onKey(command).option('--next <number>', 'without it, the key starts again', wholeNumber(0)).action(reset);
+  onKey(command)
+    .option(
+      '--next <number>',
+      'the next number, or in best-effort mode the lowest that is not late; without it, the key starts again',
+      wholeNumber(0),
+    )
+    .action(reset);

@@ -2,12 +2,17 @@ import type { Admin, Destination, SlotFault, Stats } from '@seriatim/client';
 import {
   age,
   causeOf,
+  conflictCure,
+  conflictsIn,
+  describeConflict,
   faultsOf,
   isFaulty,
   keysThatWaited,
+  lastingCure,
   longestWaitFirst,
   mayHaveWaited,
   PATIENCE_MS,
+  type PlacedConflict,
   type PlacedKey,
   remedyFor,
   STUCK,
@@ -90,6 +95,26 @@ function describeFault({ slot, destination, partition, ...fault }: SlotFault): s
 const adviceOn = (key: PlacedKey, remedy = '') =>
   `${printable(`${key.destination} ${key.key}: ${key.state}; ${causeOf(key, shorten)}`)}\n  ${printable(remedy)}`;
 
+/** Each key's cure, and after a destination's keys the settings that would prevent their conflicts. */
+function adviceOnConflicts(conflicting: PlacedConflict[], destinations: Destination[]): string[] {
+  const shown = conflicting.slice(0, STUCK_SHOWN);
+  const lines = destinations.flatMap((destination) => {
+    const { name } = destination;
+    const own = shown.filter((conflict) => conflict.destination === name);
+    const cure = own.length > 0 && lastingCure(destination);
+    return [
+      ...own.flatMap((conflict) => [
+        `${name} ${conflict.key}: conflict; ${describeConflict(conflict)}. If its counter restarted:`,
+        ...conflictCure(name, conflict.key).map((command) => `  ${command}`),
+      ]),
+      ...(cure ? [`To prevent conflicts, give ${name} ${cure}.`] : []),
+    ];
+  });
+  if (conflicting.length > shown.length)
+    lines.push('For the other conflicts: seriatim dead-letters DESTINATION --reason conflict');
+  return lines.map(printable);
+}
+
 function durationMs(text: string): number {
   try {
     return milliseconds(text);
@@ -107,7 +132,8 @@ async function status(flags: ApiFlags & { check?: boolean; patience: number }): 
   const readable = destinations.filter((each) => !isFaulty(each));
   const stuck = await stuckKeys(api, readable);
   const waiting = await longWaitingKeys(api, readable, flags.patience);
-  show(flags, { nodes, destinations, faults, stuck, waiting }, () => {
+  const conflicting = conflictsIn(destinations);
+  show(flags, { nodes, destinations, faults, stuck, waiting, conflicting }, () => {
     const rows = nodes.map(({ id, master, joinedAt, clients, weight }) => [
       master ? `${id} (master)` : id,
       since(joinedAt),
@@ -121,6 +147,7 @@ async function status(flags: ApiFlags & { check?: boolean; patience: number }): 
     ];
     if (Math.max(stuck.length, waiting.length) >= STUCK_SHOWN)
       advice.push('For the rest: seriatim keys DESTINATION --state STATE');
+    advice.push(...adviceOnConflicts(conflicting, destinations));
     return [
       table(['NODE', 'UP', 'CLIENTS', 'WEIGHT'], rows),
       destinationTable(destinations),

@@ -19,6 +19,12 @@ const withFaults = <Answer extends { faults?: unknown[] }>(answer: Answer) => ({
   faults: answer.faults ?? [],
 });
 
+/** Nor does it know of conflicts or restarts. */
+function wholeStats(stats: Api.Stats): Api.Stats {
+  const { conflicts = 0, restarts = 0, conflicting = [] } = stats;
+  return { ...withFaults(stats), conflicts, restarts, conflicting };
+}
+
 /** A node's HTTP API, a method for each route. A failure is an `ApiError`. */
 export class Admin {
   readonly #http: Http;
@@ -74,14 +80,14 @@ export class Admin {
   }
 
   stats(destination: string): Promise<Api.Stats> {
-    return this.#http.call<Api.Stats>('GET', at(destination, '/stats')).then(withFaults);
+    return this.#http.call<Api.Stats>('GET', at(destination, '/stats')).then(wholeStats);
   }
 
   /** Every destination's figures. */
   summaries(): Listing<Api.DestinationSummary> {
     return listing<Api.DestinationSummary>(this.#http, '/stats', {}, (each) => ({
       ...each,
-      stats: withFaults(each.stats),
+      stats: wholeStats(each.stats),
     }));
   }
 
@@ -107,7 +113,7 @@ export class Admin {
     return this.#onKey('POST', destination, '/retry', { key, group });
   }
 
-  /** Sets the key's next number, or without one lets it start again. */
+  /** Sets the key's next number, or without one lets it start again. In best-effort mode, `next` is the lowest that is not late. */
   reset(destination: string, key: string, { next }: Forms.Reset = {}): Promise<Api.KeyDescription> {
     return this.#onKey('POST', destination, '/reset', { key }, { next });
   }
@@ -135,7 +141,7 @@ export class Admin {
     return this.#http.call('GET', `/jobs/${step(id)}`);
   }
 
-  /** Publishes in order. Resolves with what became of each message, even if some were not stored. */
+  /** Publishes in order. Resolves with each message's status, and its outcome in each destination, even if some were not stored. */
   async publish(messages: Api.NewMessage | Api.NewMessage[]): Promise<Api.PublishResult[]> {
     try {
       return (await this.#http.call<Forms.PublishResults>('POST', '/publish', { body: messages })).results;

@@ -1,5 +1,5 @@
 // Why a key does not go on, and for how long it has not.
-import type { KeyDescription } from '../admin/index.js';
+import type { DestinationSettings, KeyDescription } from '../admin/index.js';
 import { counted, msSince, since } from './quantities.js';
 
 type GroupProgress = KeyDescription['groups'][string];
@@ -34,6 +34,18 @@ export function causeOf(
   if (state === 'diverted')
     causes.push(`${next ?? 'its start'} never came, so its messages become dead letters`);
   return causes.join('; ');
+}
+
+/** What a reset does to a key, which depends on the destination's mode. */
+export function describeReset({ mode, stamp }: DestinationSettings, next: number | undefined): string {
+  if (mode === 'best-effort')
+    return next === undefined
+      ? "The key's last number is forgotten, so its next message is not late."
+      : `The key's last number is forgotten, and only numbers below ${next} are late.`;
+  if (mode === 'fifo' && !stamp) return 'Keys have no numbers in fifo mode, so there is nothing to forget.';
+  return next === undefined
+    ? 'The key starts again from its first number.'
+    : `The key's next number is ${next}.`;
 }
 
 /** How long a key has been held up: by a missing number, by another key, or by a message that fails. */

@@ -9,20 +9,42 @@ const KINDS = {
   held: 'held',
 };
 const SETTLED_SHOWN = 3;
+const LAST_SPARKPLUG_NUMBER = 255;
 
 export type Cell = [kind: keyof typeof KINDS, label: string];
 
 interface Props {
-  destination: Pick<Destination, 'mode' | 'start' | 'increment' | 'previous' | 'sequenceType'>;
+  destination: Pick<
+    Destination,
+    'mode' | 'start' | 'increment' | 'previous' | 'sequenceType' | 'wrap' | 'sparkplug'
+  >;
   described: KeyDescription;
   group: string;
   /** The start of the key's messages, as that group has them. */
   messages: WaitingMessage[];
 }
 
-const range = (from: number, to: number) => (from >= to ? `${from}` : `${from}–${to}`);
+const range = (from: number, to: number) => (from === to ? `${from}` : `${from}–${to}`);
 
-function settledBefore(first: number, { start, increment = 1, previous }: Props['destination']): Cell[] {
+/** Where circular numbers turn: `to` follows `after`. */
+function turnOf({ wrap, sparkplug }: Props['destination']): { after: number; to: number } | undefined {
+  const turn = sparkplug ? LAST_SPARKPLUG_NUMBER : wrap;
+  return typeof turn === 'number' ? { after: turn, to: 0 } : turn;
+}
+
+/** The number that is so far on, or back, round the wrap if there is one. */
+function moved(number: number, by: number, destination: Props['destination']): number {
+  const [turn, plain] = [turnOf(destination), number + by];
+  if (!turn) return plain;
+  const size = turn.after - turn.to + 1;
+  if (plain > turn.after) return plain - size;
+  return plain < turn.to && number >= turn.to ? plain + size : plain;
+}
+
+function settledBefore(first: number, destination: Props['destination']): Cell[] {
+  const { start, increment = 1, previous } = destination;
+  // Circular numbers do not say how many laps lie behind them.
+  if (turnOf(destination)) return first === start ? [] : [['settled', '…']];
   // Where the start is not known, or the numbers have holes, only the fact can be shown.
   if (typeof start !== 'number' || previous) return first === start ? [] : [['settled', `<${first}`]];
   const steps = Math.floor((first - start) / increment);
@@ -45,10 +67,12 @@ export function cellsOf({ destination, described, group, messages }: Props): Cel
   let expected = mode === 'standard' ? described.next : undefined;
   for (const [index, { sequence, state: place }] of messages.entries()) {
     if (place === 'held' && sequence !== undefined && mode === 'standard') {
-      const last = previous ? described.gap?.to : sequence - increment;
-      if (expected !== undefined && last !== undefined && last >= expected)
-        cells.push(['missing', range(expected, last)]);
-      expected = previous ? undefined : sequence + increment;
+      const last = previous ? described.gap?.to : moved(sequence, -increment, destination);
+      if (expected !== undefined && last !== undefined) {
+        const isMissing = turnOf(destination) ? sequence !== expected : last >= expected;
+        if (isMissing) cells.push(['missing', range(expected, last)]);
+      }
+      expected = previous ? undefined : moved(sequence, increment, destination);
     }
     const isTime = (sequenceType ?? 'number') !== 'number' && sequence !== undefined;
     const label = isTime

@@ -2,6 +2,7 @@
 
 import type { DestinationSummary, NodeDescription } from '@seriatim/client/admin';
 import {
+  conflictsIn,
   faultsOf,
   isFaulty,
   keysThatWaited,
@@ -76,5 +77,17 @@ export async function readCluster() {
   const nodes = await admin().nodes().all();
   sample(destinations);
   const troubled = await troubledKeys(destinations.filter((each) => !isFaulty(each)));
-  return { nodes: noteNodes(nodes), destinations, budgets, faults: faultsOf(nodes), troubled };
+  const conflicts = conflictsIn(destinations).slice(0, KEYS_SHOWN);
+  // A list, since one of them may have been deleted meanwhile.
+  const settings = conflicts.length > 0 ? await admin().destinations().all() : [];
+  const conflicted = settings.filter(({ name }) => conflicts.some(({ destination }) => destination === name));
+  return {
+    nodes: noteNodes(nodes),
+    destinations,
+    budgets,
+    faults: faultsOf(nodes),
+    troubled,
+    conflicts,
+    conflicted,
+  };
 }

@@ -40,7 +40,12 @@ const MODES: Record<string, string[]> = {
   'best-effort rows': ['sequence', 'sequenceType', 'timeZone', 'onLate', 'end', 'maxRows'],
 };
 
-export function applies(name: string, { mode, stamp, maxRows }: Texts): boolean {
+/** Sparkplug decides the mode, the key and the numbering. Of the settings above it leaves only these. */
+const WITH_SPARKPLUG = ['gapTimeout', 'onGap', 'onLate'];
+
+export function applies(name: string, { sparkplug, mode, stamp, maxRows }: Texts): boolean {
+  if (sparkplug === 'true')
+    return WITH_SPARKPLUG.includes(name) || !['mode', 'key', ...Object.values(MODES).flat()].includes(name);
   const variant =
     (mode || 'fifo') === 'fifo' ? stamp === 'true' && ' stamp' : mode === 'best-effort' && maxRows && ' rows';
   return (

@@ -10,7 +10,16 @@ import { keyHref, useLocation } from '../state/location.js';
 import { usePoll } from '../state/polling.js';
 import { admin } from '../state/session.js';
 
-const REASONS: DeadLetter['reason'][] = ['invalid', 'late', 'gap', 'failed', 'skipped', 'expired', 'looped'];
+const REASONS: DeadLetter['reason'][] = [
+  'invalid',
+  'late',
+  'conflict',
+  'gap',
+  'failed',
+  'skipped',
+  'expired',
+  'looped',
+];
 
 function Progress({ started, onEnd }: { started: Job; onEnd(): void }) {
   const { id } = started;
@@ -49,7 +58,7 @@ export function DeadLetters({ name, total }: { name: string; total: number }) {
       >
         <p>
           A redriven message is delivered after all that its key has been given since. Several keep their
-          order. One that is still invalid stays here.
+          order. One that is still invalid stays here. So does a conflict, until you reset its key.
         </p>
       </Action>
       <Action
@@ -115,7 +124,7 @@ export function DeadLetters({ name, total }: { name: string; total: number }) {
           empty={
             isFiltered
               ? 'No dead letter matches.'
-              : 'None. A message is set aside here when it is invalid, late, expired or given up.'
+              : 'None. A message is set aside here when it is invalid, late, in conflict with an earlier one, expired or given up.'
           }
         />
       </Panel>

@@ -1,5 +1,13 @@
 import type { Destination, KeyDescription, KeyState, Stats } from '@seriatim/client/admin';
-import { age, backlogOf, causeOf, count, STUCK } from '@seriatim/client/diagnosis';
+import {
+  age,
+  backlogOf,
+  causeOf,
+  conflictsIn,
+  count,
+  describeSource,
+  STUCK,
+} from '@seriatim/client/diagnosis';
 import { Faults } from '../parts/faults.js';
 import { Choice, Search } from '../parts/filters.js';
 import { Badge, Figures, Loaded, Panel, Text } from '../parts/panel.js';
@@ -7,6 +15,7 @@ import { type Column, PagedTable, usePages } from '../parts/table.js';
 import { href, keyHref, useLocation } from '../state/location.js';
 import { usePoll } from '../state/polling.js';
 import { admin } from '../state/session.js';
+import { Conflicts } from './conflicts.js';
 import { DeadLetters } from './dead-letters.js';
 import { Groups } from './groups.js';
 import { KeyView } from './key.js';
@@ -69,7 +78,16 @@ function Tab({
   refresh(): void;
 }) {
   const { key = '' } = useLocation().query;
-  if (tab === 'key') return <KeyView key={key} destination={destination} name={key} />;
+  const conflicts = conflictsIn([{ name: destination.name, stats }]);
+  if (tab === 'key')
+    return (
+      <KeyView
+        key={key}
+        destination={destination}
+        name={key}
+        conflicts={conflicts.filter((each) => each.key === key)}
+      />
+    );
   if (tab === 'dead-letters') return <DeadLetters name={destination.name} total={stats.deadLetters} />;
   if (tab === 'settings') return <Settings destination={destination} stats={stats} onSaved={refresh} />;
   return (
@@ -82,6 +100,7 @@ function Tab({
           ['Accepted so far', count(stats.accepted)],
         ]}
       />
+      <Conflicts of={conflicts} destinations={[destination]} />
       <Groups destination={destination} stats={stats} onChanged={refresh} />
       <Keys name={destination.name} />
     </>
@@ -96,13 +115,13 @@ export function DestinationView({ name, tab = '' }: { name: string; tab?: string
       <h1>{name}</h1>
       {destination && (
         <p class="muted">
-          {destination.mode} order by{' '}
-          <Text>
-            {[destination.key]
-              .flat()
-              .map((part) => (typeof part === 'string' ? part : part.firstOf.join(' or ')))
-              .join(', ')}
-          </Text>
+          {destination.sparkplug ? (
+            'Sparkplug B order by edge node'
+          ) : (
+            <>
+              {destination.mode} order by <Text>{describeSource(destination.key)}</Text>
+            </>
+          )}
           , on <Text>{destination.topics.join(', ')}</Text>
         </p>
       )}

@@ -1,5 +1,5 @@
 import type { Destination, KeyDescription } from '@seriatim/client/admin';
-import { describeGap, isFailing } from '@seriatim/client/diagnosis';
+import { describeGap, describeReset, isFailing } from '@seriatim/client/diagnosis';
 import { useState } from 'preact/hooks';
 import { Action } from '../parts/dialog.js';
 import { Text } from '../parts/panel.js';
@@ -17,10 +17,12 @@ const LATE = {
   discard: 'is discarded',
 };
 
-function Reset({ destination: { name }, described: { key, next: current }, onDone }: Props) {
+function Reset({ destination, described: { key, next: current }, onDone }: Props) {
+  const { name, mode, wrap } = destination;
   const [text, setText] = useState('');
   const next = text === '' ? undefined : Number(text);
-  const [from, to] = [current ?? 0, next ?? 0];
+  // Circular numbers have no higher and lower.
+  const [from, to] = mode === 'best-effort' || wrap ? [0, 0] : [current ?? 0, next ?? 0];
   return (
     <Action
       label="Reset"
@@ -29,7 +31,7 @@ function Reset({ destination: { name }, described: { key, next: current }, onDon
       act={() => admin().reset(name, key, { next }).then(onDone)}
     >
       <label>
-        Next number
+        {mode === 'best-effort' ? 'Lowest number that is not late' : 'Next number'}
         <input
           type="number"
           min={0}
@@ -39,12 +41,9 @@ function Reset({ destination: { name }, described: { key, next: current }, onDon
         />
       </label>
       <p>
-        {next === undefined
-          ? 'The key starts again from its first number.'
-          : `The key's next number becomes ${next}.`}{' '}
-        {to > from && 'Any held message below that is treated as late.'}
-        {to < from && 'Numbers that were delivered before are accepted, and delivered, again.'} If the key is
-        diverted, that ends.
+        {describeReset(destination, next)} {to > from && 'Any held message below that is treated as late.'}
+        {to < from && 'Numbers that were delivered before are accepted, and delivered, again.'}{' '}
+        {mode === 'standard' && 'If the key is diverted, that ends.'}
       </p>
     </Action>
   );
@@ -119,7 +118,7 @@ export function KeyActions(props: Props) {
           ]
         );
       })}
-      {(mode === 'standard' || stamp) && <Reset {...props} />}
+      {(mode !== 'fifo' || stamp) && <Reset {...props} />}
     </>
   );
 }

@@ -1,5 +1,5 @@
 import type { Destination, KeyDescription, WaitingMessage } from '@seriatim/client/admin';
-import { age, counted, describeGap, since } from '@seriatim/client/diagnosis';
+import { age, counted, describeGap, type PlacedConflict, since } from '@seriatim/client/diagnosis';
 import { Badge, Loaded, Panel, Text } from '../parts/panel.js';
 import { Payload } from '../parts/payload.js';
 import { cellsOf, Legend, Strip } from '../parts/sequence.js';
@@ -7,6 +7,7 @@ import { type Column, Table } from '../parts/table.js';
 import { href } from '../state/location.js';
 import { useNow, usePoll } from '../state/polling.js';
 import { admin } from '../state/session.js';
+import { Conflicts } from './conflicts.js';
 import { KeyActions } from './key-actions.js';
 import { Stages } from './stages.js';
 
@@ -79,7 +80,15 @@ function Trouble({
   );
 }
 
-export function KeyView({ destination, name }: { destination: Destination; name: string }) {
+export function KeyView({
+  destination,
+  name,
+  conflicts,
+}: {
+  destination: Destination;
+  name: string;
+  conflicts: PlacedConflict[];
+}) {
   const polled = usePoll(() => readKey(destination, name), [name, destination.revision], 1000);
   return (
     <Loaded from={polled}>
@@ -94,6 +103,7 @@ export function KeyView({ destination, name }: { destination: Destination; name:
             </div>
           </header>
           <Gap described={described} destination={destination} />
+          <Conflicts of={conflicts} destinations={[destination]} />
           <Panel title="Sequence">
             {pages.map(({ group, items, next }) => (
               <div key={group} class="body">

@@ -21,6 +21,7 @@ import { usePoll } from '../state/polling.js';
 import { outage } from '../state/session.js';
 import { useShared } from '../state/shared-state.js';
 import { BudgetPanel } from './budgets.js';
+import { Conflicts } from './conflicts.js';
 
 const groupsThat = (
   { stats }: DestinationSummary,
@@ -58,6 +59,7 @@ const DESTINATIONS: Column<DestinationSummary>[] = [
     (each) => (
       <>
         <a href={href(`destinations/${each.name}`)}>{each.name}</a>{' '}
+        {each.stats.conflicting.length > 0 && <span class="badge warn">conflicts</span>}{' '}
         {isFaulty(each) && <span class="badge bad">faulty</span>}{' '}
         {unattended(each) > 0 && <span class="badge warn">no consumer</span>}{' '}
         {groupsThat(each, ({ paused }) => paused) > 0 && <span class="badge warn">paused</span>}
@@ -104,6 +106,8 @@ function Cluster({
   budgets,
   faults,
   troubled,
+  conflicts,
+  conflicted,
 }: Awaited<ReturnType<typeof readCluster>>) {
   const sum = (read: (each: DestinationSummary) => number) =>
     destinations.reduce((total, each) => total + read(each), 0);
@@ -118,6 +122,7 @@ function Cluster({
       'bad',
     ],
     stuck > 0 && [`${counted(stuck, 'key')} ${stuck === 1 ? 'is' : 'are'} stuck`, 'bad'],
+    conflicts.length > 0 && ['Some keys have reused their numbers', 'warn'],
     troubled.length > 0 && ['Some keys have waited long', 'warn'],
     paused > 0 && [`${counted(paused, 'group')} ${paused === 1 ? 'is' : 'are'} paused`, 'warn'],
     late > 0 && [`${counted(late, 'group')} ${late === 1 ? 'misses its' : 'miss their'} goal`, 'warn'],
@@ -144,6 +149,7 @@ function Cluster({
           empty="None. A key shows here when it fails, times out, or has waited for half a minute."
         />
       </Panel>
+      <Conflicts of={conflicts} destinations={conflicted} />
       <div class="halves">
         <Panel title="Messages a second">
           <Chart
