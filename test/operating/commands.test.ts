@@ -1,13 +1,13 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
+  command,
   connect,
   connectRaw,
   createDestination,
   NUMBERED,
   numbered,
   range,
-  seriatim,
   startCluster,
   subscribe,
   subscribeRaw,
@@ -17,14 +17,7 @@ import { expect, test } from 'vitest';
 
 const [a, b] = (await startCluster({ args: ['--allow-anonymous'] })).nodes;
 
-async function cli(...args) {
-  const program = seriatim(args, {
-    SERIATIM_URL: `http://127.0.0.1:${b.httpPort}`,
-    SERIATIM_MQTT_URL: `mqtt://127.0.0.1:${b.port}`,
-  });
-  const { code } = await program.exited;
-  return { code, out: program.stdout.join('\n'), err: program.stderr.join('\n') };
-}
+const cli = (...args) => command(b, ...args);
 
 function file(name, content) {
   const path = join(temporaryDirectory(), name);

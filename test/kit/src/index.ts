@@ -3,6 +3,7 @@ export { type Build, buildCommit, FIRST_RELEASE, withoutNpmScript } from './buil
 export { createAuthority, type TestCertificate } from './certificates.js';
 export { type Client, connect, type Listener, persistentSession, subscribe } from './client.js';
 export { type ClusterOptions, startCluster, type TestCluster } from './cluster.js';
+export { command } from './command.js';
 export { createDestination, NUMBERED, numbered, TestDestination } from './destination.js';
 export { temporaryDirectory } from './directory.js';
 export { createFillableDisk, type FillableDisk } from './fillable-disk.js';

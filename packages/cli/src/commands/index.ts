@@ -21,7 +21,8 @@ export const COMMANDS: Entry[] = [
   },
   {
     name: 'status',
-    description: 'show the nodes, the destinations, and each stuck key with its cause and its cure',
+    description:
+      'show the nodes, the destinations, and each stuck or conflicting key with its cause and its cure',
     load: async () => (await import('./status.js')).statusCommand,
   },
   {
@@ -56,7 +57,7 @@ export const COMMANDS: Entry[] = [
   },
   {
     name: 'reset',
-    description: "set a key's next number, which also ends its being diverted",
+    description: 'let a key start again, or set its next number; this also ends its being diverted',
     load: async () => (await import('./keys.js')).resetCommand,
   },
   {
@@ -101,7 +102,7 @@ export const COMMANDS: Entry[] = [
   },
   {
     name: 'pub',
-    description: 'publish messages in order, at QoS 1',
+    description: 'publish messages in order, at QoS 1, and say what became of them',
     load: async () => (await import('./pub.js')).pubCommand,
   },
   {

@@ -3,8 +3,9 @@ import { type Admin, ApiError, type NewMessage, type PublishResult } from '@seri
 import { SetupError } from '@seriatim/store';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { type ApiFlags, adminFor, withAdvice, withApiFlags } from '../operate/api.js';
-import { type InputOptions, type Numbered, readMessages } from '../operate/input.js';
-import { Progress, printable, show } from '../operate/output.js';
+import { type InputOptions, type Numbered, placeIn, readMessages } from '../operate/input.js';
+import { Progress, show } from '../operate/output.js';
+import { Tally } from '../operate/tally.js';
 import { UsageError } from '../operate/usage-error.js';
 
 const BATCH_MESSAGES = 1000;
@@ -12,7 +13,6 @@ const BATCH_CHARACTERS = 1024 * 1024;
 const RETRY_MS = 200;
 /** How long a full destination is waited for. */
 const PATIENCE_MS = 60_000;
-const PROBLEMS_SHOWN = 10;
 
 type Flags = ApiFlags &
   InputOptions & { file?: string; property: Record<string, string>; retain?: boolean; dryRun?: boolean };
@@ -64,43 +64,46 @@ async function pub(topic: string | undefined, payloads: string[], flags: Flags):
     return void process.stdout.write(messages.map(({ message }) => `${JSON.stringify(message)}\n`).join(''));
   const api = adminFor(flags);
   const progress = new Progress();
-  const placeOf = (index: number) =>
-    `${flags.file === undefined ? 'payload ' : `${flags.file}:`}${messages[index]?.line}`;
-  const problems: string[] = [];
-  let sent = 0;
+  const tally = new Tally();
+  const nextPlace = () =>
+    flags.file === undefined
+      ? `payload ${tally.sent + 1}`
+      : placeIn(flags.file, messages[tally.sent] as Numbered);
   try {
-    for (let movedAt = performance.now(); sent < messages.length; ) {
-      const { taken, refusal } = await send(api, nextBatch(messages, sent));
-      for (const { status, reason } of taken) {
-        if (status !== 'stored') problems.push(printable(`${placeOf(sent)}: ${status}: ${reason}`));
-        [sent, movedAt] = [sent + 1, performance.now()];
-      }
-      progress.update(`Published ${sent} of ${messages.length}${refusal ? `; ${refusal}` : ''}`);
+    for (let movedAt = performance.now(); tally.sent < messages.length; ) {
+      const { taken, refusal } = await send(api, nextBatch(messages, tally.sent));
+      for (const result of taken) tally.add(nextPlace(), result);
+      if (taken.length > 0) movedAt = performance.now();
+      progress.update(`Published ${tally.sent} of ${messages.length}${refusal ? `; ${refusal}` : ''}`);
       if (refusal && performance.now() - movedAt > PATIENCE_MS)
         throw new SetupError(`Gave up, because ${refusal}.`);
       if (refusal) await sleep(RETRY_MS);
     }
   } catch (error) {
     if (!(error instanceof SetupError || error instanceof ApiError) || messages.length === 1) throw error;
-    throw new SetupError(
-      `${error instanceof ApiError ? withAdvice(error) : error.message}\nPublished ${sent} of ${messages.length}. Go on from ${placeOf(sent)}.`,
-    );
+    const lines = [
+      error instanceof ApiError ? withAdvice(error) : error.message,
+      `Published ${tally.sent} of ${messages.length}. Go on from ${nextPlace()}.`,
+    ];
+    throw new SetupError([...lines, ...tally.describeOutcomes(), ...tally.describeProblems()].join('\n'));
   } finally {
     progress.end();
   }
-  show(flags, { published: sent, problems }, () =>
-    problems.length > 0 ? `Sent ${sent}, of which ${problems.length} had a problem.` : `Published ${sent}.`,
-  );
-  if (problems.length > 0) throw new SetupError(problems.slice(0, PROBLEMS_SHOWN).join('\n'));
+  const { sent, problems } = tally;
+  const headline =
+    problems.length > 0 ? `Sent ${sent}, of which ${problems.length} had a problem.` : `Published ${sent}.`;
+  show(flags, tally, () => [headline, ...tally.describeOutcomes()].join('\n'));
+  if (problems.length > 0) throw new SetupError(tally.describeProblems().join('\n'));
 }
 
 export const pubCommand = (command: Command) =>
   withApiFlags(command)
     .argument('[topic]', 'with --file, it may name fields: orders/{region}')
     .argument('[payload...]')
-    .option('-f, --file <file>', 'JSON Lines or CSV; - is standard input')
+    .option('-f, --file <file>', 'JSON Lines, a JSON array or CSV; - is standard input')
     .addOption(
       new Option('--format <format>', "the file's format, if its name and content mislead").choices([
+        'json',
         'jsonl',
         'csv',
       ]),
