@@ -55,4 +55,5 @@ export {
   tagProblem,
 } from './settings/workload.js';
 export { isKey } from './sources/index.js';
+export { publishRebirths } from './sparkplug/rebirth.js';
 export { BudgetController } from './workload/budget-controller.js';

@@ -4,7 +4,7 @@ import { Broker } from '@seriatim/broker';
 import { Cluster } from '@seriatim/cluster';
 import { Connectors } from '@seriatim/connectors';
 import { Gateway, type GatewayPort } from '@seriatim/gateway';
-import { BudgetController, Catalog, LetterJobs, Sequencer } from '@seriatim/sequencer';
+import { BudgetController, Catalog, LetterJobs, publishRebirths, Sequencer } from '@seriatim/sequencer';
 import { milliseconds } from '@seriatim/settings';
 import { type Logger, type Store, StoreUnavailable } from '@seriatim/store';
 import type { NodeSettings } from '../settings/index.js';
@@ -55,6 +55,7 @@ export class Incarnation implements Backend {
     this.letters = new LetterJobs(this.cluster, this.catalog);
     this.access = new Access(this.cluster, access.settings);
     this.broker = new Broker(this.cluster, this.sequencer, this.access, brokerSettings(settings));
+    publishRebirths(this.sequencer, (commands) => this.broker.publish(commands, ''), log);
     this.gateway = setup.gatewayPort && this.gatewayOn(setup.gatewayPort);
     const { lease } = this.cluster;
     this.ended = new Promise((resolve) => lease.onEnd(() => resolve(lease.signal.reason)));
