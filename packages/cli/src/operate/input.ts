@@ -121,8 +121,9 @@ function fromCsv(text: string, { topic, separator }: InputOptions, refuser: Refu
   });
 }
 
-export async function readMessages(file: string, options: InputOptions): Promise<Numbered[]> {
-  const text = (await readText(file, options.encoding)).replace(/\r\n?/g, '\n').replace(/\cZ$/, '');
+/** The file's name says which format its text has, and starts each refusal. */
+export function messagesIn(file: string, written: string, options: InputOptions): Numbered[] {
+  const text = written.replace(/\r\n?/g, '\n').replace(/\cZ$/, '');
   const isJson = /\.(jsonl|ndjson|json)$/i.test(file) || (!/\.[ct]sv$/i.test(file) && /^\s*[[{]/.test(text));
   const refuser: Refuser = (at) => (cause) => {
     throw new SetupError(printable(`${placeIn(file, at)}: ${cause}`));
@@ -131,4 +132,8 @@ export async function readMessages(file: string, options: InputOptions): Promise
   const messages = isCsv ? fromCsv(text, options, refuser) : fromJson(file, text, options, refuser);
   if (messages.length === 0) throw new SetupError(`${file}: has no messages`);
   return messages;
+}
+
+export async function readMessages(file: string, options: InputOptions): Promise<Numbered[]> {
+  return messagesIn(file, await readText(file, options.encoding), options);
 }

@@ -13,7 +13,8 @@ type Piece = Position & { text: string };
 /** Its text is as it is written, but on one line. */
 export type JsonValue = Piece & { value: unknown };
 
-const STRING = String.raw`"[^"\\\n]*(?:\\.[^"\\\n]*)*"`;
+/** One that is not closed runs to the end of its line, so that it is not searched again from each quote in it. */
+const STRING = String.raw`"[^"\\\n]*(?:\\.[^"\\\n]*)*"?`;
 const STRING_OR_PUNCTUATION = new RegExp(String.raw`${STRING}|[[\]{},:\n]`, 'g');
 const STRING_OR_SPACE = new RegExp(String.raw`(${STRING})|\s+`, 'g');
 const STRING_OR_NON_FINITE = new RegExp(`(${STRING})|NaN|-?Infinity`, 'g');
