@@ -28,6 +28,9 @@ export const target = <Result>(definition: Target<Result>): Target => definition
 
 export const bytesOf = (piece: Piece): Buffer => (typeof piece === 'string' ? Buffer.from(piece) : piece);
 
+/** Bytes from hexadecimal, with a space between one piece and the next. */
+export const hexWords = (words: string): Buffer[] => words.split(' ').map((hex) => Buffer.from(hex, 'hex'));
+
 export function refuseIf(problem: string | false | undefined): void {
   if (problem) throw new Refused(problem);
 }

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { type Packable, pack, parseAddress, ScriptError, SetupError, unpack } from '@seriatim/store';
 import { Packr } from 'msgpackr';
-import { opinionOf, target } from '../target.js';
+import { hexWords, opinionOf, target } from '../target.js';
 
 const msgpackr = new Packr({ useRecords: false, variableMapSize: true, int64AsType: 'number' });
 
@@ -21,7 +21,7 @@ export const messagePack = target({
     ...VALUES.flatMap((value) => [pack(value), Buffer.from(msgpackr.pack(value))]),
     Buffer.from(msgpackr.pack([2n ** 40n, 2n ** 63n, -(2n ** 40n)])),
   ],
-  words: ['91', '81', 'a1', 'ca', 'cf', 'd3', 'db', 'dc', 'dd', 'df'].map((hex) => Buffer.from(hex, 'hex')),
+  words: hexWords('91 81 a1 ca cf d3 db dc dd df'),
   refusals: [ScriptError],
   read: (input) => ({ value: unpack<Packable>(input), withBytes: unpack<Packable>(input, 'bytes') }),
   checkResult({ value, withBytes }, input) {

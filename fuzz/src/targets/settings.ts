@@ -86,6 +86,22 @@ const DESTINATIONS = [
   { topics: ['a'], mode: 'best-effort', sequence: 'property:t', sequenceType: 'datetime', buffer: '10%' },
   { topics: ['a'], groups: { billing: { ack: 'explicit', backoff: '2s', topics: ['a'], maxInFlight: 4 } } },
   { topics: ['a'], groups: { hook: { webhook: { url: 'https://example.com/hook' } } } },
+  {
+    topics: ['a'],
+    mode: 'standard',
+    sequence: { firstOf: ['json:fCnt', 'property:n'], default: 0 },
+    wrap: { after: 65535, to: 1 },
+    epoch: 'json:boot',
+    onRestart: 'follow',
+  },
+  {
+    topics: ['a'],
+    mode: 'best-effort',
+    sequence: 'json:t',
+    sequenceType: 'timestamp',
+    timeZone: 'Asia/Tokyo',
+  },
+  { sparkplug: true, topics: ['spBv1.0/plant/#'], id: 'json:id', idScope: 'key', onInvalid: 'discard' },
 ];
 
 const destination = target({
