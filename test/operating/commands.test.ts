@@ -56,6 +56,30 @@ test('apply shows the difference, changes only when asked to, and takes what exp
   expect((await cli('changes')).out).toMatch(/created destination applied\n.*deleted destination applied$/);
 });
 
+test('apply and export take the settings for real devices', async () => {
+  const settings = file(
+    's.yaml',
+    `destinations:
+  meters:
+    topics: [meters/#]
+    mode: standard
+    sequence: { firstOf: [json:fCnt, json:count], default: 0 }
+    wrap: { after: 65535, to: 1 }
+    epoch: json:boot
+    onRestart: follow
+    onInvalid: discard
+  plant: { sparkplug: true }
+`,
+  );
+  expect(await cli('apply', settings)).toMatchObject({ code: 0 });
+  expect((await a.api('GET', '/destinations/meters')).body).toMatchObject({
+    sequence: { firstOf: ['json:fCnt', 'json:count'], default: 0 },
+    wrap: { after: 65535, to: 1 },
+  });
+  expect((await cli('apply', settings)).out).toBe('Nothing to change.');
+  expect((await cli('apply', file('e.yaml', (await cli('export')).out))).out).toBe('Nothing to change.');
+});
+
 test('status names each stuck key, why it is stuck, and the one command that frees it', async () => {
   const destination = await createDestination(a, {
     ...NUMBERED,
@@ -132,6 +156,24 @@ test('pub sends a file in order through a full destination, and sub takes no mor
   expect(await (await subscribe(a, destination.filter())).texts(1)).toEqual([
     '{"k":"x","id":123456789012345678925}',
   ]);
+});
+
+test('pub sends a CSV file whose header has capitals, and a file that is one JSON array', async () => {
+  const destination = await createDestination(a, NUMBERED);
+  const consumer = await subscribe(a, destination.filter());
+  const rows = file('m.csv', `Topic,Payload\n${destination.topic('k')},"{""n"":3}"\n`);
+  const items = [2, 1].map((n) => ({ Device: 'k', n }));
+  const array = file('m.json', `\uFEFF${JSON.stringify(items, null, 2)}`);
+  expect(await cli('pub', '--file', rows)).toMatchObject({ code: 0, out: 'Published 1.' });
+  expect(await cli('pub', destination.topic('{device}'), '--file', array)).toMatchObject({
+    code: 0,
+    out: 'Published 2.',
+  });
+  expect(await consumer.texts(3)).toEqual(['{"Device":"k","n":1}', '{"Device":"k","n":2}', '{"n":3}']);
+  expect(await cli('pub', destination.topic('{id}'), '--file', rows)).toMatchObject({
+    code: 1,
+    err: expect.stringContaining('m.csv:2: there is no column "id", only "Topic", "Payload"'),
+  });
 });
 
 test('a line that became a dead letter is named, shown safely, and can be purged', async () => {

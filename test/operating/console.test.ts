@@ -46,6 +46,10 @@ afterEach(() => expect(complaints).toEqual([]));
 
 const button = (name, within = page) => within.getByRole('button', { name, exact: true });
 const dialog = () => page.getByRole('dialog');
+async function rowsInDialog() {
+  await dialog().waitFor();
+  return dialog().locator('tbody tr').allInnerTexts();
+}
 const cellsOf = (name) =>
   page
     .getByRole('list', { name, exact: true })
@@ -135,7 +139,7 @@ test('edits a destination: names a mistake, shows the difference, and saves', as
   await page.getByLabel('maxAttempts').fill('3');
   await page.getByText('3 changes').waitFor();
   await button('Review changes').click();
-  const rows = await dialog().locator('tbody tr').allInnerTexts();
+  const rows = await rowsInDialog();
   expect(rows.sort()).toEqual([
     'gapTimeout\t–\t30s',
     'groups.default.maxAttempts\t10\t3',
@@ -158,6 +162,57 @@ test('creates a destination', async () => {
   await button('Save').click();
   await page.getByRole('heading', { name: 'made', exact: true }).waitFor();
   expect((await b.api('GET', '/destinations/made')).body.topics).toEqual(['made/a', 'made/b']);
+});
+
+/** Fills in the form of a new destination, saves it, and gives what another node then has. */
+async function createInForm(name, fields) {
+  await page.goto(urlOf(a, 'new'));
+  for (const [label, text] of Object.entries({ name, ...fields })) {
+    const field = page.getByLabel(label, { exact: true }).first();
+    await ((await field.evaluate(({ tagName }) => tagName === 'SELECT'))
+      ? field.selectOption(text)
+      : field.fill(text));
+  }
+  await button('Review changes').click();
+  await button('Save').click();
+  await page.getByRole('heading', { name, exact: true }).waitFor();
+  return (await b.api('GET', `/destinations/${name}`)).body;
+}
+
+test.for([
+  [
+    'counters',
+    {
+      mode: 'standard',
+      key: { firstOf: ['json:after.id', 'json:before.id'] },
+      sequence: { firstOf: ['json:fCnt'], default: 0 },
+      wrap: { after: 65535, to: 1 },
+      epoch: 'json:boot',
+      onRestart: 'follow',
+      id: 'json:id',
+      idScope: 'key',
+      onInvalid: 'discard',
+    },
+    'standard order by json:after.id or json:before.id',
+  ],
+  [
+    'times',
+    { mode: 'best-effort', sequence: 'json:at', sequenceType: 'timestamp', timeZone: 'Europe/Berlin' },
+    'best-effort order by topic',
+  ],
+  ['edge', { sparkplug: true, gapTimeout: '5s' }, 'Sparkplug B order by edge node, on spBv1.0/#'],
+])('sets up real devices, and opens their settings unchanged: %s', async ([name, settings, summary]) => {
+  const texts = Object.entries(settings).map(([label, value]) => [
+    label,
+    typeof value === 'string' ? value : JSON.stringify(value),
+  ]);
+  const topics = settings.sparkplug ? {} : { topics: `${name}/#` };
+  expect(await createInForm(name, { ...topics, ...Object.fromEntries(texts) })).toMatchObject(settings);
+  await page.getByText(summary).waitFor();
+  await page.goto(urlOf(a, `destinations/${name}/settings`));
+  await page.getByLabel('maxAttempts').fill('3');
+  await button('Review changes').click();
+  expect(await rowsInDialog()).toEqual(['groups.default.maxAttempts\t10\t3']);
 });
 
 test('markup in a key, topic, payload, client id or filter stays text', async () => {
@@ -258,13 +313,15 @@ test('names a faulty partition and its error, and still shows the rest', async (
   expect((await a.api('DELETE', `${broken.path}?force=true`)).status).toBe(204);
 });
 
-test('works with a node of the first release, whose answers name no faults', async () => {
+const NEWER_FIELDS = ['faults', 'conflicts', 'restarts', 'conflicting'];
+
+test('works with a node of the first release, whose answers name no faults or conflicts', async () => {
   const orders = await createDestination(a, { ...NUMBERED, gapTimeout: '100ms' });
   await (await connect(a)).publishAll(orders.topic('held-up'), numbered(2));
   await page.route(/\/api\/v1\/.*(nodes|stats)/, async (route) => {
     const { pathname, search } = new URL(route.request().url());
     const { body } = await a.api('GET', pathname.replace('/api/v1', '') + search);
-    const older = JSON.stringify(body, (name, value) => (name === 'faults' ? undefined : value));
+    const older = JSON.stringify(body, (name, value) => (NEWER_FIELDS.includes(name) ? undefined : value));
     await route.fulfill({ contentType: 'application/json', body: older });
   });
   await page.goto(urlOf(a));

@@ -71,7 +71,11 @@ await admin.putDestination('jobs', { topics: ['jobs'] });
 await admin.putDestination('jobs', { topics: ['jobs'], mode: 'lifo' }).catch(() => console.log('refused'));
 const url = 'mqtt://127.0.0.1:' + node.ports.port;
 const producer = await createProducer({ url });
-await producer.publish('jobs', 'done');
+const { outcome } = await producer.publish('jobs', 'done');
+// @ts-expect-error: there is no such outcome
+if (outcome !== 'lost') console.log(outcome);
+const asInTheFirstRelease: Promise<void> = producer.publish('uncaptured', 'x');
+await asInTheFirstRelease;
 await producer.drain();
 const consumer = await consume('jobs', (delivery) => console.log(delivery.text()), { url });
 while ((await admin.stats('jobs')).messages > 0);
@@ -98,7 +102,7 @@ test('from npm pack: the command runs, and a typed program embeds a node and end
     ...types,
     'main.ts',
   );
-  expect(await succeed(project, process.execPath, 'main.js')).toEqual(['refused', 'done']);
+  expect(await succeed(project, process.execPath, 'main.js')).toEqual(['refused', 'accepted', 'done']);
 });
 
 test('from a git URL: the command runs', { timeout: SLOW_MS }, async () => {

@@ -1,5 +1,15 @@
+import { execFileSync } from 'node:child_process';
+import { range, seededRandom } from '@seriatim/testkit/vitest';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
-import { causeOf, differencesOf, faultsOf, summaryOf, waitedMs } from '../src/diagnosis/index.js';
+import {
+  causeOf,
+  conflictCure,
+  differencesOf,
+  faultsOf,
+  lastingCure,
+  summaryOf,
+  waitedMs,
+} from '../src/diagnosis/index.js';
 
 describe('a key', () => {
   beforeEach(() => vi.setSystemTime('2030-01-01T00:00:40Z'));
@@ -63,4 +73,31 @@ describe('differences of settings', () => {
       { setting: 'start', from: 1, to: { wait: '1s' } },
     ]);
   });
+});
+
+test.for([
+  [{ mode: 'standard' }, ['onRestart', 'epoch', 'wrap']],
+  [{ mode: 'standard', onRestart: 'follow', epoch: 'json:boot' }, ['wrap']],
+  [{ mode: 'standard', wrap: 255 }, ['onRestart', 'epoch']],
+  [{ mode: 'standard', end: 3 }, ['onRestart', 'epoch']],
+  [{ mode: 'standard', sparkplug: true }, []],
+  [{ mode: 'fifo' }, []],
+])('the lasting cure for %j names only the settings that it lacks and can take', ([settings, names]) => {
+  expect(lastingCure(settings).match(/\w+(?=:)/g) ?? []).toEqual(names);
+});
+
+test('a shell reads any key in a cure as it is', () => {
+  const random = seededRandom();
+  const characters = [...`-=a '"\\$*?~#;&|(){}%é😀`, '\u200b', '\u202e', '\u2028'];
+  const keys = range(1, 200).map(() =>
+    range(0, random.below(5))
+      .map(() => characters[random.below(characters.length)])
+      .join(''),
+  );
+  const commands = keys.flatMap((key) => conflictCure('d', key)).join('\n');
+  expect(commands).not.toMatch(/[\u200b\u202e\u2028]/);
+  const printLastWord = 'seriatim() { for word; do :; done; printf "%s\\n" "$word"; }';
+  expect(execFileSync('sh', { input: `${printLastWord}\n${commands}`, encoding: 'utf8' })).toBe(
+    keys.map((key) => `${key}\n${key}\n`).join(''),
+  );
 });
