@@ -77,7 +77,7 @@ export class Campaign {
     const end = performance.now() + limits.turnMs;
     const suspicion = interruptible(limits.turnMs + limits.patience * plan.allowance.cpuMs, () => {
       while (this.tried < plan.inputs && performance.now() < end) {
-        this.current = this.nextInput();
+        this.current = this.nextInput().subarray(0, target.longestBytes);
         const verdict = glance(target, this.current, plan.allowance);
         if (isFault(verdict) && !this.findings.has(signatureOf(verdict))) return verdict;
         this.count(this.current, verdict);

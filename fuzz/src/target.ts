@@ -14,6 +14,8 @@ export interface Target<Result = unknown> {
   words?: Piece[];
   /** Mutates what lies inside a length or a checksum, and puts that right again. Half of all mutations use it. */
   mutateInside?(input: Buffer, mutate: (content: Buffer) => Buffer): Buffer;
+  /** For a parser whose work is in proportion to its input, and yet too slow for the longest. */
+  longestBytes?: number;
   read(input: Buffer): Result;
   /** The errors that `read` may throw, besides `Refused`. */
   refusals?: (abstract new (

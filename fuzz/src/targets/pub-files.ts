@@ -1,9 +1,15 @@
 // The files that `seriatim pub` reads.
 import assert from 'node:assert/strict';
 import { isDeepStrictEqual } from 'node:util';
+import { topicProblem } from '@seriatim/protocol';
+import { SetupError } from '@seriatim/store';
 import { readTable } from '../../../packages/cli/src/operate/csv.js';
+import { messagesIn } from '../../../packages/cli/src/operate/input.js';
 import { fieldText, readJson } from '../../../packages/cli/src/operate/json-file.js';
 import { opinionOf, Refused, target } from '../target.js';
+
+/** csv-parse makes an error, with its stack, for each row that is not as wide as the first. */
+const LONGEST_CSV_BYTES = 10_000;
 
 const refuseAt = (line: number) => (cause: string) => {
   assert.ok(Number.isInteger(line) && line >= 1, 'a refusal names no line');
@@ -24,6 +30,7 @@ const csv = target({
     'a|b\n1|2',
   ],
   words: [...',;\t|"\n#', '""', 'sep='],
+  longestBytes: LONGEST_CSV_BYTES,
   read: (input) => read(input.toString()),
   checkResult(rows) {
     // A first column of its own keeps the header from being taken for a title or a comment.
@@ -84,4 +91,31 @@ const jsonFile = target({
   },
 });
 
-export const PUB_TARGETS = [csv, jsonFile];
+/** Standard input, whose format is told from its text. */
+const pubInput = (name: string, seeds: string[], options: { topic?: string }) =>
+  target({
+    name,
+    seeds,
+    words: [...'{}[]",;:\r\n\x1a#+', 'TOPIC', 'payload', '"key":', '"properties":'],
+    longestBytes: LONGEST_CSV_BYTES,
+    refusals: [SetupError],
+    read: (input) => messagesIn('-', input.toString(), options),
+    checkRefusal: (reason) => assert.match(reason, /^-(:\d+|: has no messages)/, 'a refusal names no line'),
+    checkResult(messages) {
+      for (const { message } of messages) {
+        assert.equal(topicProblem(message.topic), undefined);
+        assert.notEqual(message.payload, undefined, 'a message has no payload');
+        // The messages are sent as JSON.
+        JSON.stringify(message);
+      }
+    },
+  });
+
+export const PUB_TARGETS = [
+  csv,
+  jsonFile,
+  pubInput('pub-messages', [...JSON_FILES, 'Topic;Payload\r\na/b;1\r\n', 'topic,n\na/b,1\n'], {}),
+  pubInput('pub-payloads', ['{"key":"é","n":1}\n{"KEY":7}', '[{"key":"a"}]', 'Key,n\npump,1\n'], {
+    topic: 'a/{key}',
+  }),
+];
