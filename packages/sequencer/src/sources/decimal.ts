@@ -1,3 +1,4 @@
+import { END_OF_TIME } from './datetime.js';
 import { BadValue } from './fields.js';
 import { MAX_NUMBER_DIGITS } from './limits.js';
 
@@ -31,4 +32,18 @@ export function fromDouble(number: number): number | string {
   const decimal = plainDecimal(String(number));
   if (decimal === undefined) throw new BadValue(`is ${number}, not a finite number`);
   return decimal;
+}
+
+export function fromInteger(integer: bigint): number | string {
+  const number = Number(integer);
+  return Number.isSafeInteger(number) ? number : String(integer);
+}
+
+/** A time in two parts, as decimal seconds. */
+export function fromSeconds(seconds: number, nanoseconds: number): number | string {
+  if (seconds < 0 || seconds * 1e6 >= END_OF_TIME) throw new BadValue('is outside the years 1970 to 2254');
+  if (nanoseconds < 0 || nanoseconds >= 1e9) throw new BadValue(`is a time with ${nanoseconds} nanoseconds`);
+  return nanoseconds === 0
+    ? seconds
+    : `${seconds}.${String(nanoseconds).padStart(9, '0').replace(/0+$/, '')}`;
 }

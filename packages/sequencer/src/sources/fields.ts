@@ -10,7 +10,11 @@ export interface Fields {
 export type Value = string | number | boolean;
 
 /** Gives undefined for a value that is absent or null. */
-export type Reader = (fields: Fields) => Value | undefined;
+export interface Reader {
+  (fields: Fields): Value | undefined;
+  /** More to say when the value is absent and is needed. */
+  whyMissing?: (fields: Fields) => string;
+}
 
 /** A publisher's mistake. The message is short and printable, so it can be sent back as a reason. */
 export class InvalidMessage extends Error {
@@ -20,6 +24,13 @@ export class InvalidMessage extends Error {
 /** Why a value is no use, worded to follow the field's name: `is missing`. */
 export class BadValue extends Error {
   override name = 'BadValue';
+}
+
+/** The payload as a whole is not in a source's format. `problem` follows the words "the payload". */
+export class Unreadable extends BadValue {
+  constructor(problem: string, options?: ErrorOptions) {
+    super(`cannot be read: the payload ${problem}`, options);
+  }
 }
 
 /** A mistake in the text of a source, which is an operator's and not a publisher's. */

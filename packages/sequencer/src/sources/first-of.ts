@@ -1,5 +1,5 @@
-import { type Fields, named, type Value } from './fields.js';
-import { readerOf } from './reader.js';
+import { type Fields, named, Unreadable, type Value } from './fields.js';
+import { readerOf, readsPayload } from './reader.js';
 
 export interface FirstOf {
   firstOf: string[];
@@ -15,22 +15,34 @@ export const alternativesOf = (source: SourceSetting): string[] =>
 /** What a reason calls a source. */
 export const nameOf = (source: SourceSetting): string => alternativesOf(source).join(' or ');
 
-/** Converts the value of the first alternative that has one. Gives undefined if all are missing. */
+/**
+ * Converts the value of the first alternative that has one. Gives undefined if all are missing. An alternative in
+ * another format than the payload's is passed over, but a payload that none can read does not count as missing.
+ */
 export function firstFound<Result>(
   role: string,
   alternatives: string[],
   convert: (value: Value) => Result,
 ): (fields: Fields) => Result | undefined {
-  const readers = alternatives.map((source) => ({ source, read: readerOf(source) }));
+  const readers = alternatives.map((source) => ({
+    source,
+    read: readerOf(source),
+    isPayload: readsPayload(source),
+  }));
   return (fields) => {
-    for (const { source, read } of readers) {
+    let unreadable: unknown;
+    let wasRead = false;
+    for (const { source, read, isPayload } of readers) {
       try {
         const value = read(fields);
         if (value !== undefined) return convert(value);
+        wasRead ||= isPayload;
       } catch (error) {
-        throw named(`${role} ${source}`, error);
+        if (!(error instanceof Unreadable)) throw named(`${role} ${source}`, error);
+        unreadable ??= named(`${role} ${source}`, error);
       }
     }
+    if (unreadable !== undefined && !wasRead) throw unreadable;
     return undefined;
   };
 }

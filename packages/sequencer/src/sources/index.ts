@@ -1,10 +1,8 @@
-import { toDatetime } from './datetime.js';
 import { fromDouble } from './decimal.js';
 import { BadSource, BadValue, type Fields, named, type Value } from './fields.js';
 import { alternativesOf, type FirstOf, firstFound, nameOf, type SourceSetting } from './first-of.js';
 import { readerOf } from './reader.js';
-import { TimeZone } from './time-zone.js';
-import { toTimestamp } from './timestamp.js';
+import { type SequenceType, sequenceConverter } from './sequence.js';
 import { toFlag, toKey, toPriority, toSequence } from './values.js';
 
 export { formatDatetime } from './datetime.js';
@@ -32,10 +30,12 @@ function compile<Result>(
   convert: (value: Value) => Result,
 ): Source<Result> {
   const read = compileOptional(role, source, convert);
+  const whyMissing = typeof source === 'string' ? readerOf(source).whyMissing : undefined;
   return (fields) => {
     const result = read(fields);
-    if (result === undefined) throw named(`${role} ${nameOf(source)}`, new BadValue('is missing'));
-    return result;
+    if (result !== undefined) return result;
+    const problem = whyMissing ? `is missing: ${whyMissing(fields)}` : 'is missing';
+    throw named(`${role} ${nameOf(source)}`, new BadValue(problem));
   };
 }
 
@@ -90,18 +90,13 @@ export function isKey(text: string): boolean {
   }
 }
 
-export type SequenceType = 'number' | 'datetime' | 'timestamp';
-
 /** A datetime or timestamp is given as microseconds since 1970. */
 export function compileSequence(
   source: SourceSetting,
   type: SequenceType,
   timeZone?: string,
 ): Source<number> {
-  if (type === 'number') return compile('sequence number', source, toSequence);
-  const zone = timeZone === undefined ? undefined : new TimeZone(timeZone);
-  const convert = type === 'datetime' ? toDatetime : toTimestamp;
-  return compile(type, source, (value) => convert(value, zone));
+  return compile(type === 'number' ? 'sequence number' : type, source, sequenceConverter(type, timeZone));
 }
 
 /** Gives undefined for a number that is absent or null. */

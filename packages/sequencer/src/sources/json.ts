@@ -1,12 +1,15 @@
 import { quote } from '@seriatim/settings';
+import { parsedContent } from './compression.js';
 import { plainDecimal } from './decimal.js';
-import { BadSource, BadValue, type Reader } from './fields.js';
+import { BadValue, type Reader, Unreadable } from './fields.js';
+import { forbiddenValue, repairValues } from './json-repair.js';
 import { MAX_NESTING_LEVELS } from './limits.js';
-import { oncePerMessage, payloadText, undamaged, unreadable } from './payload.js';
-
-type Step = string | number;
+import { parsePath, type Step } from './path.js';
+import { payloadText, undamaged } from './payload.js';
 
 interface Document {
+  content: Buffer;
+  /** Valid JSON. */
   text: string;
   root: unknown;
   /** Whether a number that looks whole might not have been. Worked out on first need. */
@@ -15,20 +18,9 @@ interface Document {
   exactRoot: unknown;
 }
 
-const STEP = /\.([^.[\]]+)|\[(\d{1,9})\]|\["([^"]*)"\]/gy;
 const ESCAPE_QUOTE_OR_NUMBER = /\\.|"|-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?/g;
 // A double holds any 15 digits. A fraction is lost only if there are more, or if it is too small to hold at all.
 const FRACTION_AT_RISK = /\.\d{8}|\d{8}\.|\d[eE]-/;
-
-function parsePath(path: string): Step[] {
-  if (/^\$[.[]/.test(path)) throw new BadSource('a JSON path has no $ in front; write json:order.id');
-  const dotted = path.startsWith('[') ? path : `.${path}`;
-  const steps = [...dotted.matchAll(STEP)];
-  if (steps.map(([text]) => text).join('') !== dotted) {
-    throw new BadSource('a JSON path looks like json:order.items[0].id or json:["a.b"]');
-  }
-  return steps.map(([, name, index, quoted]) => name ?? quoted ?? Number(index));
-}
 
 function rewriteNumbers(text: string, rewrite: (literal: string) => string): string {
   let inString = false;
@@ -54,25 +46,27 @@ function isTooDeep(text: string): boolean {
   return depth > MAX_NESTING_LEVELS;
 }
 
-/** JSON forbids `007`, but a producer that formats its own payloads writes it, and means 7. */
-function parseZeroPadded(text: string): unknown {
+function parse(content: Buffer, text: string): Document {
+  return { content, text, root: JSON.parse(text), mayBeRounded: undefined, exactRoot: undefined };
+}
+
+function parseRepaired(content: Buffer, text: string): Document {
+  const repaired = repairValues(text);
   try {
-    return JSON.parse(rewriteNumbers(text, (literal) => literal.replace(/^(-?)0+(?=\d)/, '$1')));
-  } catch {
-    throw unreadable(`is not valid JSON: ${quote(text)}`);
+    return parse(content, repaired);
+  } catch (cause) {
+    throw new Unreadable(`is not valid JSON: ${quote(text)}`, { cause });
   }
 }
 
-const documentOf = oncePerMessage((payload): Document => {
-  const text = payloadText(payload);
-  if (isTooDeep(text)) throw unreadable(`is nested more than ${MAX_NESTING_LEVELS} levels deep`);
-  let root: unknown;
+const documentOf = parsedContent((content): Document => {
+  const text = payloadText(content);
+  if (isTooDeep(text)) throw new Unreadable(`is nested more than ${MAX_NESTING_LEVELS} levels deep`);
   try {
-    root = JSON.parse(text);
+    return parse(content, text);
   } catch {
-    root = parseZeroPadded(text);
+    return parseRepaired(content, text);
   }
-  return { text, root, mayBeRounded: undefined, exactRoot: undefined };
 });
 
 function follow(root: unknown, steps: Step[]): unknown {
@@ -93,12 +87,18 @@ function exactNumber(document: Document, steps: Step[], parsed: number): number 
   return plainDecimal(String(follow(document.exactRoot, steps)));
 }
 
+function exactText({ content }: Document, value: string): string {
+  const forbidden = forbiddenValue(value);
+  if (forbidden !== undefined) throw new BadValue(`is not valid JSON: ${quote(forbidden)}`);
+  return undamaged(value, content);
+}
+
 export function jsonReader(path: string): Reader {
-  const steps = parsePath(path);
+  const steps = parsePath(path, 'json', 'JSON');
   return (fields) => {
     const document = documentOf(fields);
     const value = follow(document.root, steps);
-    if (typeof value === 'string') return undamaged(value, fields.payload);
+    if (typeof value === 'string') return exactText(document, value);
     if (typeof value === 'number') return exactNumber(document, steps, value);
     if (typeof value === 'boolean') return value;
     if (value === undefined || value === null) return undefined;

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { decodeText, EncodingError } from '@seriatim/settings';
-import { BadValue, type Fields } from './fields.js';
+import { BadValue, type Fields, Unreadable } from './fields.js';
 
 const BYTE_ORDER_MARK = 0xfeff;
 
@@ -10,18 +10,14 @@ function isWide(payload: Buffer): boolean {
   return first === 0 || first === 0xfe || first === 0xff || payload[1] === 0;
 }
 
-export function unreadable(cause: string): BadValue {
-  return new BadValue(`cannot be read: the payload ${cause}`);
-}
-
 /** The payload as text. Bytes that are not UTF-8 are let through, since they may be far from the value. */
 export function payloadText(payload: Buffer): string {
-  if (payload.length === 0) throw unreadable('is empty');
+  if (payload.length === 0) throw new Unreadable('is empty');
   if (isWide(payload)) {
     try {
       return decodeText(payload);
     } catch (error) {
-      if (error instanceof EncodingError) throw unreadable('is not UTF-8, UTF-16 or UTF-32 text');
+      if (error instanceof EncodingError) throw new Unreadable('is not UTF-8, UTF-16 or UTF-32 text');
       throw error;
     }
   }
@@ -38,13 +34,25 @@ export function undamaged(value: string, payload: Buffer): string {
   return value;
 }
 
+export function strictText(bytes: Buffer): string {
+  if (!isUtf8(bytes)) throw new BadValue('is not valid UTF-8');
+  return bytes.toString();
+}
+
 /** A message's sources are read one after another, so remembering one result parses each payload once. */
-export function oncePerMessage<Parsed>(parse: (payload: Buffer) => Parsed): (fields: Fields) => Parsed {
+export function oncePerMessage<Parsed>(parse: (fields: Fields) => Parsed): (fields: Fields) => Parsed {
   let last: { fields: Fields; payload: Buffer; parsed: Parsed } | undefined;
+  let failed: { fields: Fields; payload: Buffer; error: Unreadable } | undefined;
   return (fields) => {
     const { payload } = fields;
-    if (last?.fields !== fields || last.payload !== payload)
-      last = { fields, payload, parsed: parse(payload) };
-    return last.parsed;
+    if (last?.fields === fields && last.payload === payload) return last.parsed;
+    if (failed?.fields === fields && failed.payload === payload) throw failed.error;
+    try {
+      last = { fields, payload, parsed: parse(fields) };
+      return last.parsed;
+    } catch (error) {
+      if (error instanceof Unreadable) failed = { fields, payload, error };
+      throw error;
+    }
   };
 }

@@ -1,7 +1,11 @@
 import { nearestName, quote } from '@seriatim/settings';
+import { bytesReader } from './bytes.js';
+import { cborReader } from './cbor.js';
 import { BadSource, type Reader } from './fields.js';
 import { jsonReader } from './json.js';
 import { MAX_SOURCE_CHARACTERS } from './limits.js';
+import { msgpackReader } from './msgpack.js';
+import { protobufReader } from './protobuf.js';
 import { isPrintable } from './values.js';
 import { xmlReader } from './xml.js';
 
@@ -16,19 +20,27 @@ function propertyReader(name: string): Reader {
   return (fields) => fields.userProperty(name);
 }
 
-const READERS = new Map([
-  ['topic', topicLevelReader],
-  ['property', propertyReader],
+const PAYLOAD_READERS = new Map([
   ['json', jsonReader],
   ['xml', xmlReader],
+  ['protobuf', protobufReader],
+  ['cbor', cborReader],
+  ['msgpack', msgpackReader],
+  ['bytes', bytesReader],
 ]);
+
+const READERS = new Map([['topic', topicLevelReader], ['property', propertyReader], ...PAYLOAD_READERS]);
+
+const kindOf = (source: string): string => source.split(':', 1)[0] ?? '';
+
+export const readsPayload = (source: string): boolean => PAYLOAD_READERS.has(kindOf(source));
 
 function unknownSource(source: string, kind: string): BadSource {
   const near = nearestName(kind, ['clientId', ...READERS.keys()]);
   const advice =
     near?.close && near.name !== kind
       ? `did you mean ${near.name}${source.slice(kind.length)}?`
-      : 'use topic, topic:N, clientId, property:NAME, json:PATH or xml:/PATH';
+      : 'use topic, topic:N, clientId, property:NAME, json:PATH, xml:/PATH, protobuf:N, cbor:PATH, msgpack:PATH or bytes:OFFSET:TYPE';
   return new BadSource(`${quote(source)} is not a source; ${advice}`);
 }
 
@@ -40,7 +52,7 @@ export function readerOf(source: string): Reader {
   if (source.length > MAX_SOURCE_CHARACTERS || !isPrintable(source)) {
     throw new BadSource(`a source is at most ${MAX_SOURCE_CHARACTERS} printable characters`);
   }
-  const [kind = ''] = source.split(':', 1);
+  const kind = kindOf(source);
   const build = READERS.get(kind);
   if (build === undefined) throw unknownSource(source, kind);
   const where = source.slice(kind.length + 1);

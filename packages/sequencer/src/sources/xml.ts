@@ -1,8 +1,9 @@
 import { quote } from '@seriatim/settings';
 import { SaxesParser } from 'saxes';
-import { BadSource, BadValue, type Reader } from './fields.js';
+import { parsedContent } from './compression.js';
+import { BadSource, BadValue, type Reader, Unreadable } from './fields.js';
 import { MAX_NESTING_LEVELS } from './limits.js';
-import { oncePerMessage, payloadText, undamaged, unreadable } from './payload.js';
+import { payloadText, undamaged } from './payload.js';
 
 interface Element {
   name: string;
@@ -20,8 +21,11 @@ interface Path {
 const NAME = String.raw`(?:[\p{L}_][\p{L}\p{M}\p{N}_.-]*:)?([\p{L}_][\p{L}\p{M}\p{N}_.-]*)`;
 const ELEMENT_STEP = new RegExp(String.raw`^${NAME}(?:\[([1-9]\d{0,8})\])?$`, 'u');
 const ATTRIBUTE_STEP = new RegExp(`^@${NAME}$`, 'u');
+const ENTITY_NAME = new RegExp(`^${NAME}$`, 'u');
 // A declared UTF is left to the bytes: .NET declares UTF-16 for any string, however it is then sent.
 const LEGACY_ENCODING = /^<\?xml\s[^>]{0,80}?encoding\s*=\s*["'](?!utf)([\w.-]{1,40})["']/i;
+/** Stands for an entity other than XML's own five. No valid document has this character. */
+const UNEXPANDED = '\uFFFF';
 const DECLARATION_BYTES = 160;
 const PATH_FORM = 'an XML path looks like xml:/order/id, xml:/order/@id or xml:/order/item[1]/id';
 
@@ -48,12 +52,12 @@ function xmlText(payload: Buffer): string {
   try {
     return new TextDecoder(declared, { fatal: true }).decode(payload);
   } catch {
-    throw unreadable(`cannot be decoded as ${declared}, which it declares`);
+    throw new Unreadable(`cannot be decoded as ${declared}, which it declares`);
   }
 }
 
 /** Gives a nameless element that holds the root. Saxes reads no DTD, so a DTD's entities are never expanded. */
-const documentOf = oncePerMessage((payload): Element => {
+const documentOf = parsedContent((content): { content: Buffer; document: Element } => {
   const document: Element = { name: '', attributes: {}, children: [], text: '' };
   const ancestors: Element[] = [];
   let current = document;
@@ -62,9 +66,12 @@ const documentOf = oncePerMessage((payload): Element => {
   };
 
   const parser = new SaxesParser({ xmlns: false, position: false });
+  parser.ENTITIES = new Proxy(parser.ENTITIES, {
+    get: (known, name: string) => known[name] ?? (ENTITY_NAME.test(name) ? UNEXPANDED : undefined),
+  });
   parser.on('opentag', ({ name, attributes }) => {
     if (ancestors.push(current) > MAX_NESTING_LEVELS) {
-      throw unreadable(`is nested more than ${MAX_NESTING_LEVELS} levels deep`);
+      throw new Unreadable(`is nested more than ${MAX_NESTING_LEVELS} levels deep`);
     }
     const element: Element = { name: withoutPrefix(name), attributes, children: [], text: '' };
     current.children.push(element);
@@ -76,12 +83,10 @@ const documentOf = oncePerMessage((payload): Element => {
   parser.on('text', addText);
   parser.on('cdata', addText);
   parser.on('error', ({ message }) => {
-    if (message.includes('undefined entity'))
-      throw unreadable('uses an XML entity, and these are not expanded');
-    throw unreadable(`is not valid XML: ${quote(message)}`);
+    throw new Unreadable(`is not valid XML: ${quote(message)}`);
   });
-  parser.write(xmlText(payload).trimStart()).close();
-  return document;
+  parser.write(xmlText(content).trimStart()).close();
+  return { content, document };
 });
 
 function textsOf(element: Element, attribute: string | undefined): string[] {
@@ -97,7 +102,8 @@ function textsOf(element: Element, attribute: string | undefined): string[] {
 export function xmlReader(path: string): Reader {
   const { steps, attribute } = parsePath(path);
   return (fields) => {
-    let elements = [documentOf(fields)];
+    const { content, document } = documentOf(fields);
+    let elements = [document];
     for (const { name, position } of steps) {
       elements = elements.flatMap(({ children }) => {
         const named = children.filter((child) => child.name === name);
@@ -106,10 +112,12 @@ export function xmlReader(path: string): Reader {
     }
     const texts = elements.flatMap((element) => textsOf(element, attribute)).map((text) => text.trim());
     const [value] = texts;
+    if (texts.some((text) => text.includes(UNEXPANDED)))
+      throw new BadValue('uses an XML entity, and these are not expanded');
     if (texts.some((text) => text !== value)) {
       throw new BadValue(`is ambiguous: it occurs ${texts.length} times with different values`);
     }
     // An empty element is how XML writes null.
-    return value ? undamaged(value, fields.payload) : undefined;
+    return value ? undamaged(value, content) : undefined;
   };
 }
