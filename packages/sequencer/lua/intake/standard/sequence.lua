@@ -7,7 +7,7 @@
 --   scanned    with `release: complete`, the first number that is not here; `open` once it may be released
 --   endAt      the number that being idle made its last
 --   skips      an operator has skipped its next gap
--- and what intake/skipped and partition/key-states keep.
+-- and what intake/standard/skipped and partition/key-states keep.
 local After = require("dispatch/after")
 local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
@@ -18,7 +18,7 @@ local Held = require("intake/held")
 local KeyStates = require("partition/key-states")
 local Late = require("intake/late")
 local Pace = require("intake/pace")
-local Skipped = require("intake/skipped")
+local Skipped = require("intake/standard/skipped")
 local State = require("store/state")
 local call = require("store/call")
 

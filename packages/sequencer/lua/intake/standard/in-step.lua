@@ -4,7 +4,7 @@
 -- Only a refusal for a key that is ending no longer stops its publisher's later messages here. When those are sent
 -- again, their numbers show them to be duplicates.
 local KeyStates = require("partition/key-states")
-local Sequence = require("intake/sequence")
+local Sequence = require("intake/standard/sequence")
 local call = require("store/call")
 
 local InStep = {}
