@@ -1,10 +1,10 @@
 -- What an operator can do to a key. Each returns false if there was nothing to do it to.
 local Attempts = require("dispatch/attempts")
-local KeyStates = require("partition/key-states")
 local OverdueWaits = require("intake/overdue-waits")
 local Shape = require("partition/shape")
 local Standard = require("intake/standard")
 local call = require("store/call")
+local resequencer = require("intake/modes")
 
 local Operator = {}
 
@@ -33,19 +33,13 @@ function Operator.retry(key, name)
   return inGroups(name, key, Attempts.retry)
 end
 
--- For standard mode, and for fifo mode with stamps. Returns false while the shape is being changed, or if it is
--- no longer the one that the caller checked the request against.
+-- Returns false while the shape is being changed, or if it is no longer the one that the caller checked the request
+-- against.
 function Operator.reset(key, next, shape)
   if not Shape.isSteady(shape or call.settings.shape) then
     return false
-  elseif call.settings.mode == "standard" then
-    Standard.reset(key, next)
-  elseif next then
-    KeyStates.save(key, { next = next })
-    KeyStates.touch(key)
-  else
-    KeyStates.forget(key)
   end
+  resequencer().reset(key, next)
   return true
 end
 

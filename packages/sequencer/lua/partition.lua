@@ -6,6 +6,7 @@ local Allowance = require("workload/allowance")
 local Attempts = require("dispatch/attempts")
 local Batch = require("store/batch")
 local Claims = require("dispatch/claims")
+local Conflicts = require("intake/standard/conflicts")
 local DeadLetters = require("dead-letters/letters")
 local Groups = require("partition/groups")
 local Heads = require("dispatch/heads")
@@ -60,6 +61,9 @@ function operations.configure(revision, json)
   local shape = call.settings.shape
   if Settings.adopt(revision, json) then
     Shape.onConfigured(shape)
+    if call.isChangingShape then
+      Conflicts.clear()
+    end
     for _, group in ipairs(call.allGroups) do
       Ready.save(group)
     end

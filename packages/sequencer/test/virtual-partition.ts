@@ -140,7 +140,7 @@ export class VirtualPartition {
   redrive({ id, reason, group, key, sequence, message }) {
     const place = this.placement.place(message, 'publisher', key);
     place.set('redrive', { id, reason, group });
-    return offering([[message, { key, sequence, extras: place.extras }]]);
+    return offering([[message, { key, sequence, print: place.print, extras: place.extras }]]);
   }
 
   /** One call of the script. */

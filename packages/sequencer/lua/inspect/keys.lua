@@ -8,6 +8,7 @@ local Groups = require("partition/groups")
 local KeyStates = require("partition/key-states")
 local Queue = require("partition/queue")
 local Standard = require("intake/standard")
+local Wrap = require("intake/standard/wrap")
 local call = require("store/call")
 
 local Inspect = {}
@@ -48,7 +49,7 @@ local function describe(key)
   local description = {
     key = key,
     state = stateOf(state),
-    next = state.next or state.next == nil and settings.start or nil,
+    next = Wrap.shown(state.next) or state.next == nil and settings.start or nil,
     held = state.held or 0,
     since = Clock.toWall(state.since) or nil,
     gap = settings.mode == "standard" and Standard.gapOf(key, state) or nil,

@@ -5,6 +5,7 @@ local Held = require("intake/held")
 local KeyStates = require("partition/key-states")
 local Limits = require("partition/limits")
 local Queue = require("partition/queue")
+local Wrap = require("intake/standard/wrap")
 local call = require("store/call")
 
 -- The key's queue in the named group, or else in every group that has one, by field.
@@ -58,7 +59,7 @@ return function(query)
   -- One more than is listed shows whether there are more.
   local found, held = merge(queues, position, count + 1), (KeyStates.get(key) or {}).held or 0
   for _, message in ipairs(Held.of(key, held):read(fromHeld, math.min(count + 1 - #found, held - fromHeld))) do
-    found[#found + 1] = message
+    found[#found + 1], message.sequence = message, Wrap.shown(message.sequence)
   end
   local messages, bytes = {}, 0
   while #messages < count and found[#messages + 1] and bytes < query.maxBytes do

@@ -1,6 +1,7 @@
 -- A partition's figures.
 local Allowance = require("workload/allowance")
 local Bodies = require("store/bodies")
+local Conflicts = require("intake/standard/conflicts")
 local Groups = require("partition/groups")
 local Limits = require("partition/limits")
 local Queue = require("partition/queue")
@@ -93,6 +94,7 @@ return function()
     counters = call.counters,
     groups = describeGroups(),
     oldestHeldMs = oldestHeldMs(),
+    conflicting = Conflicts.list(),
     held = count(call.keys.held),
     keys = {
       failed = count(call.keys.failed),

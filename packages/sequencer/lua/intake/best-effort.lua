@@ -5,6 +5,7 @@
 local Alarm = require("store/alarm")
 local Backlog = require("partition/backlog")
 local Dispatcher = require("dispatch/dispatcher")
+local Events = require("partition/events")
 local Heads = require("dispatch/heads")
 local Held = require("intake/held")
 local KeyStates = require("partition/key-states")
@@ -13,6 +14,10 @@ local Pace = require("intake/pace")
 local call = require("store/call")
 
 local BestEffort = {}
+
+local function newState()
+  return { last = false, held = 0, place = false, since = false, windows = {} }
+end
 
 local function lengthMs()
   return call.settings.windowMs + call.settings.bufferMs
@@ -91,7 +96,7 @@ function BestEffort.offer(offer)
   elseif not (offer.fits and (state or KeyStates.hasRoom())) then
     return false
   end
-  state = state or { last = false, held = 0, place = false, since = false, windows = {} }
+  state = state or newState()
   local id, flags = Backlog.add(offer, 0)
   local message = { id = id, size = #offer.body, flags = flags, sequence = sequence }
   Held.of(key, state.held):add(message, call.now)
@@ -104,6 +109,19 @@ function BestEffort.offer(offer)
   end
   KeyStates.save(key, state)
   return true
+end
+
+-- Nothing is late any more, or only what is below `next`. What the key holds goes out as it would have.
+function BestEffort.reset(key, next)
+  local state = KeyStates.get(key) or newState()
+  state.last = next
+  if next or state.held > 0 then
+    KeyStates.save(key, state)
+    KeyStates.touch(key)
+  else
+    KeyStates.forget(key)
+  end
+  Events.emit("reset", key, { next = next or nil })
 end
 
 function BestEffort.onDrained(key)

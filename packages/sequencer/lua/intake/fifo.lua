@@ -2,6 +2,7 @@
 local Backlog = require("partition/backlog")
 local Codec = require("store/codec")
 local Dispatcher = require("dispatch/dispatcher")
+local Events = require("partition/events")
 local KeyStates = require("partition/key-states")
 local call = require("store/call")
 
@@ -52,6 +53,16 @@ function Fifo.offer(offer)
     flags
   )
   return true
+end
+
+function Fifo.reset(key, next)
+  if next then
+    KeyStates.save(key, { next = next })
+    KeyStates.touch(key)
+  else
+    KeyStates.forget(key)
+  end
+  Events.emit("reset", key, { next = next or nil })
 end
 
 function Fifo.onAlarm()

@@ -1,5 +1,5 @@
 -- A key's held messages, by sequence number and then by arrival. They leave from the low end only.
--- A held message is { id, size, flags, sequence, previous, since }. `previous` is false outside a chain.
+-- A held message is { id, size, flags, sequence, previous, since, print }. `previous` is false outside a chain.
 -- `since` is when the longest wait began among it and those behind it.
 local Codec = require("store/codec")
 local Sorted = require("store/sorted")
@@ -9,8 +9,10 @@ local call = require("store/call")
 local Held = {}
 Held.__index = Held
 
--- After the key and a NUL: sequence number, the body's id, since, size, flags, previous or -1.
+-- After the key and a NUL: sequence number, the body's id, since, size, flags, previous or -1. In standard mode
+-- the print follows, unless an earlier release stored it.
 local ENTRY = ">I7c7I6I4Bd"
+local NO_PRINT = "\0\0\0\0"
 local READ_AT_ONCE = 32
 
 local index = Sorted.named("held")
@@ -41,7 +43,7 @@ function Held.of(key, count)
 end
 
 local function parse(self, member)
-  local sequence, id, since, size, flags, previous = struct.unpack(ENTRY, member, #self.key + 2)
+  local sequence, id, since, size, flags, previous, at = struct.unpack(ENTRY, member, #self.key + 2)
   previous = previous >= 0 and previous
   return {
     sequence = sequence,
@@ -50,6 +52,7 @@ local function parse(self, member)
     size = size,
     flags = flags,
     previous = previous,
+    print = #member >= at and string.sub(member, at) or NO_PRINT,
     member = member,
   }
 end
@@ -120,6 +123,11 @@ function Held:from(sequence)
   return self.isFresh and added or lower(storedFrom(self, sequence), added)
 end
 
+function Held:at(sequence)
+  local message = self:from(sequence)
+  return message and message.sequence == sequence and message
+end
+
 function Held:add(message, since)
   message.since = since
   table.insert(self.added, addedAbove(self, message.sequence) + 1, message)
@@ -143,6 +151,7 @@ function Held.save()
         held.key
           .. "\0"
           .. struct.pack(ENTRY, sequence, message.id, message.since, message.size, message.flags, previous)
+          .. (message.print or "")
       )
     end
   end

@@ -4,6 +4,7 @@ local Bodies = require("store/bodies")
 local DeadLetters = require("dead-letters/letters")
 local Dispatcher = require("dispatch/dispatcher")
 local Due = require("intake/due")
+local Invalid = require("intake/invalid")
 local Once = require("store/once")
 local Shape = require("partition/shape")
 local Space = require("intake/space")
@@ -14,6 +15,10 @@ local resequencer = require("intake/modes")
 local Intake = {}
 
 local NO_EXTRAS = {}
+
+local function isTaken(result)
+  return result and type(result) ~= "string"
+end
 
 local function willOffer(mode, lot, indexes)
   local keys = {}
@@ -50,27 +55,11 @@ local function redrive(mode, offer)
   else
     result = mode.offer(offer)
   end
-  if result == true and letter then
+  if isTaken(result) and letter then
     DeadLetters.remove(letter)
     State.count("redriven", 1)
   end
   return result
-end
-
-local function setAside(offer, problem)
-  if offer.isBehindRefusal or not DeadLetters.hasRoom() then
-    return false
-  end
-  local letter = {
-    reason = "invalid",
-    key = offer.key,
-    sequence = offer.sequence,
-    detail = problem,
-    clientId = offer.clientId,
-  }
-  DeadLetters.add(offer.body, letter)
-  State.count("invalid", 1)
-  return problem
 end
 
 local function take(mode, offer, problem, id)
@@ -78,13 +67,15 @@ local function take(mode, offer, problem, id)
     return problem or redrive(mode, offer)
   elseif id and Once.isMarked("id:" .. id) then
     State.count("duplicates", 1)
-    return true
+    return Wire.takenAs.duplicate
   end
   local result = problem or mode.offer(offer)
-  if result == true and id then
+  if type(result) == "string" then
+    return Invalid.take(offer, result)
+  elseif result and id then
     Once.mark("id:" .. id, call.settings.dedupWindowMs)
   end
-  return result ~= true and result and setAside(offer, result) or result == true
+  return result
 end
 
 -- Fills `offer` in from a lot, and returns its extras. One table serves the whole lot, since no mode keeps an offer.
@@ -93,6 +84,8 @@ local function read(offer, lot, index)
   offer.bodyPlace, offer.key = lot.bodies[index], lot.keys[index]
   offer.body, offer.sequence = Bodies.given(offer.bodyPlace), lot.sequences and lot.sequences[index] or false
   offer.flags, offer.previous, offer.after = extras.flags or 0, extras.previous or false, extras.after
+  offer.print, offer.epoch, offer.session, offer.hasRestarted =
+    lot.prints and lot.prints[index], extras.epoch, extras.session, false
   offer.clientId, offer.redrive, offer.priority, offer.origin =
     extras.clientId, extras.redrive, extras.priority, extras.origin
   return extras
@@ -117,7 +110,7 @@ local function offerEach(mode, lot, indexes)
       State.count(publisher and "refused" or "dropped", 1)
       isRefused[publisher] = publisher
       isRefused[publisher and math.abs(publisher)] = publisher
-    elseif once and (result == true or not offer.redrive) then
+    elseif once and (isTaken(result) or not offer.redrive) then
       Once.mark(once[1], once[2])
     end
     if result ~= true then
@@ -128,7 +121,7 @@ local function offerEach(mode, lot, indexes)
 end
 
 -- Takes a lot of offers (see Lot in src/partition/wire.ts).
--- Returns { place from 0, why it is invalid or false if there is no room } for each offer that was not taken.
+-- Returns { place from 0, result } for each offer that was not plainly accepted (see `offer` in intake/modes).
 -- If the offers were not made for the partition's shape, takes none and returns what Shape.objection does.
 function Intake.offer(lot)
   local objection = Shape.objection(lot.shape)

@@ -28,19 +28,19 @@ function Late.offer(offer)
     setAside(offer.key, offer.sequence, offer.body)
   end
   State.count("late", 1)
-  return true
+  return Wire.takenAs.late
 end
 
--- For one that was held when its turn passed.
-function Late.take(key, message)
+-- For one that was held when its turn passed. `sequence` is its number as its publisher wrote it.
+function Late.take(key, message, sequence)
   if Backlog.has(message.flags, Wire.flag.void) then
     State.count("voided", 1)
     return Backlog.release(message.id, message.size, message.flags)
   elseif call.settings.onLate == "deliver" then
     local flags = bit.band(message.flags, Wire.flag.noted) + Wire.flag.late
-    Dispatcher.release(key, message.id, message.size, message.sequence, flags)
+    Dispatcher.release(key, message.id, message.size, sequence, flags)
   else
-    setAside(key, message.sequence, Bodies.get(message.id))
+    setAside(key, sequence, Bodies.get(message.id))
     Backlog.release(message.id, message.size, message.flags)
   end
   State.count("late", 1)

@@ -49,6 +49,11 @@ function Pace.isBehind(key)
   return unfinished:score(key) ~= false
 end
 
+-- How long such a key has yet to wait.
+function Pace.delayOf(key)
+  return math.max(0, unfinished:score(key) - call.now)
+end
+
 function Pace.resume(advance)
   Alarm.fireDue(unfinished, 0, function(key)
     unfinished:remove(key)

@@ -1,111 +1,23 @@
 -- The resequencer that releases strictly by sequence number.
 local After = require("dispatch/after")
 local Alarm = require("store/alarm")
-local Backlog = require("partition/backlog")
-local DeadLetters = require("dead-letters/letters")
-local Dispatcher = require("dispatch/dispatcher")
+local Conflicts = require("intake/standard/conflicts")
 local Events = require("partition/events")
 local Held = require("intake/held")
 local InStep = require("intake/standard/in-step")
+local Invalid = require("intake/invalid")
 local KeyStates = require("partition/key-states")
-local Late = require("intake/late")
+local Offers = require("intake/standard/offers")
 local Pace = require("intake/pace")
+local Parked = require("intake/standard/parked")
+local Past = require("intake/standard/past")
+local Prints = require("intake/standard/prints")
 local Sequence = require("intake/standard/sequence")
 local Skipped = require("intake/standard/skipped")
-local Space = require("intake/space")
-local State = require("store/state")
+local Wrap = require("intake/standard/wrap")
 local call = require("store/call")
 
 local Standard = {}
-
-local HIGHEST_NUMBER = 2 ^ 53 - 1
-
--- While a key is ending, a known number may belong to its next sequence. Its publisher must send it again.
-local function duplicate(key, state)
-  if Sequence.isEnding(key, state) then
-    return false
-  end
-  State.count("duplicates", 1)
-  return true
-end
-
-local function problemWith(sequence, next)
-  local settings = call.settings
-  if sequence > settings.endNumber then
-    return Sequence.pastTheEnd(sequence)
-  elseif next and settings.increment > 1 and math.fmod(sequence - next, settings.increment) ~= 0 then
-    return string.format(
-      "the sequence number %d is not a whole number of steps of %d from %d",
-      sequence,
-      settings.increment,
-      next
-    )
-  end
-end
-
-local function offerPassed(offer, state)
-  if not Skipped.has(state, offer.sequence) then
-    return duplicate(offer.key, state)
-  elseif Backlog.has(offer.flags, Wire.flag.void) then
-    State.count("voided", 1)
-  elseif not Late.offer(offer) then
-    return false
-  end
-  if state.skipped then
-    Skipped.remove(state, offer.sequence, call.settings.increment)
-    KeyStates.save(offer.key, state)
-  end
-  return true
-end
-
-local function offerDiverted(offer)
-  if offer.redrive then
-    return "its key is still diverted; reset it first"
-  elseif not DeadLetters.hasRoom() then
-    return false
-  end
-  DeadLetters.add(offer.body, { reason = "gap", key = offer.key, sequence = offer.sequence })
-  return true
-end
-
--- Whether a sequence from `first` is known to be too long for the partition to hold whole.
-local function isTooLong(first)
-  local settings = call.settings
-  local hasLength = settings.endNumber <= HIGHEST_NUMBER and not settings.chained
-  return hasLength and not Space.couldHold(math.floor((settings.endNumber - first) / settings.increment) + 1)
-end
-
--- Whether taking the message lets others go, so that it may use the reserve. Of a sequence that waits to be
--- complete, only the first number that it lacks does. Any other could use up the room that this one needs.
-local function freesOthers(offer, state, next)
-  if Sequence.isDue(state, offer, next) then
-    return state.held > 0 or After.isAwaited(offer.key)
-  end
-  local scanned = state.held > 0 and Sequence.isGated(state) and state.scanned
-  return scanned and Sequence.isDue(state, offer, scanned) and not isTooLong(next)
-end
-
--- Whether such a message gets in although the reserve is used up, as it is when a limit has been lowered. That
--- is when nothing else would ever make room. It must go out, close a gap or end its sequence, so few can follow it.
-local function endsStandstill(offer, state, next, behind)
-  local isDecisive = Sequence.isDue(state, offer, next)
-    or Sequence.isLast(state, offer)
-    or behind and Sequence.isDue(state, behind, offer.sequence + call.settings.increment)
-  return isDecisive and Space.isAtStandstill() and Dispatcher.isDrained(offer.key)
-end
-
-local function hasRoomFor(offer, state, next, behind)
-  return freesOthers(offer, state, next)
-    and (Space.hasReserve() or endsStandstill(offer, state, next, behind))
-end
-
-local function accept(offer)
-  local id, flags = Backlog.add(offer, offer.flags)
-  if offer.after then
-    flags = Backlog.note(id, flags + Wire.flag.after, "after", After.name(unpack(offer.after)))
-  end
-  return { id = id, size = #offer.body, flags = flags, sequence = offer.sequence, previous = offer.previous }
-end
 
 local function conform(key, state)
   return Sequence.conform(key, state, call.counters.review.keys.starts or {})
@@ -121,54 +33,39 @@ function Standard.review(key)
   After.stir(key)
 end
 
-Standard.willOffer = KeyStates.fetch
+function Standard.willOffer(keys)
+  KeyStates.fetch(keys)
+  Past.fetch(keys)
+end
+
 Standard.pickDue = InStep.pickDue
 
-function Standard.offer(offer)
-  local key, sequence = offer.key, offer.sequence
+local function take(offer)
   -- A message may come before the review has reached its key.
-  local unreviewed = call.counters.review and call.counters.review.keys and KeyStates.get(key)
-  if unreviewed and conform(key, unreviewed) then
-    Sequence.advance(key, unreviewed)
+  local unreviewed = call.counters.review and call.counters.review.keys and KeyStates.get(offer.key)
+  if unreviewed and conform(offer.key, unreviewed) then
+    Sequence.advance(offer.key, unreviewed)
   end
-  local state = KeyStates.get(key) or KeyStates.hasRoom() and Sequence.new()
-  if not state then
-    return false
-  end
-  local next = state.next or Backlog.has(offer.flags, Wire.flag.first) and sequence
-  local problem = problemWith(sequence, next)
-  if problem then
-    return problem
-  elseif next and sequence < next then
-    return offerPassed(offer, state)
-  elseif state.place == "diverted" and (state.held == 0 or offer.redrive) then
-    return offerDiverted(offer)
-  end
+  return Offers.take(offer)
+end
 
-  local behind = state.held > 0 and sequence <= state.highest and Held.of(key, state.held):from(sequence)
-  if behind and behind.sequence == sequence then
-    return duplicate(key, state)
-  elseif not (offer.fits or hasRoomFor(offer, state, next, behind)) then
-    return false
+function Standard.offer(offer)
+  if Parked.has(offer.key) then
+    return Parked.add(offer)
   end
+  local result = take(offer)
+  if result == nil then
+    return Parked.add(offer)
+  end
+  return result
+end
 
-  if next and not state.next then
-    Sequence.startAt(key, state, next)
+local function takeParked(offer)
+  local result = take(offer)
+  if type(result) == "string" then
+    return Invalid.take(offer, result)
   end
-  KeyStates.touch(key)
-  local message = accept(offer)
-  if state.held == 0 and Sequence.isDue(state, message, next) and not Sequence.isGated(state) then
-    Sequence.release(key, state, message)
-  else
-    -- Rounded up, so that a gap never times out early.
-    Held.of(key, state.held):add(message, behind and behind.since or call.now + 1)
-    state.held, state.highest = state.held + 1, behind and state.highest or sequence
-    if Sequence.isGated(state) then
-      Pace.earn()
-    end
-  end
-  Sequence.advance(key, state)
-  return true
+  return result
 end
 
 local function revisit(key)
@@ -191,6 +88,8 @@ end
 function Standard.onAlarm()
   local settings, index = call.settings, KeyStates.index
   Pace.resume(revisit)
+  Parked.onAlarm(takeParked)
+  Past.onAlarm()
   KeyStates.fireIdle(onIdle)
   Alarm.fireDue(index.starting, settings.startWaitMs or 0, revisit)
   if settings.gapTimeoutMs then
@@ -215,7 +114,8 @@ function Standard.gapOf(key, state)
   end
   local from = Sequence.isGated(state) and state.scanned or state.next or nil
   local behind = from and Held.of(key, state.held):from(from)
-  return { from = from, to = behind and math.max(from, Sequence.opening(behind) - call.settings.increment) }
+  local to = behind and math.max(from, Sequence.opening(behind) - call.settings.increment)
+  return { from = Wrap.shown(from), to = Wrap.shown(to) }
 end
 
 -- Skips the key's gap, and returns it. Returns false if there is none.
@@ -229,22 +129,38 @@ function Standard.skip(key)
   return gap
 end
 
--- Makes `next` the key's next number, or with false lets it start again. It is no longer diverted.
-function Standard.reset(key, next)
+-- Where numbers wrap, the operator means the lap of the lowest held message, or else the nearest.
+local function numberFor(key, state, sequence)
+  if not (sequence and call.settings.wrap) then
+    return sequence
+  end
+  local reference = state.held > 0 and Held.of(key, state.held):lowest().sequence or state.next
+  local number = reference and Wrap.nearest(sequence, reference) or sequence
+  return Wrap.shown(number) == sequence and number or number + Wrap.range()
+end
+
+-- Makes `sequence` the key's next number, or with false lets it start again. It is no longer diverted, and takes
+-- the epoch of its next message.
+function Standard.reset(key, sequence)
   local state = KeyStates.get(key) or Sequence.new()
+  local next = numberFor(key, state, sequence)
+  Past.forget(key)
+  Conflicts.forget(key)
+  state.rival, state.echo, state.epoch, state.epochs = false, false, false, false
   KeyStates.place(key, state, false, false)
   state.scanned, state.skips = false, false
   if not next then
-    Sequence.restart(state)
+    Sequence.restart(key, state)
   elseif not state.next then
     Sequence.startAt(key, state, next)
   elseif next > state.next then
     Sequence.skipTo(key, state, next)
   else
     Skipped.forgetFrom(state, next)
+    Prints.forgetFrom(state, next)
     state.next, state.step, state.missing = next, false, false
   end
-  Events.emit("reset", key, { next = state.next or nil })
+  Events.emit("reset", key, { next = Wrap.shown(state.next) or nil })
   After.stir(key)
   KeyStates.touch(key)
   Sequence.advance(key, state)

@@ -12,7 +12,19 @@ local KeyStates = {}
 -- A Codec.record that is written out, because Lua resizes a table four times to give it so many fields one by one.
 local standardCodec = {}
 
+-- What few keys have.
+local RARE = { "rival", "echo", "epoch", "epochs", "birth", "session", "closer", "closedBy", "isCut" }
+
+local function rareOf(state)
+  local values = {}
+  for index, name in ipairs(RARE) do
+    values[index] = state[name] or false
+  end
+  return values
+end
+
 function standardCodec.encode(state)
+  local hasRare = state.rival or state.epoch or state.birth or state.closer or state.isCut
   return cmsgpack.pack({
     state.next or false,
     state.held or false,
@@ -28,14 +40,21 @@ function standardCodec.encode(state)
     state.endAt or false,
     state.skips or false,
     state.step or false,
+    state.base and call.settings.increment or false,
+    state.base or false,
+    state.printed or false,
+    state.early or false,
+    state.recent or false,
+    hasRare and rareOf(state) or false,
   })
 end
 
--- A key's next number is its last plus the `increment` that is in force now.
+-- A key's next number is its last plus the `increment` that is in force now. Its prints hold only for the
+-- increment that they were taken with.
 function standardCodec.decode(bytes)
   local values, increment = cmsgpack.unpack(bytes), call.settings.increment
-  local step = values[14]
-  return {
+  local step, rare = values[14], values[20]
+  local state = {
     next = step and step ~= increment and values[1] - step + increment or values[1],
     step = step and increment,
     held = values[2],
@@ -50,7 +69,15 @@ function standardCodec.decode(bytes)
     open = values[11],
     endAt = values[12],
     skips = values[13],
+    base = values[15] == increment and values[16],
+    printed = values[17],
+    early = values[18],
+    recent = values[19],
   }
+  for index = 1, rare and #RARE or 0 do
+    state[RARE[index]] = rare[index]
+  end
+  return state
 end
 
 -- Each mode says what its fields mean. `place` and `since` say which index a key is in, and its score there.

@@ -21,6 +21,17 @@ return {
   ageSample = 256,
   -- Ranges of skipped numbers remembered for one key. Anything older counts as late.
   skippedRangesPerKey = 32,
+  -- Steps between two numbers that reordering easily explains, and that it hardly does (see intake/standard/verdict).
+  nearSteps = 8,
+  farSteps = 32,
+  earlierEpochs = 4,
+  -- The share of the dead letters' limit up to which conflicts are kept.
+  conflictShare = 0.9,
+  -- How many keys with conflicts a partition names, and for how long.
+  conflictsListed = 20,
+  conflictListedMs = 24 * 60 * 60 * 1000,
+  -- The least time between two requests to one Sparkplug edge node for a rebirth.
+  rebirthIntervalMs = 5000,
   longestBackoffMs = 5 * 60 * 1000,
   -- How long ready keys are kept for a node that was told of them and has not come.
   turnMs = 100,

@@ -107,6 +107,8 @@ function Shape.onConfigured(previousShape)
     end
   end
   if isNew then
+    Writes.later("UNLINK", call.keys.past, call.keys.ends)
+    call.counters.pasts = nil
     call.counters.keys, call.isChangingShape =
       call.counters.sealedAt and redis.call("HLEN", call.keys.nextKeys) or 0, true
   end

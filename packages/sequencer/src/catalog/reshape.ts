@@ -3,15 +3,20 @@ import type { Packable } from '@seriatim/store';
 import type { Destination } from '../destination.js';
 import type { Partition } from '../partition/partition.js';
 import { Refusal } from '../refusal.js';
-import type { DestinationSettings } from '../settings/destination.js';
+import { type DestinationSettings, wrapOf } from '../settings/destination.js';
 
 /** What a key and its number mean. When one of these changes, what is remembered of keys is dropped. */
-const meaningOf = ({ mode, key, stamp, sequenceType }: DestinationSettings) => ({
+const meaningOf = ({ mode, key, stamp, sequenceType, sparkplug }: DestinationSettings) => ({
   mode,
   key: [key].flat(),
   stamp,
   sequenceType,
+  sparkplug: Boolean(sparkplug),
 });
+
+/** A key counts on from lap to lap, so its numbers hold for only one `wrap`. Those from before any are a first lap. */
+const losesLaps = (current: DestinationSettings, next: DestinationSettings) =>
+  current.wrap !== undefined && !isDeepStrictEqual(wrapOf(current), wrapOf(next));
 
 /** The settings by which waiting messages are arranged. */
 const shapeOf = (settings: DestinationSettings): Record<string, unknown> => ({
@@ -22,10 +27,11 @@ const shapeOf = (settings: DestinationSettings): Record<string, unknown> => ({
 });
 
 /** The names of the settings whose change needs an empty destination. */
-export function shapeDifferences(one: DestinationSettings, other: DestinationSettings): string[] {
-  if (one.mode !== other.mode) return ['mode'];
-  const [a, b] = [shapeOf(one), shapeOf(other)];
-  return Object.keys(a).filter((name) => !isDeepStrictEqual(a[name], b[name]));
+export function shapeDifferences(current: DestinationSettings, next: DestinationSettings): string[] {
+  if (current.mode !== next.mode) return ['mode'];
+  const [a, b] = [shapeOf(current), shapeOf(next)];
+  const names = Object.keys(a).filter((name) => !isDeepStrictEqual(a[name], b[name]));
+  return losesLaps(current, next) ? [...names, 'wrap'] : names;
 }
 
 /** Stops an empty destination from taking messages, until its next revision. False if it is not empty. */
@@ -75,7 +81,7 @@ export async function carryKeys(
   next: DestinationSettings,
 ): Promise<boolean> {
   const { settings } = destination;
-  if (!isDeepStrictEqual(meaningOf(settings), meaningOf(next))) return true;
+  if (!isDeepStrictEqual(meaningOf(settings), meaningOf(next)) || losesLaps(settings, next)) return true;
   return carry(destination, revision, ['export', 'import'], (key, source) =>
     destination.partitionOf(key, settings.partitions) === source
       ? [destination.partitionOf(key, next.partitions)]

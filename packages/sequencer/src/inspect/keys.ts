@@ -1,6 +1,7 @@
 import { milliseconds } from '@seriatim/settings';
 import type { Destination } from '../destination.js';
 import { Refusal } from '../refusal.js';
+import { wrapOf } from '../settings/destination.js';
 
 /** Most in need of attention first. A key has the first that it or any of its groups is in. */
 export const KEY_STATES = [
@@ -132,8 +133,11 @@ export async function retryKey(destination: Destination, key: string, group?: st
 /** Sets the key's next number, or without one lets it start again. */
 export async function resetKey(destination: Destination, key: string, next?: number): Promise<void> {
   const { mode, stamp, end } = destination.settings;
-  if (mode !== 'standard' && !stamp)
-    throw new Refusal('conflict', `Keys have no next number in ${mode} mode.`);
+  if (mode === 'fifo' && !stamp && next !== undefined)
+    throw new Refusal('conflict', 'Keys have no next number in fifo mode.');
+  const highest = wrapOf(destination.settings)?.after;
+  if (highest !== undefined && Number(next) > highest)
+    throw new Refusal('invalid', `The next number is above ${highest}, after which numbers wrap.`);
   if (typeof end === 'number' && Number(next) > end)
     throw new Refusal('invalid', `The next number is past the end, ${end}.`);
   const { lane } = destination.partitionOf(key);

@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib';
 import type { Message } from '@seriatim/protocol';
 import { quote } from '@seriatim/settings';
 import type { Origin } from '../partition/notes.js';
@@ -5,6 +6,7 @@ import { type Extras, Flag } from '../partition/wire.js';
 import { conditionOf, type DestinationSettings, sourcesOf } from '../settings/destination.js';
 import {
   alternativesOf,
+  compileEpoch,
   compileFlag,
   compileKey,
   compileOptionalSequence,
@@ -17,13 +19,15 @@ import {
   nameOf,
   type SourceSetting,
 } from '../sources/index.js';
+import { readSparkplug, sparkplugKey } from '../sparkplug/read.js';
+import { printOf } from './print.js';
 
 /** Where a message goes in a destination. */
 export class Place {
   key: string | false = false;
   sequence: number | false = false;
-  /** In standard mode: the fingerprint of its content. */
-  print: number | false = false;
+  /** In standard mode: what stands for its content. */
+  print: string | false = false;
   extras: Extras | false = false;
 
   set<Name extends keyof Extras>(name: Name, value: Extras[Name]): void {
@@ -74,12 +78,23 @@ function orAbsent<Value>(read: () => Value): Value | undefined {
   }
 }
 
+/** Returns the message's flags. */
+function readSparkplugInto(place: Place, fields: Fields): number {
+  const { sequence, isBirth, isDeath, session } = readSparkplug(fields);
+  place.sequence = sequence;
+  if (session !== undefined) place.set('session', session);
+  return (isBirth ? Flag.first : 0) + (isDeath ? Flag.closes : 0);
+}
+
+const saltOf = ({ sequence, extras }: Place) => Number(sequence) ^ (extras ? (extras.epoch ?? 0) : 0);
+
 /** Reads from a message all that a destination's settings ask for. */
 export class Placement {
   private readonly key: (fields: Fields) => string;
   private readonly sequence: Source<number>;
   private readonly previous: Source<number | undefined>;
   private readonly id: Source<string | undefined>;
+  private readonly epoch: Source<string>;
   private readonly priority: Source<number>;
   private readonly isFirst: Source<boolean>;
   private readonly isLast: Source<boolean>;
@@ -89,12 +104,13 @@ export class Placement {
     private readonly settings: DestinationSettings,
     private readonly isShare: boolean,
   ) {
-    this.key = compileKey(settings.key);
+    this.key = settings.sparkplug ? ({ topic }) => sparkplugKey(topic) : compileKey(settings.key);
     this.sequence = optional(settings.sequence, (source) =>
       compileSequence(source, settings.sequenceType ?? 'number', settings.timeZone),
     );
     this.previous = optional(settings.previous, compileOptionalSequence);
     this.id = optional(settings.id, compileOptionalText);
+    this.epoch = optional(settings.epoch, compileEpoch);
     this.priority = optional(settings.priority, compilePriority);
     this.isFirst = optional(conditionOf(settings.start, 'when'), compileFlag);
     this.isLast = optional(conditionOf(settings.end, 'when'), compileFlag);
@@ -110,6 +126,7 @@ export class Placement {
       place.key = this.readKey(fields, knownKey);
       place.sequence = this.sequence?.(fields) ?? false;
       this.readExtras(fields, place);
+      if (this.settings.mode === 'standard') place.print = printOf(message, saltOf(place));
     } catch (error) {
       if (!(error instanceof InvalidMessage)) throw error;
       // In a shared subscription, a message with a bad key is one without a key.
@@ -145,11 +162,14 @@ export class Placement {
 
   private readExtras(fields: Fields, place: Place): void {
     const id = this.id?.(fields);
-    if (id !== undefined) place.set('id', id);
+    // No key has a control character.
+    if (id !== undefined) place.set('id', this.settings.idScope === 'key' ? `${place.key}\0${id}` : id);
     const priority = this.priority?.(fields);
     if (priority) place.set('priority', priority);
     let flags = (this.isFirst?.(fields) ? Flag.first : 0) + (this.isLast?.(fields) ? Flag.last : 0);
-    if (this.settings.mode === 'standard') {
+    if (this.settings.sparkplug) flags += readSparkplugInto(place, fields);
+    else if (this.settings.mode === 'standard') {
+      if (this.epoch) place.set('epoch', crc32(this.epoch(fields)));
       const isVoid = fields.userProperty('seriatim-void');
       if (isVoid !== undefined && isVoid.toLowerCase() !== 'false') flags += Flag.void;
       this.readPrevious(fields, place);
@@ -161,7 +181,7 @@ export class Placement {
   private readPrevious(fields: Fields, place: Place): void {
     const previous = this.previous?.(fields);
     if (previous === undefined) return;
-    if (previous >= Number(place.sequence)) {
+    if (this.settings.wrap ? previous === place.sequence : previous >= Number(place.sequence)) {
       throw new InvalidMessage(
         `the previous number ${nameOf(this.settings.previous ?? '')} is ${previous}, which is not below ${place.sequence}`,
       );
@@ -180,6 +200,7 @@ export class Placement {
       throw refuse(`is ${quote(text)}, not KEY:SEQUENCE`);
     if (key === place.key) throw refuse("names the message's own key");
     if (this.settings.partitions > 1) throw refuse('needs a destination with one partition');
+    if (this.settings.wrap) throw refuse('cannot name a number that wraps');
     place.set('after', [key, sequence]);
   }
 }

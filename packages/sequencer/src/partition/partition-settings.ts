@@ -1,6 +1,6 @@
 import { bytes, milliseconds } from '@seriatim/settings';
 import { limits } from '../limits.js';
-import { conditionOf, type GroupSettings } from '../settings/destination.js';
+import { conditionOf, type GroupSettings, wrapOf } from '../settings/destination.js';
 import type { DestinationRecord } from '../settings/record.js';
 
 /** JSON has no infinity. This is above every sequence number and count, even with a step added. */
@@ -72,7 +72,7 @@ export function unrepairedPartitionSettings(
   index: number,
 ): string {
   const { settings, shape, handsOver } = record;
-  const { start, end } = settings;
+  const { start, end, sparkplug } = settings;
   const share = (limit: number) => Math.ceil(limit / settings.partitions);
   const windowMs = optionalMs(settings.window) ?? 0;
   const groups = Object.entries(settings.groups);
@@ -90,6 +90,9 @@ export function unrepairedPartitionSettings(
     start: typeof start === 'number' ? start : undefined,
     startWaitMs: optionalMs(conditionOf(start, 'wait')),
     increment: settings.increment,
+    wrap: wrapOf(settings),
+    follows: sparkplug || settings.onRestart === 'follow' || undefined,
+    asksRebirth: sparkplug,
     chained: settings.previous !== undefined,
     endNumber: typeof end === 'number' ? end : UNLIMITED,
     endsByFlag: settings.mode === 'standard' ? conditionOf(end, 'when') !== undefined : undefined,
@@ -98,6 +101,7 @@ export function unrepairedPartitionSettings(
     gapTimeoutMs: optionalMs(settings.gapTimeout),
     onGap: settings.onGap,
     onLate: settings.onLate,
+    onInvalid: settings.onInvalid,
     windowMs,
     bufferMs: Math.round((windowMs * Number.parseFloat(settings.buffer ?? '0')) / 100),
     maxRows: settings.maxRows,

@@ -20,6 +20,7 @@ const trialScript = new Bundle(lua, 'try-offers', { wire, isReadOnly: true });
 const KEYS = [
   ...['bodies', 'references', 'notes', 'letters', 'once'],
   ...['keys', 'held', 'starting', 'waiting', 'timedOut', 'diverted', 'idle', 'unfinished'],
+  ...['past', 'ends', 'parking'],
   ...['nextKeys', 'nextIdle', 'nextDiverted'],
   ...[
     'queues',

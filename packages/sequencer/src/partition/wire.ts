@@ -22,7 +22,7 @@ export const Flag = {
   suspect: 128,
   /** Of a delivery: it continues the run of the one before. */
   follows: 256,
-  /** Of an offer: it has no number, follows all that its run holds, and ends the run. */
+  /** Of an offer: it has no number, follows all that its key holds, and ends the sequence. */
   closes: 512,
 } as const;
 
@@ -48,7 +48,7 @@ export type Lot = {
   publishers: (number | false)[];
   /** These three are left out if no offer has any. */
   sequences?: (number | false)[];
-  prints?: (number | false)[];
+  prints?: (string | false)[];
   extras?: (Extras | false)[];
   /** The publishers that have been refused already. */
   refused: number[];
@@ -65,9 +65,9 @@ export type Extras = {
   /** Why it is invalid. */
   problem?: string;
   id?: string;
-  /** Tells its run from the key's others. */
+  /** Stands for its boot or session id. */
   epoch?: number;
-  /** Of a message that starts or closes a run: only one of the same session closes it. */
+  /** Of a message that starts or closes a sequence: only one of the same session closes it. */
   session?: string;
   previous?: number;
   after?: [key: string, sequence: number];

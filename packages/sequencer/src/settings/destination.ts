@@ -17,6 +17,7 @@ import {
 import { bullmqSettings, connectorOf, webhookSettings } from './connectors.js';
 import { anySource, sourceFor, sourceForms } from './source.js';
 import {
+  HIGHEST_SEQ,
   SPARKPLUG_ORDERING,
   sparkplugConflicts,
   TOPICS_OR_SPARKPLUG,
@@ -216,7 +217,9 @@ export function conditionOf<Name extends keyof Conditions>(
 /** Where circular numbers turn: `to` follows `after`. */
 export function wrapOf({
   wrap,
-}: Pick<DestinationSettings, 'wrap'>): { after: number; to: number } | undefined {
+  sparkplug,
+}: Pick<DestinationSettings, 'wrap' | 'sparkplug'>): { after: number; to: number } | undefined {
+  if (sparkplug) return { after: HIGHEST_SEQ, to: 0 };
   return typeof wrap === 'number' ? { after: wrap, to: 0 } : wrap;
 }
 

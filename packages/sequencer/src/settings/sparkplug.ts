@@ -5,6 +5,9 @@ import { quote } from '@seriatim/settings';
 /** The first level of every Sparkplug B topic. */
 export const NAMESPACE = 'spBv1.0';
 
+/** After this, an edge node's `seq` is 0 again. */
+export const HIGHEST_SEQ = 255;
+
 /** These are stored, so they may be sent back, but only as they are. The key's levels are the group and the edge node. */
 const FIXED = { mode: 'standard', key: ['topic:1', 'topic:3'], increment: 1 };
 

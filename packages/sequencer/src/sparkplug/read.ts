@@ -1,8 +1,7 @@
+import { HIGHEST_SEQ } from '../settings/sparkplug.js';
 import { BadValue, type Fields, named } from '../sources/fields.js';
 import { readNumbers } from './payload.js';
 import { readTopic } from './topics.js';
-
-const HIGHEST_SEQ = 255;
 
 /** Where an edge node's message belongs. */
 export interface SparkplugMessage {

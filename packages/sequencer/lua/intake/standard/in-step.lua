@@ -1,9 +1,9 @@
 -- Picks out of a lot the messages that standard mode can release at once: those of keys that hold nothing, as far as
 -- each key's numbers follow one another, in whatever order they came. The rest of the lot is offered afterwards, one
 -- by one. That ends as it would have if all had been, since a key is left alone from the first message that might not.
--- Only a refusal for a key that is ending no longer stops its publisher's later messages here. When those are sent
--- again, their numbers show them to be duplicates.
 local KeyStates = require("partition/key-states")
+local Past = require("intake/standard/past")
+local Prints = require("intake/standard/prints")
 local Sequence = require("intake/standard/sequence")
 local call = require("store/call")
 
@@ -12,20 +12,23 @@ local InStep = {}
 local function isOrdinary()
   local settings, counters = call.settings, call.counters
   return settings.increment == 1
-    and not (settings.chained or settings.complete or counters.review or counters.naming)
+    and not (settings.chained or settings.complete or settings.wrap)
+    and not (counters.review or counters.naming or counters.parked)
     and (counters.waiters or 0) == 0
 end
 
--- { the key's state, its next number, the indexes of the offers that came early by their numbers }, or false.
+-- The key's state, its next number, the prints of its due offers, and the indexes of the offers that came early,
+-- by their numbers. False if the key is not in step.
 local function trackOf(key)
   local state = KeyStates.get(key) or Sequence.new()
   local isInStep = state.next and state.held == 0 and not (state.place or state.missing or state.endAt)
-  return isInStep and { state = state, next = state.next, early = false }
+  return isInStep and not Past.get(key) and { state = state, next = state.next, prints = "", early = false }
 end
 
 local function save(key, track)
   local state = track.state
   if track.next > state.next then
+    Prints.note(state, state.next, track.prints)
     state.next, state.step, state.begun, state.skips = track.next, 1, true, false
     KeyStates.save(key, state)
     KeyStates.touch(key)
@@ -34,12 +37,13 @@ end
 
 -- Returns the indexes of the offers that are due, in the order of release.
 function InStep.pickDue(lot)
-  if not isOrdinary() then
+  if not (lot.prints and isOrdinary()) then
     return {}
   end
-  local keys, sequences, lastNumber = lot.keys, lot.sequences, call.settings.endNumber
+  local keys, sequences, prints, lastNumber = lot.keys, lot.sequences, lot.prints, call.settings.endNumber
   local due, count, tracks, isLeftAlone = {}, 0, {}, {}
   KeyStates.fetch(keys)
+  Past.fetch(keys)
   for index = 1, #keys do
     local key, sequence = keys[index], sequences[index]
     local track = tracks[key]
@@ -57,7 +61,7 @@ function InStep.pickDue(lot)
       else
         local ready = index
         repeat
-          count, next = count + 1, next + 1
+          count, next, track.prints = count + 1, next + 1, track.prints .. prints[ready]
           due[count], ready = ready, early and early[next]
         until not ready
         track.next = next

@@ -7,7 +7,11 @@
 --   scanned    with `release: complete`, the first number that is not here; `open` once it may be released
 --   endAt      the number that being idle made its last
 --   skips      an operator has skipped its next gap
--- and what intake/standard/skipped and partition/key-states keep.
+--   isCut      a new sequence waits to begin, so what is held goes whatever the gaps
+--   birth      the print of the message that was flagged as its first, and `session` that message's session
+--   closer     { id, size, flags } of the message that is to follow what is held and end it; `closedBy` is its print
+--   epoch      its publisher's, and `epochs` the earlier ones, the latest first
+-- and what its neighbours skipped, prints and verdict keep, and partition/key-states.
 local After = require("dispatch/after")
 local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
@@ -17,9 +21,15 @@ local Events = require("partition/events")
 local Held = require("intake/held")
 local KeyStates = require("partition/key-states")
 local Late = require("intake/late")
+local Limits = require("partition/limits")
+local Once = require("store/once")
 local Pace = require("intake/pace")
+local Past = require("intake/standard/past")
+local Prints = require("intake/standard/prints")
 local Skipped = require("intake/standard/skipped")
 local State = require("store/state")
+local Targets = require("partition/targets")
+local Wrap = require("intake/standard/wrap")
 local call = require("store/call")
 
 local Sequence = {}
@@ -27,15 +37,22 @@ local Sequence = {}
 local has = Backlog.has
 
 -- Puts a state back to before its first message. What it holds stays.
-function Sequence.restart(state)
+function Sequence.restart(key, state)
   local start = call.settings.start or false
+  if start and state.held > 0 and call.settings.wrap then
+    start = math.max(start, Wrap.upTo(start, Held.of(key, state.held):lowest().sequence))
+  end
+  if state.base or state.birth or state.rival then
+    state.rival, state.echo, state.birth, state.session = false, false, false, false
+    Prints.clear(state)
+  end
   state.next, state.floor, state.begun, state.skipped, state.missing = start, start or 0, false, false, false
   state.scanned, state.open, state.endAt, state.skips, state.step = false, false, false, false, false
   return state
 end
 
 function Sequence.new()
-  return Sequence.restart({ held = 0, highest = 0, place = false, since = false })
+  return Sequence.restart(nil, { held = 0, highest = 0, place = false, since = false })
 end
 
 function Sequence.startAt(key, state, sequence)
@@ -76,7 +93,29 @@ end
 
 function Sequence.finish(key, state)
   After.onEnd(key)
-  Sequence.restart(state)
+  if state.begun then
+    Past.remember(key, state)
+  end
+  Sequence.restart(key, state)
+end
+
+-- Ends a sequence that holds nothing more, before its own end has come. Messages that wait for one of its numbers
+-- go on, but those that come later wait for the next sequence.
+local function cut(key, state)
+  if state.closer then
+    local id, size, flags = unpack(state.closer)
+    Dispatcher.release(key, id, size, false, bit.band(flags, Wire.flag.noted + Wire.flag.after))
+  end
+  After.stir(key)
+  if call.counters.naming then
+    Targets.onEnd(key)
+  end
+  state.isCut = true
+  if state.begun or state.closer then
+    Past.remember(key, state)
+  end
+  state.isCut, state.closer, state.closedBy = false, false, false
+  Sequence.restart(key, state)
 end
 
 -- Brings a state into line with a new `end` or `start`. A key that stands at one of the `formerStarts` and has
@@ -89,7 +128,7 @@ function Sequence.conform(key, state, formerStarts)
   end
   local isAtStart = not next or next > settings.endNumber or formerStarts[string.format("%d", next)]
   if isAtStart and not state.begun and not state.skipped and next ~= (settings.start or false) then
-    Sequence.restart(state)
+    Sequence.restart(key, state)
     return true
   end
   return false
@@ -98,6 +137,7 @@ end
 function Sequence.release(key, state, message)
   local id, flags, missing = message.id, message.flags, state.missing
   local increment = call.settings.increment
+  Prints.note(state, message.sequence, message.print)
   state.next, state.step, state.begun = message.sequence + increment, increment, true
   After.stir(key)
   if flags >= Wire.flag.void and has(flags, Wire.flag.void) then
@@ -105,15 +145,18 @@ function Sequence.release(key, state, message)
     State.count("voided", 1)
   else
     if missing then
-      local text = missing[1] == missing[2] and string.format("%d", missing[1])
-        or string.format("%d-%d", missing[1], missing[2])
+      local text = string.format(
+        missing[1] == missing[2] and "%d" or "%d-%d",
+        Wrap.shown(missing[1]),
+        Wrap.shown(missing[2])
+      )
       flags, state.missing = Backlog.note(id, flags, "missing", text), false
     end
     Dispatcher.release(
       key,
       id,
       message.size,
-      message.sequence,
+      Wrap.shown(message.sequence),
       flags > 0 and bit.band(flags, Wire.flag.noted + Wire.flag.after) or 0
     )
   end
@@ -130,7 +173,7 @@ function Sequence.skipTo(key, state, sequence)
   state.step = false
   After.stir(key)
   State.count("skipped", 1)
-  Events.emit("skip", key, { from = first, to = last })
+  Events.emit("skip", key, { from = Wrap.shown(first), to = Wrap.shown(last) })
 end
 
 function Sequence.isGated(state)
@@ -159,7 +202,7 @@ end
 function Sequence.divert(key, state)
   if state.place ~= "diverted" then
     KeyStates.place(key, state, "diverted", call.now)
-    Events.emit("diverted", key, { next = state.next or nil })
+    Events.emit("diverted", key, { next = Wrap.shown(state.next) or nil })
   end
 end
 
@@ -175,20 +218,28 @@ local function passGap(key, state, lowest)
   end
 end
 
+local function timeOut(key, state)
+  State.count("timeouts", 1)
+  Events.emit("timeout", key, { next = Wrap.shown(state.scanned or state.next) or nil })
+  if call.settings.asksRebirth and Once.claim({ "rebirth:" .. key, Limits.rebirthIntervalMs }) then
+    Events.emit("rebirth", key, {})
+  end
+end
+
 -- The lowest held message cannot go. Returns true if that has been dealt with, and false to wait.
 local function meetGap(key, state, lowest)
   local settings = call.settings
   local isStarting = not state.next and settings.startWaitMs
   local patienceMs = isStarting or settings.gapTimeoutMs
-  if not state.skips and not (patienceMs and call.now >= lowest.since + patienceMs) then
+  local isForced = state.skips or state.isCut
+  if not isForced and not (patienceMs and call.now >= lowest.since + patienceMs) then
     KeyStates.place(key, state, isStarting and "starting" or "waiting", lowest.since, patienceMs)
     return false
-  elseif not state.skips and not isStarting and state.place ~= "timed-out" then
-    State.count("timeouts", 1)
-    Events.emit("timeout", key, { next = state.scanned or state.next or nil })
+  elseif not isForced and not isStarting and state.place ~= "timed-out" then
+    timeOut(key, state)
   end
 
-  if state.skips or isStarting or settings.onGap == "skip" then
+  if isForced or isStarting or settings.onGap == "skip" then
     passGap(key, state, lowest)
   elseif settings.onGap == "dead-letter" then
     Sequence.divert(key, state)
@@ -209,7 +260,7 @@ function Sequence.pastTheEnd(sequence)
 end
 
 local function setAside(key, message, reason, detail)
-  local letter = { reason = reason, key = key, sequence = message.sequence, detail = detail }
+  local letter = { reason = reason, key = key, sequence = Wrap.shown(message.sequence), detail = detail }
   DeadLetters.add(Bodies.get(message.id), letter)
   Backlog.release(message.id, message.size, message.flags)
 end
@@ -234,7 +285,8 @@ local function step(key, state, held)
       return nil
     end
     Skipped.remove(state, lowest.sequence, call.settings.increment)
-    Late.take(key, pop(state, held))
+    Prints.fill(state, lowest.sequence, lowest.print)
+    Late.take(key, pop(state, held), Wrap.shown(lowest.sequence))
   elseif not Sequence.isDue(state, lowest, state.next) then
     return meetGap(key, state, lowest)
   elseif Sequence.isGated(state) then
@@ -260,6 +312,9 @@ function Sequence.advance(key, state)
   local outcome, held = true, state.held > 0 and Held.of(key, state.held)
   while outcome and state.held > 0 do
     outcome = step(key, state, held)
+  end
+  if state.held == 0 and (state.isCut or state.closer) then
+    cut(key, state)
   end
   -- A key that goes on in a later call stays halted until it has released something.
   local staysHalted = outcome == nil and state.place == "timed-out" and call.settings.onGap == "halt"

@@ -25,8 +25,12 @@ local function find(state, sequence)
   end
 end
 
+function Skipped.isListed(state, sequence)
+  return find(state, sequence) ~= nil
+end
+
 function Skipped.has(state, sequence)
-  return sequence < state.floor or find(state, sequence) ~= nil
+  return sequence < state.floor or Skipped.isListed(state, sequence)
 end
 
 -- The number has come after all, so another copy is a duplicate.

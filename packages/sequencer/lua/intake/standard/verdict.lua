@@ -1,0 +1,198 @@
+-- Decides what an offer is to its key. It is one of these, or with nil a new message of the current sequence:
+--   duplicate   a resend
+--   late        its turn has passed
+--   conflict    its number was used for other content, so its publisher has probably restarted
+--   doubt       it can be neither delivered nor called a resend, but shows no restart
+--   restart     it begins a new sequence
+-- Most used numbers have no print (see intake/standard/prints). Two signs decide for those. A `rival` is the key's
+-- next number at its last conflict, and makes them conflicts too. An `echo` is { how many messages in a row matched
+-- their prints, the last one's number }, and makes those that follow on duplicates.
+local Backlog = require("partition/backlog")
+local Held = require("intake/held")
+local KeyStates = require("partition/key-states")
+local Limits = require("partition/limits")
+local Past = require("intake/standard/past")
+local Prints = require("intake/standard/prints")
+local Skipped = require("intake/standard/skipped")
+local Wrap = require("intake/standard/wrap")
+local call = require("store/call")
+
+local Verdict = {}
+
+local NEAR, FAR = Limits.nearSteps, Limits.farSteps
+local ECHO_MATCHES = 3
+
+local function steps(from, to)
+  return (to - from) / call.settings.increment
+end
+
+local function hasRival(sequence)
+  return sequence.rival and steps(sequence.rival, sequence.next) <= FAR
+end
+
+-- Notes a message in a sequence's echo. Returns whether it is part of a replay.
+local function echoes(sequence, number, match)
+  local echo = sequence.echo
+  local count = echo and math.abs(steps(echo[2], number)) <= NEAR and echo[1] or 0
+  if match == "same" or match == "alike" then
+    count = count + ((count == 0 or number ~= echo[2]) and 1 or 0)
+  elseif match ~= "unknown" or count < ECHO_MATCHES then
+    count = 0
+  end
+  sequence.echo = count > 0 and { math.min(count, ECHO_MATCHES), number }
+  return count >= ECHO_MATCHES
+end
+
+-- Whether a message looks like the beginning of a sequence, at a number of which the key has no print.
+local function beginsAgain(offer, state, number)
+  if number < state.floor then
+    return call.settings.follows and steps(number, math.min(state.floor, state.base or state.floor)) > FAR
+  elseif call.settings.chained and not offer.previous and state.base and number > state.base then
+    return true
+  end
+  return number < (state.base or state.next)
+    and steps(state.floor, number) < NEAR
+    and steps(number, state.next) > FAR
+end
+
+local function ofPassed(offer, state, number)
+  local otherwise = number < state.floor and "late" or "duplicate"
+  if Skipped.isListed(state, number) then
+    return "late"
+  elseif offer.print == Prints.VOID then
+    return otherwise
+  end
+  local match, isSuspect = Prints.compare(state, number, offer.print), false
+  if hasRival(state) then
+    isSuspect = not echoes(state, number, match)
+    KeyStates.save(offer.key, state)
+  end
+  if match == "same" then
+    return "duplicate"
+  elseif match == "void" then
+    return "doubt"
+  end
+  isSuspect = isSuspect or offer.redrive and offer.redrive.reason == "conflict"
+  local isConflict = match == "different"
+    or isSuspect
+    or match == "unknown" and beginsAgain(offer, state, number)
+  return isConflict and "conflict" or otherwise
+end
+
+local OF_HELD = { different = "conflict", void = "doubt" }
+
+local function ofCurrent(offer, state, number)
+  if state.next and number < state.next then
+    return ofPassed(offer, state, number)
+  end
+  local held = state.held > 0 and number <= state.highest and Held.of(offer.key, state.held):at(number)
+  return held
+      and (offer.print ~= Prints.VOID and OF_HELD[Prints.match(held.print, offer.print)] or "duplicate")
+    or nil
+end
+
+-- How many steps the offer is beyond where the key's current sequence is, or is likely to begin.
+local function lead(offer, state, past)
+  local reached = state.held > 0 and state.highest or state.next or past.floor
+  local ahead = steps(reached, Wrap.nearest(offer.sequence, reached))
+  return state.begun and ahead or math.abs(ahead)
+end
+
+-- For an offer with a number that the past sequence used, and a print that does not settle the matter.
+local function guess(offer, state, past, match, isReplay)
+  local ahead = lead(offer, state, past)
+  if isReplay then
+    return match == "unknown" and ahead >= 0 and ahead <= NEAR and "doubt" or "duplicate"
+  elseif ahead <= NEAR or hasRival(past) then
+    return nil
+  elseif match == "alike" or not (state.begun or state.held > 0) then
+    return "duplicate"
+  end
+  return ahead > FAR and "doubt" or nil
+end
+
+-- Returns a verdict if the offer belongs to the past sequence, and how its print matches there.
+local function ofPast(offer, state, past)
+  local number = Wrap.nearest(offer.sequence, past.next)
+  local isUsed = number < past.next and not Skipped.has(past, number)
+  local match = isUsed and Prints.compare(past, number, offer.print) or "different"
+  local hadEcho = past.echo
+  local isReplay = echoes(past, number, match)
+  if hadEcho or past.echo then
+    Past.save(offer.key, past)
+  end
+  if offer.redrive or offer.print == Prints.VOID or match == "same" then
+    -- A void is like any other, so one that is due fills its number.
+    local isDue = offer.print == Prints.VOID and (state.begun or state.held > 0)
+    return match == "same" and not isDue and "duplicate" or nil
+  elseif match == "alike" or match == "unknown" then
+    return guess(offer, state, past, match, isReplay), match
+  end
+  local wasAwaited = Skipped.isListed(past, number)
+    or past.isCut and number >= past.next and steps(past.next, number) <= FAR
+  return wasAwaited and lead(offer, state, past) > NEAR and "late" or nil
+end
+
+local function isEarlierEpoch(epoch, state)
+  for _, earlier in ipairs(state.epochs or {}) do
+    if earlier == epoch then
+      return true
+    end
+  end
+  return false
+end
+
+local function ofEarlierEpoch(offer, past)
+  local number = past and past.next and past.epoch == offer.epoch and Wrap.nearest(offer.sequence, past.next)
+  local isUsed = number and number < past.next and not Skipped.has(past, number)
+  return isUsed and Prints.compare(past, number, offer.print) ~= "different" and "duplicate" or "late"
+end
+
+-- A message that closes its sequence has no number. It is known by its session.
+local function ofCloser(offer, state, past)
+  local session = offer.session
+  if state.closer then
+    return state.closedBy == offer.print and "duplicate" or "late"
+  elseif session and session == state.session then
+    return nil
+  elseif past and past.closedBy == offer.print then
+    return "duplicate"
+  end
+  return session and (state.session or past and past.session == session and state.held > 0) and "late" or nil
+end
+
+local function ofFirst(offer, state, past, number)
+  if offer.print == state.birth or past and offer.print == past.birth then
+    return "duplicate"
+  elseif state.next and (state.begun or state.birth or number ~= state.next) then
+    return "restart"
+  end
+  local verdict = ofCurrent(offer, state, number)
+  return verdict == "conflict" and "restart" or verdict
+end
+
+-- `number` is the offer's as its key counts. `offer.hasRestarted` says that it has already cut the past sequence.
+function Verdict.of(offer, state, number)
+  local past = not offer.hasRestarted and Past.get(offer.key)
+  if offer.epoch and state.epoch and offer.epoch ~= state.epoch then
+    if isEarlierEpoch(offer.epoch, state) then
+      return ofEarlierEpoch(offer, past)
+    end
+    return (state.begun or state.held > 0) and "restart" or nil
+  elseif not number then
+    return ofCloser(offer, state, past)
+  elseif Backlog.has(offer.flags, Wire.flag.first) then
+    return ofFirst(offer, state, past, number)
+  end
+  local verdict, match
+  if past and past.next and (not past.epoch or past.epoch == offer.epoch) then
+    verdict, match = ofPast(offer, state, past)
+  end
+  if verdict == "duplicate" then
+    return verdict
+  end
+  verdict = ofCurrent(offer, state, number) or verdict
+  return verdict == "conflict" and match == "alike" and "doubt" or verdict
+end
+
+return Verdict
