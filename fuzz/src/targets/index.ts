@@ -1,8 +1,9 @@
 import type { Target } from '../target.js';
 import { ACCESS_TARGETS } from './access.js';
+import { BINARY_TARGETS } from './binary-payloads.js';
 import { MQTT_TARGETS } from './mqtt.js';
 import { mqttSn } from './mqtt-sn.js';
-import { PAYLOAD_TARGETS } from './payloads.js';
+import { TEXT_TARGETS } from './payloads.js';
 import { proxy } from './proxy.js';
 import { PUB_TARGETS } from './pub-files.js';
 import { messagePack, redisUrl } from './redis.js';
@@ -18,7 +19,8 @@ export const TARGETS: Target[] = [
   subscriptions,
   mqttSn,
   proxy,
-  ...PAYLOAD_TARGETS,
+  ...TEXT_TARGETS,
+  ...BINARY_TARGETS,
   ...VALUE_TARGETS,
   ...SPARKPLUG_TARGETS,
   messagePack,

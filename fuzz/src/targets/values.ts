@@ -11,7 +11,8 @@ import {
   sourceProblem,
 } from '../../../packages/sequencer/src/sources/index.js';
 import { refuseIf, target } from '../target.js';
-import { fieldsOf, PAYLOAD_TARGETS } from './payloads.js';
+import { BINARY_TARGETS } from './binary-payloads.js';
+import { fieldsOf, TEXT_TARGETS } from './payloads.js';
 
 const VALUE = 'property:value';
 
@@ -115,13 +116,23 @@ const timestamps = target<number>({
   },
 });
 
-const PAYLOADS = PAYLOAD_TARGETS.flatMap(({ seeds }) => seeds.slice(0, 1).map((seed) => Buffer.from(seed)));
+const PAYLOADS = [...TEXT_TARGETS, ...BINARY_TARGETS].flatMap(({ seeds }) =>
+  seeds.slice(0, 1).map((seed) => Buffer.from(seed)),
+);
 
 const sources = target({
   name: 'sources',
   seeds: [
     ...['topic', 'topic:1', 'clientId', 'property:n', 'json:a.b[0].c', 'json:["a.b"][1]'],
-    ...['xml:/m/x:item[2]/@id', 'xml:/m/größe'],
+    ...['xml:/m/x:item[2]/@id', 'xml:/m/größe', 'protobuf:2.1', 'protobuf:5.1:timestamp', 'protobuf:1:sint'],
+    ...[
+      'cbor:a[1].c',
+      'msgpack:["a"][1].c',
+      'bytes:0:u16le',
+      'bytes:3:f64be',
+      'bytes:1:text8',
+      'bytes:2:hex4',
+    ],
   ],
   words: [...'.[]"/@:$'],
   read: (input) => refuseIf(sourceProblem(input.toString())),
