@@ -123,7 +123,7 @@ function Held:from(sequence)
   return self.isFresh and added or lower(storedFrom(self, sequence), added)
 end
 
-function Held:at(sequence)
+function Held:numbered(sequence)
   local message = self:from(sequence)
   return message and message.sequence == sequence and message
 end

@@ -11,7 +11,7 @@ local function isResend(offer, state, number)
   if state.next and number < state.next then
     return Prints.compare(state, number, offer.print) == "same"
   end
-  local held = Held.of(offer.key, state.held):at(number)
+  local held = Held.of(offer.key, state.held):numbered(number)
   return held and Prints.match(held.print, offer.print) == "same"
 end
 
@@ -26,7 +26,7 @@ local function besideHeld(offer, state)
     return behind
   elseif nearest > highest and nearest - highest <= math.min(Limits.nearSteps * step, range / 4) then
     return nearest
-  elseif behind >= next and not Held.of(offer.key, state.held):at(behind) then
+  elseif behind >= next and not Held.of(offer.key, state.held):numbered(behind) then
     return behind
   end
   return state.next and Wrap.shown(next) == sequence and next or nearest

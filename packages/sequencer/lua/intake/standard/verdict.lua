@@ -85,7 +85,7 @@ local function ofCurrent(offer, state, number)
   if state.next and number < state.next then
     return ofPassed(offer, state, number)
   end
-  local held = state.held > 0 and number <= state.highest and Held.of(offer.key, state.held):at(number)
+  local held = state.held > 0 and number <= state.highest and Held.of(offer.key, state.held):numbered(number)
   return held
       and (offer.print ~= Prints.VOID and OF_HELD[Prints.match(held.print, offer.print)] or "duplicate")
     or nil
