@@ -1,22 +1,8 @@
 // The few fields of Sparkplug B's protobuf that ordering needs. Their numbers are from chapter 6 of the specification.
-import { createRequire } from 'node:module';
-import { unzipSync } from 'node:zlib';
 import type { Reader } from 'protobufjs/minimal.js';
+import { inflate } from '../sources/compression.js';
 import { BadValue } from '../sources/fields.js';
-
-const MAX_INFLATED_BYTES = 16 * 1024 * 1024;
-let loaded: typeof import('protobufjs/minimal.js') | undefined;
-function protobuf(): typeof import('protobufjs/minimal.js') {
-  loaded ??= createRequire(import.meta.url)('protobufjs/minimal.js');
-  return loaded as never;
-}
-function inflate(body: Uint8Array): Uint8Array {
-  try {
-    return unzipSync(body, { maxOutputLength: MAX_INFLATED_BYTES });
-  } catch (error) {
-    throw new BadValue(`has a compressed body that cannot be inflated: ${(error as Error).message}`);
-  }
-}
+import { protobuf } from '../sources/protobuf.js';
 
 /** A tag is a field's number and how its value is written. */
 const varint = (field: number) => field << 3;
@@ -105,6 +91,12 @@ function findBdSeq(metrics: Uint8Array[], isDeath: boolean): string | undefined 
   return undefined;
 }
 
+function inflatedBody({ body = Buffer.alloc(0) }: Payload): Uint8Array {
+  const content = inflate(body);
+  if ('damage' in content) throw new BadValue(`has a compressed body that is damaged: ${content.damage}`);
+  return content;
+}
+
 /** Both are decimal text. Only a birth or a death is searched for bdSeq. Throws BadValue. */
 export function readNumbers(
   bytes: Uint8Array,
@@ -113,7 +105,7 @@ export function readNumbers(
   const withMetrics = kind !== 'other';
   const outer = parse(bytes, withMetrics);
   const { seq = outer.seq, metrics } =
-    outer.uuid === COMPRESSED ? parse(inflate(outer.body ?? Buffer.alloc(0)), withMetrics) : outer;
+    outer.uuid === COMPRESSED ? parse(inflatedBody(outer), withMetrics) : outer;
   return { seq, bdSeq: findBdSeq(metrics, kind === 'death') };
 }
 
