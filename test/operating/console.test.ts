@@ -128,6 +128,20 @@ test('redrives a dead letter, and purges many with progress', async () => {
   expect((await orders.stats()).deadLetters).toBe(0);
 });
 
+test('shows the timestamps of waiting messages and dead letters as times', async () => {
+  const timed = { mode: 'best-effort', sequenceType: 'timestamp', maxRows: 1, onLate: 'dead-letter' };
+  const readings = await createDestination(a, { ...NUMBERED, ...timed });
+  const publisher = await connect(a);
+  await publisher.publish(readings.topic('meter'), { n: 1700000000.75 });
+  await readings.until('meter', 'ready');
+  await publisher.publish(readings.topic('meter'), { n: 1700000000250 });
+  await page.goto(urlOf(a, `destinations/${readings.name}/dead-letters`));
+  await page.getByText('2023-11-14T22:13:20.250Z').waitFor();
+  await page.getByRole('link', { name: 'meter' }).click();
+  await page.getByRole('cell', { name: '2023-11-14T22:13:20.750Z' }).waitFor();
+  expect(await cellsOf('Sequence of default')).toEqual([expect.stringContaining('22:13:20.750')]);
+});
+
 test('edits a destination: names a mistake, shows the difference, and saves', async () => {
   const orders = await createDestination(a, NUMBERED);
   await page.goto(urlOf(a, `destinations/${orders.name}/settings`));

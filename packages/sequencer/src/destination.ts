@@ -88,7 +88,12 @@ export class Destination {
   }
 
   formatSequence(sequence: number): string {
-    return sortsByTime(this.settings) ? formatDatetime(sequence) : String(sequence);
+    return this.sequenceTime(sequence) ?? String(sequence);
+  }
+
+  /** The instant that a sequence number stands for, in ISO 8601, if the destination sorts by time. */
+  sequenceTime(sequence: number | false | undefined): string | undefined {
+    return typeof sequence === 'number' && sortsByTime(this.settings) ? formatDatetime(sequence) : undefined;
   }
 
   /**

@@ -44,3 +44,8 @@ export interface Page<Item> {
 
 export const listOf = <Output, Input>(item: z.ZodType<Output, Input>): z.ZodType<Page<Output>, Page<Input>> =>
   z.object({ items: z.array(item), next: z.string().nullable() });
+
+export const sequenceTime = z
+  .string()
+  .optional()
+  .describe('where times are sorted: the sequence, which is in microseconds since 1970, as ISO 8601');

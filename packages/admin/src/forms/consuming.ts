@@ -1,7 +1,7 @@
 import { tagProblem } from '@seriatim/sequencer';
 import { checked, duration, milliseconds } from '@seriatim/settings';
 import { z } from 'zod';
-import { type Filter, paging } from './common.js';
+import { type Filter, paging, sequenceTime } from './common.js';
 import { encoding, isEncoded, message, NOT_ENCODED, payload } from './messages.js';
 
 const MOST_CLAIMS = 256;
@@ -10,6 +10,7 @@ const LONGEST_WAIT = '60s';
 export const waiting = message.extend({
   key: z.string(),
   sequence: z.int().optional(),
+  sequenceTime,
   position: z.int().optional(),
   state: z.enum(['held', 'released']),
   ageMs: z.int(),

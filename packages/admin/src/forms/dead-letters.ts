@@ -1,6 +1,6 @@
 import { LETTER_REASONS, type LetterProgress } from '@seriatim/sequencer';
 import { z } from 'zod';
-import { type Filter, paging } from './common.js';
+import { type Filter, paging, sequenceTime } from './common.js';
 import { message } from './messages.js';
 import { mirrorOf } from './mirror.js';
 
@@ -17,6 +17,7 @@ export const letter = message.extend({
   key: z.string().nullable(),
   reason,
   sequence: z.int().optional(),
+  sequenceTime,
   group: z.string().optional(),
   detail: z.string().optional(),
   at: z.string(),

@@ -1,6 +1,6 @@
 import { KEY_STATES, type KeyDescription, type KeyProgress } from '@seriatim/sequencer';
 import { z } from 'zod';
-import { type Filter, paging } from './common.js';
+import { type Filter, paging, sequenceTime } from './common.js';
 import { mirrorOf } from './mirror.js';
 
 const state = z.enum(KEY_STATES);
@@ -23,6 +23,7 @@ export const keyDescription = mirrorOf<KeyDescription>()(
         attempts: z.int(),
         lastError: z.string().optional(),
         sequence: z.int().optional(),
+        sequenceTime,
         ageMs: z.int().optional(),
         newestMs: z.int().optional(),
         retryAt: z.string().optional(),
@@ -63,8 +64,9 @@ export type RetriedKey = z.input<typeof retriedKey>;
 export const resetQuery = keyQuery.extend({
   next: z
     .string()
-    .regex(/^\d{1,15}$/, 'must be a sequence number')
+    .regex(/^\d{1,16}$/, 'must be a sequence number')
     .transform(Number)
+    .refine(Number.isSafeInteger, 'must be at most 2^53-1')
     .optional(),
 });
 

@@ -31,7 +31,7 @@ async function list(destination: string, flags: Flags): Promise<void> {
         each.at,
         each.reason,
         each.key && shorten(each.key),
-        each.sequence,
+        each.sequenceTime ?? each.sequence,
         each.group,
         each.detail && shorten(each.detail),
         shorten(each.payload),

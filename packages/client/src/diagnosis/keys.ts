@@ -25,7 +25,7 @@ export function causeOf(
   const causes = Object.entries(groups).flatMap(([name, group]) => {
     if (group.after) return [`${name} waits for ${group.after}`];
     if (!isFailing(group)) return [];
-    const which = group.sequence === undefined ? '' : ` on ${group.sequence}`;
+    const which = group.sequence === undefined ? '' : ` on ${group.sequenceTime ?? group.sequence}`;
     return [
       `${name} failed${which} after ${counted(group.attempts, 'attempt')}: ${shorten(group.lastError ?? '')}`,
     ];

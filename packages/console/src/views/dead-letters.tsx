@@ -82,7 +82,7 @@ export function DeadLetters({ name, total }: { name: string; total: number }) {
             <a href={keyHref(name, letter.key)}>
               <Text>{letter.key}</Text>
             </a>{' '}
-            <span class="muted">{letter.sequence}</span>
+            <span class="muted">{letter.sequenceTime ?? letter.sequence}</span>
           </>
         ),
     ],

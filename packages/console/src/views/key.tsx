@@ -14,7 +14,7 @@ import { Stages } from './stages.js';
 const MESSAGES_SHOWN = 40;
 
 const MESSAGES: Column<WaitingMessage>[] = [
-  ['Number', ({ sequence }) => sequence ?? '–'],
+  ['Number', ({ sequence, sequenceTime }) => sequenceTime ?? sequence ?? '–'],
   ['State', ({ state }) => state],
   ['Topic', ({ topic }) => <Text>{topic}</Text>],
   ['Payload', (message) => <Payload message={message} />],

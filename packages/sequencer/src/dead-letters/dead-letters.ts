@@ -22,6 +22,7 @@ export interface DeadLetter {
   key: string | undefined;
   reason: (typeof LETTER_REASONS)[number];
   sequence: number | undefined;
+  sequenceTime: string | undefined;
   /** Set if only one group gave it up. */
   group: string | undefined;
   detail: string | undefined;
@@ -99,6 +100,7 @@ export async function listDeadLetters(
         key: letter.key || undefined,
         reason: letter.reason,
         sequence: letter.sequence === false ? undefined : letter.sequence,
+        sequenceTime: destination.sequenceTime(letter.sequence),
         group: letter.group || undefined,
         detail: letter.detail || undefined,
         at: new Date(letter.at).toISOString(),

@@ -9,6 +9,7 @@ import { checkGroup } from './keys.js';
 export interface WaitingMessage {
   key: string;
   sequence: number | undefined;
+  sequenceTime: string | undefined;
   /** Undefined while it is held. */
   position: number | undefined;
   state: 'held' | 'released';
@@ -63,6 +64,7 @@ export async function browse(
       items.push({
         key,
         sequence: sequence === false ? undefined : sequence,
+        sequenceTime: destination.sequenceTime(sequence),
         position: at || undefined,
         state: at ? 'released' : 'held',
         ageMs,

@@ -30,6 +30,7 @@ export interface GroupProgress {
   attempts: number;
   lastError?: string;
   sequence?: number;
+  sequenceTime?: string;
   ageMs?: number;
   /** The age of the last of them. */
   newestMs?: number;
@@ -54,7 +55,7 @@ export interface KeyDescription {
 export interface StoredKey extends Pick<KeyDescription, 'key' | 'state' | 'next' | 'held' | 'gap'> {
   since?: number;
   isRemembered: boolean;
-  groups: (Omit<GroupProgress, 'retryAt'> & { name: string; retryAt?: number })[];
+  groups: (Omit<GroupProgress, 'retryAt' | 'sequenceTime'> & { name: string; retryAt?: number })[];
 }
 
 /** The last moment with a year of four digits. A duration may reach beyond it, and beyond what `Date` can hold. */
@@ -63,7 +64,8 @@ const LAST_MOMENT_MS = Date.UTC(10_000) - 1;
 const timeOf = (ms: number | undefined) =>
   ms === undefined ? undefined : new Date(Math.min(ms, LAST_MOMENT_MS)).toISOString();
 
-export function toDescription({ settings }: Destination, stored: StoredKey): KeyDescription {
+export function toDescription(destination: Destination, stored: StoredKey): KeyDescription {
+  const { settings } = destination;
   const { key, next, held, gap, since } = stored;
   const states = [stored.state, ...stored.groups.map((group) => group.state)];
   const canTimeOut =
@@ -79,7 +81,7 @@ export function toDescription({ settings }: Destination, stored: StoredKey): Key
     groups: Object.fromEntries(
       stored.groups.map(({ name, retryAt, ...progress }) => [
         name,
-        { ...progress, retryAt: timeOf(retryAt) },
+        { ...progress, sequenceTime: destination.sequenceTime(progress.sequence), retryAt: timeOf(retryAt) },
       ]),
     ),
   };
