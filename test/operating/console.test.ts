@@ -142,6 +142,71 @@ test('shows the timestamps of waiting messages and dead letters as times', async
   expect(await cellsOf('Sequence of default')).toEqual([expect.stringContaining('22:13:20.750')]);
 });
 
+test('names a key with conflicts, and its reset and redrive deliver them', async () => {
+  const meters = await createDestination(a, NUMBERED);
+  const consumer = await subscribe(b, meters.filter());
+  const rebooted = [1, 2].map((n) => ({ n, boot: 2 }));
+  await (await connect(a)).publishAll(meters.topic('meter 7'), [...numbered(1, 2, 3), ...rebooted]);
+  expect(await consumer.numbers(3)).toEqual([1, 2, 3]);
+  await page.goto(urlOf(b));
+  await page.getByRole('heading', { name: 'Some keys have reused their numbers' }).waitFor();
+  const conflicts = page.getByRole('region', { name: 'Keys with conflicts' });
+  expect(await conflicts.locator('code').allInnerTexts()).toEqual([
+    `seriatim reset ${meters.name} 'meter 7'`,
+    `seriatim dead-letters redrive ${meters.name} --reason conflict --key 'meter 7'`,
+  ]);
+  expect(await conflicts.innerText()).toContain('onRestart: follow');
+  await page.setViewportSize({ width: 360, height: 700 });
+  expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(360);
+
+  await conflicts.getByRole('link', { name: 'meter 7' }).click();
+  const letters = await conflicts.getByRole('link', { name: '2 messages reused' }).getAttribute('href');
+  await button('Reset').click();
+  await dialog().getByText('The key starts again from its first number.').waitFor();
+  await button('Reset', dialog()).click();
+  await conflicts.waitFor({ state: 'detached' });
+  await page.goto(new URL(letters, urlOf(b)).href);
+  await page.getByRole('button', { name: /^Redrive / }).click();
+  await dialog().getByRole('button', { name: 'Redrive' }).click();
+  expect(await consumer.texts(2)).toEqual(rebooted.map((payload) => JSON.stringify(payload)));
+});
+
+test('resets a best-effort key that one number in the future has made late', async () => {
+  const clocks = await createDestination(a, {
+    ...NUMBERED,
+    mode: 'best-effort',
+    maxRows: 1,
+    onLate: 'discard',
+  });
+  const [consumer, publisher] = [await subscribe(b, clocks.filter()), await connect(a)];
+  await publisher.publishAll(clocks.topic('k'), numbered(1_700_000_000_000));
+  expect(await consumer.numbers(1)).toEqual([1_700_000_000_000]);
+  await page.goto(urlOf(a, `destinations/${clocks.name}/key?key=k`));
+  await button('Reset').click();
+  await dialog().getByLabel('Lowest number that is not late').fill('7');
+  await dialog().getByText('only numbers below 7 are late').waitFor();
+  await button('Reset', dialog()).click();
+  await dialog().waitFor({ state: 'detached' });
+  await publisher.publishAll(clocks.topic('k'), numbered(6, 7));
+  expect(await consumer.numbers(1)).toEqual([7]);
+});
+
+test('shows a gap across the wrap', async () => {
+  const laps = await createDestination(a, { ...NUMBERED, start: 253, wrap: 255 });
+  await (await connect(a)).publishAll(laps.topic('k'), numbered(253, 2, 4));
+  await page.goto(urlOf(a, `destinations/${laps.name}/key?key=k`));
+  await eventually(async () =>
+    expect((await cellsOf('Sequence of default')).slice(-4)).toEqual([
+      '254–1 missing',
+      '2 held',
+      '3 missing',
+      '4 held',
+    ]),
+  );
+  await button('Skip the gap').click();
+  expect(await dialog().innerText()).toContain('goes on without numbers 254 to 1');
+});
+
 test('edits a destination: names a mistake, shows the difference, and saves', async () => {
   const orders = await createDestination(a, NUMBERED);
   await page.goto(urlOf(a, `destinations/${orders.name}/settings`));

@@ -1,4 +1,16 @@
-import { age, backlogOf, causeOf, describeGap, describeReset, remedyFor } from '@seriatim/client/diagnosis';
+import type { Admin } from '@seriatim/client';
+import {
+  age,
+  backlogOf,
+  causeOf,
+  conflictAdvice,
+  conflictsIn,
+  describeConflict,
+  describeGap,
+  describeReset,
+  type PlacedConflict,
+  remedyFor,
+} from '@seriatim/client/diagnosis';
 import { KEY_STATES, type KeyDescription, type KeyState } from '@seriatim/sequencer';
 import { type Command, Option } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
@@ -6,7 +18,20 @@ import { printable, shorten, show, showList, table, wholeNumber } from '../opera
 
 type KeyFlags = ApiFlags & { group?: string; next?: number };
 
-function describe(destination: string, key: KeyDescription): string {
+type ShownKey = KeyDescription & { conflict?: PlacedConflict };
+
+/** Gives what adds to a key its recent conflicts, which are in its destination's figures. */
+async function conflictFinder(api: Admin, name: string): Promise<(key: KeyDescription) => ShownKey> {
+  const conflicts = conflictsIn([{ name, stats: await api.stats(name) }]);
+  return (described) => ({ ...described, conflict: conflicts.find(({ key }) => key === described.key) });
+}
+
+const whyOf = (key: ShownKey) =>
+  [causeOf(key, shorten), key.conflict && `conflict: ${describeConflict(key.conflict)}`]
+    .filter(Boolean)
+    .join('; ');
+
+function describe(destination: string, key: ShownKey): string {
   const facts = [
     `${key.key} is ${key.state}`,
     causeOf(key, shorten),
@@ -26,7 +51,9 @@ function describe(destination: string, key: KeyDescription): string {
     printable(facts.filter(Boolean).join('; ')),
     table(['GROUP', 'STATE', 'BACKLOG', 'OLDEST', 'ATTEMPTS', 'LAST ERROR'], groups),
   ];
-  return [...parts, ...(remedy ? [printable(`To go on: ${remedy}`)] : [])].join('\n\n');
+  if (remedy) parts.push(printable(`To go on: ${remedy}`));
+  if (key.conflict) parts.push(conflictAdvice(key.conflict).map(printable).join('\n'));
+  return parts.join('\n\n');
 }
 
 async function keys(
@@ -34,13 +61,15 @@ async function keys(
   key: string | undefined,
   flags: ApiFlags & { state?: KeyState; search?: string; limit: number },
 ): Promise<void> {
+  const api = adminFor(flags);
+  const withConflict = await conflictFinder(api, destination);
   if (key !== undefined) {
-    const described = await adminFor(flags).key(destination, key);
+    const described = withConflict(await api.key(destination, key));
     return show(flags, described, () => describe(destination, described));
   }
   const { state, search, limit } = flags;
-  const found = await adminFor(flags).keys(destination, { state, search }).take(limit);
-  showList(flags, found, 'There are no such keys.', (items) =>
+  const found = await api.keys(destination, { state, search }).take(limit);
+  showList(flags, { ...found, items: found.items.map(withConflict) }, 'There are no such keys.', (items) =>
     table(
       ['KEY', 'STATE', 'NEXT', 'HELD', 'BACKLOG', 'WHY'],
       items.map((each) => [
@@ -49,7 +78,7 @@ async function keys(
         each.next,
         each.held,
         backlogOf(each),
-        causeOf(each, shorten),
+        whyOf(each),
       ]),
     ),
   );
@@ -75,7 +104,7 @@ async function reset(destination: string, key: string, flags: KeyFlags): Promise
   const settings = await api.destination(destination);
   const answer = await api.reset(destination, key, flags);
   // Held messages may have been released, so the answer knows the next number best.
-  const next = settings.mode === 'best-effort' ? flags.next : answer.next;
+  const next = flags.next === undefined || settings.mode === 'best-effort' ? flags.next : answer.next;
   show(flags, answer, () => `${describeReset(settings, next)} The key is now ${answer.state}.`);
 }
 

@@ -2,9 +2,8 @@ import type { Admin, Destination, SlotFault, Stats } from '@seriatim/client';
 import {
   age,
   causeOf,
-  conflictCure,
+  conflictAdvice,
   conflictsIn,
-  describeConflict,
   faultsOf,
   isFaulty,
   keysThatWaited,
@@ -102,13 +101,7 @@ function adviceOnConflicts(conflicting: PlacedConflict[], destinations: Destinat
     const { name } = destination;
     const own = shown.filter((conflict) => conflict.destination === name);
     const cure = own.length > 0 && lastingCure(destination);
-    return [
-      ...own.flatMap((conflict) => [
-        `${name} ${conflict.key}: conflict; ${describeConflict(conflict)}. If its counter restarted:`,
-        ...conflictCure(name, conflict.key).map((command) => `  ${command}`),
-      ]),
-      ...(cure ? [`To prevent conflicts, give ${name} ${cure}.`] : []),
-    ];
+    return [...own.flatMap(conflictAdvice), ...(cure ? [`To prevent conflicts, give ${name} ${cure}.`] : [])];
   });
   if (conflicting.length > shown.length)
     lines.push('For the other conflicts: seriatim dead-letters DESTINATION --reason conflict');

@@ -18,11 +18,11 @@ const LATE = {
 };
 
 function Reset({ destination, described: { key, next: current }, onDone }: Props) {
-  const { name, mode, wrap } = destination;
+  const { name, mode, wrap, sparkplug } = destination;
   const [text, setText] = useState('');
   const next = text === '' ? undefined : Number(text);
   // Circular numbers have no higher and lower.
-  const [from, to] = mode === 'best-effort' || wrap ? [0, 0] : [current ?? 0, next ?? 0];
+  const [from, to] = mode === 'best-effort' || wrap || sparkplug ? [0, 0] : [current ?? 0, next ?? 0];
   return (
     <Action
       label="Reset"
