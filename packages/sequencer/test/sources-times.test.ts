@@ -118,6 +118,11 @@ describe('a refused value', () => {
     expect(() => reader(type)(literal)).toThrow(`; ${setting} would accept it`);
   });
 
+  it('says which instant it would be, so that a number that is no Unix time gives itself away', () => {
+    expect(() => reader('number')('1700000000.75')).toThrow('accept it, as 2023-11-14T22:13:20.750Z');
+    expect(() => reader('datetime')('"20260504"')).toThrow('accept it, as 1970-08-23T11:55:04.000Z');
+  });
+
   it.each(['-1', '"soon"', '"2026-05-04"', '"2026-02-30T10:00"', '1e30'])('%s names none', (literal) => {
     for (const type of ['number', 'datetime', 'timestamp'])
       expect(() => reader(type)(literal)).toThrow(/^(?!.*would accept)/);

@@ -1,4 +1,4 @@
-import { toDatetime } from './datetime.js';
+import { formatDatetime, toDatetime } from './datetime.js';
 import { BadValue, type Value } from './fields.js';
 import { TimeZone } from './time-zone.js';
 import { toTimestamp } from './timestamp.js';
@@ -16,22 +16,23 @@ const CONVERTERS: Record<SequenceType, Convert> = {
 
 const UTC = new TimeZone('UTC');
 
-function accepts(convert: Convert, value: Value, zone?: TimeZone): boolean {
+function asTimestamp(value: Value, zone?: TimeZone): number | undefined {
   try {
-    convert(value, zone);
-    return true;
+    return toTimestamp(value, zone);
   } catch (error) {
-    if (error instanceof BadValue) return false;
+    if (error instanceof BadValue) return undefined;
     throw error;
   }
 }
 
-/** The settings under which a refused value would be accepted, if there are any. */
+/** Names the settings under which a refused value would be accepted, if there are any. */
 function remedy(value: Value, type: SequenceType, zone: TimeZone | undefined): string | undefined {
   const timestamp = `${type === 'number' ? 'best-effort mode with ' : ''}sequenceType: timestamp`;
-  if (accepts(toTimestamp, value, zone)) return timestamp;
-  if (zone !== undefined || !accepts(toTimestamp, value, UTC)) return undefined;
-  return type === 'number' ? `${timestamp} and a timeZone` : 'the setting timeZone';
+  const instant = asTimestamp(value, zone);
+  // Almost any number passes for Unix time, so the instant shows whether this one was meant as that.
+  if (instant !== undefined) return `${timestamp} would accept it, as ${formatDatetime(instant)}`;
+  if (zone !== undefined || asTimestamp(value, UTC) === undefined) return undefined;
+  return `${type === 'number' ? `${timestamp} and a timeZone` : 'the setting timeZone'} would accept it`;
 }
 
 /** A datetime or timestamp is given as microseconds since 1970. */
@@ -43,8 +44,8 @@ export function sequenceConverter(type: SequenceType, timeZone?: string): (value
       return convert(value, zone);
     } catch (error) {
       if (!(error instanceof BadValue)) throw error;
-      const settings = remedy(value, type, zone);
-      throw settings === undefined ? error : new BadValue(`${error.message}; ${settings} would accept it`);
+      const advice = remedy(value, type, zone);
+      throw advice === undefined ? error : new BadValue(`${error.message}; ${advice}`);
     }
   };
 }
