@@ -59,6 +59,13 @@ test('gzip of 2 and then of 1 is delivered as 1 and 2, still compressed', async 
   expect(payloadsOf(await consumer.inbox.take(2))).toEqual([one, two]);
 });
 
+test('a compressed resend is a duplicate only if its bytes are the same', async () => {
+  const { destination, send } = await setUp({});
+  await send(gzipSync('{"n":1}'), gzipSync('{"n":1}'), gzipSync('{"n":1}', { level: 0 }));
+  expect(await destination.on(b).stats()).toMatchObject({ duplicates: 1, deadLetters: 1 });
+  expect(await destination.deadLetters()).toMatchObject([{ reason: 'conflict', sequence: 1 }]);
+});
+
 test('a payload that inflates beyond the limit is a dead letter, and its publisher goes on', async () => {
   const { destination, consumer, send } = await setUp({});
   await expect(send(gzipSync('{"n":1}'.padEnd(5 * 2 ** 20)))).rejects.toMatchObject({ code: 0x99 });

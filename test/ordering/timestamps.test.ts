@@ -101,6 +101,16 @@ test.for([
   },
 );
 
+test('a key is reset to a time by its number of microseconds', async () => {
+  const { destination, send } = await setUp({ onLate: 'dead-letter' });
+  const consumer = await subscribe(b, destination.filter());
+  expect((await destination.on(b).post(`keys/k/reset?next=${2 ** 53}`)).status).toBe(400);
+  expect((await destination.on(b).post('keys/k/reset?next=1700000000500000')).status).toBe(200);
+  await send(1700000000.25, 1700000000.5);
+  expect(await consumer.numbers(1)).toEqual([1700000000.5]);
+  expect(await destination.deadLetters()).toMatchObject([{ reason: 'late', sequence: 1700000000250000 }]);
+});
+
 test('the API and the commands show a time as a time', async () => {
   const { destination, send } = await setUp({
     onLate: 'dead-letter',
