@@ -6,11 +6,13 @@ import { groupIn, matches } from './history.js';
 export const about = (items, { identity }) => [...items].filter((item) => item.identity === identity);
 
 /** Whether a destination captured a message, by each version of its settings that the message may have met. */
-function capturesOf(history, { topic, retain, payload, sentAt, toldAt }) {
+export function capturesOf(history, { topic, retain, payload, sentAt, toldAt }) {
   const isClearing = retain && payload.length === 0;
+  const captures = ({ topics, sparkplug }) =>
+    matches(topics, topic) && !(sparkplug && topic.includes('/NCMD/'));
   return history
     .during(sentAt, toldAt)
-    .map(({ settings }) => !isClearing && !!settings && matches(settings.topics, topic));
+    .map(({ settings }) => !isClearing && !!settings && captures(settings));
 }
 
 const routesOf = (history, group, since) =>
@@ -40,17 +42,30 @@ const keptLetters = (history, message) =>
     ({ id }) => history.present.has(id) || history.purged.has(id),
   );
 
+export const mayBeLetter = (history, message) =>
+  history.unseenLetters > 0 || about(history.letters.values(), message).length > 0;
+
+const plainAcceptance = ({ gravest }) => (gravest === 'accepted' ? gravest : undefined);
+
+const isShortOfLetters = ({ maxDeadLetterBytes }) => maxDeadLetterBytes !== '64MB';
+
 /** The counters that could stand for a message of which no group and no dead letter knows. */
 function causesOf(history, message) {
   const ever = (has) => history.during(message.sentAt).some(({ settings }) => settings && has(settings));
   const isUnwanted = ({ groups }) =>
     !Object.values(groups).some(({ topics }) => matches(topics, message.topic));
+  // What its publisher was told stands, unless the message was offered again.
+  const isFinal = message.resends === 0 && !mayBeLetter(history, message);
+  const told = isFinal ? (message.outcomes?.[history.name] ?? plainAcceptance(message)) : undefined;
+  const mayBe = (outcome) => told === undefined || told === outcome;
   const causes = {
-    duplicates: ever(({ mode, id }) => mode === 'standard' || id),
+    duplicates: mayBe('duplicate') && ever(({ mode, id }) => mode === 'standard' || id),
     voided: ever(({ mode }) => mode === 'standard') && isVoid(message),
-    discarded: ever(({ onLate }) => onLate === 'discard'),
+    discarded: ever(
+      ({ onLate, onInvalid }) => onLate === 'discard' || (onInvalid === 'discard' && mayBe('invalid')),
+    ),
     filtered: ever(isUnwanted),
-    dropped: message.qos === 0,
+    dropped: message.qos === 0 || (mayBe('conflict') && ever(isShortOfLetters)),
     purged: true,
   };
   return Object.keys(causes).filter((counter) => causes[counter]);

@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { checkNothingAppeared, checkNothingVanished } from './accounts.js';
 import { now } from './history.js';
 import { checkOrder } from './order.js';
+import { checkOutcomes } from './outcomes.js';
 import { Run } from './run.js';
 
 /** A run with the destinations `a` and `c`, and the means to make up what its clients saw. */
@@ -12,7 +13,7 @@ function pretend(settings = {}) {
   const configure = (history, own, isForced) =>
     history.changed(
       now(),
-      { topics: [`${history.name}/#`], mode: 'fifo', groups: { g: {} }, ...own },
+      { topics: [`${history.name}/#`], mode: 'fifo', maxDeadLetterBytes: '64MB', groups: { g: {} }, ...own },
       isForced,
     );
   configure(a, settings);
@@ -51,6 +52,20 @@ describe('a message is not accounted for', () => {
     Object.assign(a.counters, { duplicates: 1, voided: 5, discarded: 5, filtered: 5, dropped: 5 });
     expect(() => checkNothingVanished(run)).toThrow(LOST);
     a.counters.duplicates = 2;
+    checkNothingVanished(run);
+  });
+
+  test.for([
+    ['duplicates', 'duplicate', {}],
+    ['dropped', 'conflict', { maxDeadLetterBytes: '1B' }],
+    ['discarded', 'invalid', { onInvalid: 'discard' }],
+  ])('by the counter %s, unless its publisher was told "%s"', ([counter, outcome, settings]) => {
+    const { run, a, settle } = pretend({ mode: 'standard', ...settings });
+    settle(1);
+    a.counters[counter] = 1;
+    run.messages.get(2).outcomes = { a: 'accepted' };
+    expect(() => checkNothingVanished(run)).toThrow(LOST);
+    run.messages.get(2).outcomes = { a: outcome };
     checkNothingVanished(run);
   });
 
@@ -97,4 +112,20 @@ test.for([
   const pretended = pretend(settings);
   for (const [verb, ...given] of steps) pretended[verb](...given);
   expect(() => [checkOrder, checkNothingAppeared].map((check) => check(pretended.run))).toThrow(problem);
+});
+
+// biome-ignore format: a row to a line
+test.for([
+  ['has no outcome', {}, { outcomes: {} }],
+  ['did not capture', {}, { outcomes: { a: 'accepted', c: 'accepted' } }],
+  ['not passed on', {}, { outcomes: { a: 'refused' } }],
+  ['not one that the destination has', {}, { outcomes: { a: 'conflict' } }],
+  ['against its outcome', { mode: 'standard' }, { gravest: 'duplicate' }],
+  ['not counted', { mode: 'standard' }, { gravest: 'late' }],
+])('an outcome is refused with "%s"', ([problem, settings, told]) => {
+  const { run, settle } = pretend(settings);
+  settle(1, { isLate: true });
+  checkOutcomes(run);
+  Object.assign(run.messages.get(1), told);
+  expect(() => checkOutcomes(run)).toThrow(problem);
 });

@@ -39,10 +39,10 @@ async function putWhatIsValid(run, route, values, wishes, fallbacks, headers) {
 }
 
 export async function putDestination(run, { name, force, dryRun, ifMatch }, wishes) {
-  const fallbacks = ({ mode = 'fifo' }) => ({
-    topics: [`${name}/#`],
-    ...(mode !== 'fifo' && { sequence: 'json:n' }),
-  });
+  const fallbacks = ({ mode = 'fifo', sparkplug }) =>
+    sparkplug
+      ? { topics: [`spBv1.0/${name}/#`] }
+      : { topics: [`${name}/#`], ...(mode !== 'fifo' && { sequence: 'json:n' }) };
   const headers = ifMatch && { 'if-match': ifMatch };
   const route = 'PUT /destinations/{name}';
   const answer = await putWhatIsValid(run, route, { name, force, dryRun }, wishes, fallbacks, headers);

@@ -32,7 +32,9 @@ function note(
       token: message.token ?? own('token'),
     },
   };
-  run.destinations[name].deliveries.push(delivery);
+  // The cluster's own request for a rebirth is captured like any message, but has no identity to follow.
+  const isRebirth = message.topic.includes('/NCMD/') && message.payload.includes('Node Control/Rebirth');
+  if (!isRebirth) run.destinations[name].deliveries.push(delivery);
   return delivery;
 }
 

@@ -7,7 +7,7 @@ export const now = () => ++lastMoment;
 
 const COUNTERS = [
   ...['accepted', 'settled', 'duplicates', 'voided', 'filtered', 'discarded', 'dropped', 'refused', 'late'],
-  ...['timeouts', 'skipped', 'handedOver', 'deadLettered', 'redriven', 'purged'],
+  ...['timeouts', 'skipped', 'handedOver', 'deadLettered', 'redriven', 'purged', 'conflicts', 'restarts'],
 ];
 
 export function matches(filters = ['#'], topic) {

@@ -1,9 +1,6 @@
 // Promises 2 and 4, wherever what the clients saw decides them.
-import { about, failureTargets, show, wasDropped } from './accounts.js';
+import { failureTargets, mayBeLetter, show, wasDropped } from './accounts.js';
 import { Failure } from './failure.js';
-
-const mayBeLetter = (history, message) =>
-  history.unseenLetters > 0 || about(history.letters.values(), message).length > 0;
 
 /** Whether the group can have been done with a message without its consumer's acknowledgement. */
 const mayHaveLeft = (history, group, message) =>
@@ -11,16 +8,14 @@ const mayHaveLeft = (history, group, message) =>
   wasDropped(history, message, group) ||
   failureTargets(history, group, message).length > 0;
 
-/** Whether the destination has put keys in order in one way, and has never let one start again, since a moment. */
-function steadyMode(history, since) {
-  const ways = history.during(since).map(({ settings }) => {
-    const { mode, key, sequenceType, end } = settings ?? {};
-    return JSON.stringify([mode, key, sequenceType, mode !== 'fifo' && end !== undefined]);
-  });
-  const [mode, , , ends] = JSON.parse(ways[0]);
-  return new Set(ways).size === 1 && !ends && !history.resets.some((moment) => moment > since)
-    ? mode
-    : undefined;
+/** The destination's settings, if it has put keys in order in one way, and has never forgotten one, since a moment. */
+function steadySettings(history, since) {
+  const all = history.during(since).map(({ settings = {} }) => settings);
+  const ways = all.map(({ mode, key, sequenceType, wrap, sparkplug }) =>
+    JSON.stringify([mode, key, sequenceType, wrap, sparkplug]),
+  );
+  const forgets = all.some(({ end }) => end !== undefined) || history.resets.some((moment) => moment > since);
+  return new Set(ways).size === 1 && (all[0].mode === 'fifo' || !forgets) ? all[0] : {};
 }
 
 /** Whether one message was surely published before another. */
@@ -45,9 +40,11 @@ function problemWith(run, history, first, second) {
 
   if (one.from || other.from || one.isLate || other.isLate) return;
   if (mayBeLetter(history, earlier) || mayBeLetter(history, later)) return;
-  const mode = steadyMode(history, Math.min(earlier.sentAt, later.sentAt));
+  const { mode, wrap, sparkplug } = steadySettings(history, Math.min(earlier.sentAt, later.sentAt));
   if (mode === 'fifo' && precedes(later, earlier))
     return 'Messages were released out of the order of publishing';
+  // Where numbers come again, only the model test knows which lap or sequence a message is of.
+  if (wrap !== undefined || sparkplug || history.counters.restarts > 0) return;
   const [from, to] = [one, other].map(({ sequence }) =>
     Number.isNaN(Number(sequence)) ? Date.parse(sequence) : Number(sequence),
   );

@@ -11,10 +11,10 @@ const HEAD_START_MS = 150;
 const LONGEST_STREAM = 40;
 
 function prepare(run, { to, via }, drawn) {
-  const isDatetime = run.destinations[to].settings?.sequenceType === 'datetime';
+  const { settings } = run.destinations[to];
   const batch = now();
   return drawn.map((each) => {
-    const message = compose(each, { to, numbers: run.numbers, isDatetime, hasProperties: via !== 'mqtt3' });
+    const message = compose(each, { to, devices: run.devices, settings, hasProperties: via !== 'mqtt3' });
     Object.assign(message, { batch, sentAt: now(), toldAt: Infinity, told: 'nothing', resends: 0 });
     run.messages.set(message.identity, message);
     return message;
@@ -28,9 +28,9 @@ async function overHttp(run, node, messages, resends = 0) {
   }));
   const { body } = await run.nodes.call(node, 'POST /publish', {}, records);
   if (body.results?.length !== messages.length) throw new Failure('A publish has no results', body);
-  for (const [index, { status }] of body.results.entries()) {
+  for (const [index, { status, outcomes }] of body.results.entries()) {
     const told = status === 'refused' ? 'refused' : 'accepted';
-    Object.assign(messages[index], { told, qos: 1, toldAt: now() });
+    Object.assign(messages[index], { told, outcomes, qos: 1, toldAt: now() });
   }
   const refused = messages.filter(({ told }) => told === 'refused');
   if (refused.length === 0 || resends === 0) return;
@@ -57,6 +57,18 @@ async function overMqtt(client, messages) {
   await Promise.all(answers);
 }
 
+/** Notes the outcome that the answer to each of a client's messages names. */
+function noteOutcomes(run, { mqtt }) {
+  const sent = new Map();
+  mqtt.on('packetsend', ({ cmd, messageId, properties }) => {
+    if (cmd === 'publish') sent.set(messageId, run.messages.get(Number(properties.userProperties.identity)));
+  });
+  mqtt.on('packetreceive', ({ cmd, messageId, properties }) => {
+    if (cmd === 'puback' || cmd === 'pubrec')
+      sent.get(messageId).gravest = properties?.userProperties?.['seriatim-outcome'] ?? 'accepted';
+  });
+}
+
 /** Gives `work` a function that publishes drawn messages, and returns them with what it was told. */
 async function asPublisher(run, options, work) {
   const { node, listener } = run;
@@ -67,6 +79,7 @@ async function asPublisher(run, options, work) {
   run.publishers.add(number);
   const login = { clientId: `publisher-${number}`, protocolVersion: via === 'mqtt3' ? 4 : 5 };
   const client = via === 'http' ? undefined : await connect(listener, login);
+  if (via === 'mqtt5') noteOutcomes(run, client);
   await work(async (drawn) => {
     const messages = prepare(run, options, drawn);
     await (client ? overMqtt(client, messages) : overHttp(run, node, messages, resends));

@@ -16,7 +16,7 @@ export class Run {
   wishes = {};
   /** What was published, by identity. */
   messages = new Map();
-  numbers = new Map();
+  devices = new Map();
   publishers = new Set();
   consumers = [];
   /** The deliveries that have had no answer. */

@@ -2,6 +2,7 @@
 // which other settings it goes with, since whatever the API refuses is left out (see configuring.ts).
 import fc from 'fast-check';
 import { JOB_QUEUE, RECEIVER } from './connectors.js';
+import { sourcesOf } from './forms.js';
 import {
   awkwardText,
   count,
@@ -19,16 +20,27 @@ import {
 
 const awkwardSource = fc.oneof(
   oneOf('topic', 'topic:9', 'clientId', 'json:n', 'json:["a.b"][0]', 'xml:/m/@n', 'xml:/m'),
-  fc.tuple(oneOf('json:', 'property:', 'xml:/'), awkwardText).map((parts) => parts.join('')),
+  oneOf('protobuf:2.1', 'protobuf:536870911', 'bytes:4000:u8', 'bytes:1:u32le', 'cbor:n[0]'),
+  fc
+    .tuple(oneOf('json:', 'property:', 'xml:/', 'cbor:', 'msgpack:', 'protobuf:', 'bytes:'), awkwardText)
+    .map((parts) => parts.join('')),
 );
 
 /** A message has each of its fields in its payload and as a user property (see messages.ts). */
-const source = (field) =>
+const plainSource = (field) =>
   mostly(
-    mostly(oneOf(`json:${field}`, `property:${field}`), oneOf(`xml:/m/${field}`), 20),
+    mostly(oneOf(`json:${field}`, `property:${field}`), oneOf(...Object.values(sourcesOf(field))), 6),
     awkwardSource,
     20,
   );
+
+const firstOf = (field) =>
+  fields({
+    firstOf: fc.array(mostly(plainSource(field), oneOf('json:absent'), 3), { minLength: 1, maxLength: 3 }),
+    default: onceIn(2, mostly(oneOf(0, 1), fc.oneof(oneOf(true, 1_700_000_000), awkwardText))),
+  });
+
+const source = (field) => mostly(plainSource(field), firstOf(field));
 
 const keySource = mostly(fc.oneof(oneOf('topic:1'), source('key')), oneOf('topic', 'clientId'));
 const filters = (...usual) =>
@@ -57,7 +69,7 @@ const bullmq = fields({
 
 // Each line is [one in how many has the setting, its values].
 export const GROUP_SETTINGS = {
-  topics: [8, filters('+/+/x', '+/k/#', '#', 'a/+', 'none')],
+  topics: [8, filters('+/+/x', '+/k/#', '+/+/NDATA/#', '#', 'a/+', 'none')],
   ack: [3, oneOf('explicit', 'puback')],
   ackTimeout: [4, duration('30ms', '200ms')],
   prefetch: [5, count(1, 2)],
@@ -107,13 +119,16 @@ export const SHAPE_SETTINGS = {
   partitions: [4, mostly(oneOf(2, 3, 1), oneOf(0, 9, 65), 12)],
   stamp: [3, fc.boolean()],
   previous: [8, source('previous')],
-  sequenceType: [4, oneOf('number', 'datetime')],
+  sequenceType: [2, oneOf('number', 'datetime', 'timestamp')],
+  sparkplug: [6, mostly(oneOf(true), oneOf(false))],
+  wrap: [5, fc.oneof(count(3, 7, 255), fields({ after: count(4, 2 ** 48 - 1), to: count(1, 0) }))],
+  epoch: [5, source('boot')],
   maxRows: [3, count(1, 3)],
 };
 
 export const DESTINATION_SETTINGS = {
   ...SHAPE_SETTINGS,
-  topics: [5, filters('a/#', 'b/#', '#', '+/+/x', '+/k/+')],
+  topics: [5, filters('a/#', 'b/#', '#', '+/+/x', '+/k/+', 'spBv1.0/#')],
   sequence: [1, source('n')],
   maxBytes: [6, size('600B', '3KB')],
   maxMessages: [4, count(3, 10)],
@@ -124,6 +139,8 @@ export const DESTINATION_SETTINGS = {
     fc.dictionary(groupName, someOf(GROUP_SETTINGS), { minKeys: 1, maxKeys: 2, noNullPrototype: true }),
   ],
   id: [5, source('id')],
+  idScope: [2, oneOf('key', 'partition')],
+  onInvalid: [4, oneOf('discard', 'dead-letter')],
   dedupWindow: [4, duration('20ms', '1h')],
   priority: [4, source('priority')],
   ageing: [2, duration('10ms', '1m')],
@@ -131,10 +148,12 @@ export const DESTINATION_SETTINGS = {
   start: [4, fc.oneof(count(0, 2), fields({ wait: duration('20ms') }), when('first'))],
   increment: [10, count(2, 1)],
   end: [3, fc.oneof(count(3, 6), fields({ idle: duration('20ms', '100ms') }), when('last'))],
+  onRestart: [3, oneOf('follow', 'follow', 'dead-letter')],
   release: [3, oneOf('complete', 'each')],
   gapTimeout: [2, duration('10ms', '150ms')],
   onGap: [2, oneOf('skip', 'dead-letter', 'halt')],
   onLate: [2, oneOf('deliver', 'discard', 'dead-letter')],
+  timeZone: [2, mostly(oneOf('Europe/Berlin', 'UTC', 'Pacific/Apia'), awkwardText)],
   window: [2, duration('10ms', '60ms')],
   buffer: [3, oneOf('50%', '0%', '100%', '0.0001%', '101%')],
 };

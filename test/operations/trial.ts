@@ -7,6 +7,7 @@ import { redriveAll, startDraining, untilEmpty } from './draining.js';
 import { Failure } from './failure.js';
 import { perform } from './operations.js';
 import { checkOrder } from './order.js';
+import { checkOutcomes } from './outcomes.js';
 import { decode, Run } from './run.js';
 import { DESTINATIONS } from './values.js';
 
@@ -38,6 +39,7 @@ async function checkWhenDrained(run) {
   checkNothingVanished(run);
   checkOrder(run);
   checkNothingAppeared(run);
+  checkOutcomes(run);
 }
 
 /** With the dead letters purged, a destination must hold nothing, and go without force. */
