@@ -1,9 +1,5 @@
 // A setting that the first release cannot honour, and the format that it needs.
-import { Cluster } from '@seriatim/cluster';
-import { Catalog, destinationSettings, Sequencer } from '@seriatim/sequencer';
-import { parseAddress, Store } from '@seriatim/store';
-import { releaseLater, spawnNode, startNode, startRedis } from '@seriatim/testkit/vitest';
-import { pino } from 'pino';
+import { NUMBERED, spawnNode, startNode, startRedis } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
 import { NEWER_SETTINGS } from '../../packages/sequencer/src/settings/novelties.js';
 import { first, load, today } from './releases.js';
@@ -32,46 +28,63 @@ test('every destination setting that the first release lacks is listed as newer,
   expect(added).toEqual(new Set(NEWER_SETTINGS.flatMap(({ paths }) => paths)));
 });
 
-/** The catalog of a node that reads format 2, for which `maxHops` stands in for a setting that needs it. */
-async function laterCatalog({ url }) {
-  const newer = { what: 'the setting maxHops', format: 2, paths: [], isUsed: ({ maxHops }) => maxHops > 0 };
-  NEWER_SETTINGS.push(newer);
-  const log = pino({ level: 'silent' });
-  const store = await Store.open(parseAddress(url), { log, silenceMs: 5000, newestFormat: 2 });
-  const cluster = new Cluster(store, { nodeId: 'later', nodeTimeoutMs: 30_000, log });
-  releaseLater(async () => {
-    NEWER_SETTINGS.splice(NEWER_SETTINGS.indexOf(newer), 1);
-    cluster.lease.end(new Error('the test is over'));
-    store.close();
-  });
-  const catalog = new Catalog(cluster, new Sequencer(cluster));
-  await cluster.join();
-  return catalog;
-}
+const BY_TIME = { ...NUMBERED, mode: 'best-effort', sequenceType: 'datetime' };
 
-test('a newer setting is refused while an old node lives, and the format rises only when it is stored', async () => {
+/** By the name that a refusal gives it. */
+const EXAMPLES = {
+  'the setting onRestart': { ...NUMBERED, onRestart: 'follow' },
+  'the setting epoch': { ...NUMBERED, epoch: 'json:boot' },
+  'the setting wrap': { ...NUMBERED, wrap: 255 },
+  'the setting sparkplug': { sparkplug: true, topics: ['spBv1.0/#'] },
+  'the setting timeZone': { ...BY_TIME, timeZone: 'Europe/Berlin' },
+  'the setting idScope': { id: 'json:id', idScope: 'key' },
+  'the setting onInvalid': { onInvalid: 'discard' },
+  'sequenceType: timestamp': { ...BY_TIME, sequenceType: 'timestamp' },
+  firstOf: { ...NUMBERED, end: { when: { firstOf: ['json:last'] } } },
+  'a protobuf source': { key: ['topic', 'protobuf:1'] },
+  'a cbor source': { id: 'cbor:id' },
+  'a msgpack source': { priority: 'msgpack:p' },
+  'a bytes source': { ...NUMBERED, start: { when: 'bytes:0:u8' } },
+};
+
+const put = (node, name, settings, query = '') =>
+  node.api('PUT', `/destinations/${name}${query}`, { topics: ['t/#'], ...settings });
+
+test('each newer setting is refused while an old node lives, and nothing is stored', async () => {
+  expect(Object.keys(EXAMPLES)).toEqual(NEWER_SETTINGS.map(({ what }) => what));
+  const redis = await startRedis();
+  const node = await startNode({ redis });
+  const old = await startNode({ redis, id: 'old-node', launcher: first.launcher });
+  const known = await put(node, 'known', { sparkplug: false });
+
+  for (const [what, settings] of Object.entries(EXAMPLES)) {
+    const detail = expect.stringMatching(`Finish the upgrade before you use ${what}\\..*old-node`);
+    for (const [name, query] of [['known'], ['fresh'], ['fresh', '?dryRun=true']])
+      expect(await put(node, name, settings, query)).toMatchObject({ status: 409, body: { detail } });
+  }
+  const destinations = { seeded: { topics: ['t/#'], onInvalid: 'discard' } };
+  const seeding = spawnNode({ redis, settings: { destinations } });
+  expect((await seeding.finished()).code).not.toBe(0);
+  expect(seeding.stderr.join('\n')).toMatch(/Finish the upgrade.*old-node/);
+
+  expect((await old.api('GET', '/destinations')).body.items).toEqual([known.body]);
+  expect(await redis.client.get('seriatim:format')).toBe('1');
+});
+
+test('the format rises only when a newer setting is stored, and then no old node starts', async () => {
   const redis = await startRedis();
   const format = () => redis.client.get('seriatim:format');
-  const catalog = await laterCatalog(redis);
-  const [plain, newer] = [{}, { maxHops: 3 }].map((more) =>
-    destinationSettings.parse({ topics: ['t/#'], ...more }),
-  );
-  await catalog.put('known', plain, { by: 'test' });
-  const old = await startNode({ redis, id: 'old-node', launcher: first.launcher });
-
-  const advice = /Finish the upgrade before you use the setting maxHops\..*old-node/;
-  await expect(catalog.put('known', newer, { by: 'test' })).rejects.toThrow(advice);
-  await expect(catalog.put('fresh', newer, { by: 'test', dryRun: true })).rejects.toThrow(advice);
-  await expect(catalog.seed('seeded', newer, 'test')).rejects.toThrow(advice);
-  expect((await catalog.list()).map(({ name, settings }) => [name, settings.maxHops])).toEqual([
-    ['known', undefined],
-  ]);
-
+  const old = await startNode({ redis, launcher: first.launcher });
+  const node = await startNode({ redis });
   await old.stop();
-  await catalog.put('known', newer, { by: 'test', dryRun: true });
+
+  const settings = EXAMPLES['the setting wrap'];
+  expect((await put(node, 'wraps', settings, '?dryRun=true')).status).toBeLessThan(300);
   expect(await format()).toBe('1');
-  await catalog.put('known', newer, { by: 'test' });
+  expect((await put(node, 'wraps', settings)).status).toBe(201);
   expect(await format()).toBe('2');
+
+  expect((await node.api('DELETE', '/destinations/wraps')).status).toBeLessThan(300);
   const tooOld = spawnNode({ redis, launcher: first.launcher });
   expect((await tooOld.finished()).code).not.toBe(0);
   expect(tooOld.stderr.join('\n')).toContain('format 2');

@@ -22,13 +22,13 @@ interface Runner {
 
 /** Redis's record of which layout its data has. */
 export class FormatRecord {
+  /** The newest that this node reads. */
+  readonly newest = FORMAT;
   private wasSeen = false;
 
   constructor(
     private readonly store: Runner,
     private readonly label: string,
-    /** The newest that this node reads. */
-    readonly newest = FORMAT,
   ) {}
 
   /** Refuses data of a newer format. If Redis has no record, it is given the first. */

@@ -28,8 +28,6 @@ import { type Listener, Subscriber } from './subscriber.js';
 export interface StoreOptions extends ConnectionOptions {
   /** A batch counts only when this many replicas have it. */
   replicas?: number;
-  /** The newest format that the node reads, if not this version's. */
-  newestFormat?: number;
 }
 
 const publishScript = Script.read(new URL('../lua/', import.meta.url), 'publish');
@@ -56,13 +54,13 @@ export class Store {
   private constructor(
     private readonly address: Address,
     private readonly redis: Connection,
-    { log, silenceMs, replicas = 0, newestFormat }: StoreOptions,
+    { log, silenceMs, replicas = 0 }: StoreOptions,
   ) {
     this.log = log;
     this.servers = new Servers(redis, address.label, log);
     this.functions = new Functions(redis, this.servers, log);
     this.libraries = new Libraries(this.servers, this.functions.used, log);
-    this.format = new FormatRecord(this, address.label, newestFormat);
+    this.format = new FormatRecord(this, address.label);
     this.replication = replicas > 0 ? new Replication(this.servers, replicas) : undefined;
     const socketTimeout = redis.isCluster ? Math.min(silenceMs, SUBSCRIBER_SILENCE_MS) : silenceMs;
     this.subscriber = new Subscriber({
