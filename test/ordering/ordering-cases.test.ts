@@ -67,17 +67,29 @@ test('start {when} and end {when}: a sequence may start anywhere, and then again
   expect(await (await work()).numbers(5)).toEqual([40, 41, 42, 7, 8]);
 });
 
-test('end 3: 1 2 3 1 2', async () => {
-  const { send, work } = await open({ end: 3 });
-  await send(numbered(1, 2, 3, 1, 2));
-  expect(await (await work()).numbers(5)).toEqual([1, 2, 3, 1, 2]);
+test('end 3: 1 2 3, a resent 1, and then 1 2 with other content', async () => {
+  const { destination, send, work } = await open({ end: 3 });
+  await send([...numbered(1, 2, 3, 1), { n: 1, lap: 2 }, { n: 2, lap: 2 }]);
+  expect((await (await work()).texts(5)).slice(2)).toEqual(['{"n":3}', '{"n":1,"lap":2}', '{"n":2,"lap":2}']);
+  expect((await destination.stats()).duplicates).toBe(1);
 });
 
-test('end {idle}: a quiet key is forgotten, and may start again', async () => {
+test('end {idle}: a quiet key is forgotten, and may start again with other content', async () => {
   const { destination, send, work } = await open({ end: { idle: '100ms' } });
   await send(numbered(1, 2));
   await eventually(async () => (await destination.stats()).rememberedKeys === 0);
-  await send(numbered(1));
+  await send([{ n: 1 }, { n: 1, lap: 2 }]);
+  expect(await (await work()).texts(3)).toEqual(['{"n":1}', '{"n":2}', '{"n":1,"lap":2}']);
+});
+
+test('end {idle}: once dedupWindow has passed, the same content starts the key again', async () => {
+  const { destination, send, work } = await open({ end: { idle: '100ms' }, dedupWindow: '1ms' });
+  await send(numbered(1, 2));
+  await eventually(async () => (await destination.stats()).rememberedKeys === 0);
+  await eventually(async () => {
+    await send(numbered(1));
+    return (await destination.stats()).accepted === 3;
+  });
   expect(await (await work()).numbers(3)).toEqual([1, 2, 1]);
 });
 
