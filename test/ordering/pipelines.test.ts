@@ -248,7 +248,10 @@ test("the API shows a key's stage, and estimates its finish from recent stage ti
 
 test('hand-overs happen once and in order, across shards, while the nodes that carry them are killed', async () => {
   const redis = await startRedisCluster();
-  const [home, ...doomed] = await Promise.all(range(1, 3).map(() => startNode({ redis })));
+  // Only the doomed need a short lease. On a busy machine, `home` could lose one while it publishes.
+  const [home, ...doomed] = await Promise.all(
+    ['30s', '2s', '2s'].map((nodeTimeout) => startNode({ redis, nodeTimeout })),
+  );
   const last = await stage({}, { partitions: 3 }, home);
   const first = await stage({ routes: [{ to: last.name }] }, { partitions: 4 }, home);
   const [keys, payloads] = [range(1, 40), range(1, 100)];
