@@ -104,6 +104,16 @@ test('a device that restarted twice needs the cure twice', async () => {
   expect(await labels(consumer, 7)).toEqual(['a1', 'a2', 'a3', 'b1', 'b2', 'c1', 'c2']);
 });
 
+test('conflicts for which the dead letters had no room can be published again after a reset', async () => {
+  const { destination, send } = await meters({ maxDeadLetterBytes: '1B' });
+  const consumer = await subscribe(b, destination.filter());
+  await send('k', boot('a', 1, 2, 3), boot('b', 1, 2, 3));
+  expect(await destination.stats()).toMatchObject({ conflicts: 3, deadLetters: 0, dropped: 3 });
+  await destination.post('keys/k/reset');
+  await send('k', boot('b', 1, 2, 3));
+  expect(await labels(consumer, 6)).toEqual(['a1', 'a2', 'a3', 'b1', 'b2', 'b3']);
+});
+
 test('a conflict that is redriven before the reset stays a dead letter', async () => {
   const { name, send } = await meters();
   await send('k', boot('a', 1), boot('b', 1));
