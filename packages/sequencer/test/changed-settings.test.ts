@@ -83,7 +83,7 @@ test('after increment is lowered, the numbers in between are no duplicates', asy
 test('a key that is past a new end starts again, and what it holds beyond that end is kept', async () => {
   const partition = await open(standard({}), ...of('k', 1, 2, 3, 5));
   await partition.change(standard({ end: 2 }));
-  await partition.run(partition.offer(of('k', 1)));
+  await partition.run(partition.offer([{ key: 'k', sequence: 1, name: 'of the next sequence' }]));
   expect(await drain(partition)).toEqual(['k:1', 'k:2', 'k:3', 'k:1']);
   const letters = await partition.letters();
   expect(letters).toMatchObject([{ reason: 'invalid', sequence: 5, detail: expect.stringContaining('end') }]);

@@ -76,17 +76,17 @@ test("a key's next sequence is not taken for duplicates while its last is still 
     { end: { when: 'json:last' }, release: 'complete' },
     ...sequence.slice(1),
   );
-  const again = [sequence[0], sequence[4000]];
+  const again = [sequence[0], sequence[4000]].map((message) => ({ ...message, name: 'again' }));
   const { results } = await partition.batch('node', [partition.offer([sequence[0], ...again])]);
-  expect(results[0]).toEqual([1, 2].map((refused) => [refused, false]));
+  expect(results[0]).toEqual([]);
 
   await partition.catchUp();
-  expect(await partition.run(partition.offer(again))).toEqual([]);
-  expect(await partition.counters()).toMatchObject({ messages: 5002 });
+  expect(await partition.counters()).toMatchObject({ messages: 5001, conflicts: 1 });
+  expect(await partition.describe(['k'])).toMatchObject([{ next: 2 }]);
 });
 
 test('a batch of short sequences of one key is taken whole', async () => {
-  const messages = Array.from({ length: 1000 }, (_, at) => ({ key: 'k', sequence: (at % 4) + 1 }));
+  const messages = Array.from({ length: 1000 }, (_, at) => ({ key: 'k', sequence: (at % 4) + 1, name: at }));
   const partition = await openStandard({ end: 4, release: 'complete' }, ...messages);
   expect(await partition.counters()).toMatchObject({ messages: 1000 });
 });

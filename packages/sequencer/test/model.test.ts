@@ -14,8 +14,10 @@ const numRuns = Number(process.env.MODEL_RUNS ?? 12);
 const REMEMBERED = ['state', 'keys', 'diverted'];
 
 const { client } = await startRedis({ appendonly: 'no', functions: 'allowed' });
-const usual = await loadScripts(client);
-const paced = await loadScripts(client, { releasesPerCall: 3, sweepPerCall: 3 });
+// The model remembers the content of every number. What a key does with less is in devices.test.ts.
+const unforgetful = { printBytesPerKey: 4000 };
+const usual = await loadScripts(client, unforgetful);
+const paced = await loadScripts(client, { ...unforgetful, releasesPerCall: 3, sweepPerCall: 3 });
 
 async function holdToModel(isPaced, settings, scenario) {
   const partition = await VirtualPartition.open(isPaced ? paced : usual, settings);

@@ -2,6 +2,7 @@
 -- A held message is { id, size, flags, sequence, previous, since, print }. `previous` is false outside a chain.
 -- `since` is when the longest wait began among it and those behind it.
 local Codec = require("store/codec")
+local Prints = require("intake/standard/prints")
 local Sorted = require("store/sorted")
 local Writes = require("store/writes")
 local call = require("store/call")
@@ -12,7 +13,6 @@ Held.__index = Held
 -- After the key and a NUL: sequence number, the body's id, since, size, flags, previous or -1. In standard mode
 -- the print follows, unless an earlier release stored it.
 local ENTRY = ">I7c7I6I4Bd"
-local NO_PRINT = "\0\0\0\0"
 local READ_AT_ONCE = 32
 
 local index = Sorted.named("held")
@@ -52,7 +52,7 @@ local function parse(self, member)
     size = size,
     flags = flags,
     previous = previous,
-    print = #member >= at and string.sub(member, at) or NO_PRINT,
+    print = #member >= at and string.sub(member, at) or Prints.UNKNOWN,
     member = member,
   }
 end

@@ -21,6 +21,8 @@ return {
   ageSample = 256,
   -- Ranges of skipped numbers remembered for one key. Anything older counts as late.
   skippedRangesPerKey = 32,
+  -- What a key keeps of its messages' fingerprints (see intake/standard/prints).
+  printBytesPerKey = 96,
   -- Steps between two numbers that reordering easily explains, and that it hardly does (see intake/standard/verdict).
   nearSteps = 8,
   farSteps = 32,

@@ -26,8 +26,17 @@ export class BestEffortKey {
 
   offer(message) {
     if (message.sequence < this.last) return this.model.offerLate(message);
-    this.ledger.count('accepted');
-    if (this.settings.maxRows) return void this.rows.push(message);
+    if (this.settings.maxRows) this.rows.push(message);
+    else this.addToWindow(message);
+    return this.ledger.countAs('accepted');
+  }
+
+  reset(next) {
+    this.last = next;
+    this.releasedAt = this.ledger.now;
+  }
+
+  private addToWindow(message) {
     const { now } = this.ledger;
     const window = this.windows.find(
       ({ openedAt, messages }) =>

@@ -44,7 +44,7 @@ function predict(model) {
     const groups = model.queuesOf(key).map(({ state, messages, failures }) => {
       return { state, backlog: messages.length, attempts: failures, sequence: messages[0]?.sequence };
     });
-    return { key, state, next, held: held.length, isRemembered, groups };
+    return { key, state, next: model.ledger.shown(next), held: held.length, isRemembered, groups };
   });
   return {
     keys,

@@ -19,10 +19,10 @@ export class FifoKey {
   offer(message) {
     const { stamp, increment, end } = this.model.settings;
     const sequence = this.next;
-    this.model.ledger.count('accepted');
     this.model.release({ ...message, sequence });
     const ends = (end?.when && message.last) || (typeof end === 'number' && sequence + increment > end);
     if (stamp) this.reset(ends ? undefined : sequence + increment);
+    return this.model.ledger.countAs('accepted');
   }
 
   reset(next) {

@@ -1,6 +1,7 @@
 export const COUNTERS = [
   ...['accepted', 'duplicates', 'invalid', 'late', 'discarded', 'voided', 'filtered'],
   ...['settled', 'redelivered', 'timeouts', 'skipped', 'deadLettered', 'redriven'],
+  ...['conflicts', 'restarts'],
 ];
 
 /** The model's settings give every duration in `ms`. */
@@ -11,14 +12,28 @@ export class Ledger {
   counters = Object.fromEntries(COUNTERS.map((name) => [name, 0]));
   letters = [];
 
-  constructor(public now) {}
+  constructor(
+    public now,
+    private readonly wrap,
+  ) {}
+
+  /** A key counts on past a wrap. This is the number as its publisher writes it. */
+  shown(number) {
+    const { after, to } = this.wrap ?? {};
+    return number > after ? to + ((number - to) % (after - to + 1)) : number;
+  }
 
   count(name) {
     this.counters[name]++;
   }
 
+  countAs(outcome, name = outcome) {
+    this.count(name);
+    return outcome;
+  }
+
   setAside(message, reason, group) {
-    this.letters.push({ ...message, reason, group });
+    this.letters.push({ ...message, sequence: this.shown(message.sequence), reason, group });
     this.count('deadLettered');
   }
 }

@@ -18,7 +18,7 @@ export class Model {
 
   constructor(settings, keys, now) {
     this.settings = settings;
-    this.ledger = new Ledger(now);
+    this.ledger = new Ledger(now, settings.wrap);
     this.keys = new Map(keys.map((key) => [key, new MODES[settings.mode](this, key)]));
     this.queues = Object.keys(settings.groups).flatMap((group) =>
       keys.map((key) => new Queue(this, group, key)),
@@ -34,18 +34,21 @@ export class Model {
     return this.queues.filter((queue) => queue.key === key && (!group || queue.group === group));
   }
 
-  /** Returns false if the message is invalid. */
+  /** Returns the message's outcome. */
   publish(message) {
     const { ledger, settings, idsSeenAt } = this;
-    const id = settings.id && message.id;
-    if (message.key !== undefined && ledger.now < idsSeenAt.get(id) + ms(settings.dedupWindow)) {
-      ledger.count('duplicates');
-    } else if (message.key === undefined || this.keyOf(message.key).offer(message) === false) {
-      ledger.count('invalid');
-      ledger.setAside(message.key === undefined ? { name: message.name } : message, 'invalid');
-      return false;
-    } else if (id) idsSeenAt.set(id, ledger.now);
-    return true;
+    const id = settings.id && message.id && `${settings.idScope === 'key' ? message.key : ''} ${message.id}`;
+    const isKeyed = message.key !== undefined;
+    if (isKeyed && ledger.now < idsSeenAt.get(id) + ms(settings.dedupWindow))
+      return ledger.countAs('duplicate', 'duplicates');
+    const outcome = isKeyed ? this.keyOf(message.key).offer({ ...message, copy: Symbol() }) : 'invalid';
+    if (outcome !== 'invalid') {
+      if (id) idsSeenAt.set(id, ledger.now);
+      return outcome;
+    }
+    if (settings.onInvalid === 'discard') ledger.count('discarded');
+    else ledger.setAside(isKeyed ? message : { name: message.name }, 'invalid');
+    return ledger.countAs('invalid');
   }
 
   /** A message that had been released goes straight back. Returns false if the letter stays. */
@@ -57,13 +60,14 @@ export class Model {
       missing: undefined,
       late: reason === 'late',
       isRedriven: true,
+      hasRestarted: false,
       copy: Symbol(),
     };
     if (group || reason === 'late') {
       ledger.count('accepted');
       if (group) this.queuesOf(key, group)[0].push({ ...message, after: undefined });
       else this.release({ ...message, after: undefined });
-    } else if (this.keyOf(key).offer(message) === false) return false;
+    } else if (this.keyOf(key).offer(message) === 'invalid') return false;
     ledger.letters.splice(ledger.letters.indexOf(letter), 1);
     ledger.count('redriven');
     return true;
@@ -74,13 +78,14 @@ export class Model {
       ({ settings }) => settings.topics?.some((filter) => matches(filter, message.topic)) ?? true,
     );
     if (wanting.length === 0) this.ledger.count('filtered');
-    for (const queue of wanting) queue.push(message);
+    for (const queue of wanting) queue.push({ ...message, sequence: this.ledger.shown(message.sequence) });
   }
 
   offerLate(message) {
     const onLate = message.isRedriven ? 'deliver' : this.settings.onLate;
     if (onLate === 'deliver') this.ledger.count('accepted');
     this.treatAsLate(message, onLate);
+    return 'late';
   }
 
   treatAsLate(message, onLate = this.settings.onLate) {
@@ -157,11 +162,9 @@ export class Model {
     }
   }
 
-  /** How many messages are held, or unsettled by some group. A redriven one is a copy of its own. */
+  /** How many messages are held, or unsettled by some group. A redriven or resent one is a copy of its own. */
   get backlog() {
     const held = [...this.keys.values()].flatMap((key) => key.held);
-    return new Set(
-      [...held, ...this.queues.flatMap((queue) => queue.messages)].map(({ name, copy }) => copy ?? name),
-    ).size;
+    return new Set([...held, ...this.queues.flatMap((queue) => queue.messages)].map(({ copy }) => copy)).size;
   }
 }

@@ -24,10 +24,12 @@ const settings = (own) =>
     .record({
       groups: fc.oneof(fc.record({ one: group }), fc.record({ one: group, two: group })),
       id: one(undefined, undefined, 'json:id'),
+      idScope: one(undefined, 'key'),
+      onInvalid: one(undefined, undefined, 'discard'),
       dedupWindow: one('25ms', '60ms'),
       ...own,
     })
-    .map(defined);
+    .map((drawn) => defined({ ...drawn, idScope: drawn.id && drawn.idScope }));
 
 const idle = one({ idle: '12ms' }, { idle: '18ms' });
 const end = fc.oneof(one(6, 12, 40), one({ when: 'json:last' }), idle);
@@ -43,6 +45,12 @@ const standard = {
   gapTimeout: one(undefined, '20ms', '20ms', '30ms'),
   onGap: one('halt', 'skip', 'dead-letter'),
 };
+const restarting = { onRestart: one(undefined, 'follow'), epoch: one(undefined, 'json:epoch') };
+const wrapping = {
+  wrap: one({ after: 255, to: 0 }, { after: 250, to: 1 }),
+  start: one(246, 250, { wait: '8ms' }, { when: 'json:first' }),
+  end: one(undefined, undefined, { when: 'json:last' }, { idle: '18ms' }),
+};
 const chain = { previous: one('json:previous'), increment: one(1) };
 
 export const SETTINGS = {
@@ -54,9 +62,12 @@ export const SETTINGS = {
     end: fc.oneof(one(undefined), end),
   }),
   standard: settings(standard),
+  'standard that follows restarts': settings({ ...standard, ...restarting, onRestart: one('follow') }),
+  'standard with epochs': settings({ ...standard, ...restarting, epoch: one('json:epoch') }),
+  'standard that wraps': settings({ ...standard, ...restarting, ...wrapping }),
   'standard in chains': settings({ ...standard, ...chain }),
   'standard released when complete': fc.oneof(
-    settings({ ...standard, end, release: one('complete') }),
+    settings({ ...standard, ...restarting, end, release: one('complete') }),
     settings({ ...standard, ...chain, end, release: one('complete') }),
   ),
   'best-effort in windows': settings({
@@ -81,6 +92,8 @@ const message = fc.record({
   first: oneIn(3),
   last: oneIn(6),
   isVoid: oneIn(8),
+  resend: weighted([5, one(undefined)], [1, upTo(6)]),
+  boot: weighted([10, one(0)], [2, one(1, 1, -1, -2, -5)]),
   flaw: weighted([15, one(undefined)], [1, one('no key', 'off step')]),
   after: weighted([5, one(undefined)], [1, fc.record({ key, ahead: upTo(1, -1) })]),
 });

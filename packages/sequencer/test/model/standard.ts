@@ -1,4 +1,7 @@
 import { ms } from './ledger.js';
+import { Judge, pastOf, VOID } from './verdict.js';
+
+const EARLIER_EPOCHS = 4;
 
 const opening = ({ previous, sequence }) => (previous === undefined ? sequence : previous + 1);
 
@@ -6,10 +9,12 @@ export class StandardKey {
   held = [];
   state = 'idle';
   ends = 0;
+  epochs = [];
   endedAt = Number.NEGATIVE_INFINITY;
 
   constructor(model) {
     Object.assign(this, { model, ledger: model.ledger, settings: model.settings });
+    this.judge = new Judge(this);
     this.restart();
   }
 
@@ -17,23 +22,34 @@ export class StandardKey {
     return this.held.length > 0 || this.hasBegun || this.state !== 'idle' || this.next !== this.firstNumber;
   }
 
-  /** Returns false if the message is invalid, or cannot be redriven yet. */
-  offer(message) {
+  /** Returns its outcome. That is `invalid` also for a letter that cannot be redriven yet. */
+  offer(offered) {
     const { end, increment, start } = this.settings;
-    const { sequence } = message;
-    const next = this.next ?? (start.when && message.first ? sequence : undefined);
-    if (typeof end === 'number' && sequence > end) return false;
-    if (next !== undefined && (sequence - next) % increment !== 0) return false;
-    if (sequence < next) return this.offerPassed(message);
-    if (this.state === 'diverted') return !message.isRedriven && this.ledger.setAside(message, 'gap');
-    if (this.held.some((held) => held.sequence === sequence)) return this.ledger.count('duplicates');
+    if (!this.isRemembered) this.recallEpochs();
+    const sequence = this.judge.nearest(offered.sequence, this.held.at(-1)?.sequence ?? this.next);
+    const message = { ...offered, sequence, content: offered.isVoid ? VOID : offered.name };
+    if (typeof end === 'number' && sequence > end) return 'invalid';
 
-    if (this.next === undefined) this.startAt(next);
-    this.ledger.count('accepted');
+    const verdict = this.judge.verdictOn(message);
+    const isFirst = start.when && message.first;
+    const isOfSequence = !this.epoch || message.epoch === this.epoch;
+    if (isOfSequence && !isFirst && (sequence - this.next) % increment) return 'invalid';
+    if (verdict === 'duplicate') return this.ledger.countAs('duplicate', 'duplicates');
+    if (verdict === 'late') return this.offerLate(message, isOfSequence);
+    if (verdict === 'restart' || (verdict === 'conflict' && this.settings.onRestart === 'follow'))
+      return this.startAgain(message);
+    if (verdict) return this.offerConflict(message, verdict);
+    if (this.state === 'diverted') return this.offerDiverted(message);
+
+    if (isFirst) this.birth = message.content;
+    if (isFirst && this.next === undefined) this.startAt(sequence);
+    if (!isOfSequence) this.epochs = [this.epoch, ...this.epochs].slice(0, EARLIER_EPOCHS);
+    this.epoch = message.epoch;
     this.activeAt = this.ledger.now;
     this.held.push({ ...message, after: this.model.name(message.after), heldAt: this.ledger.now });
     this.held.sort((a, b) => a.sequence - b.sequence);
     this.advance();
+    return this.ledger.countAs('accepted');
   }
 
   /** An operator's skip. Returns false if there is no gap. */
@@ -44,13 +60,16 @@ export class StandardKey {
     return true;
   }
 
-  reset(next) {
-    this.state = 'idle';
+  reset(written) {
+    const next =
+      written === undefined ? written : this.judge.nearest(written, this.held[0]?.sequence ?? this.next);
+    Object.assign(this, { state: 'idle', past: undefined, epoch: undefined, epochs: [] });
+    Object.assign(this, { rival: undefined, echo: [] });
     if (next === undefined) this.restart();
     else if (this.next === undefined) this.startAt(next);
     else if (next > this.next) this.skipTo(next);
     else {
-      this.seen = this.seen.filter((sequence) => sequence < next);
+      this.used = new Map([...this.used].filter(([sequence]) => sequence < next));
       Object.assign(this, { next, floor: Math.min(this.floor, next), missing: undefined });
     }
     this.activeAt = this.ledger.now;
@@ -80,8 +99,14 @@ export class StandardKey {
   }
 
   private restart() {
-    Object.assign(this, { seen: [], hasBegun: false, isOpen: false, skips: false });
-    Object.assign(this, { missing: undefined, lastNumber: undefined });
+    Object.assign(this, { used: new Map(), hasBegun: false, isOpen: false, skips: false });
+    Object.assign(this, {
+      missing: undefined,
+      lastNumber: undefined,
+      birth: undefined,
+      rival: undefined,
+      echo: [],
+    });
     this.startAt(this.firstNumber);
   }
 
@@ -93,18 +118,54 @@ export class StandardKey {
   private finish() {
     this.endedAt = this.ledger.now;
     this.ends++;
+    this.remember();
     this.restart();
   }
 
-  private offerPassed(message) {
-    if (this.seen.includes(message.sequence)) return this.ledger.count('duplicates');
-    this.noteSeen(message);
-    if (message.isVoid) this.ledger.count('voided');
-    else this.model.offerLate(message);
+  private remember() {
+    const { used, next, floor, birth, epoch, epochs, isCut } = this;
+    if (this.hasBegun) this.past = { used, next, floor, birth, epoch, epochs, isCut, at: this.ledger.now };
   }
 
-  private noteSeen({ sequence }) {
-    if (sequence >= this.floor) this.seen.push(sequence);
+  private recallEpochs() {
+    const { epoch, epochs = [] } = pastOf(this) ?? {};
+    Object.assign(this, { epoch, epochs });
+  }
+
+  private startAgain(message) {
+    if (this.state === 'diverted') return this.offerDiverted(message);
+    this.ledger.count('restarts');
+    this.isCut = true;
+    this.advance();
+    this.remember();
+    this.isCut = false;
+    this.ends++;
+    this.restart();
+    return this.offer({ ...message, sequence: this.ledger.shown(message.sequence), hasRestarted: true });
+  }
+
+  private offerDiverted(message) {
+    if (message.isRedriven) return 'invalid';
+    this.ledger.setAside(message, 'gap');
+    return 'diverted';
+  }
+
+  private offerConflict(message, verdict) {
+    if (message.isRedriven) return 'invalid';
+    if (verdict === 'conflict') this.rival = this.next;
+    this.ledger.setAside(message, 'conflict');
+    return this.ledger.countAs('conflict', 'conflicts');
+  }
+
+  private offerLate(message, isOfSequence) {
+    if (isOfSequence && message.sequence < this.next) this.noteUsed(message);
+    if (message.isVoid) this.ledger.count('voided');
+    else this.model.offerLate(message);
+    return 'late';
+  }
+
+  private noteUsed({ sequence, content }) {
+    if (sequence >= this.floor) this.used.set(sequence, content);
   }
 
   private advance() {
@@ -118,7 +179,7 @@ export class StandardKey {
     const [lowest] = this.held;
     if (this.state === 'diverted') this.ledger.setAside(this.held.shift(), 'gap');
     else if (lowest.sequence < this.next) {
-      this.noteSeen(this.held.shift());
+      this.noteUsed(this.held.shift());
       if (lowest.isVoid) this.ledger.count('voided');
       else this.model.treatAsLate(lowest);
     } else if (!this.isDue(lowest) || (this.isGated && !this.openIfWhole())) return this.meetGap();
@@ -148,12 +209,13 @@ export class StandardKey {
   }
 
   private release(message) {
-    this.noteSeen(message);
+    this.noteUsed(message);
     Object.assign(this, { state: 'idle', hasBegun: true, activeAt: this.ledger.now });
     this.next = message.sequence + this.settings.increment;
     if (message.isVoid) this.ledger.count('voided');
     else {
-      this.model.release({ ...message, missing: this.missing && [...new Set(this.missing)].join('-') });
+      const missing = this.missing && [...new Set(this.missing)].map((number) => this.ledger.shown(number));
+      this.model.release({ ...message, missing: missing?.join('-') });
       this.missing = undefined;
     }
     if (this.isLast(message)) this.finish();
@@ -163,7 +225,7 @@ export class StandardKey {
     const { start, gapTimeout, onGap } = this.settings;
     const startWait = this.next === undefined ? start.wait : undefined;
     const waited = this.ledger.now - Math.min(...this.held.map(({ heldAt }) => heldAt));
-    if (this.skips) return this.passGap();
+    if (this.skips || this.isCut) return this.passGap();
     if (waited <= ms(startWait ?? gapTimeout)) {
       this.state = 'waiting';
       return false;

@@ -1,4 +1,5 @@
 import { deepStrictEqual, equal, ok } from 'node:assert/strict';
+import { TAKEN_AS } from '../../src/partition/wire.js';
 import { readRuns, reporting } from '../virtual-partition.js';
 import { compare } from './comparison.js';
 import { Model } from './model.js';
@@ -90,11 +91,14 @@ export class Trial {
     const letters = this.model.ledger.letters.filter(({ reason }) => reason !== 'invalid');
     const letter = letters[pick % letters.length];
     if (!letter) return;
-    const isSame = ({ name, group }) => name === letter.name && group === (letter.group ?? false);
-    const left = await this.partition.run(
-      this.partition.redrive((await this.partition.letters()).find(isSame)),
-    );
-    equal(left.length === 0, this.model.redrive(letter));
+    const isSame = ({ name, group }) => name === letter.name && (group || undefined) === letter.group;
+    const place = this.model.ledger.letters.filter(isSame).indexOf(letter);
+    const stored = (await this.partition.letters()).filter(isSame)[place];
+    const attempt = async () => (await this.partition.run(this.partition.redrive(stored)))[0]?.[1];
+    let result = await attempt();
+    // It has ended a sequence whose held messages took more than one call to go.
+    if (result === false && this.isPaced) result = await attempt();
+    equal(result !== false && typeof result !== 'string', this.model.redrive(letter));
     this.model.endBatch();
   }
 
@@ -103,11 +107,16 @@ export class Trial {
   }
 
   private offer(messages) {
-    const check = (result) =>
-      deepStrictEqual(
-        result.map(([index, problem]) => [index, typeof problem]),
-        messages.flatMap((message, index) => (this.model.publish(message) ? [] : [[index, 'string']])),
-      );
+    const check = (results) => {
+      const outcomes = messages.map(() => 'accepted');
+      for (const [index, result] of results)
+        outcomes[index] = typeof result === 'string' ? 'invalid' : TAKEN_AS[result];
+      const restarts = this.model.ledger.counters.restarts;
+      const expected = messages.map((message) => this.model.publish(message));
+      // Behind a restart that takes several calls, messages are accepted before they are judged.
+      if (!this.isPaced || this.model.ledger.counters.restarts === restarts)
+        deepStrictEqual(outcomes, expected);
+    };
     return { operation: this.partition.offer(messages), messages, check };
   }
 
@@ -116,8 +125,9 @@ export class Trial {
    * settings that shows: it can meet the end of the sequence, close a gap unseen, or be delivered late sooner.
    */
   private get pacingShows() {
-    const { mode, end, gapTimeout, onLate } = this.settings;
-    return this.isPaced && mode === 'standard' && (end || gapTimeout || onLate === 'deliver');
+    const { mode, start, end, gapTimeout, onLate, onRestart, epoch } = this.settings;
+    const restarts = onRestart === 'follow' || epoch || start?.when;
+    return this.isPaced && mode === 'standard' && (end || restarts || gapTimeout || onLate === 'deliver');
   }
 
   publish({ messages }) {
@@ -129,7 +139,8 @@ export class Trial {
     if (!this.pacingShows) return this.offer(this.publisher.burst(action));
     // Highest first and without copies, so that only the last can free others.
     const { held } = this.model.keyOf(action.key);
-    const isNew = ({ sequence }) => !held.some((other) => other.sequence === sequence);
+    const isNew = ({ sequence }) =>
+      !held.some((other) => this.model.ledger.shown(other.sequence) === sequence);
     return this.offer(this.publisher.burst({ ...action, isBackwards: true }).filter(isNew));
   }
 
@@ -212,8 +223,9 @@ export class Trial {
 
   reset({ key, ahead }) {
     const { mode, stamp, end } = this.settings;
-    const next = ahead === undefined ? undefined : this.publisher.numberAt(key, ahead);
-    if ((mode !== 'standard' && !stamp) || (typeof end === 'number' && next > end)) return;
+    const next =
+      ahead === undefined || (mode === 'fifo' && !stamp) ? undefined : this.publisher.numberAt(key, ahead);
+    if (typeof end === 'number' && next > end) return;
     return { operation: ['reset', key, next ?? false], check: () => this.model.keyOf(key).reset(next) };
   }
 }

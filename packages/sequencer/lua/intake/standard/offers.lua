@@ -75,8 +75,7 @@ function act.late(offer, state, number)
     return false
   end
   if number and Skipped.isListed(state, number) then
-    Skipped.remove(state, number, call.settings.increment)
-    Prints.fill(state, number, offer.print)
+    Sequence.noteLate(state, number, offer.print)
     KeyStates.save(offer.key, state)
   end
   return Wire.takenAs.late

@@ -3,12 +3,13 @@
 --   early     from the number `base` on, where a device that restarts comes first: whole prints, then parts of them,
 --             and then a part only now and again. With `wrap`, each lap has its own
 --   recent    as many whole prints as there is room for, up to the number `printed`
+local Limits = require("partition/limits")
 local Wrap = require("intake/standard/wrap")
 local call = require("store/call")
 
 local Prints = {}
 
-local WIDTH, BUDGET = 4, 96
+local WIDTH, BUDGET = 4, Limits.printBytesPerKey
 local BLANK, VOID = "\0", "\127"
 
 Prints.UNKNOWN, Prints.VOID = "\0\0\0\0", "\127\127\127\127"
@@ -64,7 +65,8 @@ end
 local function begin(state, number)
   local settings = call.settings
   local isAtFloor = not (state.begun or settings.chained) and (number - state.floor) % settings.increment == 0
-  state.base, state.printed, state.early, state.recent = isAtFloor and state.floor or number, number, "", ""
+  state.base, state.early, state.recent = isAtFloor and state.floor or number, "", ""
+  state.printed = state.base - settings.increment
 end
 
 -- Notes the prints of messages that are being released, which follow one another from `number` on.
@@ -94,13 +96,14 @@ end
 
 -- Notes the print of a message whose number had been skipped.
 function Prints.fill(state, number, print)
-  local at = state.base and recentAt(state, number)
+  if not state.base or number > state.printed then
+    return Prints.note(state, number, print)
+  end
+  local at = recentAt(state, number)
   if at then
     state.recent = put(state.recent, at, print)
   end
-  if state.base and number < state.printed then
-    noteEarly(state, number, print)
-  end
+  noteEarly(state, number, print)
 end
 
 -- The key is set back to `number`, so that no number from there on has been used.

@@ -176,6 +176,14 @@ function Sequence.skipTo(key, state, sequence)
   Events.emit("skip", key, { from = Wrap.shown(first), to = Wrap.shown(last) })
 end
 
+-- A skipped number has come after all, so another copy of it is a duplicate.
+function Sequence.noteLate(state, number, print)
+  if Skipped.isListed(state, number) then
+    Skipped.remove(state, number, call.settings.increment)
+    Prints.fill(state, number, print)
+  end
+end
+
 function Sequence.isGated(state)
   return call.settings.complete and not state.open
 end
@@ -284,8 +292,7 @@ local function step(key, state, held)
     if not allows(key) then
       return nil
     end
-    Skipped.remove(state, lowest.sequence, call.settings.increment)
-    Prints.fill(state, lowest.sequence, lowest.print)
+    Sequence.noteLate(state, lowest.sequence, lowest.print)
     Late.take(key, pop(state, held), Wrap.shown(lowest.sequence))
   elseif not Sequence.isDue(state, lowest, state.next) then
     return meetGap(key, state, lowest)

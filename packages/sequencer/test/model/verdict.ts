@@ -1,0 +1,93 @@
+import { ms } from './ledger.js';
+
+const NEAR = 8;
+const FAR = 32;
+export const VOID = 'void';
+
+/** The sequence that the key ended last, while that counts. */
+export function pastOf({ past, ledger, settings }) {
+  return past && ledger.now < past.at + ms(settings.dedupWindow) ? past : undefined;
+}
+
+/** Says what a message is to a key that remembers the content of every number that it has used. */
+export class Judge {
+  constructor(private readonly key) {
+    this.settings = key.settings;
+  }
+
+  /** The number nearest to `reference` that is written as this one is. */
+  nearest(sequence, reference) {
+    const { wrap } = this.settings;
+    if (!wrap || reference === undefined) return sequence;
+    const range = wrap.after - wrap.to + 1;
+    return sequence + range * Math.floor((reference - sequence) / range + 0.5);
+  }
+
+  /** Nothing, if it is a new message of the current sequence. */
+  verdictOn(message) {
+    const { key } = this;
+    const past = message.hasRestarted ? undefined : pastOf(key);
+    if (key.epoch && message.epoch !== key.epoch) {
+      if (key.epochs.includes(message.epoch)) return this.ofEarlierEpoch(message, past);
+      return key.hasBegun || key.held.length > 0 ? 'restart' : undefined;
+    }
+    if (this.settings.start.when && message.first) return this.ofFirst(message, past);
+    const ofPast = past && past.epoch === message.epoch ? this.ofPast(message, past) : undefined;
+    return ofPast === 'duplicate' ? ofPast : (this.ofCurrent(message) ?? ofPast);
+  }
+
+  private steps(from, to) {
+    return (to - from) / this.settings.increment;
+  }
+
+  private ofEarlierEpoch({ sequence, epoch, content }, past) {
+    const used = past?.epoch === epoch ? past.used.get(this.nearest(sequence, past.next)) : undefined;
+    return used === content || used === VOID ? 'duplicate' : 'late';
+  }
+
+  private ofFirst(message, past) {
+    const { birth, next, hasBegun } = this.key;
+    if ([birth, past?.birth].includes(message.content)) return 'duplicate';
+    if (next !== undefined && (hasBegun || birth || message.sequence !== next)) return 'restart';
+    const verdict = this.ofCurrent(message);
+    return verdict === 'conflict' ? 'restart' : verdict;
+  }
+
+  private ofPast({ sequence, content, isRedriven }, past) {
+    const { hasBegun, held, next } = this.key;
+    const number = this.nearest(sequence, past.next);
+    const isUnderWay = hasBegun || held.length > 0;
+    if (past.used.get(number) === content) return content === VOID && isUnderWay ? undefined : 'duplicate';
+    if (isRedriven || content === VOID) return undefined;
+
+    const wasSkipped = number >= past.floor && number < past.next && !past.used.has(number);
+    const wasCutOff = past.isCut && number >= past.next && this.steps(past.next, number) <= FAR;
+    const reached = held.at(-1)?.sequence ?? next ?? past.floor;
+    const lead = this.steps(reached, this.nearest(sequence, reached));
+    return (wasSkipped || wasCutOff) && (hasBegun ? lead : Math.abs(lead)) > NEAR ? 'late' : undefined;
+  }
+
+  private ofCurrent(message) {
+    const { used, held, next, floor } = this.key;
+    const { sequence, content } = message;
+    const known = sequence < next ? used.get(sequence) : held.find((it) => it.sequence === sequence)?.content;
+    if (!known && sequence >= floor && sequence < next) return 'late';
+    if (content !== VOID && sequence < next && this.isRivalled(sequence, known === content))
+      return known === VOID ? 'doubt' : 'conflict';
+    if (known && (known === content || content === VOID)) return 'duplicate';
+    if (known) return known === VOID ? 'doubt' : 'conflict';
+    if (!(sequence < next)) return undefined;
+    const isFarBelow = this.settings.onRestart === 'follow' && this.steps(sequence, floor) > FAR;
+    return content !== VOID && (isFarBelow || message.reason === 'conflict') ? 'conflict' : 'late';
+  }
+
+  /** After a conflict, a number that says nothing is one too, unless it follows on from three resends. */
+  private isRivalled(sequence, isResend) {
+    const { key } = this;
+    if (key.rival === undefined || this.steps(key.rival, key.next) > FAR) return false;
+    const echo = Math.abs(this.steps(key.echo.at(-1), sequence)) <= NEAR ? key.echo : [];
+    if (isResend) key.echo = echo.at(-1) === sequence ? echo : [...echo, sequence];
+    else key.echo = echo.length >= 3 && !key.used.has(sequence) ? [...echo, sequence] : [];
+    return !isResend && key.echo.length === 0;
+  }
+}
