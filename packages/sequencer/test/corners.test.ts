@@ -82,7 +82,7 @@ test("a key's next sequence is not taken for duplicates while its last is still 
 
   await partition.catchUp();
   expect(await partition.counters()).toMatchObject({ messages: 5001, conflicts: 1 });
-  expect(await partition.describe(['k'])).toMatchObject([{ next: 2 }]);
+  expect(await partition.describe(['k'])).toMatchObject([{ next: 1, held: 1 }]);
 });
 
 test('a batch of short sequences of one key is taken whole', async () => {

@@ -17,13 +17,19 @@ const random = seededRandom();
 const pick = (...choices) => choices[random.below(choices.length)];
 
 /** Settings of one shape, with the same groups. */
-function someSettings(way) {
+function someSettings(way, wrap) {
   for (;;) {
     const [drawn] = fc.sample(SETTINGS[way], { seed: random.below(2 ** 31), numRuns: 1, unbiased: true });
     const release = drawn.mode === 'standard' ? pick('each', 'each', 'complete') : undefined;
     const settings = JSON.parse(
       JSON.stringify({
-        ...{ ...drawn, release, id: undefined, groups: { default: drawn.groups.one } },
+        ...{
+          ...drawn,
+          wrap: wrap ?? drawn.wrap,
+          release,
+          id: undefined,
+          groups: { default: drawn.groups.one },
+        },
         ...{ maxMessages: pick(undefined, undefined, 4, 20), priority: pick(undefined, 'json:priority') },
         ...{ maxDeadLetterBytes: pick('64MB', '64MB', '300B'), maxKeys: pick(100, 100, 2) },
       }),
@@ -35,7 +41,7 @@ function someSettings(way) {
 async function trial(way) {
   const partition = await VirtualPartition.open(pick(...variants), someSettings(way));
   const [out, settled] = [[], new Set()];
-  let [names, taken] = [0, 0];
+  let [names, taken, boot] = [0, 0, 0];
 
   async function send(operation) {
     const { results, bodies } = await partition.batch('node', [operation]);
@@ -62,10 +68,12 @@ async function trial(way) {
     async offer() {
       const [key, other] = random.shuffle(KEYS);
       const [{ next = 1 }] = await partition.describe([key]);
-      const sequence = next + pick(0, 0, 0, 1, 2, 4);
+      const { after = Number.POSITIVE_INFINITY } = partition.settings.wrap ?? {};
+      const sequence = Math.max(0, next + pick(0, 0, 0, 1, 2, 4, -1)) % (after + 1);
+      if (random.below(12) === 0) boot++;
       const message = {
         ...{ name: ++names, key, sequence, topic: pick('t/a', 't/b'), priority: random.below(3) },
-        ...{ first: random.below(3) === 0, last: random.below(6) === 0 },
+        ...{ first: random.below(3) === 0, last: random.below(6) === 0, epoch: boot - pick(0, 0, 0, 1) },
         previous: sequence > 0 ? sequence - 1 : undefined,
         after: random.below(5) === 0 && { key: other, sequence: random.below(6) },
       };
@@ -75,12 +83,12 @@ async function trial(way) {
     claim,
     finish: () => finish(pick('settled', 'settled', 'refused', 'returned')),
     pass: () => partition.pass(random.below(15)),
-    change: () => send(partition.configure(someSettings(way))),
+    change: () => send(partition.configure(someSettings(way, partition.settings.wrap))),
   };
   for (const _ of range(1, 120))
     await steps[pick('offer', 'offer', 'offer', 'claim', 'finish', 'finish', 'pass', 'change')]();
 
-  await partition.change({ ...someSettings(way), maxDeadLetterBytes: '64MB' });
+  await partition.change({ ...someSettings(way, partition.settings.wrap), maxDeadLetterBytes: '64MB' });
   for (let round = 0; (await partition.counters()).messages > 0; round++) {
     expect(round).toBeLessThan(300);
     await claim();
@@ -91,14 +99,9 @@ async function trial(way) {
     while (out.length > 0) await finish('settled');
   }
   await partition.pass(2000);
-  const {
-    duplicates = 0,
-    discarded = 0,
-    filtered = 0,
-    deadLetters = 0,
-    ...counters
-  } = await partition.counters();
-  expect(settled.size + duplicates + discarded + filtered + deadLetters).toBe(taken);
+  const counters = await partition.counters();
+  const explained = ['duplicates', 'discarded', 'dropped', 'filtered', 'deadLetters'];
+  expect(explained.reduce((sum, name) => sum + (counters[name] ?? 0), settled.size)).toBe(taken);
   await partition.run(['deleteLetters', (await partition.letters()).map(({ id }) => id), 'purged']);
   expect((await partition.stored()).filter((name) => !['state', 'keys', 'diverted'].includes(name))).toEqual(
     [],

@@ -19,8 +19,9 @@ export class Ledger {
 
   /** A key counts on past a wrap. This is the number as its publisher writes it. */
   shown(number) {
-    const { after, to } = this.wrap ?? {};
-    return number > after ? to + ((number - to) % (after - to + 1)) : number;
+    if (!this.wrap || number === undefined) return number;
+    const range = this.wrap.after - this.wrap.to + 1;
+    return number - range * Math.floor((number - this.wrap.to) / range);
   }
 
   count(name) {

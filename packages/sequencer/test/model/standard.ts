@@ -32,7 +32,7 @@ export class StandardKey {
 
     const verdict = this.judge.verdictOn(message);
     const isFirst = start.when && message.first;
-    const isOfSequence = !this.epoch || message.epoch === this.epoch;
+    const isOfSequence = verdict !== 'restart' && !this.epochs.includes(message.epoch);
     if (isOfSequence && !isFirst && (sequence - this.next) % increment) return 'invalid';
     if (verdict === 'duplicate') return this.ledger.countAs('duplicate', 'duplicates');
     if (verdict === 'late') return this.offerLate(message, isOfSequence);
@@ -43,7 +43,8 @@ export class StandardKey {
 
     if (isFirst) this.birth = message.content;
     if (isFirst && this.next === undefined) this.startAt(sequence);
-    if (!isOfSequence) this.epochs = [this.epoch, ...this.epochs].slice(0, EARLIER_EPOCHS);
+    if (this.epoch && message.epoch !== this.epoch)
+      this.epochs = [this.epoch, ...this.epochs].slice(0, EARLIER_EPOCHS);
     this.epoch = message.epoch;
     this.activeAt = this.ledger.now;
     this.held.push({ ...message, after: this.model.name(message.after), heldAt: this.ledger.now });

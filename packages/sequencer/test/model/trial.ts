@@ -111,11 +111,12 @@ export class Trial {
       const outcomes = messages.map(() => 'accepted');
       for (const [index, result] of results)
         outcomes[index] = typeof result === 'string' ? 'invalid' : TAKEN_AS[result];
+      const named = (outcome, index) => `${messages[index].name} ${outcome}`;
       const restarts = this.model.ledger.counters.restarts;
       const expected = messages.map((message) => this.model.publish(message));
       // Behind a restart that takes several calls, messages are accepted before they are judged.
       if (!this.isPaced || this.model.ledger.counters.restarts === restarts)
-        deepStrictEqual(outcomes, expected);
+        deepStrictEqual(outcomes.map(named), expected.map(named));
     };
     return { operation: this.partition.offer(messages), messages, check };
   }

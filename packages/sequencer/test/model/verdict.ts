@@ -29,10 +29,11 @@ export class Judge {
     const past = message.hasRestarted ? undefined : pastOf(key);
     if (key.epoch && message.epoch !== key.epoch) {
       if (key.epochs.includes(message.epoch)) return this.ofEarlierEpoch(message, past);
-      return key.hasBegun || key.held.length > 0 ? 'restart' : undefined;
+      if (key.hasBegun || key.held.length > 0) return 'restart';
     }
     if (this.settings.start.when && message.first) return this.ofFirst(message, past);
-    const ofPast = past && past.epoch === message.epoch ? this.ofPast(message, past) : undefined;
+    const ofPast =
+      past && (past.epoch ?? message.epoch) === message.epoch ? this.ofPast(message, past) : undefined;
     return ofPast === 'duplicate' ? ofPast : (this.ofCurrent(message) ?? ofPast);
   }
 

@@ -209,7 +209,7 @@ function Offers.take(offer)
 
   local number = offer.sequence and Laps.numberOf(offer, state)
   local verdict = Verdict.of(offer, state, number)
-  local isOfSequence = number and (not state.epoch or (offer.epoch or state.epoch) == state.epoch)
+  local isOfSequence = number and verdict ~= "restart" and not Verdict.isEarlierEpoch(offer.epoch, state)
   problem = isOfSequence and not has(offer.flags, Wire.flag.first) and stepProblem(offer, number, state.next)
   if problem then
     return problem

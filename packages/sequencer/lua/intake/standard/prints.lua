@@ -99,6 +99,10 @@ function Prints.fill(state, number, print)
   if not state.base or number > state.printed then
     return Prints.note(state, number, print)
   end
+  local lacking = WIDTH * (1 + (state.printed - number) / call.settings.increment) - #state.recent
+  if lacking > 0 and lacking % WIDTH == 0 and #state.early + #state.recent + lacking <= BUDGET then
+    state.recent = string.rep(BLANK, lacking) .. state.recent
+  end
   local at = recentAt(state, number)
   if at then
     state.recent = put(state.recent, at, print)

@@ -133,7 +133,7 @@ local function ofPast(offer, state, past)
   return wasAwaited and lead(offer, state, past) > NEAR and "late" or nil
 end
 
-local function isEarlierEpoch(epoch, state)
+function Verdict.isEarlierEpoch(epoch, state)
   for _, earlier in ipairs(state.epochs or {}) do
     if earlier == epoch then
       return true
@@ -175,11 +175,13 @@ end
 function Verdict.of(offer, state, number)
   local past = not offer.hasRestarted and Past.get(offer.key)
   if offer.epoch and state.epoch and offer.epoch ~= state.epoch then
-    if isEarlierEpoch(offer.epoch, state) then
+    if Verdict.isEarlierEpoch(offer.epoch, state) then
       return ofEarlierEpoch(offer, past)
+    elseif state.begun or state.held > 0 then
+      return "restart"
     end
-    return (state.begun or state.held > 0) and "restart" or nil
-  elseif not number then
+  end
+  if not number then
     return ofCloser(offer, state, past)
   elseif Backlog.has(offer.flags, Wire.flag.first) then
     return ofFirst(offer, state, past, number)
