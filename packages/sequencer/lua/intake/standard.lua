@@ -146,7 +146,8 @@ function Standard.reset(key, sequence)
   local next = numberFor(key, state, sequence)
   Past.forget(key)
   Conflicts.forget(key)
-  state.rival, state.echo, state.epoch, state.epochs = false, false, false, false
+  state.rival, state.echo = false, false
+  state.epoch, state.epochs, state.strays = false, false, false
   KeyStates.place(key, state, false, false)
   state.scanned, state.skips = false, false
   if not next then

@@ -13,7 +13,8 @@ local KeyStates = {}
 local standardCodec = {}
 
 -- What few keys have.
-local RARE = { "rival", "echo", "epoch", "epochs", "birth", "session", "closer", "closedBy", "isCut" }
+local RARE =
+  { "rival", "echo", "epoch", "epochs", "birth", "session", "closer", "closedBy", "isCut", "strays" }
 
 local function rareOf(state)
   local values = {}

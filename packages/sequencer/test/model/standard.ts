@@ -10,6 +10,7 @@ export class StandardKey {
   state = 'idle';
   ends = 0;
   epochs = [];
+  strays = [];
   endedAt = Number.NEGATIVE_INFINITY;
 
   constructor(model) {
@@ -45,7 +46,7 @@ export class StandardKey {
     if (isFirst && this.next === undefined) this.startAt(sequence);
     if (this.epoch && message.epoch !== this.epoch)
       this.epochs = [this.epoch, ...this.epochs].slice(0, EARLIER_EPOCHS);
-    this.epoch = message.epoch;
+    Object.assign(this, { epoch: message.epoch, strays: [] });
     this.activeAt = this.ledger.now;
     this.held.push({ ...message, after: this.model.name(message.after), heldAt: this.ledger.now });
     this.held.sort((a, b) => a.sequence - b.sequence);
@@ -65,7 +66,7 @@ export class StandardKey {
     const next =
       written === undefined ? written : this.judge.nearest(written, this.held[0]?.sequence ?? this.next);
     Object.assign(this, { state: 'idle', past: undefined, epoch: undefined, epochs: [] });
-    Object.assign(this, { rival: undefined, echo: [] });
+    Object.assign(this, { rival: undefined, echo: [], strays: [] });
     if (next === undefined) this.restart();
     else if (this.next === undefined) this.startAt(next);
     else if (next > this.next) this.skipTo(next);
@@ -130,7 +131,7 @@ export class StandardKey {
 
   private recallEpochs() {
     const { epoch, epochs = [] } = pastOf(this) ?? {};
-    Object.assign(this, { epoch, epochs });
+    Object.assign(this, { epoch, epochs, strays: [] });
   }
 
   private startAgain(message) {

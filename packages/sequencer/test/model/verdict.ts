@@ -41,9 +41,21 @@ export class Judge {
     return (to - from) / this.settings.increment;
   }
 
-  private ofEarlierEpoch({ sequence, epoch, content }, past) {
+  private ofEarlierEpoch({ sequence, epoch, content, isRedriven }, past) {
     const used = past?.epoch === epoch ? past.used.get(this.nearest(sequence, past.next)) : undefined;
-    return used === content || used === VOID ? 'duplicate' : 'late';
+    if (used === content || used === VOID) return 'duplicate';
+    return !isRedriven && this.isAlive(epoch) ? 'restart' : 'late';
+  }
+
+  /** An earlier epoch is alive if it has long been the only one to send. */
+  private isAlive(epoch) {
+    const { key } = this;
+    if (!key.hasBegun && key.held.length === 0) return false;
+    key.strays = [...key.strays.filter((stray) => stray.epoch === epoch), { epoch, at: key.ledger.now }];
+    if (key.strays.length <= NEAR || key.ledger.now < key.strays[0].at + ms(this.settings.dedupWindow))
+      return false;
+    Object.assign(key, { strays: [], epochs: key.epochs.filter((other) => other !== epoch) });
+    return true;
   }
 
   private ofFirst(message, past) {

@@ -3,12 +3,12 @@ local After = require("dispatch/after")
 local Backlog = require("partition/backlog")
 local Conflicts = require("intake/standard/conflicts")
 local DeadLetters = require("dead-letters/letters")
+local Epochs = require("intake/standard/epochs")
 local Events = require("partition/events")
 local Held = require("intake/held")
 local KeyStates = require("partition/key-states")
 local Laps = require("intake/standard/laps")
 local Late = require("intake/late")
-local Limits = require("partition/limits")
 local Pace = require("intake/pace")
 local Past = require("intake/standard/past")
 local Prints = require("intake/standard/prints")
@@ -123,13 +123,6 @@ function act.restart(offer, state)
   return Offers.take(offer)
 end
 
-local function adoptEpoch(state, epoch)
-  if state.epoch then
-    state.epochs = { state.epoch, unpack(state.epochs or {}, 1, Limits.earlierEpochs - 1) }
-  end
-  state.epoch = epoch
-end
-
 -- Adds the offer to the backlog, and completes its message.
 local function accept(offer, state, message)
   local id, flags = Backlog.add(offer, offer.flags % Wire.flag.closes)
@@ -137,8 +130,8 @@ local function accept(offer, state, message)
     flags = Backlog.note(id, flags + Wire.flag.after, "after", After.name(unpack(offer.after)))
   end
   message.id, message.size, message.flags = id, #offer.body, flags
-  if offer.epoch and offer.epoch ~= state.epoch then
-    adoptEpoch(state, offer.epoch)
+  if offer.epoch then
+    Epochs.adopt(state, offer.epoch)
   end
   if offer.redrive and offer.redrive.reason == "conflict" then
     Conflicts.forget(offer.key)
@@ -209,7 +202,7 @@ function Offers.take(offer)
 
   local number = offer.sequence and Laps.numberOf(offer, state)
   local verdict = Verdict.of(offer, state, number)
-  local isOfSequence = number and verdict ~= "restart" and not Verdict.isEarlierEpoch(offer.epoch, state)
+  local isOfSequence = number and verdict ~= "restart" and not Epochs.placeOf(state, offer.epoch)
   problem = isOfSequence and not has(offer.flags, Wire.flag.first) and stepProblem(offer, number, state.next)
   if problem then
     return problem

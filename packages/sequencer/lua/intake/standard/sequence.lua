@@ -11,6 +11,7 @@
 --   birth      the print of the message that was flagged as its first, and `session` that message's session
 --   closer     { id, size, flags } of the message that is to follow what is held and end it; `closedBy` is its print
 --   epoch      its publisher's, and `epochs` the earlier ones, the latest first
+--   strays     { epoch, since when, how many } of an earlier epoch's messages since the current one's last
 -- and what its neighbours skipped, prints and verdict keep, and partition/key-states.
 local After = require("dispatch/after")
 local Backlog = require("partition/backlog")

@@ -8,6 +8,7 @@
 -- next number at its last conflict, and makes them conflicts too. An `echo` is { how many messages in a row matched
 -- their prints, the last one's number }, and makes those that follow on duplicates.
 local Backlog = require("partition/backlog")
+local Epochs = require("intake/standard/epochs")
 local Held = require("intake/held")
 local KeyStates = require("partition/key-states")
 local Limits = require("partition/limits")
@@ -47,6 +48,9 @@ end
 local function beginsAgain(offer, state, number)
   if number < state.floor then
     return call.settings.follows and steps(number, math.min(state.floor, state.base or state.floor)) > FAR
+  elseif call.settings.asksRebirth then
+    -- An edge node does not replay what it has sent.
+    return true
   elseif call.settings.chained and not offer.previous and state.base and number > state.base then
     return true
   end
@@ -133,15 +137,6 @@ local function ofPast(offer, state, past)
   return wasAwaited and lead(offer, state, past) > NEAR and "late" or nil
 end
 
-function Verdict.isEarlierEpoch(epoch, state)
-  for _, earlier in ipairs(state.epochs or {}) do
-    if earlier == epoch then
-      return true
-    end
-  end
-  return false
-end
-
 local function ofEarlierEpoch(offer, past)
   local number = past and past.next and past.epoch == offer.epoch and Wrap.nearest(offer.sequence, past.next)
   local isUsed = number and number < past.next and not Skipped.has(past, number)
@@ -175,9 +170,12 @@ end
 function Verdict.of(offer, state, number)
   local past = not offer.hasRestarted and Past.get(offer.key)
   if offer.epoch and state.epoch and offer.epoch ~= state.epoch then
-    if Verdict.isEarlierEpoch(offer.epoch, state) then
-      return ofEarlierEpoch(offer, past)
-    elseif state.begun or state.held > 0 then
+    local isUnderWay = state.begun or state.held > 0
+    if Epochs.placeOf(state, offer.epoch) then
+      local verdict = ofEarlierEpoch(offer, past)
+      local isStray = verdict == "late" and isUnderWay and not offer.redrive
+      return isStray and Epochs.noteStray(offer.key, state, offer.epoch) and "restart" or verdict
+    elseif isUnderWay then
       return "restart"
     end
   end
