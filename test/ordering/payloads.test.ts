@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { deflateSync, gzipSync } from 'node:zlib';
 import { encode as toMsgpack } from '@msgpack/msgpack';
 import { connect, createDestination, NUMBERED, startCluster, subscribe } from '@seriatim/testkit/vitest';
@@ -74,6 +75,26 @@ test('a payload that inflates beyond the limit is a dead letter, and its publish
   ]);
   await send({ n: 1 });
   expect(await consumer.texts(1)).toEqual(['{"n":1}']);
+});
+
+test('publishers whose payloads inflate a lot take turns, and each keeps its order', async () => {
+  const destination = await createDestination(a, { key: 'json:key' });
+  const publishers = [await connect(a), await connect(a)];
+  const lots = ['x', 'y'].map((from) =>
+    Array.from({ length: 8 }, (_, n) => gzipSync(JSON.stringify({ key: 'k', from, n }).padEnd(2 ** 20))),
+  );
+  // The node finds both lots whole when it wakes.
+  process.kill(a.pid, 'SIGSTOP');
+  const published = lots.map((lot, index) => publishers[index].publishAll(destination.topic('k'), lot));
+  await nextTurn();
+  process.kill(a.pid, 'SIGCONT');
+  await Promise.all(published);
+
+  const delivered = payloadsOf(await (await subscribe(b, destination.filter())).inbox.take(16));
+  const [x, y] = lots.map((lot) => lot.map((payload) => delivered.findIndex((each) => each.equals(payload))));
+  for (const places of [x, y]) expect(places).toEqual(places.toSorted((one, other) => one - other));
+  expect([...x, ...y]).not.toContain(-1);
+  expect(Math.max(x[0], y[0])).toBeLessThan(Math.min(x.at(-1), y.at(-1)));
 });
 
 test('bytes that only begin like zlib are read as they are', async () => {

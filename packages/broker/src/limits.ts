@@ -42,6 +42,8 @@ export const limits = {
   /** The most messages in one wave. */
   waveMessages: 2048,
   waveBytes: 4 * 1024 * 1024,
+  /** A wave ends with the message that brings what destinations have inflated to this. */
+  waveInflatedBytes: 1024 * 1024,
   /** Entries that one call adds to sessions' queues. */
   enqueuesPerCall: 2048,
   /** Unsent bytes above which a connection gets no more deliveries from groups. */

@@ -10,6 +10,7 @@ import {
   compileOptionalText,
   compilePriority,
   compileSequence,
+  inflatedSoFar,
 } from '../src/sources/index.js';
 import { MAX_INFLATED_BYTES } from '../src/sources/limits.js';
 import { check, damaged, expectValueOrReason, hex, keyText, message, read } from './reading.js';
@@ -48,6 +49,19 @@ describe.each([
     const payload = compress(Buffer.alloc(2 * MAX_INFLATED_BYTES)).subarray(0, -20);
     expect(() => read('json:n', payload)).toThrow('inflates to more than 4 MB');
     expect(read('topic:1', payload)).toBe('eu');
+  });
+
+  it('counts what it inflates, also in vain', () => {
+    const counted = (payload) => {
+      const before = inflatedSoFar();
+      expectValueOrReason('json:n', payload);
+      return inflatedSoFar() - before;
+    };
+    const padded = (size) => compress('{"n":7}'.padEnd(size));
+    expect(counted('{"n":7}')).toBe(0);
+    expect(counted(padded(100_000))).toBe(100_000);
+    expect(counted(padded(100_000).subarray(0, -1))).toBeGreaterThanOrEqual(100_000);
+    expect(counted(padded(2 * MAX_INFLATED_BYTES))).toBe(MAX_INFLATED_BYTES);
   });
 
   it('that is damaged says so', () => {

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Message } from '@seriatim/protocol';
 import type { Lease } from '@seriatim/store';
 import { limits } from '../limits.js';
@@ -8,6 +9,15 @@ interface Staged {
   /** The items of one line keep their order. Those of different lines do not wait for each other. */
   line: unknown;
 }
+
+/**
+ * Begins the work for a wave. It holds up every line until it resolves, so it may await only what all of them need.
+ * If the work proves heavy, it calls `endAfter` with the number of items that it has begun, before it awaits anything.
+ */
+export type Begin<Item> = (
+  wave: Item[],
+  endAfter: (count: number) => void,
+) => Wait<Item>[] | Promise<Wait<Item>[]>;
 
 /** One line's share of a wave, while it waits. */
 interface Turn<Item> {
@@ -30,10 +40,9 @@ export class Stage<Item extends Staged> {
   private readonly turns = new Map<unknown, Turn<Item>>();
   private isRunning = false;
 
-  /** `begin` holds up every line until it resolves, so it may await only what all of them need. */
   constructor(
     private readonly lease: Lease,
-    private readonly begin: (wave: Item[]) => Wait<Item>[] | Promise<Wait<Item>[]>,
+    private readonly begin: Begin<Item>,
     private readonly onDone: (item: Item) => void,
   ) {}
 
@@ -51,8 +60,16 @@ export class Stage<Item extends Staged> {
   private async run(): Promise<void> {
     // Whoever pushed the first item pushes the rest of its lot before this goes on.
     await Promise.resolve();
-    for (let wave = this.takeWave(); wave.length > 0; wave = this.takeWave())
-      this.track(wave, await this.begin(wave));
+    for (let wave = this.takeWave(); wave.length > 0; wave = this.takeWave()) {
+      let wasHeavy = false;
+      const waits = await this.begin(wave, (count) => {
+        this.incoming = wave.splice(count).concat(this.incoming);
+        wasHeavy = true;
+      });
+      this.track(wave, waits);
+      // Sockets and timers get their turn, so that the node answers its clients and keeps its lease.
+      if (wasHeavy) await nextTurn();
+    }
     this.isRunning = false;
   }
 

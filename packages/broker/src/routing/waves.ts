@@ -6,7 +6,7 @@ import { clearsRetained, type Retained } from '../retained/retained.js';
 import type { Wait } from '../wait.js';
 import { type FanOutServices, fanOut } from './fan-out.js';
 import type { Publication } from './publication.js';
-import { Stage } from './stage.js';
+import { type Begin, Stage } from './stage.js';
 
 type Waits = Wait<Publication>[];
 
@@ -28,7 +28,7 @@ export class Waves {
 
   constructor(private readonly services: WaveServices) {
     const { lease } = services;
-    const before = (next: Stage<Publication>, begin: (wave: Publication[]) => Waits | Promise<Waits>) =>
+    const before = (next: Stage<Publication>, begin: Begin<Publication>) =>
       new Stage<Publication>(lease, begin, (publication) => next.push(publication));
     const distribute = new Stage<Publication>(
       lease,
@@ -40,7 +40,7 @@ export class Waves {
       (publication) => this.finish(publication),
     );
     const retain = before(distribute, (wave) => this.retain(wave));
-    const capture = before(retain, (wave) => this.capture(wave));
+    const capture = before(retain, (wave, endAfter) => this.capture(wave, endAfter));
     this.first = before(capture, (wave) => this.check(wave));
   }
 
@@ -76,11 +76,13 @@ export class Waves {
     return waits;
   }
 
-  private capture(wave: readonly Publication[]): Waits {
+  private capture(wave: readonly Publication[], endAfter: (count: number) => void): Waits {
     const { lanes, sequencer, traffic } = this.services;
     const intake = new Intake<Publication>(() => traffic.dropped++);
     const answers: Waits = [];
+    let count = 0;
     for (const publication of wave) {
+      count++;
       const { message, publisher } = publication;
       publisher.admit(publication);
       if (publication.answer) answers.push([[publication], publication.answer()]);
@@ -92,6 +94,10 @@ export class Waves {
       const destinations = sequencer.match(message.topic);
       publication.destinations = destinations;
       for (const destination of destinations) intake.add(destination, publication);
+      if (intake.inflatedBytes >= limits.waveInflatedBytes) {
+        endAfter(count);
+        break;
+      }
     }
     return answers.concat(intake.send());
   }

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ScriptError, SlotDropped } from '@seriatim/store';
 import { limits } from '../limits.js';
 import type { Partition } from '../partition/partition.js';
+import { inflatedSoFar } from '../sources/index.js';
 import { promiseRoom, tryFirst } from './foresight.js';
 import {
   byPartition,
@@ -52,6 +53,8 @@ async function allDone(offerings: Offering<unknown>[]): Promise<void> {
  * another intake before these are done, so that a refusal is known when they leave.
  */
 export class Intake<Offered extends Offer = Offer> {
+  /** What was inflated to read the offers that have been added. */
+  inflatedBytes = 0;
   private readonly entries: Entry<Offered>[] = [];
   private giveUpAt = 0;
 
@@ -59,7 +62,9 @@ export class Intake<Offered extends Offer = Offer> {
   constructor(private readonly onDropped?: () => void) {}
 
   add(destination: OfferTarget, offer: Offered): void {
+    const before = inflatedSoFar();
     this.entries.push(entryFor(destination, offer));
+    this.inflatedBytes += inflatedSoFar() - before;
   }
 
   /** Sends the offers. None of them waits for a partition that its own publisher does not use. */

@@ -8,6 +8,13 @@ const GZIP_HEADER = 0x1f8b;
 /** A zlib header's first byte with a window of 32 KB, which is every library's default. */
 const USUAL_ZLIB = 0x78;
 const PRESET_DICTIONARY = 0x20;
+/** The most bytes that one byte of deflated data can stand for. */
+const HIGHEST_RATIO = 1032;
+
+let totalInflated = 0;
+
+/** How many bytes this process has inflated. It measures work that the size of a message does not show. */
+export const inflatedSoFar = (): number => totalInflated;
 
 /** By the headers of RFC 1952 and RFC 1950. Plain payloads can begin in the same way. */
 function apparentCompression(payload: Buffer): 'gzip' | 'zlib' | undefined {
@@ -21,8 +28,12 @@ function apparentCompression(payload: Buffer): 'gzip' | 'zlib' | undefined {
 /** Inflates gzip or zlib, and stops at the limit. For damaged data it gives zlib's words for what is wrong. */
 export function inflate(bytes: Uint8Array): Buffer | { damage: string } {
   try {
-    return unzipSync(bytes, { maxOutputLength: MAX_INFLATED_BYTES });
+    const content = unzipSync(bytes, { maxOutputLength: MAX_INFLATED_BYTES });
+    totalInflated += content.length;
+    return content;
   } catch (error) {
+    // zlib does not say how far it got.
+    totalInflated += Math.min(bytes.length * HIGHEST_RATIO, MAX_INFLATED_BYTES);
     const { code, message } = error as NodeJS.ErrnoException;
     if (code === 'ERR_BUFFER_TOO_LARGE')
       throw new Unreadable(`inflates to more than ${MAX_INFLATED_BYTES / 2 ** 20} MB`);

@@ -5,6 +5,7 @@ import { readerOf } from './reader.js';
 import { type SequenceType, sequenceConverter } from './sequence.js';
 import { toFlag, toKey, toPriority, toSequence } from './values.js';
 
+export { inflatedSoFar } from './compression.js';
 export { formatDatetime } from './datetime.js';
 export { type Fields, InvalidMessage } from './fields.js';
 export { alternativesOf, type FirstOf, nameOf, type SourceSetting } from './first-of.js';
