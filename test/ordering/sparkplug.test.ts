@@ -353,6 +353,15 @@ describe('death', () => {
     expect(await commands()).toEqual([]);
   });
 
+  test('a will that waits is listed after the messages that it waits behind', async () => {
+    const { send, data, death, destination } = await openPlant(PATIENT);
+    await send([data(1), data(2), death(0)]);
+    for (const limit of [1, 2, 100]) {
+      const listed = await destination.list('messages', {}, limit);
+      expect(listed.map(typeOf)).toEqual(['NDATA', 'NDATA', 'NDEATH']);
+    }
+  });
+
   test('a will follows all that its connection sent just before it broke', async () => {
     const { startEdge, consume, destination } = await openPlant(PATIENT);
     const edge = await startEdge();

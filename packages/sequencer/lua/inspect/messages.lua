@@ -57,9 +57,13 @@ return function(query)
   local queues, queueCount = queuesOf(key, query.group)
   local count = math.min(query.count, math.floor(Limits.browsedPerCall / math.max(1, queueCount)))
   -- One more than is listed shows whether there are more.
-  local found, held = merge(queues, position, count + 1), (KeyStates.get(key) or {}).held or 0
+  local found, state = merge(queues, position, count + 1), KeyStates.get(key) or {}
+  local held = state.held or 0
   for _, message in ipairs(Held.of(key, held):read(fromHeld, math.min(count + 1 - #found, held - fromHeld))) do
     found[#found + 1], message.sequence = message, Wrap.shown(message.sequence)
+  end
+  if state.closer and fromHeld <= held then
+    found[#found + 1] = { id = state.closer[1], size = state.closer[2], sequence = false }
   end
   local messages, bytes = {}, 0
   while #messages < count and found[#messages + 1] and bytes < query.maxBytes do
