@@ -71,7 +71,7 @@ test('a payload that inflates beyond the limit is a dead letter, and its publish
   const { destination, consumer, send } = await setUp({});
   await expect(send(gzipSync('{"n":1}'.padEnd(5 * 2 ** 20)))).rejects.toMatchObject({ code: 0x99 });
   expect(await destination.on(b).deadLetters()).toMatchObject([
-    { reason: 'invalid', detail: expect.stringContaining('inflates to more than 4 MB') },
+    { reason: 'invalid', detail: expect.stringContaining('inflates to more than 1 MB') },
   ]);
   await send({ n: 1 });
   expect(await consumer.texts(1)).toEqual(['{"n":1}']);

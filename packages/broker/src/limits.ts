@@ -43,7 +43,7 @@ export const limits = {
   waveMessages: 2048,
   waveBytes: 4 * 1024 * 1024,
   /** A wave ends with the message that brings what destinations have inflated to this. */
-  waveInflatedBytes: 1024 * 1024,
+  waveInflatedBytes: 256 * 1024,
   /** Entries that one call adds to sessions' queues. */
   enqueuesPerCall: 2048,
   /** Unsent bytes above which a connection gets no more deliveries from groups. */

@@ -42,12 +42,12 @@ describe.each([
     const padded = (size) => compress('{"n":7}'.padEnd(size));
     expect(read('json:n', padded(MAX_INFLATED_BYTES))).toBe('7');
     for (const source of ['json:n', 'bytes:0:u8'])
-      expect(() => read(source, padded(MAX_INFLATED_BYTES + 1))).toThrow('inflates to more than 4 MB');
+      expect(() => read(source, padded(MAX_INFLATED_BYTES + 1))).toThrow('inflates to more than 1 MB');
   });
 
   it('stops at the limit, before it comes to damage further on', () => {
     const payload = compress(Buffer.alloc(2 * MAX_INFLATED_BYTES)).subarray(0, -20);
-    expect(() => read('json:n', payload)).toThrow('inflates to more than 4 MB');
+    expect(() => read('json:n', payload)).toThrow('inflates to more than 1 MB');
     expect(read('topic:1', payload)).toBe('eu');
   });
 
@@ -60,8 +60,8 @@ describe.each([
     const padded = (size) => compress('{"n":7}'.padEnd(size));
     expect(counted('{"n":7}')).toBe(0);
     expect(counted(padded(100_000))).toBe(100_000);
-    expect(counted(padded(100_000).subarray(0, -1))).toBeGreaterThanOrEqual(100_000);
-    expect(counted(padded(2 * MAX_INFLATED_BYTES))).toBe(MAX_INFLATED_BYTES);
+    for (const bad of [padded(100_000).subarray(0, -1), padded(2 * MAX_INFLATED_BYTES)])
+      expect(counted(bad)).toBeGreaterThan(bad.length);
   });
 
   it('that is damaged says so', () => {

@@ -8,8 +8,8 @@ const GZIP_HEADER = 0x1f8b;
 /** A zlib header's first byte with a window of 32 KB, which is every library's default. */
 const USUAL_ZLIB = 0x78;
 const PRESET_DICTIONARY = 0x20;
-/** The most bytes that one byte of deflated data can stand for. */
-const HIGHEST_RATIO = 1032;
+/** What a byte counts as if it does not inflate. zlib does not say how far it got, but nothing of that is parsed. */
+const WEIGHT_IN_VAIN = 8;
 
 let totalInflated = 0;
 
@@ -32,8 +32,7 @@ export function inflate(bytes: Uint8Array): Buffer | { damage: string } {
     totalInflated += content.length;
     return content;
   } catch (error) {
-    // zlib does not say how far it got.
-    totalInflated += Math.min(bytes.length * HIGHEST_RATIO, MAX_INFLATED_BYTES);
+    totalInflated += bytes.length * WEIGHT_IN_VAIN;
     const { code, message } = error as NodeJS.ErrnoException;
     if (code === 'ERR_BUFFER_TOO_LARGE')
       throw new Unreadable(`inflates to more than ${MAX_INFLATED_BYTES / 2 ** 20} MB`);

@@ -11,8 +11,11 @@ export const MAX_NUMBER_DIGITS = MAX_KEY_BYTES;
 /** The sources in one `firstOf`. */
 export const MAX_ALTERNATIVES = 8;
 
-/** Of a gzip or zlib payload. A node inflates and parses it in one go, and serves nobody else meanwhile. */
-export const MAX_INFLATED_BYTES = 4 * 2 ** 20;
+/**
+ * Of a gzip or zlib payload. A node parses it in one go and serves nobody else meanwhile, so it may be no larger
+ * than a plain payload is by default.
+ */
+export const MAX_INFLATED_BYTES = 2 ** 20;
 
 /** Of a CBOR bignum, whose decoding takes quadratic time. */
 export const MAX_BIGNUM_BYTES = 128;
