@@ -71,7 +71,7 @@ function causesOf(history, message) {
   return Object.keys(causes).filter((counter) => causes[counter]);
 }
 
-const isVoid = ({ properties }) => (properties['seriatim-void'] ?? 'false').toLowerCase() !== 'false';
+export const isVoid = ({ properties }) => (properties['seriatim-void'] ?? 'false').toLowerCase() !== 'false';
 
 class Audit {
   /** `waiting` has, for each destination, the `messages` that browsing found there, and whether it `isHandingOver`. */

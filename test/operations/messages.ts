@@ -9,7 +9,7 @@ const after = fc.tuple(oneOf(...KEYS), mostly(upTo(4, 1), oneOf(0, LARGEST))).ma
 const OWN = ['key', 'sequence', 'position', 'attempt', 'late', 'token', 'run', 'from', 'hops'];
 
 /** Shortly before the hour that Berlin's clocks repeated in 2023. */
-const FIRST_SECOND = Date.parse('2023-10-29T00:59:57Z') / 1000;
+export const FIRST_SECOND = Date.parse('2023-10-29T00:59:57Z') / 1000;
 
 /** The ways to write a time. */
 const CLOCKS = {

@@ -39,7 +39,8 @@ export class Nodes {
 
   async restart() {
     await Promise.all((this.all ?? []).map(({ program }) => program.end('SIGKILL')));
-    await this.redis?.stop();
+    // A Redis that is caught in a script would not stop, and the failure that explains it would be lost.
+    await this.redis?.kill();
     this.redis = await startRedis({ appendfsync: 'no', ...this.redisConfig });
     this.all = await Promise.all([start(this.redis, this.settings), start(this.redis, this.settings)]);
     return this;

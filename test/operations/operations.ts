@@ -11,7 +11,7 @@ import {
   putDestination,
 } from './configuring.js';
 import { answer, claim, groupAt, leave, subscribe, useToken } from './consuming.js';
-import { message } from './messages.js';
+import { FIRST_SECOND, message } from './messages.js';
 import { onKey, onLetters, readEverything } from './operating.js';
 import { publish, stream } from './publishing.js';
 import {
@@ -56,6 +56,12 @@ const consumer = {
   answers: list(outcome, 8, 0),
 };
 const aKey = { name, key: mostly(place, values.key, 10) };
+/** A count, or the time of one in microseconds. */
+const nextNumber = mostly(
+  upTo(8),
+  upTo(8).map((seconds) => (FIRST_SECOND + seconds) * 1e6),
+  3,
+);
 const letters = {
   name,
   which: place,
@@ -173,7 +179,7 @@ export const OPERATIONS = {
   ],
   skip: [4, { ...aKey, group: onceIn(2, place) }, onKey('skip')],
   retry: [2, { ...aKey, group: onceIn(2, place) }, onKey('retry')],
-  reset: [3, { ...aKey, next: onceIn(2, mostly(upTo(8), oneOf(LARGEST, -1))) }, onKey('reset')],
+  reset: [3, { ...aKey, next: onceIn(2, mostly(nextNumber, oneOf(LARGEST, -1))) }, onKey('reset')],
   redrive: [6, letters, onLetters('redrive')],
   purge: [2, letters, onLetters('purge')],
   keepHistory: [

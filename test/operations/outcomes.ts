@@ -1,5 +1,5 @@
 // What publishers were told became of their messages, against what the destinations did.
-import { about, capturesOf, mayBeLetter } from './accounts.js';
+import { about, capturesOf, isVoid, mayBeLetter } from './accounts.js';
 import { Failure } from './failure.js';
 
 const COUNTER_OF = { duplicate: 'duplicates', conflict: 'conflicts', late: 'late' };
@@ -44,7 +44,8 @@ export function checkOutcomes(run) {
       const outcome = outcomeIn(run, history, message);
       const problem = problemWith(history, message, outcome);
       if (problem) throw new Failure(problem, history.name, `${outcome}`, message.topic, message.drawn);
-      return outcome;
+      // A void that comes late is counted as voided.
+      return outcome === 'late' && isVoid(message) ? undefined : outcome;
     });
     for (const [outcome, counter] of Object.entries(COUNTER_OF)) {
       if (outcomes.filter((each) => each === outcome).length > history.counters[counter])

@@ -67,6 +67,8 @@ export class Run {
   async stats(history) {
     const stats = await this.insist('GET /destinations/{name}/stats', { name: history.name });
     if (stats.faults?.length > 0) throw new Failure('A partition is faulty', history.name, stats.faults);
+    if (stats.conflicting.reduce((sum, { count }) => sum + count, 0) > stats.conflicts)
+      throw new Failure('Keys have more conflicts than their destination', history.name, stats);
     history.counted(stats);
     return stats;
   }
