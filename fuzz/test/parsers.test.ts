@@ -1,6 +1,7 @@
 // A short run of every parser. `npm run fuzz` makes a long one.
 import { expect, test } from 'vitest';
 import { fuzz } from '../src/campaign.js';
+import { judge } from '../src/judge.js';
 import { ALLOWANCE } from '../src/limits.js';
 import { describeFinding } from '../src/report.js';
 import { TARGETS } from '../src/targets/index.js';
@@ -20,4 +21,9 @@ test.for(TARGETS)('$name accepts some mutated inputs, and refuses the others cle
   expect(findings).toEqual([]);
   expect(tried).toBe(INPUTS);
   expect(accepted).toBeGreaterThan(0);
+});
+
+test('arrays that claim gigabytes in all cost little, in the parser and in the library that checks it', () => {
+  const target = TARGETS.find(({ name }) => name === 'msgpack');
+  expect(judge(target, Buffer.alloc(57_000, 0xdc), allowance).kind).toBe('refused');
 });

@@ -64,6 +64,11 @@ const cbor = treeTarget({
   encode: (value) => cborX.encode(value),
 });
 
+const MOST_LONG_ARRAYS = 8;
+/** The library allocates what each array's length claims, so it is given few long ones. */
+const hasFewLongArrays = (bytes: Buffer) =>
+  bytes.filter((byte) => byte === 0xdc || byte === 0xdd).length <= MOST_LONG_ARRAYS;
+
 const messagePack = treeTarget({
   name: 'msgpack',
   before: hex('82a17393c0ff01a161920081a163'),
@@ -75,7 +80,8 @@ const messagePack = treeTarget({
   // With long headers, beside an unknown extension, and with integers as keys.
   others: hexWords('de0001d90161dc000200df00000001a16307 81a16192d4050081a16307 81a1618200000181c4016307'),
   words: hexWords('91 81 c1 c6 c7 c9 d4 d8 db dc dd df ca7fc00000'),
-  decode: (bytes) => fromMessagePack(bytes, { maxArrayLength: bytes.length }),
+  decode: (bytes) =>
+    hasFewLongArrays(bytes) ? fromMessagePack(bytes, { maxArrayLength: bytes.length }) : undefined,
   encode: toMessagePack,
 });
 

@@ -56,8 +56,9 @@ const isAlike = (one: unknown, other: unknown) => opinionOf(() => isDeepStrictEq
 function valuesIn(text: string): unknown[] | undefined {
   const whole = parsed(text);
   if (whole !== undefined) return Array.isArray(whole) ? whole : [whole];
-  const lines = text.trim().split('\n').map(parsed);
-  return lines.length > 1 && !lines.includes(undefined) ? lines : undefined;
+  // Errors are slow to make, so the first line that is not JSON ends the reading.
+  const lines = text.trim().split('\n');
+  return lines.length > 1 ? opinionOf(() => lines.map((line) => JSON.parse(line))) : undefined;
 }
 
 const JSON_FILES = [
