@@ -106,28 +106,37 @@ describe('order', () => {
     expect(await destination.deadLetters()).toEqual([]);
   });
 
-  test('600 messages that are shuffled and repeated across two wraps come once, in order and unchanged', async () => {
-    const random = seededRandom();
-    const { host, startEdge, send, commands, destination } = await openPlant(PATIENT);
-    const edge = await startEdge();
-    const published = edge.withhold(() => {
-      edge.publishNodeBirth(birth());
-      edge.publishDeviceBirth('pump', reading());
-      for (const index of range(2, 599))
-        if (index % 3) edge.publishDeviceData('pump', reading());
-        else edge.publishNodeData(reading());
-    });
-    const arrivals = published.flatMap((message) => (random.below(10) ? [message] : [message, message]));
-    await send(random.shuffle(arrivals, 30));
+  // A key has fingerprints of its last 9 messages at least, so a resend is known only that far back.
+  test.for([
+    ['shuffled far', 60, 0],
+    ['shuffled and repeated', 8, 0.1],
+  ])(
+    '600 messages that are %s across two wraps come once, in order and unchanged',
+    async ([, reach, repeats]) => {
+      const random = seededRandom();
+      const { host, startEdge, send, commands, destination } = await openPlant(PATIENT);
+      const edge = await startEdge();
+      const published = edge.withhold(() => {
+        edge.publishNodeBirth(birth());
+        edge.publishDeviceBirth('pump', reading());
+        for (const index of range(2, 599))
+          if (index % 3) edge.publishDeviceData('pump', reading());
+          else edge.publishNodeData(reading());
+      });
+      const arrivals = published.flatMap((message) =>
+        random.fraction() < repeats ? [message, message] : [message],
+      );
+      await send(random.shuffle(arrivals, reach));
 
-    const messages = await host.inbox.take(600);
-    expect(messages.map(({ topic, packet }) => ({ topic, payload: packet.payload }))).toEqual(published);
-    expect(messages.map(({ properties }) => Number(properties['seriatim-sequence']))).toEqual(
-      range(0, 599).map((index) => index % 256),
-    );
-    expect(await destination.stats()).toMatchObject({ duplicates: arrivals.length - 600, deadLetters: 0 });
-    expect(await commands()).toEqual([]);
-  });
+      const messages = await host.inbox.take(600);
+      expect(messages.map(({ topic, packet }) => ({ topic, payload: packet.payload }))).toEqual(published);
+      expect(messages.map(({ properties }) => Number(properties['seriatim-sequence']))).toEqual(
+        range(0, 599).map((index) => index % 256),
+      );
+      expect(await destination.stats()).toMatchObject({ duplicates: arrivals.length - 600, deadLetters: 0 });
+      expect(await commands()).toEqual([]);
+    },
+  );
 
   test('a birth starts at the number that it has, though data overtakes it', async () => {
     const { send, born, data, consume } = await openPlant(PATIENT);
@@ -302,6 +311,18 @@ describe('rebirth', () => {
       const { settled, deadLetters } = await destination.stats();
       expect(settled + deadLetters).toBe(22);
     });
+  });
+
+  test.for([
+    ['new data after a long loss', (_sent, data) => data(40)],
+    ['a resend that is too old to be known', (sent) => sent[40]],
+  ])('%s is delivered, and the edge node is asked', async ([, choose]) => {
+    const { send, born, data, consume, watcher, topic, destination } = await openPlant(IMPATIENT);
+    const sent = [born(0), ...range(1, 60).map(data)];
+    await send([...sent, choose(sent, data)]);
+    expect((await consume(62)).at(-1)).toBe('NDATA 40');
+    expect(await watcher.inbox.next()).toMatchObject({ topic: topic('NCMD') });
+    expect(await destination.stats()).toMatchObject({ duplicates: 0, deadLetters: 0 });
   });
 
   test('access rules that let no client send commands do not stop it', async () => {
