@@ -37,13 +37,18 @@ const HABITS = {
   /** Its payloads have no reading or time, so each boot's are those of the one before. */
   saysTheSame: 0.05,
   runsLong: 0.03,
+  /** It runs long, and counts before it has a connection, so the start of each later boot is lost. */
+  startsOffline: 0.03,
 };
 
 /** The share of its messages that a habit affects. */
 const OFTEN = 0.1;
 
+/** How many messages a device that starts offline loses. */
+const OFFLINE = 36;
+
 function bootLength(random, { last }, habits) {
-  if (habits.runsLong) return 50 + random.below(100);
+  if (habits.runsLong || habits.startsOffline) return 50 + random.below(100);
   return last && random.below(4) === 0 ? 60 + random.below(80) : 1 + random.below(16);
 }
 
@@ -70,10 +75,10 @@ function messagesOf(random, kind, habits) {
 }
 
 /** When each copy of a message arrives. */
-function arrivalTicks(random, { tick }, habits) {
+function arrivalTicks(random, { tick, boot, index }, habits) {
   const sometimes = (habit) => habit && random.fraction() < OFTEN;
   const after = (longest) => tick + random.fraction() * longest;
-  if (sometimes(habits.loses)) return [];
+  if (sometimes(habits.loses) || (habits.startsOffline && boot > 0 && index < OFFLINE)) return [];
   const first = after(sometimes(habits.straggles) ? LONGEST.delay : habits.reorders ? LONGEST.jitter : 0);
   return sometimes(habits.repeats) ? [first, after(LONGEST.delay)] : [first];
 }
@@ -86,6 +91,8 @@ export function createFleet(random, size) {
     const habits = Object.fromEntries(
       Object.entries(HABITS).map(([habit, share]) => [habit, random.fraction() < share]),
     );
+    // A counter that wraps may not jump by more than half its range.
+    habits.startsOffline &&= !KINDS[kind].last;
     const messages = messagesOf(random, KINDS[kind], habits);
     const arrivals = messages
       .flatMap((message) => arrivalTicks(random, message, habits).map((tick) => ({ message, tick })))

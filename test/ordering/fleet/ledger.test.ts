@@ -85,3 +85,11 @@ test.for([
   expect(faults).toEqual([]);
   expect([...new Set(limits.map(({ limit }) => limit))]).toEqual([expect.stringContaining(name)]);
 });
+
+test('a key that is out of step accounts for a repeat, but not for a message that vanishes', () => {
+  const { faults, limits } = judge('follow', 'a1 b2 b1 b2 b3', 'a1 b2 b1 b2');
+  expect(limits.map(({ limit, what }) => `${limit}: ${what}`)).toContainEqual(
+    expect.stringMatching(/out of step.*twice/),
+  );
+  expect(faults).toEqual(['b3 vanished']);
+});

@@ -1,6 +1,6 @@
 // Accounts for each message of one device. It knows what was sent and what came out, and nothing of the resequencer.
 import { KINDS, nameOf } from './devices.js';
-import { FAULT, limitBehind } from './limits.js';
+import { FAULT, withLimits } from './limits.js';
 
 /** Whether `seriatim-missing`, such as `4`, `4-9` or `62-1`, names a number. */
 function names(missing, n) {
@@ -91,16 +91,16 @@ export function audit(device, outcome) {
   const seen = new Set([...outcome.deliveries, ...outcome.letters].map(({ arrival }) => arrival));
   const vanished = fates.filter(([fate]) => fate === FAULT.vanished).length;
   const found = [...faultsIn(device, outcome), ...fates.filter(([fate]) => FAULTY_FATES.includes(fate))];
-  const [limits, faults] = [[], []];
-  for (const [what, message] of found) {
-    const limit = limitBehind(device, what, message);
-    if (limit) limits.push({ limit, what, message });
-    else faults.push(`${nameOf(message, device.kind)} ${what}`);
-  }
+  const judged = withLimits(
+    device,
+    found.map(([what, message]) => ({ what, message })),
+  );
   return {
     fates: fates.map(([fate]) => fate),
     droppedCopies: device.arrivals.length - seen.size - vanished,
-    limits,
-    faults,
+    limits: judged.filter(({ limit }) => limit),
+    faults: judged
+      .filter(({ limit }) => !limit)
+      .map(({ what, message }) => `${nameOf(message, device.kind)} ${what}`),
   };
 }

@@ -1,5 +1,5 @@
-// The cases in which a destination is known to misjudge a reboot. Each is recognised from what was sent and what
-// arrived, never from what came out, and accounts only for the faults that it lists.
+// The cases in which a destination is known to misjudge a reboot. Each of `LIMITS` is recognised from what was sent
+// and what arrived, never from what came out, and accounts only for the faults that it lists.
 import { KINDS, PERIOD } from './devices.js';
 
 export const FAULT = {
@@ -17,6 +17,9 @@ const MIXED_UP = [FAULT.misordered, FAULT.falseGap, FAULT.unnamedLoss, FAULT.und
 
 /** Such a message disturbs those that were sent up to this many periods before or after it arrived. */
 const REACH = 2;
+
+/** A key has fingerprints of a sequence's first 32 messages, and of only three more up to the 97th. */
+const SPARSE = { from: 32, to: 96 };
 
 const isNear = (message, { period }) => Math.abs(Math.floor(message.tick / PERIOD) - period) <= REACH;
 const firstOf = (arrivals, message) => arrivals.find((arrival) => arrival.message === message);
@@ -62,6 +65,16 @@ const LIMITS = [
     tells: ['nothing', 'content', 'birth'],
     faults: [FAULT.vanished],
     applies: hasTwin,
+  },
+  {
+    name: 'the start of its boot was lost, and its number has no fingerprint',
+    tells: ['nothing', 'content', 'birth'],
+    faults: [FAULT.vanished],
+    applies({ messages, arrivals }, message) {
+      const opener = openerOf(arrivals, message.boot);
+      const isUsed = messages.some(({ boot, n }) => boot < message.boot && n === message.n);
+      return isUsed && opener.message.index >= SPARSE.from && message.index <= SPARSE.to;
+    },
   },
   {
     name: 'an epoch was first seen after a later one',
@@ -119,11 +132,9 @@ const LIMITS = [
     name: 'a boot began at a number that looked unused',
     tells: ['content'],
     faults: MIXED_UP,
-    applies(device, message, fault) {
+    applies(device, message) {
       const opener = openerOf(device.arrivals, message.boot);
-      // If its start comes much later, all that follows is taken for stragglers.
-      const isInReach = isNear(message, opener) || fault === FAULT.undeserved;
-      return opener.serial > 0 && isInReach && !conflictsAtOnce(device, opener);
+      return opener.serial > 0 && isNear(message, opener) && !conflictsAtOnce(device, opener);
     },
   },
   {
@@ -142,10 +153,29 @@ const LIMITS = [
   },
 ];
 
-/** The name of the first limit that accounts for a fault, if any does. */
-export function limitBehind(device, fault, message) {
+function limitBehind(device, { what, message }) {
   return LIMITS.find(
     ({ tells, faults, applies }) =>
-      tells.includes(KINDS[device.kind].tells) && faults.includes(fault) && applies(device, message, fault),
+      tells.includes(KINDS[device.kind].tells) && faults.includes(what) && applies(device, message),
   )?.name;
+}
+
+/**
+ * Gives each of a device's faults the name of the `limit` that accounts for it, if any does. A key that has misplaced
+ * a message is out of step with its device, which accounts for more disorder from that boot on, but for no vanishing.
+ */
+export function withLimits(device, faults) {
+  const named = faults.map((fault) => ({ ...fault, limit: limitBehind(device, fault) }));
+  const misplaced = named.filter(
+    ({ limit, what }) => limit && [FAULT.vanished, FAULT.misordered].includes(what),
+  );
+  const isAftermath = ({ what, message }) =>
+    KINDS[device.kind].tells !== 'epoch' &&
+    [FAULT.twice, ...MIXED_UP].includes(what) &&
+    misplaced.some((earlier) => earlier.message.boot <= message.boot);
+  return named.map((fault) =>
+    !fault.limit && isAftermath(fault)
+      ? { ...fault, limit: 'its key was out of step after another limit' }
+      : fault,
+  );
 }
