@@ -138,6 +138,24 @@ test("a key's prints take about 100 bytes, however long its sequence is", async 
   expect((await size()) - withOnePrint).toBeLessThanOrEqual(100);
 });
 
+test('with follow, a number far below the start is late, and restarts nothing', async () => {
+  const { partition, send } = await open({ start: 100, onRestart: 'follow' });
+  expect(await send([...boot('a', 1, 1), ...boot('a', 100, 101), ...boot('a', 2, 2)])).toEqual({
+    accepted: 2,
+    late: 2,
+  });
+  expect(await partition.counters()).not.toHaveProperty('restarts');
+});
+
+test('a message that waited for a restart is not kept out by maxKeys', async () => {
+  const { partition, send, drain } = await open({ epoch: 'json:epoch' });
+  await send([{ key: 'other', sequence: 2, epoch: 'a' }, ...boot('a', 2, 4000)]);
+  const lower = partition.configure({ ...partition.settings, maxKeys: 1 });
+  await partition.batch('node', [lower, partition.offer(boot('b', 1, 1))]);
+  await partition.catchUp();
+  expect((await drain()).at(-1)).toBe('b1');
+});
+
 test('a new epoch waits behind more held messages than one call releases', async () => {
   const { partition, send, drain } = await open({ epoch: 'json:epoch' });
   await send(boot('a', 2, 4000));

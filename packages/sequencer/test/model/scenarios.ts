@@ -29,17 +29,18 @@ const settings = (own) =>
       dedupWindow: one('25ms', '60ms'),
       ...own,
     })
+    .filter(({ start, end }) => !(end < start))
     .map((drawn) => defined({ ...drawn, idScope: drawn.id && drawn.idScope }));
 
 const idle = one({ idle: '12ms' }, { idle: '18ms' });
-const end = fc.oneof(one(6, 12, 40), one({ when: 'json:last' }), idle);
+const end = fc.oneof(one(6, 12, 40, 60), one({ when: 'json:last' }), idle);
 const onLate = one('dead-letter', 'deliver', 'discard');
 const sorted = { sequence: one('json:sequence'), onLate };
 const bestEffort = { ...sorted, mode: one('best-effort'), end: fc.oneof(one(undefined), idle) };
 const standard = {
   ...sorted,
   mode: one('standard'),
-  start: one(0, 1, 1, 3, { wait: '8ms' }, { wait: '25ms' }, { when: 'json:first' }),
+  start: one(0, 1, 1, 3, 50, { wait: '8ms' }, { wait: '25ms' }, { when: 'json:first' }),
   increment: one(1, 1, 2),
   end: fc.oneof(one(undefined), end),
   gapTimeout: one(undefined, '20ms', '20ms', '30ms'),
@@ -80,7 +81,7 @@ export const SETTINGS = {
 
 // Actions are relative, so that they make sense whatever came before: `ahead` counts from the key's next number.
 const key = one(...KEYS);
-const ahead = one(0, 0, 0, 0, 1, 1, 2, 3, 5, -1, -2, -3);
+const ahead = weighted([30, one(0, 0, 0, 0, 1, 1, 2, 3, 5, -1, -2, -3)], [1, one(-40)]);
 const action = (type, fields) => fc.record({ type: fc.constant(type), ...fields });
 const groupIndex = upTo(1);
 

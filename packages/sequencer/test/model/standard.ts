@@ -26,7 +26,7 @@ export class StandardKey {
   /** Returns its outcome. That is `invalid` also for a letter that cannot be redriven yet. */
   offer(offered) {
     const { end, increment, start } = this.settings;
-    if (!this.isRemembered) this.recallEpochs();
+    if (!this.isRemembered) this.beginAfresh();
     const sequence = this.judge.nearest(offered.sequence, this.held.at(-1)?.sequence ?? this.next);
     const message = { ...offered, sequence, content: offered.isVoid ? VOID : offered.name };
     if (typeof end === 'number' && sequence > end) return 'invalid';
@@ -129,7 +129,8 @@ export class StandardKey {
     if (this.hasBegun) this.past = { used, next, floor, birth, epoch, epochs, isCut, at: this.ledger.now };
   }
 
-  private recallEpochs() {
+  private beginAfresh() {
+    this.restart();
     const { epoch, epochs = [] } = pastOf(this) ?? {};
     Object.assign(this, { epoch, epochs, strays: [] });
   }

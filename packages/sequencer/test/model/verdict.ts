@@ -90,7 +90,8 @@ export class Judge {
     if (known && (known === content || content === VOID)) return 'duplicate';
     if (known) return known === VOID ? 'doubt' : 'conflict';
     if (!(sequence < next)) return undefined;
-    const isFarBelow = this.settings.onRestart === 'follow' && this.steps(sequence, floor) > FAR;
+    const { onRestart, start } = this.settings;
+    const isFarBelow = onRestart === 'follow' && !(sequence < start) && this.steps(sequence, floor) > FAR;
     return content !== VOID && (isFarBelow || message.reason === 'conflict') ? 'conflict' : 'late';
   }
 

@@ -91,9 +91,9 @@ function act.doubt(offer)
   return Wire.takenAs.conflict
 end
 
--- An invalid letter may be from any time, so it does not end what its key is doing now.
+-- An offer restarts its key once at most. An invalid letter may be from any time, so it never does.
 local function mayRestart(offer)
-  return not offer.redrive or offer.redrive.reason ~= "invalid"
+  return not (offer.hasRestarted or offer.redrive and offer.redrive.reason == "invalid")
 end
 
 function act.conflict(offer, state)
@@ -212,7 +212,7 @@ function Offers.take(offer)
     return act[verdict](offer, state, isOfSequence and number)
   elseif state.place == "diverted" and (state.held == 0 or offer.redrive) then
     return offerDiverted(offer)
-  elseif not (known or KeyStates.hasRoom()) then
+  elseif not (known or offer.wasParked or KeyStates.hasRoom()) then
     return false
   end
   return (number and acceptNumbered or acceptCloser)(offer, state, number)

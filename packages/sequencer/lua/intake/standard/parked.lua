@@ -61,7 +61,7 @@ end
 local function offerAgain(key, member, take)
   local id = string.sub(member, #key + 2)
   local offer = keptOf(Backlog.noteOf(id, Wire.flag.noted).parked)
-  offer.key, offer.body, offer.fits = key, Bodies.get(id), true
+  offer.key, offer.body, offer.fits, offer.wasParked = key, Bodies.get(id), true, true
   local result = take(offer)
   if result then
     index:remove(member)

@@ -47,7 +47,8 @@ end
 -- Whether a message looks like the beginning of a sequence, at a number of which the key has no print.
 local function beginsAgain(offer, state, number)
   if number < state.floor then
-    return call.settings.follows and steps(number, math.min(state.floor, state.base or state.floor)) > FAR
+    local couldStart = call.settings.follows and number >= (call.settings.start or number)
+    return couldStart and steps(number, math.min(state.floor, state.base or state.floor)) > FAR
   elseif call.settings.asksRebirth then
     -- An edge node does not replay what it has sent.
     return true
