@@ -10,6 +10,8 @@ const scripts = await loadScripts(client);
 const random = seededRandom();
 
 const FIVE_MINUTES = 300_000;
+const SKIPS = { gapTimeout: '1s', onGap: 'skip' };
+const DIVERTS = { gapTimeout: '1s', onGap: 'dead-letter' };
 
 /** Messages of one boot, which is a letter in their payload. */
 const boot = (letter, from, to) =>
@@ -39,6 +41,10 @@ async function open(settings = {}) {
         }
       }
       return counts;
+    },
+
+    async redrive() {
+      for (const letter of await partition.letters()) await partition.run(partition.redrive(letter));
     },
 
     async drain() {
@@ -81,10 +87,7 @@ describe('a device that reboots after a long sequence', () => {
   });
 
   test('has its conflicts delivered in order by a reset and a redrive, and not by a redrive alone', async () => {
-    const { partition, send, drain } = await open();
-    const redrive = async () => {
-      for (const letter of await partition.letters()) await partition.run(partition.redrive(letter));
-    };
+    const { partition, send, drain, redrive } = await open();
     await send([...boot('a', 1, 200), ...boot('b', 1, 80)]);
     await drain();
     await redrive();
@@ -160,14 +163,14 @@ test('a new epoch waits behind more held messages than one call releases', async
   const { partition, send, drain } = await open({ epoch: 'json:epoch' });
   await send(boot('a', 2, 4000));
   await partition.batch('node', [partition.offer([...boot('b', 2, 3), ...boot('b', 1, 2)])]);
-  expect(await partition.counters()).toMatchObject({ parked: 4 });
+  expect(await partition.counters()).toMatchObject({ parked: 1 });
   await partition.catchUp();
   expect(await drain()).toEqual(namesOf([...boot('a', 2, 4000), ...boot('b', 1, 3)]));
   expect(await partition.counters()).toMatchObject({ duplicates: 1, messages: 0 });
 });
 
 describe('an earlier epoch', () => {
-  const settings = { epoch: 'json:epoch', gapTimeout: '1s', onGap: 'skip' };
+  const settings = { epoch: 'json:epoch', ...SKIPS };
 
   test('is late for as long as the current one sends too', async () => {
     const { partition, send } = await open(settings);
@@ -179,6 +182,15 @@ describe('an earlier epoch', () => {
       });
       await partition.pass(FIVE_MINUTES);
     }
+  });
+
+  test('is late, and not a duplicate, when its id comes round again', async () => {
+    const { send } = await open(settings);
+    await send([...boot('a', 1, 500), ...boot('b', 1, 3)]);
+    expect(await send(boot('a', 1, 500))).toEqual({ duplicate: 500 });
+    expect(await send(boot('c', 1, 500).map((message) => ({ ...message, epoch: 'a' })))).toEqual({
+      late: 500,
+    });
   });
 
   test('becomes the current one when it alone has sent for dedupWindow', async () => {
@@ -201,4 +213,94 @@ test('numbers that wrap stay in order over many laps, shuffled and repeated', as
     await send(random.shuffle([...messages.slice(at, at + 16), messages[at + random.below(16)]]));
   expect(await drain()).toEqual(namesOf(messages));
   expect(await partition.counters()).toMatchObject({ duplicates: 100 });
+});
+
+describe('a device that was running before its key began', () => {
+  test.each([{}, { onRestart: 'follow' }])(
+    'is ahead, wherever it is on its circle, with %j',
+    async (settings) => {
+      const { partition, send, drain } = await open({ start: 0, wrap: 65535, ...SKIPS, ...settings });
+      await send(boot('a', 40_000, 40_050));
+      await partition.pass(1001);
+      expect(await drain()).toEqual(namesOf(boot('a', 40_000, 40_050)));
+    },
+  );
+
+  test.each([
+    [{}, { late: 499, conflict: 101, accepted: 5 }],
+    [{ onRestart: 'follow' }, { accepted: 605 }],
+  ])('loses nothing when it reboots, with %j', async (settings, outcomes) => {
+    const { partition, send } = await open({ ...SKIPS, ...settings });
+    await send(boot('a', 500, 600));
+    await partition.pass(1001);
+    expect(await send(boot('b', 1, 605))).toEqual(outcomes);
+  });
+});
+
+test('a key that holds a low number when wrap is added can hold a high one too', async () => {
+  const { partition, send, drain } = await open({ start: { wait: '1s' }, ...SKIPS });
+  await send(boot('b', 2, 2));
+  await partition.change({ ...partition.settings, wrap: 255 });
+  await send(boot('a', 250, 250));
+  await partition.pass(2002);
+  expect((await drain()).sort()).toEqual(['a250', 'b2']);
+});
+
+test('a diverted key keeps every lap, and a redrive delivers them in order', async () => {
+  const { partition, send, drain, redrive } = await open({ start: 0, wrap: 63, ...DIVERTS });
+  const [before, after] = [boot('a', 0, 50), [...boot('a', 51, 63), ...boot('b', 0, 63), ...boot('c', 0, 9)]];
+  await send([...before, after[1]]);
+  await partition.pass(1001);
+  expect(await send(after.slice(2))).toEqual({ diverted: after.length - 2 });
+  await partition.run(['reset', 'k', 51]);
+  await send([after[0]]);
+  await redrive();
+  expect(await drain()).toEqual(namesOf([...before, ...after]));
+});
+
+describe('a redrive leaves a letter', () => {
+  test('whose number has been used since, for content that the key does not remember', async () => {
+    const { partition, send, redrive } = await open(DIVERTS);
+    await send([...boot('a', 1, 49), ...boot('a', 51, 60)]);
+    await partition.pass(1001);
+    await partition.run(['reset', 'k', false]);
+    await send(boot('b', 1, 200));
+    await redrive();
+    expect(namesOf(await partition.letters())).toEqual(namesOf(boot('a', 51, 60)));
+  });
+
+  test('that has come to look far ahead on its circle', async () => {
+    const { partition, send, redrive } = await open({ start: 0, wrap: 255, ...SKIPS });
+    await send([...boot('a', 0, 50), ...boot('z', 3, 3), ...boot('a', 51, 200)]);
+    await redrive();
+    expect(namesOf(await partition.letters())).toEqual(['z3']);
+  });
+});
+
+describe('a void', () => {
+  const voided = (letter) => [{ ...boot(letter, 1, 1)[0], isVoid: true }, ...boot(letter, 2, 3)];
+
+  test('may open every sequence of a key', async () => {
+    const { send, drain } = await open({ end: 3 });
+    await send([...voided('a'), ...voided('b')]);
+    expect(await drain()).toEqual(['a2', 'a3', 'b2', 'b3']);
+  });
+
+  test('that overtakes the end is kept', async () => {
+    const { send, drain, redrive } = await open({ end: 3 });
+    const [overtaker, ...rest] = voided('b');
+    expect(await send([...boot('a', 1, 2), overtaker, ...boot('a', 3, 3), ...rest])).toEqual({
+      accepted: 5,
+      conflict: 1,
+    });
+    await redrive();
+    expect(await drain()).toEqual(['a1', 'a2', 'a3', 'b2', 'b3']);
+  });
+});
+
+test('adding epoch cures a key with conflicts at its next boot', async () => {
+  const { partition, send } = await open();
+  await send([...boot('a', 1, 500), ...boot('b', 1, 5)]);
+  await partition.change({ ...partition.settings, epoch: 'json:epoch' });
+  expect(await send([...boot('b', 6, 20), ...boot('c', 1, 20)])).toEqual({ conflict: 15, accepted: 20 });
 });

@@ -21,11 +21,15 @@ function someSettings(way, wrap) {
   for (;;) {
     const [drawn] = fc.sample(SETTINGS[way], { seed: random.below(2 ** 31), numRuns: 1, unbiased: true });
     const release = drawn.mode === 'standard' ? pick('each', 'each', 'complete') : undefined;
+    const numbering = drawn.wrap && {
+      wrap: wrap ?? pick(drawn.wrap, { after: 3, to: 0 }, { after: 15, to: 1 }),
+      start: pick(drawn.start, 0, 1),
+    };
     const settings = JSON.parse(
       JSON.stringify({
         ...{
           ...drawn,
-          wrap: wrap ?? drawn.wrap,
+          ...numbering,
           release,
           id: undefined,
           groups: { default: drawn.groups.one },
@@ -69,10 +73,12 @@ async function trial(way) {
       const [key, other] = random.shuffle(KEYS);
       const [{ next = 1 }] = await partition.describe([key]);
       const { after = Number.POSITIVE_INFINITY } = partition.settings.wrap ?? {};
-      const sequence = Math.max(0, next + pick(0, 0, 0, 1, 2, 4, -1)) % (after + 1);
+      const sequence =
+        Math.max(0, next + pick(0, 0, 0, 0, 1, 2, 4, -1, random.below(300) - 150)) % (after + 1);
       if (random.below(12) === 0) boot++;
       const message = {
         ...{ name: ++names, key, sequence, topic: pick('t/a', 't/b'), priority: random.below(3) },
+        isVoid: random.below(15) === 0,
         ...{ first: random.below(3) === 0, last: random.below(6) === 0, epoch: boot - pick(0, 0, 0, 1) },
         previous: sequence > 0 ? sequence - 1 : undefined,
         after: random.below(5) === 0 && { key: other, sequence: random.below(6) },
@@ -81,12 +87,27 @@ async function trial(way) {
       if (problem?.[1] !== false) taken++;
     },
     claim,
+    reset: () => send(['reset', pick(...KEYS), false]),
+    async redrive() {
+      for (const letter of (await partition.letters()).slice(0, 3)) await send(partition.redrive(letter));
+    },
     finish: () => finish(pick('settled', 'settled', 'refused', 'returned')),
     pass: () => partition.pass(random.below(15)),
     change: () => send(partition.configure(someSettings(way, partition.settings.wrap))),
   };
   for (const _ of range(1, 120))
-    await steps[pick('offer', 'offer', 'offer', 'claim', 'finish', 'finish', 'pass', 'change')]();
+    await steps[
+      pick(
+        'offer',
+        'offer',
+        'offer',
+        'claim',
+        'finish',
+        'finish',
+        'pass',
+        pick('change', 'change', 'reset', 'redrive'),
+      )
+    ]();
 
   await partition.change({ ...someSettings(way, partition.settings.wrap), maxDeadLetterBytes: '64MB' });
   for (let round = 0; (await partition.counters()).messages > 0; round++) {
@@ -100,7 +121,7 @@ async function trial(way) {
   }
   await partition.pass(2000);
   const counters = await partition.counters();
-  const explained = ['duplicates', 'discarded', 'dropped', 'filtered', 'deadLetters'];
+  const explained = ['duplicates', 'discarded', 'dropped', 'voided', 'filtered', 'deadLetters'];
   expect(explained.reduce((sum, name) => sum + (counters[name] ?? 0), settled.size)).toBe(taken);
   await partition.run(['deleteLetters', (await partition.letters()).map(({ id }) => id), 'purged']);
   expect((await partition.stored()).filter((name) => !['state', 'keys', 'diverted'].includes(name))).toEqual(

@@ -13,7 +13,9 @@ export class Publisher {
     const { next, last } = this.model.keyOf(key);
     const from = next ?? last ?? (wrap ? wrap.after - 2 : 4);
     if (previous) return Math.max(1, (Math.ceil(from / CHAIN_STEP) || 1) + ahead) * CHAIN_STEP;
-    return this.model.ledger.shown(Math.max(from % increment, from + ahead * increment));
+    // The model knows no key that holds more than half a lap.
+    const steps = wrap ? Math.max(-3, ahead) : ahead;
+    return this.model.ledger.shown(Math.max(from % increment, from + steps * increment));
   }
 
   /** With `resend`, it is so many before the key's latest message, unchanged. */

@@ -1,5 +1,5 @@
 import { ms } from './ledger.js';
-import { Judge, pastOf, VOID } from './verdict.js';
+import { contentOf, Judge, pastOf } from './verdict.js';
 
 const EARLIER_EPOCHS = 4;
 
@@ -27,8 +27,9 @@ export class StandardKey {
   offer(offered) {
     const { end, increment, start } = this.settings;
     if (!this.isRemembered) this.beginAfresh();
-    const sequence = this.judge.nearest(offered.sequence, this.held.at(-1)?.sequence ?? this.next);
-    const message = { ...offered, sequence, content: offered.isVoid ? VOID : offered.name };
+    const content = contentOf(offered);
+    const sequence = this.judge.numberOf(offered, content);
+    const message = { ...offered, sequence, content };
     if (typeof end === 'number' && sequence > end) return 'invalid';
 
     const verdict = this.judge.verdictOn(message);
@@ -79,6 +80,7 @@ export class StandardKey {
   }
 
   divert() {
+    if (!this.isRemembered) Object.assign(this, { epoch: undefined, epochs: [] });
     this.state = 'diverted';
     this.advance();
   }
@@ -155,7 +157,8 @@ export class StandardKey {
 
   private offerConflict(message, verdict) {
     if (message.isRedriven) return 'invalid';
-    if (verdict === 'conflict') this.rival = this.next;
+    if (verdict === 'conflict' && this.next !== undefined)
+      Object.assign(this, { rival: this.next, epoch: this.epoch ?? message.epoch });
     this.ledger.setAside(message, 'conflict');
     return this.ledger.countAs('conflict', 'conflicts');
   }

@@ -2,7 +2,8 @@ import { ms } from './ledger.js';
 
 const NEAR = 8;
 const FAR = 32;
-export const VOID = 'void';
+const isVoid = (content) => content?.startsWith('void');
+export const contentOf = ({ isVoid, name }) => (isVoid ? `void ${name}` : name);
 
 /** The sequence that the key ended last, while that counts. */
 export function pastOf({ past, ledger, settings }) {
@@ -21,6 +22,17 @@ export class Judge {
     if (!wrap || reference === undefined) return sequence;
     const range = wrap.after - wrap.to + 1;
     return sequence + range * Math.floor((reference - sequence) / range + 0.5);
+  }
+
+  /** A key that is diverted, or has yet to begin, takes most numbers to be ahead. */
+  numberOf({ sequence }, content) {
+    const { held, next, floor, used, state, hasBegun } = this.key;
+    const { wrap } = this.settings;
+    const number = this.nearest(sequence, held.at(-1)?.sequence ?? next);
+    if (!wrap || held.length > 0 || !(number < next)) return number;
+    const isFarBelow = !hasBegun && number < floor && this.steps(number, next) > NEAR;
+    const isAhead = state === 'diverted' ? used.get(number) !== content : isFarBelow;
+    return isAhead ? number + wrap.after - wrap.to + 1 : number;
   }
 
   /** Nothing, if it is a new message of the current sequence. */
@@ -43,7 +55,7 @@ export class Judge {
 
   private ofEarlierEpoch({ sequence, epoch, content, isRedriven }, past) {
     const used = past?.epoch === epoch ? past.used.get(this.nearest(sequence, past.next)) : undefined;
-    if (used === content || used === VOID) return 'duplicate';
+    if (used === content) return 'duplicate';
     return !isRedriven && this.isAlive(epoch) ? 'restart' : 'late';
   }
 
@@ -70,8 +82,8 @@ export class Judge {
     const { hasBegun, held, next } = this.key;
     const number = this.nearest(sequence, past.next);
     const isUnderWay = hasBegun || held.length > 0;
-    if (past.used.get(number) === content) return content === VOID && isUnderWay ? undefined : 'duplicate';
-    if (isRedriven || content === VOID) return undefined;
+    if (past.used.get(number) === content) return isVoid(content) && isUnderWay ? undefined : 'duplicate';
+    if (isRedriven || isVoid(content)) return undefined;
 
     const wasSkipped = number >= past.floor && number < past.next && !past.used.has(number);
     const wasCutOff = past.isCut && number >= past.next && this.steps(past.next, number) <= FAR;
@@ -81,18 +93,27 @@ export class Judge {
   }
 
   private ofCurrent(message) {
-    const { used, held, next, floor } = this.key;
+    const { used, held, next, floor, hasBegun } = this.key;
     const { sequence, content } = message;
     const known = sequence < next ? used.get(sequence) : held.find((it) => it.sequence === sequence)?.content;
-    if (!known && sequence >= floor && sequence < next) return 'late';
-    if (content !== VOID && sequence < next && this.isRivalled(sequence, known === content))
-      return known === VOID ? 'doubt' : 'conflict';
-    if (known && (known === content || content === VOID)) return 'duplicate';
-    if (known) return known === VOID ? 'doubt' : 'conflict';
-    if (!(sequence < next)) return undefined;
-    const { onRestart, start } = this.settings;
-    const isFarBelow = onRestart === 'follow' && !(sequence < start) && this.steps(sequence, floor) > FAR;
-    return content !== VOID && (isFarBelow || message.reason === 'conflict') ? 'conflict' : 'late';
+    const { onRestart, start, end, wrap } = this.settings;
+    if (!known && sequence >= floor && sequence < next) {
+      const [first] = used.keys();
+      const wasRunning = this.steps(floor, first) > FAR && this.steps(floor, sequence) < NEAR;
+      return onRestart === 'follow' && wasRunning && this.steps(sequence, next) > FAR ? 'conflict' : 'late';
+    }
+    if (!isVoid(content) && sequence < next && this.isRivalled(sequence, known === content))
+      return isVoid(known) ? 'doubt' : 'conflict';
+    if (known && isVoid(content)) return !isVoid(known) && end && !end.idle ? 'doubt' : 'duplicate';
+    if (known === content) return 'duplicate';
+    if (known) return isVoid(known) ? 'doubt' : 'conflict';
+    if (!(sequence < next)) {
+      const isFarAhead = hasBegun && this.steps(held.at(-1)?.sequence ?? next, sequence) > FAR;
+      return wrap && message.reason === 'conflict' && isFarAhead ? 'doubt' : undefined;
+    }
+    const isFarBelow =
+      onRestart === 'follow' && hasBegun && !(sequence < start) && this.steps(sequence, floor) > FAR;
+    return !isVoid(content) && (isFarBelow || message.reason === 'conflict') ? 'conflict' : 'late';
   }
 
   /** After a conflict, a number that says nothing is one too, unless it follows on from three resends. */

@@ -32,18 +32,32 @@ local function besideHeld(offer, state)
   return state.next and Wrap.shown(next) == sequence and next or nearest
 end
 
+-- A key that is diverted, or has yet to begin, does not keep up with its publisher, who may be anywhere.
+local function isAheadAfterAll(offer, state, behind)
+  if state.place == "diverted" then
+    return not isResend(offer, state, behind)
+  end
+  local isNear = state.next - behind <= Limits.nearSteps * call.settings.increment
+  return not (state.begun or isNear or behind >= state.floor)
+end
+
 -- The offer's number, as its key counts.
 function Laps.numberOf(offer, state)
   local sequence, wrap = offer.sequence, call.settings.wrap
   if not wrap or sequence < wrap.to then
     return sequence
-  elseif state.held > 0 then
-    return besideHeld(offer, state)
+  elseif state.held > 0 and state.place ~= "diverted" then
+    -- One that may be held must not fall below the first lap.
+    local number = besideHeld(offer, state)
+    return (state.next or number >= wrap.to) and number or number + Wrap.range()
   elseif not state.next then
     -- A lap is left free below it, for lower numbers that are still to come.
     return sequence + Wrap.range()
   end
   local nearest, range = Wrap.nearest(sequence, state.next), Wrap.range()
+  if nearest < state.next then
+    return isAheadAfterAll(offer, state, nearest) and nearest + range or nearest
+  end
   local isOpposite = nearest - state.next == range / 2 and nearest > state.next + call.settings.increment
   return isOpposite and isResend(offer, state, nearest - range) and nearest - range or nearest
 end

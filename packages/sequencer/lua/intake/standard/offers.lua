@@ -69,7 +69,7 @@ function act.duplicate()
 end
 
 function act.late(offer, state, number)
-  if has(offer.flags, Wire.flag.void) then
+  if offer.isVoid then
     State.count("voided", 1)
   elseif not Late.offer(offer) then
     return false
@@ -100,7 +100,7 @@ function act.conflict(offer, state)
   if call.settings.follows and mayRestart(offer) then
     return act.restart(offer, state)
   elseif state.next and not offer.redrive then
-    state.rival = state.next
+    state.rival, state.epoch = state.next, state.epoch or offer.epoch
     KeyStates.save(offer.key, state)
   end
   return act.doubt(offer)
@@ -198,7 +198,10 @@ function Offers.take(offer)
   if problem or state.isCut then
     return problem or nil
   end
-  offer.print = has(offer.flags, Wire.flag.void) and Prints.VOID or offer.print or Prints.UNKNOWN
+  offer.print, offer.isVoid = offer.print or Prints.UNKNOWN, has(offer.flags, Wire.flag.void)
+  if offer.isVoid then
+    offer.print = Prints.asVoid(offer.print)
+  end
 
   local number = offer.sequence and Laps.numberOf(offer, state)
   local verdict = Verdict.of(offer, state, number)

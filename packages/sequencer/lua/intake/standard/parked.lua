@@ -1,5 +1,5 @@
 -- Offers that came while their key's sequence was ending, which may take several calls (see intake/pace).
--- They are kept as they came, and offered again in order once it has. `counters.parked` counts them.
+-- They are kept as they came, and offered again in order once it has. `counters.parked` counts their keys.
 local Alarm = require("store/alarm")
 local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
@@ -49,9 +49,9 @@ function Parked.add(offer)
   end
   if not Parked.has(offer.key) then
     Alarm.schedule(parking, offer.key, call.now)
+    State.count("parked", 1)
   end
   index:add(offer.key .. "\1" .. Backlog.copy(offer.body, { parked = keptOf(offer) }))
-  State.count("parked", 1)
   call.justParked = call.justParked or {}
   call.justParked[offer.key] = true
   return true
@@ -66,7 +66,6 @@ local function offerAgain(key, member, take)
   if result then
     index:remove(member)
     Backlog.release(id, #offer.body, Wire.flag.noted)
-    call.counters.parked = call.counters.parked > 1 and call.counters.parked - 1 or nil
   else
     Backlog.note(id, Wire.flag.noted, "parked", keptOf(offer))
   end
@@ -97,6 +96,7 @@ function Parked.onAlarm(take)
         Alarm.schedule(parking, key, call.now + delayMs)
       else
         parking:remove(key)
+        call.counters.parked = call.counters.parked > 1 and call.counters.parked - 1 or nil
       end
     end)
   end

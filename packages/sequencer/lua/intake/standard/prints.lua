@@ -12,7 +12,11 @@ local Prints = {}
 local WIDTH, BUDGET = 4, Limits.printBytesPerKey
 local BLANK, VOID = "\0", "\127"
 
-Prints.UNKNOWN, Prints.VOID = "\0\0\0\0", "\127\127\127\127"
+Prints.UNKNOWN = "\0\0\0\0"
+
+function Prints.asVoid(print)
+  return VOID .. string.sub(print, 2)
+end
 
 -- By steps from `base`: where a print begins in `early`, less one, and how much of it is kept. This is stored.
 local function layOut()
@@ -61,10 +65,12 @@ function Prints.clear(state)
   state.base, state.printed, state.early, state.recent = false, false, false, false
 end
 
--- A key that an earlier release began has no prints of its start, and a chain need not have its `start` number.
+-- A key that an earlier release began has no prints of its start, a device may have been running before its key
+-- began, and a chain need not have its `start` number.
 local function begin(state, number)
   local settings = call.settings
-  local isAtFloor = not (state.begun or settings.chained) and (number - state.floor) % settings.increment == 0
+  local steps = (number - state.floor) / settings.increment
+  local isAtFloor = not (state.begun or settings.chained) and steps % 1 == 0 and steps <= Limits.farSteps
   state.base, state.early, state.recent = isAtFloor and state.floor or number, "", ""
   state.printed = state.base - settings.increment
 end

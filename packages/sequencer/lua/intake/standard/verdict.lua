@@ -22,6 +22,7 @@ local Verdict = {}
 
 local NEAR, FAR = Limits.nearSteps, Limits.farSteps
 local ECHO_MATCHES = 3
+local HIGHEST_NUMBER = 2 ^ 53 - 1
 
 local function steps(from, to)
   return (to - from) / call.settings.increment
@@ -44,31 +45,47 @@ local function echoes(sequence, number, match)
   return count >= ECHO_MATCHES
 end
 
--- Whether a message looks like the beginning of a sequence, at a number of which the key has no print.
-local function beginsAgain(offer, state, number)
-  if number < state.floor then
-    local couldStart = call.settings.follows and number >= (call.settings.start or number)
-    return couldStart and steps(number, math.min(state.floor, state.base or state.floor)) > FAR
-  elseif call.settings.asksRebirth then
-    -- An edge node does not replay what it has sent.
-    return true
-  elseif call.settings.chained and not offer.previous and state.base and number > state.base then
-    return true
-  end
+-- Whether the number is among the first of a long sequence, whose prints begin later.
+local function isAtUnknownStart(state, number)
   return number < (state.base or state.next)
     and steps(state.floor, number) < NEAR
     and steps(number, state.next) > FAR
 end
 
+-- Whether a message looks like the beginning of a sequence, at a number of which the key has no print.
+local function beginsAgain(offer, state, number)
+  if number < state.floor then
+    local couldStart = call.settings.follows and state.begun and number >= (call.settings.start or number)
+    return couldStart and steps(number, math.min(state.floor, state.base or state.floor)) > FAR
+  elseif call.settings.asksRebirth then
+    -- An edge node does not replay what it has sent.
+    return true
+  end
+  return call.settings.chained and not offer.previous and state.base and number > state.base
+    or isAtUnknownStart(state, number)
+end
+
+-- A skipped number is late, unless the key began long after its publisher did, who now begins again.
+local function ofSkipped(state, number)
+  local wasRunning = state.base and steps(state.floor, state.base) > FAR
+  return call.settings.follows and wasRunning and isAtUnknownStart(state, number) and "conflict" or "late"
+end
+
+-- A publisher may void a number that has arrived after all. But where sequences end, it may be of the next.
+local function ofVoid(match)
+  local settings = call.settings
+  local mayOvertake = settings.endsByFlag or settings.endNumber <= HIGHEST_NUMBER
+  return match == "different" and mayOvertake and "doubt" or "duplicate"
+end
+
 local function ofPassed(offer, state, number)
-  local otherwise = number < state.floor and "late" or "duplicate"
   if Skipped.isListed(state, number) then
-    return "late"
-  elseif offer.print == Prints.VOID then
-    return otherwise
+    return ofSkipped(state, number)
   end
   local match, isSuspect = Prints.compare(state, number, offer.print), false
-  if hasRival(state) then
+  if offer.isVoid then
+    return number < state.floor and "late" or ofVoid(match)
+  elseif hasRival(state) then
     isSuspect = not echoes(state, number, match)
     KeyStates.save(offer.key, state)
   end
@@ -78,22 +95,31 @@ local function ofPassed(offer, state, number)
     return "doubt"
   end
   isSuspect = isSuspect or offer.redrive and offer.redrive.reason == "conflict"
-  local isConflict = match == "different"
-    or isSuspect
-    or match == "unknown" and beginsAgain(offer, state, number)
-  return isConflict and "conflict" or otherwise
+  if match == "different" or isSuspect or match == "unknown" and beginsAgain(offer, state, number) then
+    return "conflict"
+  end
+  -- A dead letter is not given up on a guess.
+  return number < state.floor and "late" or offer.redrive and "doubt" or "duplicate"
 end
 
 local OF_HELD = { different = "conflict", void = "doubt" }
+
+-- Where numbers wrap, an old conflict can look far ahead, and would make the key skip what its publisher sends now.
+local function isStaleLetter(offer, state, number)
+  local isConflict = call.settings.wrap and offer.redrive and offer.redrive.reason == "conflict"
+  return isConflict and state.begun and steps(state.held > 0 and state.highest or state.next, number) > FAR
+end
 
 local function ofCurrent(offer, state, number)
   if state.next and number < state.next then
     return ofPassed(offer, state, number)
   end
   local held = state.held > 0 and number <= state.highest and Held.of(offer.key, state.held):numbered(number)
-  return held
-      and (offer.print ~= Prints.VOID and OF_HELD[Prints.match(held.print, offer.print)] or "duplicate")
-    or nil
+  if not held then
+    return isStaleLetter(offer, state, number) and "doubt" or nil
+  end
+  local match = Prints.match(held.print, offer.print)
+  return offer.isVoid and ofVoid(match) or OF_HELD[match] or "duplicate"
 end
 
 -- How many steps the offer is beyond where the key's current sequence is, or is likely to begin.
@@ -116,19 +142,22 @@ local function guess(offer, state, past, match, isReplay)
   return ahead > FAR and "doubt" or nil
 end
 
+local function wasUsed(past, number)
+  return number < past.next and steps(number, past.next) % 1 == 0 and not Skipped.has(past, number)
+end
+
 -- Returns a verdict if the offer belongs to the past sequence, and how its print matches there.
 local function ofPast(offer, state, past)
   local number = Wrap.nearest(offer.sequence, past.next)
-  local isUsed = number < past.next and not Skipped.has(past, number)
-  local match = isUsed and Prints.compare(past, number, offer.print) or "different"
+  local match = wasUsed(past, number) and Prints.compare(past, number, offer.print) or "different"
   local hadEcho = past.echo
   local isReplay = echoes(past, number, match)
   if hadEcho or past.echo then
     Past.save(offer.key, past)
   end
-  if offer.redrive or offer.print == Prints.VOID or match == "same" then
-    -- A void is like any other, so one that is due fills its number.
-    local isDue = offer.print == Prints.VOID and (state.begun or state.held > 0)
+  if offer.redrive or offer.isVoid or match == "same" then
+    -- Voids are often all alike, so one that is due fills its number.
+    local isDue = offer.isVoid and (state.begun or state.held > 0)
     return match == "same" and not isDue and "duplicate" or nil
   elseif match == "alike" or match == "unknown" then
     return guess(offer, state, past, match, isReplay), match
@@ -140,8 +169,15 @@ end
 
 local function ofEarlierEpoch(offer, past)
   local number = past and past.next and past.epoch == offer.epoch and Wrap.nearest(offer.sequence, past.next)
-  local isUsed = number and number < past.next and not Skipped.has(past, number)
-  return isUsed and Prints.compare(past, number, offer.print) ~= "different" and "duplicate" or "late"
+  local match = number and wasUsed(past, number) and Prints.compare(past, number, offer.print)
+  if match == "same" or (match == "alike" or match == "unknown") and not (past.rival or offer.redrive) then
+    return "duplicate"
+  elseif number and not past.rival then
+    -- The epoch sends new messages, so those without a print may be new too.
+    past.rival = past.next
+    Past.save(offer.key, past)
+  end
+  return "late"
 end
 
 -- A message that closes its sequence has no number. It is known by its session.
