@@ -46,7 +46,7 @@ function standardCodec.encode(state)
     state.printed or false,
     state.early or false,
     state.recent or false,
-    hasRare and rareOf(state) or false,
+    hasRare and rareOf(state) or nil,
   })
 end
 
@@ -64,17 +64,15 @@ function standardCodec.decode(bytes)
     highest = values[5],
     begun = values[6],
     floor = values[7],
-    skipped = values[8],
-    missing = values[9],
-    scanned = values[10],
-    open = values[11],
-    endAt = values[12],
-    skips = values[13],
     base = values[15] == increment and values[16],
     printed = values[17],
     early = values[18],
     recent = values[19],
   }
+  -- A table of more than 16 fields costs twice as much, and most keys have none of these.
+  if values[8] or values[9] or values[10] or values[11] or values[12] or values[13] then
+    state.skipped, state.missing, state.scanned, state.open, state.endAt, state.skips = unpack(values, 8, 13)
+  end
   for index = 1, rare and #RARE or 0 do
     state[RARE[index]] = rare[index]
   end

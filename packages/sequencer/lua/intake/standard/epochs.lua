@@ -7,8 +7,8 @@ local Epochs = {}
 
 -- Its place among the key's earlier epochs, or nil.
 function Epochs.placeOf(state, epoch)
-  for place, earlier in ipairs(state.epochs or {}) do
-    if earlier == epoch then
+  for place = 1, state.epochs and #state.epochs or 0 do
+    if state.epochs[place] == epoch then
       return place
     end
   end

@@ -129,7 +129,7 @@ local function accept(offer, state, message)
   if offer.after then
     flags = Backlog.note(id, flags + Wire.flag.after, "after", After.name(unpack(offer.after)))
   end
-  message.id, message.size, message.flags = id, #offer.body, flags
+  message.id, message.flags = id, flags
   if offer.epoch then
     Epochs.adopt(state, offer.epoch)
   end
@@ -144,7 +144,7 @@ local function acceptCloser(offer, state)
   if not offer.fits then
     return false
   end
-  local message = accept(offer, state, {})
+  local message = accept(offer, state, { size = #offer.body })
   state.closer, state.closedBy = { message.id, message.size, message.flags }, offer.print
   Sequence.advance(offer.key, state)
   return true
@@ -154,7 +154,8 @@ local function acceptNumbered(offer, state, number)
   local key, isFirst = offer.key, has(offer.flags, Wire.flag.first)
   local next, previous =
     state.next or isFirst and number, offer.previous and Wrap.upTo(offer.previous, number - 1)
-  local message = { sequence = number, previous = previous, flags = offer.flags, print = offer.print }
+  local message =
+    { sequence = number, previous = previous, flags = offer.flags, print = offer.print, size = #offer.body }
   local behind = state.held > 0 and number < state.highest and Held.of(key, state.held):from(number)
   if not (offer.fits or Reserve.admits(key, state, message, next, behind)) then
     return false
@@ -167,14 +168,19 @@ local function acceptNumbered(offer, state, number)
     Sequence.startAt(key, state, next)
   end
   accept(offer, state, message)
-  if state.held == 0 and Sequence.isDue(state, message, next) and not Sequence.isGated(state) then
+  local isDue, isGated = Sequence.isDue(state, message, next), Sequence.isGated(state)
+  if state.held == 0 and isDue and not isGated then
     Sequence.release(key, state, message)
   else
     -- Rounded up, so that a gap never times out early.
     Held.of(key, state.held):add(message, behind and behind.since or call.now + 1)
     state.held, state.highest = state.held + 1, behind and state.highest or number
-    if Sequence.isGated(state) then
+    if isGated then
       Pace.earn()
+    elseif state.place == "waiting" and not isDue then
+      -- The key waits as it did, and as long.
+      KeyStates.save(key, state)
+      return true
     end
   end
   Sequence.advance(key, state)

@@ -38,7 +38,9 @@ local SLOTS = layOut()
 
 -- Writes `part` into `text` after its first `at` characters.
 local function put(text, at, part)
-  if at >= #text then
+  if at == #text then
+    return text .. part
+  elseif at > #text then
     return text .. string.rep(BLANK, at - #text) .. part
   end
   return string.sub(text, 1, at) .. part .. string.sub(text, at + #part + 1)
@@ -54,10 +56,17 @@ local function recentAt(state, number)
   return at >= 0 and at < #state.recent and at % WIDTH == 0 and at or nil
 end
 
-local function noteEarly(state, number, print)
-  local slot = slotOf(state, number)
-  if slot then
-    state.early = put(state.early, slot.at, string.sub(print, 1, slot.width))
+-- The slots of numbers that follow one another do so too.
+local function noteEarly(state, number, prints)
+  local first, at, parts = (number - state.base) / call.settings.increment, nil, ""
+  for index = 0, #prints / WIDTH - 1 do
+    local slot = SLOTS[first + index]
+    if slot then
+      at, parts = at or slot.at, parts .. string.sub(prints, index * WIDTH + 1, index * WIDTH + slot.width)
+    end
+  end
+  if at then
+    state.early = put(state.early, at, parts)
   end
 end
 
@@ -85,12 +94,7 @@ function Prints.note(state, number, prints)
   if lapStart and lapStart > state.base then
     state.base, state.early = lapStart, ""
   end
-  local first = (number - state.base) / step
-  for index = 0, count - 1 do
-    if SLOTS[first + index] then
-      noteEarly(state, number + index * step, string.sub(prints, index * WIDTH + 1))
-    end
-  end
+  noteEarly(state, number, prints)
   local recent, holes = state.recent, (number - state.printed) / step - 1
   if holes ~= 0 then
     local isBridged = holes > 0 and holes < BUDGET / WIDTH and holes % 1 == 0
