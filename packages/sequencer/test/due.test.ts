@@ -10,6 +10,7 @@ const standard = { mode: 'standard', sequence: 'json:sequence' };
 const SETTINGS = {
   fifo: { groups: { one: {}, two: {} } },
   standard: { ...standard, groups: { one: {}, two: {} } },
+  'standard that follows restarts': { ...standard, onRestart: 'follow' },
   'standard with an end': { ...standard, end: 6 },
   'standard that skips gaps': { ...standard, gapTimeout: '20ms', onGap: 'skip', onLate: 'dead-letter' },
   'standard that ends when idle': { ...standard, end: { idle: '30ms' } },
@@ -58,7 +59,7 @@ test.for(Object.keys(SETTINGS))(
   '%s: releasing a lot together ends as offering it one by one does',
   async (name) => {
     const random = seededRandom();
-    for (const _ of range(1, 4)) {
+    for (const _ of range(1, 6)) {
       const open = () => VirtualPartition.open(scripts, SETTINGS[name]);
       const [together, oneByOne] = [await open(), await open()];
       for (const lot of range(1, 6)) {
@@ -74,6 +75,9 @@ test.for(Object.keys(SETTINGS))(
         const messages = random
           .shuffle([...numbered, ...strays])
           .map((message, index) => ({ ...message, name: `${lot}.${index}` }));
+        const held = { key: KEYS[0], sequence: next[0] + 1 + random.below(4), name: `${lot}`, isVoid: true };
+        if (random.below(3) === 0)
+          for (const partition of [together, oneByOne]) await partition.run(partition.offer([held]));
         expect(await outcomeOf(together, messages, true)).toEqual(await outcomeOf(oneByOne, messages, false));
         const ms = random.below(40);
         for (const partition of [together, oneByOne]) await partition.pass(ms);

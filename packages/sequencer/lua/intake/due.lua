@@ -37,16 +37,41 @@ local function others(taken, count)
   return left
 end
 
+-- The same lists, in which each offer is followed by the held messages that it frees.
+local function withFreed(freed, keys, ids, sizes, sequences)
+  local allKeys, allIds, allSizes, allSequences, at = {}, {}, {}, {}, 0
+  for place = 1, #keys do
+    local key, message = keys[place], freed[place]
+    at = at + 1
+    allKeys[at], allIds[at], allSizes[at], allSequences[at] = key, ids[place], sizes[place], sequences[place]
+    while message do
+      at = at + 1
+      allKeys[at], allIds[at], allSizes[at], allSequences[at] =
+        key, message.id, message.size, message.sequence
+      message = message.frees
+    end
+  end
+  return allKeys, allIds, allSizes, allSequences
+end
+
 -- Releases the offers that are due. Returns the indexes of the others, in order.
 function Due.release(mode, lot)
-  local due, count = mode.pickDue and isSmooth(lot) and mode.pickDue(lot) or {}, #lot.keys
+  local due, freed, goOn, count = {}, nil, nil, #lot.keys
+  if mode.pickDue and isSmooth(lot) then
+    due, freed, goOn = mode.pickDue(lot)
+  end
   local keys, bodies, sequences = lot.keys, lot.bodies, lot.sequences or {}
   if due ~= true then
     keys, bodies, sequences = pick(keys, due), pick(bodies, due), pick(sequences, due)
   end
   if #keys > 0 then
     local ids, sizes = Backlog.addAll(bodies)
-    Dispatcher.releaseAll(keys, ids, sizes, sequences)
+    if freed then
+      Dispatcher.releaseAll(withFreed(freed, keys, ids, sizes, sequences))
+      goOn()
+    else
+      Dispatcher.releaseAll(keys, ids, sizes, sequences)
+    end
   end
   return #keys == count and {} or others(due, count)
 end

@@ -3,7 +3,8 @@
 --   offer(offer)    takes an offer (see intake/intake); returns true if it is accepted, a `takenAs` number if it
 --                   is dealt with otherwise, false if there is no room for it, or the reason why it is invalid
 --   reset(key, next)  makes `next` the key's next number, or with false lets the key start again
---   pickDue(lot)    optional: the indexes of the offers that it releases at once, or true for all (see intake/due)
+--   pickDue(lot)    optional: the indexes of the offers that it releases at once, or true for all (see intake/due).
+--                   If they free held messages: then those by the offers' places, and what to do after the release
 --   onAlarm()       fires its deadlines
 --   onDrained(key)  optional: a group has nothing left of the key
 local BestEffort = require("intake/best-effort")

@@ -35,7 +35,14 @@ local call = require("store/call")
 
 local Sequence = {}
 
+local HIGHEST_NUMBER = 2 ^ 53 - 1
+
 local has = Backlog.has
+
+-- Whether a message can end its sequence, by its number or its flag.
+function Sequence.hasEnd()
+  return call.settings.endsByFlag ~= false or call.settings.endNumber <= HIGHEST_NUMBER
+end
 
 -- Puts a state back to before its first message. What it holds stays.
 function Sequence.restart(key, state)

@@ -14,6 +14,7 @@ local KeyStates = require("partition/key-states")
 local Limits = require("partition/limits")
 local Past = require("intake/standard/past")
 local Prints = require("intake/standard/prints")
+local Sequence = require("intake/standard/sequence")
 local Skipped = require("intake/standard/skipped")
 local Wrap = require("intake/standard/wrap")
 local call = require("store/call")
@@ -22,7 +23,6 @@ local Verdict = {}
 
 local NEAR, FAR = Limits.nearSteps, Limits.farSteps
 local ECHO_MATCHES = 3
-local HIGHEST_NUMBER = 2 ^ 53 - 1
 
 local function steps(from, to)
   return (to - from) / call.settings.increment
@@ -73,9 +73,7 @@ end
 
 -- A publisher may void a number that has arrived after all. But where sequences end, it may be of the next.
 local function ofVoid(match)
-  local settings = call.settings
-  local mayOvertake = settings.endsByFlag or settings.endNumber <= HIGHEST_NUMBER
-  return match == "different" and mayOvertake and "doubt" or "duplicate"
+  return match == "different" and Sequence.hasEnd() and "doubt" or "duplicate"
 end
 
 local function ofPassed(offer, state, number)
