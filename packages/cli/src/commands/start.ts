@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import type { Logger } from '@seriatim/store';
 import type { Command } from 'commander';
 import { createLog, isPretty } from '../node/log.js';
@@ -49,6 +50,8 @@ async function runWorker(
 }
 
 async function start(flags: Record<string, unknown>): Promise<void> {
+  // Under load, V8 takes messages that wait for Redis to be long-lived, and makes them where they cost most to collect.
+  setFlagsFromString('--no-allocation-site-pretenuring');
   const settings = await loadSettings({ flags, env: process.env });
   const log = createLog(settings);
   const assigned = assignment();
