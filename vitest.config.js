@@ -12,6 +12,7 @@ const APART = {
     'bench/test/load.test.ts',
   ],
   upgrade: ['test/upgrade/*.test.ts'],
+  clients: ['test/clients/*.test.ts'],
 };
 
 /** A file that is asked for by its name runs, whichever suite it is in. */

@@ -7,6 +7,8 @@ export interface Relay {
   readonly port: number;
   /** The relay as a Redis URL. */
   readonly url: string;
+  /** How many connections it has passed on so far. */
+  readonly connections: number;
   /**
    * Passes on the next chunk from a client that matches `request`, and breaks that connection as soon as
    * the server sends anything on it. Resolves then. With pipelining, that may be an earlier call's reply.
@@ -33,6 +35,7 @@ export async function startRelay(target: { port: number }): Promise<Relay> {
   const traps: { request: RegExp; isEarly?: boolean; sprung(): void }[] = [];
   let state: 'open' | 'cut' | 'frozen' = 'open';
   let delayMs = 0;
+  let connections = 0;
   let refusal: { request: RegExp; error: string } | undefined;
   let disguised = (chunk: Buffer) => chunk;
 
@@ -47,6 +50,7 @@ export async function startRelay(target: { port: number }): Promise<Relay> {
   }
 
   function join(client: Socket): void {
+    connections++;
     const server = createConnection({ port: target.port, host: '127.0.0.1', noDelay: true });
     let trap: (typeof traps)[number] | undefined;
     const spring = () => {
@@ -91,6 +95,9 @@ export async function startRelay(target: { port: number }): Promise<Relay> {
   return {
     port,
     url: `redis://127.0.0.1:${port}`,
+    get connections() {
+      return connections;
+    },
     dropReply: (request) =>
       within(new Promise<void>((sprung) => traps.push({ request, sprung })), () => `a reply to ${request}`),
     dropRequest: (request) =>
