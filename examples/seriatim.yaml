@@ -2,7 +2,7 @@
 # httpPort: 8080
 
 destinations:
-  # Workers subscribe to $destination/orders.
+  # Workers subscribe to $share/orders:default/# at QoS 1.
   orders:
     topics: [orders/#] # captures what is published here, such as {"orderId":"A","version":1}
     mode: standard # strictly by sequence number, from 1
@@ -10,3 +10,5 @@ destinations:
     sequence: json:version
     gapTimeout: 30s # how long to wait for a missing version
     onGap: skip # then go on without it
+    groups:
+      default: { minQos: 1 } # QoS 0 cannot keep order, so it is refused

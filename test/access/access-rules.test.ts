@@ -84,23 +84,27 @@ test('a will is judged when it is given, and again when it falls due', async () 
 test('no spelling of a subscription gets round a rule', async () => {
   const destination = await createDestination(a, { groups: { default: {}, billing: {} } });
   const all = destination.topic('#');
-  const spellings = [destination.filter('billing'), `$share/billing/${all}`];
+  const spellings = [
+    destination.filter('billing'),
+    `$share/billing/${all}`,
+    `$share/${destination.name}:billing/#`,
+  ];
   const answers = () => Promise.all(spellings.map(granted));
 
   await allow(`topic read ${all}`);
-  expect(await answers()).toEqual([1, 1]);
+  expect(await answers()).toEqual([1, 1, 1]);
   await allow(`topic read ${destination.filter('billing')}`);
   expect([
     ...(await answers()),
     await granted(destination.filter()),
     await granted(`$share/other/${all}`),
-  ]).toEqual([1, 1, 0x87, 0x87]);
+  ]).toEqual([1, 1, 1, 0x87, 0x87]);
   await allow(`topic read ${all}`, `topic deny ${destination.filter('billing')}`);
-  expect(await answers()).toEqual([0x87, 0x87]);
+  expect(await answers()).toEqual([0x87, 0x87, 0x87]);
   await allow(`topic read ${all}`, `topic deny ${destination.filter()}`);
   expect(await granted(destination.filter('default'))).toBe(0x87);
   await allow('topic read #', 'topic read $destination/#', `topic deny ${destination.topic('secret')}`);
-  expect([...(await answers()), await granted('$share/other/#')]).toEqual([0x87, 0x87, 0x87]);
+  expect([...(await answers()), await granted('$share/other/#')]).toEqual([0x87, 0x87, 0x87, 0x87]);
 });
 
 test('a consumer that loses its right gets no more, and cannot use a token', async () => {

@@ -145,9 +145,11 @@ export async function subscribe(run, options) {
     .filter(([, value]) => value !== undefined)
     .map(([property, value]) => [property, String(value)]);
   run.consumers.push({ client, qos });
+  const exists = options.asShare && (await run.call('GET /destinations/{name}', { name })).ok;
   await client
     .subscribe(
-      `$destination/${name}/${group}`,
+      // Without such a destination, the other spelling would be a plain share.
+      exists ? `$share/${name}:${group}/#` : `$destination/${name}/${group}`,
       qos,
       stated.length > 0 ? Object.fromEntries(stated) : undefined,
     )

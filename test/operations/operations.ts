@@ -49,6 +49,7 @@ const inGroup = { name, group: place };
 const consumer = {
   ...inGroup,
   qos: onceIn(8, oneOf(0, 2)),
+  asShare: onceIn(3, oneOf(true)),
   receiveMaximum: onceIn(3, oneOf(1, 2, 65_535)),
   maximumPacketSize: onceIn(12, oneOf(1000)),
   priority: onceIn(6, count(1, -1)),

@@ -71,6 +71,7 @@ const bullmq = fields({
 export const GROUP_SETTINGS = {
   topics: [8, filters('+/+/x', '+/k/#', '+/+/NDATA/#', '#', 'a/+', 'none')],
   ack: [3, oneOf('explicit', 'puback')],
+  minQos: [6, oneOf(1, 1, 0, 2)],
   ackTimeout: [4, duration('30ms', '200ms')],
   prefetch: [5, count(1, 2)],
   inFlightPerKey: [4, count(2, 5)],

@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict';
-import { FilterTree, filterProblem, matches, topicProblem } from '@seriatim/protocol';
-import { covers, overlaps } from '../../../packages/access/src/filters.js';
+import { covers, FilterTree, filterProblem, matches, overlaps, topicProblem } from '@seriatim/protocol';
 import { parseFilter } from '../../../packages/broker/src/routing/filters.js';
 import { Refused, refuseIf, target } from '../target.js';
 

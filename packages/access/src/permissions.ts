@@ -1,5 +1,4 @@
-import { matches } from '@seriatim/protocol';
-import { covers, type Levels, overlaps } from './filters.js';
+import { covers, type Levels, matches, overlaps } from '@seriatim/protocol';
 import type { Rule, RuleBook } from './rules.js';
 
 /** Rules of one rank. Among them a denial wins. */

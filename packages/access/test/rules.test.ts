@@ -1,7 +1,6 @@
-import { matches } from '@seriatim/protocol';
+import { covers, matches, overlaps } from '@seriatim/protocol';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { covers, overlaps } from '../src/filters.js';
 import { readAclFile, readPasswordFile } from '../src/mosquitto.js';
 import { Permissions } from '../src/permissions.js';
 import { RuleBook } from '../src/rules.js';

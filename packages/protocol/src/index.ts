@@ -1,4 +1,6 @@
 // Clauses in this package cite MQTT 5.0, unless they name 3.1.1 or 3.1.
+
+export { covers, type Levels, overlaps } from './filter-relations.js';
 export { FilterTree } from './filter-tree.js';
 export { DamagedMessage, Message, type MessageFields, type QoS } from './message.js';
 export type {

@@ -29,6 +29,7 @@ export class Sequencer {
   private readonly shares = new Map<string, Destination>();
   private byFilter = new FilterTree<Destination[]>();
   private standIns = new Map<string, Feed>();
+  private byFullName = new Map<string, Feed>();
   private isIndexed = true;
   private readonly eventListeners: KeyEventListener[] = [];
   private readonly listeners: ChangeListener[] = [];
@@ -67,10 +68,15 @@ export class Sequencer {
       : matching;
   }
 
-  /** The destination's group that `GROUP/FILTER` names, where one has just that filter and that group. */
+  /**
+   * The group that takes the place of the shared subscription `NAME/FILTER`. Either NAME is `DESTINATION:GROUP` and
+   * FILTER covers the group's topics, or NAME is a group of a destination that has just that filter.
+   */
   standIn(share: string): Feed | undefined {
     if (!this.isIndexed) this.index();
-    return this.standIns.get(share);
+    const divide = share.indexOf('/');
+    const named = this.byFullName.get(share.slice(0, divide));
+    return named && !named.topicOutside(share.slice(divide + 1)) ? named : this.standIns.get(share);
   }
 
   /** The queue of the shared subscription `GROUP/FILTER`. */
@@ -140,8 +146,11 @@ export class Sequencer {
   private index(): void {
     this.byFilter = new FilterTree();
     this.standIns = new Map();
+    this.byFullName = new Map();
     // By name, so that every node picks the same one if several could stand in for a shared subscription.
     for (const [, destination] of [...this.destinations].sort(([a], [b]) => (a < b ? 1 : -1))) {
+      for (const [group, feed] of destination.feeds)
+        this.byFullName.set(`${destination.name}:${group}`, feed);
       const filters = new Set(destination.settings.topics);
       for (const filter of filters) {
         this.byFilter.set(filter, [...(this.byFilter.get(filter) ?? []), destination]);

@@ -8,7 +8,8 @@ export type Target =
   | { kind: 'topics'; filter: string }
   /** `share` is `GROUP/FILTER`. */
   | { kind: 'share'; share: string; filter: string }
-  | { kind: 'group'; destination: string; group: string }
+  /** It has a `filter` if it is spelt `$share/DESTINATION:GROUP/FILTER`. */
+  | { kind: 'group'; destination: string; group: string; filter?: string }
   | { kind: 'invalid'; problem: string };
 
 const SHARE = '$share/';
@@ -30,6 +31,20 @@ export function parseFilter(text: string): Target {
   return destination === undefined || rest.length > 0 || hasWildcard(text)
     ? { kind: 'invalid', problem: 'a group is $destination/DESTINATION or $destination/DESTINATION/GROUP' }
     : { kind: 'group', destination, group };
+}
+
+/** The group that a share's name would mean, if it is of the form `DESTINATION:GROUP`. */
+export function groupNamedBy(target: Target): Extract<Target, { kind: 'group' }> | undefined {
+  const names = target.kind === 'share' && /^([^/:]+):([^/:]+)\//.exec(target.share);
+  return names
+    ? { kind: 'group', destination: names[1] as string, group: names[2] as string, filter: target.filter }
+    : undefined;
+}
+
+/** What a stored subscription asks for. */
+export function targetOf({ filter, namesGroup }: { filter: string; namesGroup?: true }): Target {
+  const target = parseFilter(filter);
+  return (namesGroup && groupNamedBy(target)) || target;
 }
 
 export function hasMoreLevels(topic: string, most: number): boolean {

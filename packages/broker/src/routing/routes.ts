@@ -1,7 +1,7 @@
 import type { ChangeLog } from '@seriatim/cluster';
 import { FilterTree, hasWildcard, type Message, type QoS } from '@seriatim/protocol';
 import type { Preferences } from '@seriatim/sequencer';
-import { GROUPS, parseFilter, type Target } from './filters.js';
+import { GROUPS, type Target, targetOf } from './filters.js';
 
 export const SUBSCRIPTION = 'subscription';
 
@@ -12,6 +12,8 @@ export interface Route extends Preferences {
   /** The incarnation where the session was last connected. QoS 0 messages are sent straight there. */
   node: string;
   filter: string;
+  /** It is `$share/DESTINATION:GROUP/FILTER`, of a destination that existed. It never becomes a plain share. */
+  namesGroup?: true;
   qos: QoS;
   noLocal?: true;
   retainAsPublished?: true;
@@ -32,8 +34,8 @@ export interface Audience {
  * routes that topic. Nothing is routed by a group's subscription. The few `$SYS` topics are always held.
  */
 export function shelfOf(filter: string, target: Target): string | undefined {
-  const isExact = target.kind === 'topics' && !hasWildcard(filter) && !filter.startsWith('$SYS');
-  return isExact || target.kind === 'group' ? filter : undefined;
+  if (target.kind === 'group') return `${GROUPS}/${target.destination}/${target.group}`;
+  return target.kind === 'topics' && !hasWildcard(filter) && !filter.startsWith('$SYS') ? filter : undefined;
 }
 
 /** The subscriptions that this node routes by. */
@@ -79,7 +81,7 @@ export class Routes {
 }
 
 function count(audiences: FilterTree<Audience>, route: Route, change: 1 | -1): void {
-  const target = parseFilter(route.filter);
+  const target = targetOf(route);
   if (target.kind !== 'topics' && target.kind !== 'share') return;
   const audience = audiences.get(target.filter) ?? { sessions: new Map(), shares: undefined };
   if (target.kind === 'share') {

@@ -4,7 +4,7 @@ import type { Sequencer } from '@seriatim/sequencer';
 import type { Lease } from '@seriatim/store';
 import type { QueueLimits } from '../sessions/enqueuing.js';
 import { type Session, takenOver } from '../sessions/session.js';
-import { parseFilter } from './filters.js';
+import { targetOf } from './filters.js';
 import { type Route, SUBSCRIPTION, shelfOf } from './routes.js';
 
 export interface SubscriptionServices {
@@ -93,7 +93,7 @@ export class Subscriptions {
     const { services, session } = this;
     const { changes, sequencer, settings } = services;
     this.withOptions = undefined;
-    const target = parseFilter(filter);
+    const target = targetOf(value ?? { filter });
     const parent = target.kind === 'share' ? sequencer.shareEntry(target.share, settings) : undefined;
     const change = {
       kind: SUBSCRIPTION,

@@ -1,12 +1,23 @@
 import { isIPv6 } from 'node:net';
+import { matches } from '@seriatim/protocol';
+import { connectorOf } from '@seriatim/sequencer';
 import type { NodeSettings } from '../settings/index.js';
 import type { Ports } from './listeners.js';
 
-/** Whether the settings have the example's destination, whose messages this knows how to write. */
-function hasExample({ destinations: { orders } }: NodeSettings): boolean {
-  return (
-    orders?.key === 'json:orderId' && orders.sequence === 'json:version' && orders.topics.includes('orders/#')
-  );
+const EXAMPLE_TOPIC = 'orders/new';
+
+/** If the settings have the example's destination, whose messages this knows how to write: a group for any client. */
+function exampleGroup({ destinations: { orders } }: NodeSettings): string | undefined {
+  const isExample =
+    orders?.key === 'json:orderId' &&
+    orders.sequence === 'json:version' &&
+    orders.topics.includes('orders/#');
+  if (!isExample) return undefined;
+  const usable = Object.entries(orders.groups)
+    .filter(([, group]) => group.ack === 'puback' && !connectorOf(group))
+    .filter(([, { topics = orders.topics }]) => topics.some((filter) => matches(filter, EXAMPLE_TOPIC)))
+    .map(([name]) => name);
+  return usable.includes('default') ? 'default' : usable[0];
 }
 
 /** Where the node listens, and how to try it. */
@@ -28,13 +39,14 @@ export function welcome(ports: Ports, settings: NodeSettings): string {
     ...line('API', 'http', httpPort, '/api/v1/destinations'),
     ...line('', 'https', httpsPort, '/api/v1/destinations'),
   ];
-  if (hasExample(settings)) {
+  const group = exampleGroup(settings);
+  if (group) {
     lines.push(
       '',
       'Try it with any MQTT client. Send versions 3, 1 and 2 of an order:',
-      `  for n in 3 1 2; do mosquitto_pub ${client} -t orders/new -m "{\\"orderId\\":\\"A\\",\\"version\\":$n}"; done`,
+      `  for n in 3 1 2; do mosquitto_pub ${client} -t ${EXAMPLE_TOPIC} -m "{\\"orderId\\":\\"A\\",\\"version\\":$n}"; done`,
       'A worker gets them as 1, 2, 3:',
-      `  mosquitto_sub ${client} -t '$destination/orders'`,
+      `  mosquitto_sub ${client} -t '$share/orders:${group}/#'`,
     );
   }
   return `${lines.join('\n')}\n\n`;

@@ -1,4 +1,4 @@
-import { DamagedMessage } from '@seriatim/protocol';
+import { covers, DamagedMessage } from '@seriatim/protocol';
 import { milliseconds } from '@seriatim/settings';
 import type { Bodies, Packable, Request } from '@seriatim/store';
 import { limits } from '../limits.js';
@@ -44,6 +44,16 @@ export class Feed<Source extends GroupSource = GroupSource> implements ConsumerF
     readonly group: string,
     public settings: GroupSettings,
   ) {}
+
+  /** The filters of the messages that the group is given. */
+  get topics(): readonly string[] {
+    return this.settings.topics ?? this.destination.settings.topics;
+  }
+
+  /** One of those that this filter does not cover. */
+  topicOutside(filter: string): string | undefined {
+    return this.topics.find((topic) => !covers(filter.split('/'), topic.split('/')));
+  }
 
   get consumerCount(): number {
     return this.roster.all.length;

@@ -37,6 +37,12 @@ const highestNumber = count.max(2 ** 48 - 1);
 export const groupSettings = z.strictObject({
   topics: filters.optional().describe('the group is given only these'),
   ack: z.enum(['puback', 'explicit']).default('puback').describe('whether PUBACK or a token settles'),
+  minQos: z
+    .int()
+    .min(0)
+    .max(1)
+    .optional()
+    .describe('with 1, a subscription at QoS 0 is refused, since it cannot keep order'),
   ackTimeout: span.default('60s').describe("how long a delivery may be its consumer's oldest unsettled one"),
   prefetch: count
     .max(limits.unsettledPerConsumer)
@@ -303,6 +309,7 @@ function* groupConflicts(
   const connector = connectorOf(group);
   if (group.webhook && group.bullmq) yield ['bullmq', 'cannot go with webhook; give each its own group'];
   if (connector && group.ack !== 'puback') yield ['ack', `has no effect with ${connector}`];
+  if (connector && group.minQos) yield ['minQos', `has no effect with ${connector}`];
   if (connector && group.inFlightPerKey > 1) yield ['inFlightPerKey', `has no effect with ${connector}`];
   if (group.maxInFlight !== undefined && group.maxInFlight < partitions)
     yield [

@@ -64,6 +64,12 @@ export const NEWER_SETTINGS: NewerSetting[] = [
     paths: SOURCE_PATHS.flatMap((path) => [`${path}.firstOf`, `${path}.firstOf.*`, `${path}.default`]),
     isUsed: (settings) => sourcesOf(settings).some((source) => typeof source !== 'string'),
   },
+  {
+    what: 'the setting minQos',
+    format: 2,
+    paths: ['groups.*.minQos'],
+    isUsed: ({ groups }) => Object.values(groups).some(({ minQos }) => minQos !== undefined),
+  },
   ...['protobuf', 'cbor', 'msgpack', 'bytes'].map(sourceKind),
 ];
 

@@ -12,7 +12,7 @@ import { type Preferences, readPreferences, type Sequencer } from '@seriatim/seq
 import type { Lease } from '@seriatim/store';
 import type { BrokerSettings } from '../../limits.js';
 import type { Retained } from '../../retained/retained.js';
-import { hasMoreLevels, parseFilter, type Target } from '../../routing/filters.js';
+import { groupNamedBy, hasMoreLevels, parseFilter, type Target } from '../../routing/filters.js';
 import type { Failure } from '../../routing/publication.js';
 import type { Route, Routes } from '../../routing/routes.js';
 import type { Subscriptions } from '../../routing/subscriptions.js';
@@ -55,6 +55,13 @@ const NOT_ALLOWED: Failure = {
 
 const NO_ROOM: Failure = { code: Reason.quotaExceeded, reason: 'Redis is out of memory' };
 
+/** A share whose name only looks like `DESTINATION:GROUP` is a plain one. */
+function resolve(sequencer: Sequencer, filter: string): Target {
+  const target = parseFilter(filter);
+  const named = groupNamedBy(target);
+  return named && sequencer.destinations.has(named.destination) ? named : target;
+}
+
 /** The rules come before the question whether a group exists, so that a stranger cannot learn the names. */
 function isAllowed(
   identity: Identity,
@@ -71,12 +78,12 @@ function isAllowed(
 function refusalOf(
   client: SubscribeClient,
   { sequencer, settings }: SubscribeServices,
-  filter: string,
+  { filter, qos }: Subscription,
   target: Target,
 ): Failure | undefined {
   const { subscriptions } = client;
   if (target.kind === 'invalid') return { code: Reason.topicFilterInvalid, reason: target.problem };
-  if (target.kind !== 'group' && hasMoreLevels(target.filter, settings.maxTopicLevels)) {
+  if (target.filter !== undefined && hasMoreLevels(target.filter, settings.maxTopicLevels)) {
     return {
       code: Reason.topicFilterInvalid,
       reason: `a filter has at most ${settings.maxTopicLevels} levels`,
@@ -89,7 +96,9 @@ function refusalOf(
       : `there is no destination named ${target.destination}`;
     return { code: Reason.topicFilterInvalid, reason };
   }
-  const [obstacle] = feedsOf(sequencer, target).flatMap((feed) => obstacleTo(client, feed) ?? []);
+  const [obstacle] = feedsOf(sequencer, target).flatMap(
+    (feed) => obstacleTo(client, target, qos, feed) ?? [],
+  );
   if (obstacle) return { code: Reason.implementationSpecificError, reason: obstacle };
   if (subscriptions.size >= settings.maxSubscriptions && !subscriptions.has(filter)) {
     return {
@@ -125,6 +134,7 @@ function routeFor(
     clientId: client.id,
     node: lease.incarnation,
     filter: subscription.filter,
+    namesGroup: (target.kind === 'group' && target.filter !== undefined) || undefined,
     qos: isGroup && subscription.qos === 2 ? 1 : subscription.qos,
     noLocal: subscription.noLocal || undefined,
     retainAsPublished: subscription.retainAsPublished || undefined,
@@ -156,8 +166,8 @@ export async function handleSubscribe(
   const growing = new Set<string>();
   const answers = packet.subscriptions.map(async (subscription) => {
     const { filter, retainHandling } = subscription;
-    const target = parseFilter(filter);
-    const refusal = typeof since === 'object' ? since : refusalOf(client, services, filter, target);
+    const target = resolve(services.sequencer, filter);
+    const refusal = typeof since === 'object' ? since : refusalOf(client, services, subscription, target);
     if (refusal) return refuse(refusal);
     if (typeof preferences === 'string')
       return refuse({ code: Reason.implementationSpecificError, reason: preferences });

@@ -1,7 +1,7 @@
 import type { Identity } from '@seriatim/access';
-import { Reason } from '@seriatim/protocol';
+import { type QoS, Reason } from '@seriatim/protocol';
 import { Consumer, connectorOf, type Delivery, type Feed, Link, type Sequencer } from '@seriatim/sequencer';
-import { parseFilter, type Target } from '../../routing/filters.js';
+import { type Target, targetOf } from '../../routing/filters.js';
 import type { Route } from '../../routing/routes.js';
 import type { Subscriptions } from '../../routing/subscriptions.js';
 import type { Session } from '../../sessions/session.js';
@@ -38,11 +38,8 @@ export function feedsOf(sequencer: Sequencer, target: Target): Feed[] {
 }
 
 /** A group is judged by its own name and topics, however the subscription spells it. */
-export function mayConsumeGroup(identity: Identity, { destination, group, settings }: Feed): boolean {
-  return identity.mayConsume(
-    `$destination/${destination.name}/${group}`,
-    settings.topics ?? destination.settings.topics,
-  );
+export function mayConsumeGroup(identity: Identity, feed: Feed): boolean {
+  return identity.mayConsume(`$destination/${feed.destination.name}/${feed.group}`, feed.topics);
 }
 
 export function mayConsume(identity: Identity, target: Target, feed: Feed): boolean {
@@ -53,10 +50,18 @@ export function mayConsume(identity: Identity, target: Target, feed: Feed): bool
 /** Why a client that may consume from a group still cannot. */
 export function obstacleTo(
   { version, transport }: Pick<MembershipClient, 'version' | 'transport'>,
-  { settings }: Feed,
+  target: Target,
+  qos: QoS,
+  feed: Feed,
 ): string | undefined {
+  const { settings, destination, group } = feed;
   const connector = connectorOf(settings);
   if (connector) return `the group delivers to its ${connector} connector`;
+  // Some clients acknowledge and drop a message whose topic does not match their filter.
+  const uncovered = target.kind === 'group' && target.filter && feed.topicOutside(target.filter);
+  if (uncovered)
+    return `the filter does not cover the group's topic ${uncovered}; use $share/${destination.name}:${group}/#`;
+  if (qos < (settings.minQos ?? 0)) return 'the group has minQos: 1, so subscribe at QoS 1';
   // A token comes in a property.
   const hasProperties = version === 5 && !transport.adapted;
   return !hasProperties && settings.ack === 'explicit'
@@ -90,9 +95,12 @@ export class Memberships {
     this.routes = new Map();
     for (const route of subscriptions.all()) {
       if (!route.filter.startsWith('$')) continue;
-      const target = parseFilter(route.filter);
+      const target = targetOf(route);
       for (const feed of feedsOf(services.sequencer, target)) {
-        if (mayConsume(this.client.identity, target, feed) && !obstacleTo(this.client, feed))
+        if (
+          mayConsume(this.client.identity, target, feed) &&
+          !obstacleTo(this.client, target, route.qos, feed)
+        )
           this.routes.set(feed, route);
       }
     }
