@@ -12,6 +12,8 @@ export interface Will {
 export interface Connect {
   type: 'connect';
   version: Version;
+  /** The client is another broker, which says so because MQTT 3 has no subscription options. */
+  isBridge?: true;
   /** Empty when the client asks to be assigned one. */
   clientId: string;
   cleanStart: boolean;

@@ -14,11 +14,16 @@ const WILL_RETAIN = 0x20;
 const PASSWORD = 0x40;
 const USERNAME = 0x80;
 
+/** A bridge adds this to level 3 or 4. It is Mosquitto's extension, and no part of the standard. */
+const BRIDGE = 0x80;
+
 /** The protocol name and level that begin a CONNECT (§3.1.2.1, §3.1.2.2). */
 const PREAMBLES: readonly (readonly [Version, Buffer])[] = [
   [5, Buffer.from('\x00\x04MQTT\x05')],
   [4, Buffer.from('\x00\x04MQTT\x04')],
   [3, Buffer.from('\x00\x06MQIsdp\x03')],
+  [4, Buffer.from('\x00\x04MQTT\x84', 'latin1')],
+  [3, Buffer.from('\x00\x06MQIsdp\x83', 'latin1')],
 ];
 
 const NOT_FORWARDED = [Property.willDelayInterval, Property.messageExpiryInterval];
@@ -60,6 +65,7 @@ export function readConnect(packet: Cursor, version: Version | undefined): Conne
   return {
     type: 'connect',
     version,
+    isBridge: level & BRIDGE ? true : undefined,
     clientId,
     cleanStart,
     keepAliveSeconds,

@@ -221,6 +221,14 @@ refused(
   BAD_VERSION,
   'protocol name',
 );
+refused(
+  'the bridge flag with level 5',
+  'MQTT-3.1.2-2',
+  'first',
+  connect(0x85, 0x02, text('c')),
+  BAD_VERSION,
+  '(133)',
+);
 refused('protocol level 6', 'MQTT-3.1.2-2', 'first', connect(6, 0x02, text('c')), BAD_VERSION, '(6)');
 refused(
   "3.1's name with level 4",

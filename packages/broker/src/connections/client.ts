@@ -51,6 +51,7 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
 export class Client implements Peer, SessionHolder {
   readonly id: string;
   readonly version: Version;
+  readonly isBridge: boolean;
   readonly transport: Transport;
   readonly receiveMaximum: number | undefined;
   readonly authenticationMethod: string | undefined;
@@ -79,6 +80,7 @@ export class Client implements Peer, SessionHolder {
   ) {
     this.id = packet.clientId;
     this.version = packet.version;
+    this.isBridge = packet.isBridge === true;
     this.transport = transport;
     this.receiveMaximum = packet.receiveMaximum;
     this.authenticationMethod = packet.authenticationMethod;

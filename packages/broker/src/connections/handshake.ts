@@ -10,7 +10,7 @@ import {
   Reason,
 } from '@seriatim/protocol';
 import { limits } from '../limits.js';
-import { hasMoreLevels, isReserved } from '../routing/filters.js';
+import { hasMoreLevels, isBridgeState, isReserved } from '../routing/filters.js';
 import { Client, type ClientServices } from './client.js';
 import type { Clients } from './clients.js';
 import { Challenge } from './handlers/auth.js';
@@ -118,13 +118,15 @@ export class Handshake implements Peer {
     return { clientId, username, password, ...this.transport };
   }
 
-  private checkWill({ will }: Connect, identity: Identity): void {
+  private checkWill({ will, isBridge }: Connect, identity: Identity): void {
     if (!will) return;
     const { topic } = will.message;
     const { maxTopicLevels } = this.services.settings;
     if (hasMoreLevels(topic, maxTopicLevels)) {
       throw new ProtocolError(Reason.topicNameInvalid, `a topic has at most ${maxTopicLevels} levels`);
     }
+    // Mosquitto judges a will only when it is due, so rules written for it seldom allow the will that a bridge brings unasked.
+    if (isBridge || isBridgeState(topic)) return;
     if (isReserved(topic) || !identity.mayPublish(topic)) {
       throw new ProtocolError(Reason.notAuthorized, "publishing on the will's topic is not allowed");
     }

@@ -51,7 +51,16 @@ export function hasMoreLevels(topic: string, most: number): boolean {
   return topic.length >= most && topic.split('/', most + 1).length > most;
 }
 
+/** Whether it is where a bridge from Mosquitto says that it is connected. That is an ordinary retained message. */
+export function isBridgeState(topic: string): boolean {
+  return /^\$SYS\/broker\/connection\/[^/]*\/state$/.test(topic);
+}
+
 /** Whether a topic belongs to the broker, so that no client may publish on it. */
 export function isReserved(topic: string): boolean {
-  return topic.startsWith('$') && /^\$(SYS|share|destination|ack|nack|extend)(\/|$)/.test(topic);
+  return (
+    topic.startsWith('$') &&
+    /^\$(SYS|share|destination|ack|nack|extend)(\/|$)/.test(topic) &&
+    !isBridgeState(topic)
+  );
 }

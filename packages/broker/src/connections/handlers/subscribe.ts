@@ -28,6 +28,7 @@ import type { Transport } from '../wire/transport.js';
 interface SubscribeClient {
   readonly id: string;
   readonly version: Version;
+  readonly isBridge: boolean;
   readonly connection: Connection;
   readonly transport: Transport;
   readonly identity: Identity;
@@ -136,8 +137,9 @@ function routeFor(
     filter: subscription.filter,
     namesGroup: (target.kind === 'group' && target.filter !== undefined) || undefined,
     qos: isGroup && subscription.qos === 2 ? 1 : subscription.qos,
-    noLocal: subscription.noLocal || undefined,
-    retainAsPublished: subscription.retainAsPublished || undefined,
+    // Without these two, a bridge would get its own messages back, and could not pass retained ones on as such.
+    noLocal: subscription.noLocal || (client.isBridge && target.kind === 'topics') || undefined,
+    retainAsPublished: subscription.retainAsPublished || client.isBridge || undefined,
     identifier,
     ...(target.kind === 'topics' ? {} : preferences),
     queuesQoS0: client.transport.adapted && true,

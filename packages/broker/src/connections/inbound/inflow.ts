@@ -3,6 +3,7 @@ import { type Message, ProtocolError, Reason } from '@seriatim/protocol';
 import type { Sequencer } from '@seriatim/sequencer';
 import type { Lease } from '@seriatim/store';
 import { type BrokerSettings, limits } from '../../limits.js';
+import { isBridgeState } from '../../routing/filters.js';
 import { nextPublisherNumber, type Origin, Publication } from '../../routing/publication.js';
 import type { Waves } from '../../routing/waves.js';
 import type { Traffic } from '../../statistics/traffic.js';
@@ -102,7 +103,9 @@ export class Inflow implements Origin {
     } else if (!(admitAnswer(publication, identity, services.sequencer) ?? publication.authorize(identity))) {
       services.traffic.denied++;
       // Before MQTT 5 an acknowledgement cannot say no, so the connection is closed instead.
-      this.isDenied = version < 5 && publication.message.qos > 0;
+      // A bridge would send its state again at each attempt, and so never get to its messages.
+      const { qos, topic } = publication.message;
+      this.isDenied = version < 5 && qos > 0 && !isBridgeState(topic);
     }
     if (this.isDenied)
       publication.problem = { code: Reason.notAuthorized, reason: 'publishing is not allowed' };

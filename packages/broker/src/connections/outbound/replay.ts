@@ -1,5 +1,6 @@
 import { type Message, matches } from '@seriatim/protocol';
 import { INDEX } from '../../retained/retained.js';
+import { isReserved } from '../../routing/filters.js';
 import type { Route } from '../../routing/routes.js';
 import { Enqueuing, type QueueLimits } from '../../sessions/enqueuing.js';
 import type { Session } from '../../sessions/session.js';
@@ -59,7 +60,7 @@ export class Replay {
   /** Says whether a message is to be sent. It is not, if it would hide a newer value or repeat the history. */
   admits(message: Message, isReplay: boolean): boolean {
     // A statistic is read when it is sent, so its retained message is never older than a change before it.
-    if (!message.retain || message.topic.startsWith('$SYS')) return true;
+    if (!message.retain || isReserved(message.topic)) return true;
     if (isReplay) return !this.overtaken?.has(message.topic);
     this.overtaken?.add(message.topic);
     if (!this.caughtUp) return true;
