@@ -41,9 +41,12 @@ function note(
 const newPayload = (delivery, bytes) =>
   bytes === undefined ? undefined : markOf(delivery.identity) + 'y'.repeat(bytes);
 
-async function answerOverHttp(run, delivery, { verb, tag, reason, payloadBytes }) {
+async function answerOverHttp(run, delivery, { verb, tag, reason, retryAfter, payloadBytes }) {
   const ack = { at: now(), tag };
-  const said = verb === 'ack' ? { tag, payload: newPayload(delivery, payloadBytes) } : { reason };
+  const said =
+    verb === 'ack'
+      ? { tag, payload: newPayload(delivery, payloadBytes) }
+      : { reason, retryAfter: verb === 'nack' ? retryAfter : undefined };
   const { ok, status } = await run.call(`POST /${verb}`, {}, { token: delivery.token ?? 'none', ...said });
   if (ok && verb === 'ack') delivery.acks.push(ack);
   if (status === 400) run.unanswered.push(delivery);
@@ -52,12 +55,14 @@ async function answerOverHttp(run, delivery, { verb, tag, reason, payloadBytes }
 /** MQTT carries no text with NUL, and a broker may refuse the other control characters. */
 const forMqtt = (text) => text?.replace(/[\p{Cc}\p{NChar}]/gu, '?');
 const withTag = (tag) => (tag ? { userProperties: { 'seriatim-tag': forMqtt(tag) } } : {});
+const withDelay = (delay) => (delay ? { userProperties: { 'seriatim-retry-after': delay } } : {});
 
-async function answerByTopic(run, client, delivery, { verb, tag, reason = '', payloadBytes }) {
+async function answerByTopic(run, client, delivery, { verb, tag, reason = '', retryAfter, payloadBytes }) {
   // The answer counts even if its PUBACK is lost.
   if (verb === 'ack') delivery.acks.push({ at: now(), tag: forMqtt(tag) || undefined });
   const payload = verb === 'ack' ? (newPayload(delivery, payloadBytes) ?? '') : reason;
-  await client.publish(`$${verb}/${delivery.token}`, payload, { properties: withTag(tag) }).catch((error) => {
+  const properties = verb === 'nack' ? withDelay(retryAfter) : withTag(tag);
+  await client.publish(`$${verb}/${delivery.token}`, payload, { properties }).catch((error) => {
     if (client.connected && !error.code) throw new Failure('A token got no answer', error.message);
     run.unanswered.push(delivery);
   });
@@ -69,13 +74,13 @@ function sendPuback({ client, messageId }, fields = {}) {
     stream.write(generate({ cmd: 'puback', messageId, ...fields }, { protocolVersion: 5 }));
 }
 
-function answerByPuback(delivery, { verb, tag, reason }) {
+function answerByPuback(delivery, { verb, tag, reason, retryAfter }) {
   if (verb === 'ack') delivery.acks.push({ at: now(), tag: forMqtt(tag) || undefined });
   if (verb === 'ack') sendPuback(delivery.packet, { reasonCode: 0, properties: withTag(tag) });
   if (verb === 'nack')
     sendPuback(delivery.packet, {
       reasonCode: REFUSED,
-      properties: reason ? { reasonString: forMqtt(reason) } : {},
+      properties: { ...(reason && { reasonString: forMqtt(reason) }), ...withDelay(retryAfter) },
     });
 }
 

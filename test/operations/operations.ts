@@ -39,6 +39,7 @@ const said = {
   tag: onceIn(3, values.tag),
   reason: onceIn(2, values.reason),
   payloadBytes: onceIn(5, oneOf(0, 3000)),
+  retryAfter: onceIn(4, oneOf('0s', '15ms', '40ms', '30', '2d')),
 };
 const outcome = fields({
   verb: oneOf('ack', 'nack', 'ack', 'nack', 'extend'),

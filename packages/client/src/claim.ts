@@ -61,10 +61,12 @@ export class Claim {
     this.connection.write({ cmd: 'puback', messageId: this.messageId, reasonCode: 0, properties });
   }
 
-  async refuse(text: string): Promise<void> {
+  async refuse(text: string, delayMs?: number): Promise<void> {
     clearInterval(this.timer);
-    if (this.token !== undefined) return this.answer('$nack', asReason(text));
-    const properties = { reasonString: asReason(text) };
+    const delay =
+      delayMs === undefined ? undefined : { userProperties: { 'seriatim-retry-after': `${delayMs}ms` } };
+    if (this.token !== undefined) return this.answer('$nack', asReason(text), delay);
+    const properties = { reasonString: asReason(text), ...delay };
     this.connection.write({
       cmd: 'puback',
       messageId: this.messageId,

@@ -4,6 +4,7 @@ import type { Delivery } from './delivery.js';
 import { BrokerError, refusalOf } from './errors.js';
 import { Outcome } from './outcome.js';
 import { Reconnector } from './reconnector.js';
+import { RetryAfter } from './retry-after.js';
 
 /**
  * The message is settled when this resolves, and refused with the error when it throws. `signal` aborts when
@@ -131,13 +132,15 @@ class GroupConsumer implements Consumer {
     let outcome: Outcome | undefined;
     try {
       const result = await this.handler(delivery, signal);
+      // Otherwise a handler that forgot to throw it would settle its message.
+      if (result instanceof RetryAfter) throw result;
       if (result instanceof Outcome) outcome = result;
       if (outcome?.payload && !claim.hasToken)
         throw new TypeError('a new payload needs a group with ack: explicit');
     } catch (cause) {
       if (signal.aborted) return false;
       const reason = cause instanceof Error ? cause.message : String(cause);
-      await claim.refuse(reason);
+      await claim.refuse(reason, cause instanceof RetryAfter ? cause.delayMs : undefined);
       throw new Error(`The handler failed on the key ${JSON.stringify(delivery.key)}: ${reason}`, { cause });
     }
     if (!signal.aborted) await claim.settle(outcome);

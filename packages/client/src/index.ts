@@ -12,3 +12,4 @@ export {
   type PublishOptions,
   type PublishReceipt,
 } from './producer.js';
+export { RetryAfter } from './retry-after.js';

@@ -1,5 +1,6 @@
 import type { Audit, Cluster } from '@seriatim/cluster';
 import { type Request, SlotDropped, spread } from '@seriatim/store';
+import type { Detail } from './dispatch/delivery.js';
 import { Feed } from './dispatch/feed.js';
 import { Placement } from './intake/placement.js';
 import { type KeyEvent, Partition, type PartitionEvent, type PartitionHooks } from './partition/partition.js';
@@ -160,10 +161,11 @@ export class Destination {
     return requests;
   }
 
-  private onAnswer([, group, key, position, attempt, answer, reason, hasTakenEffect]: Extract<
+  private onAnswer([, group, key, position, attempt, answer, reason, hasTakenEffect, waitMs]: Extract<
     PartitionEvent,
     { 0: 'answer' }
   >): void {
-    this.feeds.get(group)?.onAnswer({ key, position, attempt }, answer, reason || '', hasTakenEffect);
+    const detail: Detail = waitMs === undefined ? reason || '' : [reason || '', waitMs];
+    this.feeds.get(group)?.onAnswer({ key, position, attempt }, answer, detail, hasTakenEffect);
   }
 }

@@ -18,6 +18,7 @@ export type { Feed } from './dispatch/feed.js';
 export { Link } from './dispatch/link.js';
 export { type Preferences, readPreferences } from './dispatch/preferences.js';
 export { type Pulled, pull } from './dispatch/pull.js';
+export { refusalDetail, retryAfterProblem, retryDelay } from './dispatch/retry-after.js';
 export { Token } from './dispatch/tokens.js';
 export { browse, type WaitingMessage } from './inspect/browse.js';
 export { type Page, readCursor, writeCursor } from './inspect/cursor.js';

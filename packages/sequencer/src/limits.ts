@@ -44,6 +44,8 @@ export const limits = {
   ackTimeoutPollMs: 1000,
   /** Of a consumer's reason for a refusal. */
   reasonCharacters: 500,
+  /** The longest that a refusal can ask its key to wait. */
+  longestRetryAfter: '24h',
   tagCharacters: 200,
   routesPerGroup: 32,
   mostHops: 1000,

@@ -1,4 +1,4 @@
-import { tagProblem } from '@seriatim/sequencer';
+import { retryDelay, tagProblem } from '@seriatim/sequencer';
 import { checked, duration, milliseconds } from '@seriatim/settings';
 import { z } from 'zod';
 import { type Filter, paging, sequenceTime } from './common.js';
@@ -45,6 +45,10 @@ export const claimed = message.extend({
 export type ClaimedMessage = z.input<typeof claimed>;
 
 export const answered = z.strictObject({ token: z.string(), reason: z.string().optional() });
+
+export const refused = answered.extend({
+  retryAfter: retryDelay.optional().describe("how long the key waits, in place of the group's backoff"),
+});
 
 export const acknowledged = z
   .strictObject({

@@ -5,6 +5,7 @@ import {
   type Pulled,
   pull,
   Refusal,
+  refusalDetail,
   Token,
 } from '@seriatim/sequencer';
 import { milliseconds } from '@seriatim/settings';
@@ -15,6 +16,7 @@ import {
   type ClaimedMessage,
   claim,
   claimed,
+  refused,
   waiting,
   waitingQuery,
 } from '../forms/consuming.js';
@@ -80,7 +82,7 @@ export const consumingRoutes = [
     summary: 'Settle a message by its token',
     body: acknowledged,
     handle: ({ body, ...backend }) =>
-      answer(backend, body.token, 'settled', '', [
+      answer(backend, body.token, 'settled', [
         body.tag ?? false,
         body.payload !== undefined && toBytes(body),
       ]),
@@ -89,8 +91,9 @@ export const consumingRoutes = [
     method: 'POST',
     path: '/nack',
     summary: 'Refuse a message by its token, which uses an attempt',
-    body: answered,
-    handle: ({ body, ...backend }) => answer(backend, body.token, 'refused', body.reason),
+    body: refused,
+    handle: ({ body, ...backend }) =>
+      answer(backend, body.token, 'refused', refusalDetail(body.reason ?? '', body.retryAfter)),
   }),
   route({
     method: 'POST',

@@ -162,8 +162,9 @@ export class Admin {
     return this.#http.call('POST', '/ack', { body: { token, ...result } });
   }
 
-  nack(token: string, reason?: string): Promise<void> {
-    return this.#http.call('POST', '/nack', { body: { token, reason } });
+  /** `retryAfter`, such as `30s`, is how long the key waits, in place of the group's backoff. */
+  nack(token: string, reason?: string, { retryAfter }: { retryAfter?: string } = {}): Promise<void> {
+    return this.#http.call('POST', '/nack', { body: { token, reason, retryAfter } });
   }
 
   extend(token: string): Promise<void> {

@@ -99,10 +99,9 @@ function Attempts.backoffMs(group, trouble)
   return math.min(firstMs * 2 ^ math.min(trouble.failures - 1, 32), math.max(firstMs, longestMs))
 end
 
-function Attempts.backOff(group, field, trouble, atLeastMs)
-  local delayMs = Attempts.backoffMs(group, trouble)
+function Attempts.wait(field, trouble, delayMs)
   trouble.state = "retrying"
-  Alarm.schedule(Attempts.retrying, field, call.now + math.max(delayMs, atLeastMs or 0))
+  Alarm.schedule(Attempts.retrying, field, call.now + delayMs)
 end
 
 function Attempts.forget(field)

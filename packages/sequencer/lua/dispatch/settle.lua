@@ -69,15 +69,27 @@ function outcomes.expired(group, key, field)
   Attempts.giveUp(group, key, field, true, "expired", "it has expired")
 end
 
-function outcomes.refused(group, key, field, reason, waitMs)
+-- A refusal's detail is its reason, or { reason, wait }.
+local function reasonAndWait(detail)
+  if type(detail) == "table" then
+    return detail[1], detail[2]
+  end
+  return detail
+end
+
+function outcomes.refused(group, key, field, detail)
+  local reason, waitMs = reasonAndWait(detail)
   local trouble = Attempts.fail(group, key, field, reason)
   if trouble then
-    Attempts.backOff(group, field, trouble, waitMs)
+    Attempts.wait(field, trouble, waitMs or Attempts.backoffMs(group, trouble))
   end
 end
 
 function outcomes.deferred(group, key, field, detail)
-  outcomes.refused(group, key, field, unpack(detail))
+  local trouble = Attempts.fail(group, key, field, detail[1])
+  if trouble then
+    Attempts.wait(field, trouble, math.max(detail[2], Attempts.backoffMs(group, trouble)))
+  end
 end
 
 function outcomes.lapsed(group, key, field, reason)
@@ -186,7 +198,7 @@ end
 -- A token's holder says "settled", "refused" or "extended", through any node. The node that made the claim
 -- is told. It alone keeps the clock and the order of a run, so those are left to it.
 -- Returns false if the token is stale.
-function Settle.answer(claim, answer, reason)
+function Settle.answer(claim, answer, detail)
   local group, key, position, attempt =
     call.groupsByName[claim.group], claim.key, claim.position, claim.attempt
   local field = group and group.prefix .. key
@@ -198,14 +210,12 @@ function Settle.answer(claim, answer, reason)
   elseif answer == "extended" and owner == "" then
     extend(group, field)
   elseif answer ~= "extended" and not isOwners then
-    conclude(group, key, field, answer, reason)
+    conclude(group, key, field, answer, detail)
     isOver = true
   end
   if owner ~= "" then
-    Mail.send(
-      owner,
-      { "answer", group.name, key, position, attempt, answer, answer == "refused" and reason, isOver }
-    )
+    local reason, waitMs = reasonAndWait(answer == "refused" and detail)
+    Mail.send(owner, { "answer", group.name, key, position, attempt, answer, reason, isOver, waitMs })
   end
   return true
 end

@@ -10,7 +10,7 @@ export type { DeliveryId, Outcome };
 /** What a consumer made of a message, for the group's routes. */
 export type Result = [tag: string | false, payload: Buffer | false];
 
-/** What goes with an outcome: a reason, for `deferred` the wait too, and for `settled` a result. */
+/** What goes with an outcome: a reason, or for `settled` a result. A wait is the least for `deferred`, and exact for `refused`. */
 export type Detail = string | [reason: string, waitMs: number] | Result;
 
 /** The consumer that has a delivery, for whoever learns what became of that delivery. `Consumer` explains each part. */

@@ -108,13 +108,13 @@ export class Feed<Source extends GroupSource = GroupSource> implements ConsumerF
   }
 
   /** The token of one of this node's deliveries was used, here or on another node. */
-  onAnswer(id: DeliveryId, answer: Answer, reason: string, hasTakenEffect: boolean): void {
+  onAnswer(id: DeliveryId, answer: Answer, detail: Detail, hasTakenEffect: boolean): void {
     const delivery = this.tokens.get(issueToken(this, id));
     if (!delivery) return;
     const { consumer } = delivery;
     if (answer === 'extended') consumer.extend(delivery);
     else if (hasTakenEffect) consumer.letGo(delivery, answer);
-    else consumer.finish(delivery, answer, reason);
+    else consumer.finish(delivery, answer, detail);
     this.fill();
   }
 

@@ -1,9 +1,8 @@
 import { timingSafeEqual } from 'node:crypto';
 import { SlotDropped } from '@seriatim/store';
-import { limits } from '../limits.js';
 import type { Answer } from '../partition/partition.js';
 import { claimOf } from '../partition/wire.js';
-import type { DeliveryId, Result } from './delivery.js';
+import type { DeliveryId, Detail } from './delivery.js';
 import type { Feed } from './feed.js';
 import { issueToken } from './issue-token.js';
 
@@ -34,14 +33,13 @@ export class Token {
   }
 
   /** Resolves with false, having changed nothing, if the token is stale. */
-  async answer(answer: Answer, reason = '', result: Result = [false, false]): Promise<boolean> {
+  async answer(answer: Answer, detail: Detail = ''): Promise<boolean> {
     const { destination, group } = this.feed;
-    const said = answer === 'settled' ? result : reason !== '' && reason.slice(0, limits.reasonCharacters);
-    const cost = { work: 1, bytes: result[1] ? result[1].length : 0 };
+    const cost = { work: 1, bytes: Buffer.isBuffer(detail[1]) ? detail[1].length : 0 };
     try {
       return await destination
         .partitionOf(this.id.key)
-        .lane.call(['answer', claimOf(group, this.id), answer, said], cost);
+        .lane.call(['answer', claimOf(group, this.id), answer, detail !== '' && detail], cost);
     } catch (error) {
       if (error instanceof SlotDropped) return false;
       throw error;

@@ -86,6 +86,7 @@ export type PartitionEvent =
       answer: Answer,
       reason: string | false,
       hasTakenEffect: boolean,
+      retryAfterMs?: number,
     ];
 
 export interface PartitionHooks {

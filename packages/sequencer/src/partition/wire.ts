@@ -120,9 +120,9 @@ const OUTCOMES = [
   'discarded',
   /** Its time ran out. It becomes a dead letter, and the key goes on. */
   'expired',
-  /** Uses an attempt, and is tried again after the backoff. */
+  /** Uses an attempt, and is tried again after the backoff, or after the delay that its consumer chose. */
   'refused',
-  /** The same, but not before the time that its consumer named. */
+  /** The same, but a delay that its receiver names can only lengthen the backoff. */
   'deferred',
   /** Its consumer broke or timed out. Uses an attempt, and is tried again at once. */
   'abandoned',

@@ -1,6 +1,6 @@
 import type { Identity } from '@seriatim/access';
 import { type Message, Reason } from '@seriatim/protocol';
-import { type Sequencer, Token, tagProblem } from '@seriatim/sequencer';
+import { refusalDetail, retryAfterProblem, type Sequencer, Token, tagProblem } from '@seriatim/sequencer';
 import { StoreUnavailable } from '@seriatim/store';
 import type { Publication } from '../../routing/publication.js';
 import { mayConsumeGroup } from '../outbound/memberships.js';
@@ -38,7 +38,8 @@ export function admitAnswer(
   publication.isRouted = false;
   publication.answer = async () => {
     const tag = verb === 'ack' ? message.userProperty('seriatim-tag') : undefined;
-    const problem = tag === undefined ? undefined : tagProblem(tag);
+    const retryAfter = verb === 'nack' ? message.userProperty('seriatim-retry-after') : undefined;
+    const problem = tag === undefined ? retryAfterProblem(retryAfter) : tagProblem(tag);
     if (problem) {
       publication.problem = { code: Reason.payloadFormatInvalid, reason: problem };
       return;
@@ -46,8 +47,9 @@ export function admitAnswer(
     try {
       const isTaken = await token?.answer(
         ANSWERS[verb as keyof typeof ANSWERS],
-        message.payload.toString('utf8', 0, 2000),
-        [tag ?? false, message.payload.length > 0 && message.payload],
+        verb === 'ack'
+          ? [tag ?? false, message.payload.length > 0 && message.payload]
+          : refusalDetail(message.payload.toString('utf8', 0, 2000), retryAfter),
       );
       if (!isTaken) publication.problem = STALE;
     } catch (error) {

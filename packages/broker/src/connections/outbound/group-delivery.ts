@@ -1,5 +1,12 @@
 import type { Ack, Message, PublishOptions, QoS, Version } from '@seriatim/protocol';
-import { type Delivery, deliveryProperties, isDeliveryProperty, tagProblem } from '@seriatim/sequencer';
+import {
+  type Delivery,
+  deliveryProperties,
+  isDeliveryProperty,
+  refusalDetail,
+  retryAfterProblem,
+  tagProblem,
+} from '@seriatim/sequencer';
 import type { Route } from '../../routing/routes.js';
 import type { Traffic } from '../../statistics/traffic.js';
 import { type Outbox, type Outgoing, unexpected } from './outbox.js';
@@ -51,12 +58,15 @@ class GroupDelivery implements Outgoing {
 
   onAck({ type, reasonCode, reasonString, userProperties }: Ack): boolean {
     if (type !== 'puback') throw unexpected(type);
-    const tag = userProperties?.find(([name]) => name === 'seriatim-tag')?.[1];
-    const problem = tag === undefined || this.isShare ? undefined : tagProblem(tag);
-    if (reasonCode < 0x80 && !problem) this.onReceived(this.isShare ? undefined : tag);
+    const stated = this.isShare ? undefined : userProperties;
+    const tag = stated?.find(([name]) => name === 'seriatim-tag')?.[1];
+    const problem = tag === undefined ? undefined : tagProblem(tag);
+    if (problem) this.refuse(problem);
+    else if (reasonCode < 0x80) this.onReceived(tag);
     else
       this.refuse(
-        problem ?? reasonString ?? `refused with reason code 0x${reasonCode.toString(16).toUpperCase()}`,
+        reasonString ?? `refused with reason code 0x${reasonCode.toString(16).toUpperCase()}`,
+        stated?.find(([name]) => name === 'seriatim-retry-after')?.[1],
       );
     return true;
   }
@@ -68,9 +78,14 @@ class GroupDelivery implements Outgoing {
   }
 
   /** A standard shared subscription must not send it to another member [MQTT-4.8.2-6]. */
-  private refuse(reason: string): void {
+  private refuse(reason: string, retryAfter?: string): void {
     if (this.isShare) this.traffic.dropped++;
-    this.delivery.consumer.finish(this.delivery, this.isShare ? 'discarded' : 'refused', reason);
+    // A PUBACK has no answer, so a bad delay can only be named in the key's last error.
+    const problem = retryAfterProblem(retryAfter);
+    const detail = problem
+      ? refusalDetail(`${problem}; ${reason}`, undefined)
+      : refusalDetail(reason, retryAfter);
+    this.delivery.consumer.finish(this.delivery, this.isShare ? 'discarded' : 'refused', detail);
   }
 }
 
