@@ -84,7 +84,7 @@ describe('a producer', () => {
     const topic = destination.topic('t');
     const results = await Promise.allSettled([
       producer.publish(topic, 1, { key: 'k' }),
-      producer.publish(topic, Buffer.alloc(2 ** 20 + 1), { key: 'k' }),
+      producer.publish(topic, Buffer.alloc(4 * 2 ** 20 + 1), { key: 'k' }),
       producer.publish(destination.topic('+'), 0, { key: 'k' }),
       producer.publish(topic, 'no key'),
       producer.publish(topic, 2, { key: 'k' }),

@@ -58,7 +58,7 @@ test('CONNACK states the limits', async () => {
     receiveMaximum: 50,
     serverKeepAlive: 60,
     sessionExpiryInterval: 600,
-    maximumPacketSize: 1024 * 1024,
+    maximumPacketSize: 4 * 1024 * 1024,
   });
 });
 

@@ -1,6 +1,5 @@
 // The codec's table of named packets, sent to a live node.
 import { createConnection } from 'node:net';
-import { filterProblem } from '@seriatim/protocol';
 import {
   connect,
   createDestination,
@@ -48,9 +47,7 @@ describe('a valid packet is served', () => {
     const client = await opened(after, after === 'first' ? meaning.version : after);
     client.send(bytes, PINGREQ);
     const reasonCode = objection(meaning);
-    // MQTT 3.1 has no way to refuse a filter, other than to close.
-    const hasBadFilter = meaning.subscriptions?.some(({ filter }) => filterProblem(filter));
-    if (reasonCode || meaning.type === 'disconnect' || (after === 3 && hasBadFilter)) {
+    if (reasonCode || meaning.type === 'disconnect') {
       expect(await client.closed()).toMatchObject(reasonCode ? [{ reasonCode }] : []);
       return;
     }

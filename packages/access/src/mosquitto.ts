@@ -33,24 +33,26 @@ function checkName(line: number, name: string): string {
 
 const HASH = /^\$(?:6|7\$(\d{1,8}))\$([A-Za-z0-9+/=]+)\$([A-Za-z0-9+/]{86}==)$/;
 
+/** `mosquitto_passwd -U` is advised only for a plain password, because it would hash a hash again. */
+function whyNoHash(stored: string): string {
+  const cure = 'set this password again with mosquitto_passwd -H sha512-pbkdf2 FILE NAME';
+  if (stored.startsWith('$argon2')) return `Argon2 hashes are not supported; ${cure}`;
+  if (/^\$[67]\$/.test(stored)) return `the hash is damaged; ${cure}`;
+  if (/^\$\w+\$/.test(stored)) return `only $6$ and $7$ hashes are supported; ${cure}`;
+  return 'expected a $6$ or $7$ hash; mosquitto_passwd -U hashes a file of plain passwords';
+}
+
 export function readPasswordFile(text: string): Map<string, Verifier> {
   const users = new Map<string, Verifier>();
   for (const [line, written] of linesOf(text)) {
     const divide = written.indexOf(':');
-    const [, rounds, salt, hash] = HASH.exec(written.slice(divide + 1).trim()) ?? [];
+    const stored = written.slice(divide + 1).trim();
+    const [, rounds, salt, hash] = HASH.exec(stored) ?? [];
     const iterations = Number(rounds ?? 1);
-    if (
-      divide < 0 ||
-      salt === undefined ||
-      hash === undefined ||
-      iterations < 1 ||
-      iterations > limits.mostIterations
-    ) {
-      throw new FileMistake(
-        line,
-        'expected a name, a colon and a $6$ or $7$ hash; mosquitto_passwd -U hashes plain passwords',
-      );
-    }
+    if (divide < 0) throw new FileMistake(line, 'expected a name, a colon and a $6$ or $7$ hash');
+    if (salt === undefined || hash === undefined) throw new FileMistake(line, whyNoHash(stored));
+    if (iterations < 1 || iterations > limits.mostIterations)
+      throw new FileMistake(line, `a hash must have 1 to ${limits.mostIterations} iterations`);
     const name = checkName(line, written.slice(0, divide).trim());
     // Mosquitto keeps the first of two.
     if (!users.has(name))

@@ -104,3 +104,14 @@ test('a plain password in a password file is refused without being quoted', () =
     expect.objectContaining({ line: 1, message: expect.not.stringContaining('hunter2') }),
   );
 });
+
+test.for([
+  ['$argon2id$v=19$m=47104,t=1,p=1$c2FsdA$aGFzaA', 'Argon2 hashes are not supported'],
+  ['$2b$10$c2FsdA', 'only $6$ and $7$ hashes are supported'],
+  ['$7$101$c2FsdA$aGFzaA', 'the hash is damaged'],
+  [`$7$0$c2FsdA$${'a'.repeat(86)}==`, 'a hash must have 1 to 10000000 iterations'],
+])('the hash %s is refused with its own cause', ([hash, cause]) => {
+  const reading = () => readPasswordFile(`ann:${hash}`);
+  expect(reading).toThrow(cause);
+  expect(reading).not.toThrow(/plain|c2FsdA/);
+});

@@ -46,7 +46,6 @@ export type AckType = 'puback' | 'pubrec' | 'pubrel' | 'pubcomp';
 export interface Ack {
   type: AckType;
   packetId: number;
-  /** PUBACK and PUBREC may refuse with any code from 0x80 up, named by the standard or not. */
   reasonCode: number;
   reasonString: string | undefined;
   /** Only where the packet has any. */
@@ -54,7 +53,7 @@ export interface Ack {
 }
 
 export interface Subscription {
-  /** Valid UTF-8, and otherwise unchecked: see `filterProblem`. */
+  /** In MQTT 5 it is valid UTF-8, and otherwise unchecked: see `filterProblem`. */
   filter: string;
   qos: QoS;
   noLocal: boolean;

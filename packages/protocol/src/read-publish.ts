@@ -2,12 +2,24 @@ import type { Cursor } from './cursor.js';
 import { convertMessage, copyMessage, type QoS } from './message.js';
 import type { Ack, AckType, Publish, Version } from './packets.js';
 import { Properties, Property } from './properties.js';
-import { forbidden, hex, isFailure, ProtocolError, Reason } from './reason.js';
+import { forbidden, hex, ProtocolError, Reason } from './reason.js';
 import { UserPropertyScan } from './user-properties.js';
 import { HeaderFlag, LONG_PAYLOAD_BYTES } from './wire.js';
 
 // An alias belongs to one connection (§3.3.2.3.4), and the expiry counts down [MQTT-3.3.2-6].
 const NOT_FORWARDED = [Property.topicAlias, Property.messageExpiryInterval];
+
+/** What PUBACK and PUBREC may say besides success [MQTT-3.4.2-1], [MQTT-3.5.2-1]. */
+const PUBLISH_REASONS: readonly number[] = [
+  Reason.noMatchingSubscribers,
+  Reason.unspecifiedError,
+  Reason.implementationSpecificError,
+  Reason.notAuthorized,
+  Reason.topicNameInvalid,
+  Reason.packetIdentifierInUse,
+  Reason.quotaExceeded,
+  Reason.payloadFormatInvalid,
+];
 
 /** §3.3. The flags have been checked. If the packet `isAlone` in its buffer, the message may take that over. */
 export function readPublish(packet: Cursor, flags: number, version: Version, isAlone: boolean): Publish {
@@ -66,7 +78,5 @@ function isAckReason(type: AckType, code: number): boolean {
   if (code === Reason.success) return true;
   // [MQTT-3.6.2-1], [MQTT-3.7.2-1]
   if (type === 'pubrel' || type === 'pubcomp') return code === Reason.packetIdentifierNotFound;
-  // [MQTT-3.4.2-1] and [MQTT-3.5.2-1] list seven failures. Any other is just as clearly a refusal (§2.4),
-  // and closing the connection for it would disturb the consumer's other keys.
-  return code === Reason.noMatchingSubscribers || isFailure(code);
+  return PUBLISH_REASONS.includes(code);
 }

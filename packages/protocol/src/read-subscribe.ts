@@ -2,6 +2,7 @@ import type { Cursor } from './cursor.js';
 import type { Subscribe, Subscription, Unsubscribe, Version } from './packets.js';
 import { Properties, Property } from './properties.js';
 import { forbidden, malformed } from './reason.js';
+import { filterProblem } from './topics.js';
 import { UserPropertyScan } from './user-properties.js';
 
 // §3.8.3.1
@@ -31,8 +32,16 @@ export function readSubscribe(packet: Cursor, version: Version): Subscribe {
   };
 }
 
-function readSubscription(packet: Cursor, version: Version): Subscription {
+/** MQTT 5 has a reason code for one bad filter. Before it, that is a violation of the protocol (3.1.1 [MQTT-4.8.0-1]). */
+function readFilter(packet: Cursor, version: Version): string {
   const filter = packet.string('topic filter');
+  const problem = version < 5 ? filterProblem(filter) : undefined;
+  if (problem !== undefined) throw forbidden(`the filter ${problem}`);
+  return filter;
+}
+
+function readSubscription(packet: Cursor, version: Version): Subscription {
+  const filter = readFilter(packet, version);
   const options = packet.byte('subscription options');
   // [MQTT-3.8.3-5], 3.1.1 [MQTT-3-8.3-4]
   if (options & ~(version === 5 ? MQTT_5_OPTIONS : QOS))
@@ -44,7 +53,8 @@ function readSubscription(packet: Cursor, version: Version): Subscription {
   if (qos === 3) throw forbidden('the requested QoS is 3');
   if (retainHandling === 3) throw forbidden('the retain handling is 3');
   // [MQTT-3.8.3-4]
-  if (noLocal && filter.startsWith('$share/')) throw forbidden('No Local is set on a shared subscription');
+  if (noLocal && /^\$(share|queue)\//.test(filter))
+    throw forbidden('No Local is set on a shared subscription');
   return { filter, qos, noLocal, retainAsPublished: (options & RETAIN_AS_PUBLISHED) !== 0, retainHandling };
 }
 
@@ -55,6 +65,6 @@ export function readUnsubscribe(packet: Cursor, version: Version): Unsubscribe {
   // [MQTT-3.10.3-2]
   if (packet.done) throw forbidden('UNSUBSCRIBE has no topic filter');
   const filters: string[] = [];
-  while (!packet.done) filters.push(packet.string('topic filter'));
+  while (!packet.done) filters.push(readFilter(packet, version));
   return { type: 'unsubscribe', packetId, filters };
 }

@@ -569,11 +569,16 @@ valid('PUBACK with no matching subscribers', '3.4.2.1', 5, frame(0x40, ID, 0x10)
   packetId: 7,
   reasonCode: 0x10,
 });
-valid('PUBACK with a failure that has no name', '2.4', 5, frame(0x40, ID, 0xff), {
-  type: 'puback',
-  packetId: 7,
-  reasonCode: 0xff,
-});
+for (const [type, byte, clause] of [
+  ['puback', 0x40, 'MQTT-3.4.2-1'],
+  ['pubrec', 0x50, 'MQTT-3.5.2-1'],
+] as const) {
+  const name = (code) => `${type.toUpperCase()} with the failure ${code}`;
+  for (const reasonCode of [0x80, 0x83, 0x87, 0x90, 0x91, 0x97, 0x99])
+    valid(name(reasonCode), clause, 5, frame(byte, ID, reasonCode), { type, packetId: 7, reasonCode });
+  for (const code of [0x81, 0x92, 0xff])
+    refused(name(code), clause, 5, frame(byte, ID, code), PROTOCOL_ERROR, 'not a reason code');
+}
 valid('PUBREL with DUP', '3.1 §2.1', 3, frame(0x6a, ID), { type: 'pubrel', packetId: 7, reasonCode: 0 });
 refused('PUBREL with DUP', '3.1.1 MQTT-3.6.1-1', 4, frame(0x6a, ID), MALFORMED, 'reserved flags');
 
@@ -588,13 +593,17 @@ for (const version of [3, 4, 5]) {
     frame(0x82, ID, none, text('a/+'), 1, text('b/#'), 2),
     subscribes([option('a/+', 1), option('b/#', 2)]),
   );
-  valid(
-    'bad filters, which the broker answers one by one',
-    '3.9.3',
-    version,
-    frame(0x82, ID, none, text('a/#/b'), 0, text(''), 0),
-    subscribes([option('a/#/b', 0), option('', 0)]),
-  );
+  for (const filter of version < 5 ? ['', 'a/#/b', 'a+'] : []) {
+    const clause = '3.1.1 MQTT-4.8.0-1';
+    bad(
+      `SUBSCRIBE to "${filter}"`,
+      clause,
+      frame(0x82, ID, text('t'), 0, text(filter), 0),
+      PROTOCOL_ERROR,
+      'the filter',
+    );
+    bad(`UNSUBSCRIBE from "${filter}"`, clause, frame(0xa2, ID, text(filter)), PROTOCOL_ERROR, 'the filter');
+  }
   valid('UNSUBSCRIBE', '3.10', version, frame(0xa2, ID, none, text('a/+'), text('b')), {
     type: 'unsubscribe',
     packetId: 7,
@@ -628,6 +637,21 @@ for (const version of [3, 4, 5]) {
   bad('bad UTF-8 in a filter', 'MQTT-3.8.3-1', frame(0x82, ID, none, binary('ff'), 0), MALFORMED, 'UTF-8');
   bad('NUL in a filter to remove', 'MQTT-1.5.4-2', frame(0xa2, ID, none, text('\0')), MALFORMED, 'U+0000');
 }
+valid(
+  'bad filters, which the broker answers one by one',
+  '3.9.3',
+  5,
+  frame(0x82, ID, list(), text('a/#/b'), 0, text(''), 0),
+  subscribes([option('a/#/b', 0), option('', 0)]),
+);
+refused(
+  'No Local on $queue',
+  'MQTT-3.8.3-4',
+  5,
+  frame(0x82, ID, list(), text('$queue/t'), 4),
+  PROTOCOL_ERROR,
+  'No Local',
+);
 valid('SUBSCRIBE with DUP', '3.1 §2.1', 3, frame(0x8a, ID, text('t'), 0), subscribes([option('t', 0)]));
 valid('UNSUBSCRIBE with DUP', '3.1 §2.1', 3, frame(0xaa, ID, text('t')), {
   type: 'unsubscribe',

@@ -7,7 +7,8 @@ import type { Service } from './listener.js';
 import type { CurrentBroker } from './mqtt.js';
 import { WebSocketStream } from './websocket-stream.js';
 
-const MQTT_PATH = /^\/mqtt\/?(\?|$)/;
+/** Mosquitto takes any path, so its clients often give none. */
+const MQTT_PATH = /^\/(mqtt\/?)?(\?|$)/;
 const SUBPROTOCOLS = ['mqtt', 'mqttv3.1'];
 
 interface HttpOptions {

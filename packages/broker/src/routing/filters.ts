@@ -14,6 +14,11 @@ export type Target =
 
 const SHARE = '$share/';
 
+/** EMQX's `$queue/FILTER` is short for `$share/$queue/FILTER`. A subscription is stored in the long spelling. */
+export function spellOut(text: string): string {
+  return text.startsWith('$queue/') ? SHARE + text : text;
+}
+
 export function parseFilter(text: string): Target {
   const problem = filterProblem(text);
   if (problem) return { kind: 'invalid', problem: `the filter ${problem}` };
@@ -56,11 +61,16 @@ export function isBridgeState(topic: string): boolean {
   return /^\$SYS\/broker\/connection\/[^/]*\/state$/.test(topic);
 }
 
+/** EMQX would publish such a message later, on the rest of its topic. Here it would reach nobody. */
+export function asksForDelay(topic: string): boolean {
+  return /^\$delayed\/\d+\//.test(topic);
+}
+
 /** Whether a topic belongs to the broker, so that no client may publish on it. */
 export function isReserved(topic: string): boolean {
   return (
     topic.startsWith('$') &&
-    /^\$(SYS|share|destination|ack|nack|extend)(\/|$)/.test(topic) &&
+    (/^\$(SYS|share|destination|ack|nack|extend)(\/|$)/.test(topic) || asksForDelay(topic)) &&
     !isBridgeState(topic)
   );
 }

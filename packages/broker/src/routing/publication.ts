@@ -3,7 +3,7 @@ import { type Message, Reason, type ReasonCode, type UserProperties } from '@ser
 import { OFFER_OUTCOMES, type Offer, type OfferOutcome, type Publisher } from '@seriatim/sequencer';
 import type { Once } from '@seriatim/store';
 import { limits } from '../limits.js';
-import { isReserved } from './filters.js';
+import { asksForDelay, isReserved } from './filters.js';
 
 export interface Origin extends Publisher {
   /** What is published in one line keeps its order. It is the client id, where there is one. */
@@ -95,7 +95,10 @@ export class Publication implements Offer {
     const { topic } = this.message;
     if (!isReserved(topic) && !identity.isRevoked && identity.mayPublish(topic)) return true;
     this.isRouted = false;
-    this.problem = { code: Reason.notAuthorized, reason: 'publishing on that topic is not allowed' };
+    const reason = asksForDelay(topic)
+      ? "EMQX's $delayed is not supported"
+      : 'publishing on that topic is not allowed';
+    this.problem = { code: Reason.notAuthorized, reason };
     return false;
   }
 }

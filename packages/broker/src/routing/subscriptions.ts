@@ -1,5 +1,5 @@
 import type { ChangeLog } from '@seriatim/cluster';
-import { type Message, matches, type PublishOptions, type QoS } from '@seriatim/protocol';
+import { hasWildcard, type Message, matches, type PublishOptions, type QoS } from '@seriatim/protocol';
 import type { Sequencer } from '@seriatim/sequencer';
 import type { Lease } from '@seriatim/store';
 import type { QueueLimits } from '../sessions/enqueuing.js';
@@ -14,11 +14,25 @@ export interface SubscriptionServices {
   readonly settings: QueueLimits;
 }
 
+/** The subscriptions that change how a message is sent. Exact ones can be many, and are looked up by topic. */
+interface WithOptions {
+  exact: Map<string, Route>;
+  wild: Route[];
+}
+
+function applyOptions(
+  { retainAsPublished, identifier }: Route,
+  message: Message,
+  options: PublishOptions,
+): void {
+  if (retainAsPublished) options.retain ||= message.retain;
+  if (identifier) options.subscriptionIdentifiers = [...(options.subscriptionIdentifiers ?? []), identifier];
+}
+
 /** A session's subscriptions. The change log has the truth, and this is its connection's copy. */
 export class Subscriptions {
   private readonly byFilter = new Map<string, Route>();
-  /** The few that change how a message is sent. */
-  private withOptions: Route[] | undefined;
+  private withOptions: WithOptions | undefined;
 
   constructor(
     private readonly session: Pick<Session, 'id' | 'owner'>,
@@ -66,13 +80,11 @@ export class Subscriptions {
   /** How to send a message that ordinary subscriptions matched [MQTT-3.3.1-12], [MQTT-3.3.4-4]. */
   optionsFor(message: Message, qos: QoS, isReplay: boolean): PublishOptions {
     const options: PublishOptions = { qos, packetId: 0, dup: false, retain: isReplay };
-    this.withOptions ??= [...this.all()].filter((route) => route.retainAsPublished || route.identifier);
-    for (const { filter, retainAsPublished, identifier } of this.withOptions) {
-      if (!matches(filter, message.topic)) continue;
-      if (retainAsPublished) options.retain ||= message.retain;
-      if (identifier)
-        options.subscriptionIdentifiers = [...(options.subscriptionIdentifiers ?? []), identifier];
-    }
+    this.withOptions ??= this.findOptions();
+    const { exact, wild } = this.withOptions;
+    const route = exact.size > 0 ? exact.get(message.topic) : undefined;
+    if (route) applyOptions(route, message, options);
+    for (const each of wild) if (matches(each.filter, message.topic)) applyOptions(each, message, options);
     return options;
   }
 
@@ -87,6 +99,16 @@ export class Subscriptions {
       retain: message.retain && retainAsPublished,
       subscriptionIdentifiers,
     };
+  }
+
+  private findOptions(): WithOptions {
+    const found: WithOptions = { exact: new Map(), wild: [] };
+    for (const route of this.all()) {
+      if (!route.retainAsPublished && !route.identifier) continue;
+      if (hasWildcard(route.filter)) found.wild.push(route);
+      else found.exact.set(route.filter, route);
+    }
+    return found;
   }
 
   private async commit(filter: string, value: Route | undefined, needsRoom: boolean): Promise<boolean> {

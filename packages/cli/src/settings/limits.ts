@@ -12,9 +12,9 @@ const packetSize = size.refine(
 
 /** The settings that limit what clients may use. */
 export const limitSettings = {
-  maxPacketSize: packetSize.default('1MB').describe('the largest MQTT packet that a client may send'),
+  maxPacketSize: packetSize.default('4MB').describe('the largest MQTT packet that a client may send'),
   maxTopicLevels: count.default(128).describe('the levels of a topic or filter'),
-  maxSubscriptions: count.default(1000).describe('the subscriptions of one session'),
+  maxSubscriptions: count.default(10_000).describe('the subscriptions of one session'),
   maxConnections: count.default(100_000).describe('the clients of this node'),
   connectTimeout: between('1ms', '1h')
     .default('10s')

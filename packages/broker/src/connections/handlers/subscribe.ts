@@ -12,7 +12,7 @@ import { type Preferences, readPreferences, type Sequencer } from '@seriatim/seq
 import type { Lease } from '@seriatim/store';
 import type { BrokerSettings } from '../../limits.js';
 import type { Retained } from '../../retained/retained.js';
-import { groupNamedBy, hasMoreLevels, parseFilter, type Target } from '../../routing/filters.js';
+import { groupNamedBy, hasMoreLevels, parseFilter, spellOut, type Target } from '../../routing/filters.js';
 import type { Failure } from '../../routing/publication.js';
 import type { Route, Routes } from '../../routing/routes.js';
 import type { Subscriptions } from '../../routing/subscriptions.js';
@@ -84,6 +84,8 @@ function refusalOf(
 ): Failure | undefined {
   const { subscriptions } = client;
   if (target.kind === 'invalid') return { code: Reason.topicFilterInvalid, reason: target.problem };
+  if (filter.startsWith('$exclusive/'))
+    return { code: Reason.topicFilterInvalid, reason: "EMQX's $exclusive is not supported" };
   if (target.filter !== undefined && hasMoreLevels(target.filter, settings.maxTopicLevels)) {
     return {
       code: Reason.topicFilterInvalid,
@@ -166,7 +168,8 @@ export async function handleSubscribe(
   };
   /** Filters that this packet adds, and that a full Redis would not take. */
   const growing = new Set<string>();
-  const answers = packet.subscriptions.map(async (subscription) => {
+  const answers = packet.subscriptions.map(async (asked) => {
+    const subscription = { ...asked, filter: spellOut(asked.filter) };
     const { filter, retainHandling } = subscription;
     const target = resolve(services.sequencer, filter);
     const refusal = typeof since === 'object' ? since : refusalOf(client, services, subscription, target);
@@ -224,7 +227,9 @@ export async function handleUnsubscribe(
   const { subscriptions } = client;
   await client.inflow.idleOrBehindWill();
   const commits: Promise<void>[] = [];
-  const codes = filters.map((filter) => {
+  const codes = filters.map((asked) => {
+    // The first release stored `$queue/FILTER` as it was written, as an ordinary subscription.
+    const filter = subscriptions.has(spellOut(asked)) ? spellOut(asked) : asked;
     if (!subscriptions.has(filter)) return Reason.noSubscriptionExisted;
     client.replay.forget(filter);
     commits.push(subscriptions.remove(filter));
