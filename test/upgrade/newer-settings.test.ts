@@ -41,6 +41,7 @@ const EXAMPLES = {
   'the setting onInvalid': { onInvalid: 'discard' },
   'sequenceType: timestamp': { ...BY_TIME, sequenceType: 'timestamp' },
   firstOf: { ...NUMBERED, end: { when: { firstOf: ['json:last'] } } },
+  'the setting minQos': { groups: { default: { minQos: 1 } } },
   'a protobuf source': { key: ['topic', 'protobuf:1'] },
   'a cbor source': { id: 'cbor:id' },
   'a msgpack source': { priority: 'msgpack:p' },
