@@ -13,6 +13,8 @@ export interface ConnectionOptions {
   /** Generated unless given. No two producers or consumers may share one. */
   clientId?: string;
   tls?: Pick<TlsOptions, 'ca' | 'cert' | 'key' | 'servername'>;
+  /** A node that has been silent for one and a half times this is taken to be lost. 20 unless given. */
+  keepAliveSeconds?: number;
   /** Told of each failure that is dealt with here: a lost connection, a handler that threw. By default it warns. */
   onError?(error: Error): void;
 }
@@ -20,7 +22,6 @@ export interface ConnectionOptions {
 type Answer = Extract<Packet, { cmd: 'puback' | 'suback' | 'unsuback' }>;
 type Question = Extract<Packet, { cmd: 'publish' | 'subscribe' | 'unsubscribe' }>;
 
-const KEEP_ALIVE_SECONDS = 20;
 const CONNECT_MS = 10_000;
 const LAST_PACKET_ID = 65_535;
 const ACKNOWLEDGED_LATER = new Error('This library sends PUBACK itself');
@@ -50,7 +51,6 @@ export class Connection {
       ...options,
       protocolVersion: 5,
       reconnectPeriod: 0,
-      keepalive: KEEP_ALIVE_SECONDS,
       connectTimeout: CONNECT_MS,
     });
     this.client = client;

@@ -5,6 +5,8 @@ import { Connection, type ConnectionOptions } from './connection.js';
 import { BrokerError } from './errors.js';
 
 const DEFAULT_URL = 'mqtt://127.0.0.1:1883';
+const KEEP_ALIVE_SECONDS = 20;
+const LONGEST_KEEP_ALIVE_SECONDS = 65_535;
 const FIRST_PAUSE_MS = 100;
 const LONGEST_PAUSE_MS = 5000;
 
@@ -27,6 +29,7 @@ export class Reconnector {
   private readonly closing = new AbortController();
   private readonly urls: readonly string[];
   private readonly clientId: string;
+  private readonly keepalive: number;
   private tries = 0;
 
   constructor(
@@ -40,6 +43,10 @@ export class Reconnector {
       !this.urls.every((url) => /^(mqtt|ws)s?:$/.test(URL.parse(url)?.protocol ?? ''))
     )
       throw new TypeError(`url must be an address such as ${DEFAULT_URL}`);
+    const keepalive = options.keepAliveSeconds ?? KEEP_ALIVE_SECONDS;
+    if (!Number.isInteger(keepalive) || keepalive < 1 || keepalive > LONGEST_KEEP_ALIVE_SECONDS)
+      throw new RangeError(`keepAliveSeconds must be a whole number from 1 to ${LONGEST_KEEP_ALIVE_SECONDS}`);
+    this.keepalive = keepalive;
     this.clientId = options.clientId ?? `seriatim-${randomUUID()}`;
     this.closed = new Promise((resolve) => {
       this.onClosed = resolve;
@@ -71,7 +78,7 @@ export class Reconnector {
   }
 
   private async open(): Promise<Connection> {
-    const { options, urls, clientId, properties } = this;
+    const { options, urls, clientId, keepalive, properties } = this;
     const { username, tls } = options;
     const password = typeof options.password === 'function' ? await options.password() : options.password;
     this.closing.signal.throwIfAborted();
@@ -81,6 +88,7 @@ export class Reconnector {
       username,
       password,
       clientId,
+      keepalive,
       properties,
     });
     this.current = connection;

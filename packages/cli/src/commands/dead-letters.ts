@@ -6,7 +6,16 @@ import { counted } from '@seriatim/settings';
 import { SetupError } from '@seriatim/store';
 import { Command, Option } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
-import { Progress, printable, shorten, show, showList, table, wholeNumber } from '../operate/output.js';
+import {
+  Progress,
+  printable,
+  shorten,
+  shortenReason,
+  show,
+  showList,
+  table,
+  wholeNumber,
+} from '../operate/output.js';
 import { UsageError } from '../operate/usage-error.js';
 
 const POLL_MS = 200;
@@ -33,7 +42,7 @@ async function list(destination: string, flags: Flags): Promise<void> {
         each.key && shorten(each.key),
         each.sequenceTime ?? each.sequence,
         each.group,
-        each.detail && shorten(each.detail),
+        each.detail && shortenReason(each.detail),
         shorten(each.payload),
       ]),
     ),

@@ -110,4 +110,9 @@ export const COMMANDS: Entry[] = [
     description: 'print messages; from a group, this consumes them',
     load: async () => (await import('./sub.js')).subCommand,
   },
+  {
+    name: 'work',
+    description: "run a program once for each of a group's messages, in order by key",
+    load: async () => (await import('./work.js')).workCommand,
+  },
 ];

@@ -14,7 +14,7 @@ import {
 import { KEY_STATES, type KeyDescription, type KeyState } from '@seriatim/sequencer';
 import { type Command, Option } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
-import { printable, shorten, show, showList, table, wholeNumber } from '../operate/output.js';
+import { printable, shorten, shortenReason, show, showList, table, wholeNumber } from '../operate/output.js';
 
 type KeyFlags = ApiFlags & { group?: string; next?: number };
 
@@ -27,14 +27,14 @@ async function conflictFinder(api: Admin, name: string): Promise<(key: KeyDescri
 }
 
 const whyOf = (key: ShownKey) =>
-  [causeOf(key, shorten), key.conflict && `conflict: ${describeConflict(key.conflict)}`]
+  [causeOf(key, shortenReason), key.conflict && `conflict: ${describeConflict(key.conflict)}`]
     .filter(Boolean)
     .join('; ');
 
 function describe(destination: string, key: ShownKey): string {
   const facts = [
     `${key.key} is ${key.state}`,
-    causeOf(key, shorten),
+    causeOf(key, shortenReason),
     key.next !== undefined && `next ${key.next}`,
     key.held > 0 && `${key.held} held`,
   ];

@@ -22,7 +22,7 @@ import {
 import { milliseconds } from '@seriatim/settings';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
-import { printable, shorten, show, table } from '../operate/output.js';
+import { printable, shortenReason, show, table } from '../operate/output.js';
 
 const STUCK_SHOWN = 10;
 /** With --check. */
@@ -92,7 +92,7 @@ function describeFault({ slot, destination, partition, ...fault }: SlotFault): s
 }
 
 const adviceOn = (key: PlacedKey, remedy = '') =>
-  `${printable(`${key.destination} ${key.key}: ${key.state}; ${causeOf(key, shorten)}`)}\n  ${printable(remedy)}`;
+  `${printable(`${key.destination} ${key.key}: ${key.state}; ${causeOf(key, shortenReason)}`)}\n  ${printable(remedy)}`;
 
 /** Each key's cure, and after a destination's keys the settings that would prevent their conflicts. */
 function adviceOnConflicts(conflicting: PlacedConflict[], destinations: Destination[]): string[] {

@@ -1,13 +1,11 @@
 import { isUtf8 } from 'node:buffer';
 import { SetupError } from '@seriatim/store';
-import { type Command, Option } from 'commander';
+import type { Command } from 'commander';
 import type { IPublishPacket, MqttClient } from 'mqtt';
+import { cannotConnect, type MqttFlags, withMqttFlags } from '../operate/mqtt.js';
 import { printable, wholeNumber } from '../operate/output.js';
 
-interface Flags {
-  mqttUrl: string;
-  username?: string;
-  password?: string;
+interface Flags extends MqttFlags {
   count?: number;
   json?: boolean;
 }
@@ -20,7 +18,8 @@ function lineOf({ topic, payload, properties }: IPublishPacket, { json }: Flags)
   return printable(`${topic} ${encoding === 'base64' ? 'base64:' : ''}${text}`);
 }
 
-async function connect({ mqttUrl, username, password }: Flags): Promise<MqttClient> {
+async function connect(flags: Flags): Promise<MqttClient> {
+  const { mqttUrl, username, password } = flags;
   const { connectAsync } = await import('mqtt');
   // One at a time, so that stopping after --count leaves the rest untouched.
   const options = {
@@ -33,10 +32,7 @@ async function connect({ mqttUrl, username, password }: Flags): Promise<MqttClie
   try {
     return await connectAsync(mqttUrl, options, false);
   } catch (error) {
-    const address = mqttUrl.replace(/\/\/.*@/, '//');
-    throw new SetupError(
-      `Cannot connect to ${address} (${(error as Error).message}). Check --mqtt-url and the login.`,
-    );
+    throw cannotConnect(flags, error as Error);
   }
 }
 
@@ -71,15 +67,8 @@ async function sub(filter: string, flags: Flags): Promise<void> {
 }
 
 export const subCommand = (command: Command) =>
-  command
+  withMqttFlags(command)
     .argument('<filter>', "a topic filter, or '$destination/NAME/GROUP'")
-    .addOption(
-      new Option('--mqtt-url <url>', "any node's MQTT address")
-        .default('mqtt://127.0.0.1:1883')
-        .env('SERIATIM_MQTT_URL'),
-    )
-    .option('--username <name>', 'the user to log in as')
-    .addOption(new Option('--password <password>', 'its password').env('SERIATIM_MQTT_PASSWORD'))
     .option('-n, --count <count>', 'stop after this many', wholeNumber(1))
     .option('--json', 'print JSON Lines, with the properties; pub --file reads them')
     .action(sub);

@@ -19,6 +19,15 @@ export function shorten(text: string): string {
   return characters.length > WIDEST_CELL ? `${characters.slice(0, WIDEST_CELL - 1).join('')}…` : text;
 }
 
+/** Keeps both ends, since a program's last words and an error's first are the ones that name the cause. */
+export function shortenReason(text: string): string {
+  const characters = [...text];
+  if (characters.length <= WIDEST_CELL) return text;
+  // One that has lost its start already is the end of a command's standard error.
+  const start = text.startsWith('…') ? 0 : WIDEST_CELL / 2;
+  return [...characters.slice(0, start), '…', ...characters.slice(start + 1 - WIDEST_CELL)].join('');
+}
+
 export function table(headings: string[], rows: Cell[][]): string {
   const lines = [headings, ...rows].map((row) => row.map((cell) => printable(String(cell ?? '-'))));
   const widths = headings.map((_, column) =>
@@ -49,11 +58,14 @@ export function showList<Item>(
   if (next !== null) process.stderr.write('There may be more. Raise --limit to see them.\n');
 }
 
-export function wholeNumber(least: number): (text: string) => number {
+export function wholeNumber(least: number, most?: number): (text: string) => number {
   return (text) => {
-    if (/^\d{1,16}$/.test(text) && Number.isSafeInteger(Number(text)) && Number(text) >= least)
-      return Number(text);
-    throw new InvalidArgumentError(`It must be a whole number from ${least}.`);
+    const number = Number(text);
+    if (/^\d{1,16}$/.test(text) && number >= least && number <= (most ?? Number.MAX_SAFE_INTEGER))
+      return number;
+    throw new InvalidArgumentError(
+      `It must be a whole number from ${least}${most === undefined ? '' : ` to ${most}`}.`,
+    );
   };
 }
 
