@@ -394,7 +394,7 @@ test('names a faulty partition and its error, and still shows the rest', async (
 
 const NEWER_FIELDS = ['faults', 'conflicts', 'restarts', 'conflicting'];
 
-test('works with a node of the first release, whose answers name no faults or conflicts', async () => {
+test('works with a node of the first release, whose answers name no faults, conflicts or warnings', async () => {
   const orders = await createDestination(a, { ...NUMBERED, gapTimeout: '100ms' });
   await (await connect(a)).publishAll(orders.topic('held-up'), numbered(2));
   await page.route(/\/api\/v1\/.*(nodes|stats)/, async (route) => {
@@ -403,6 +403,7 @@ test('works with a node of the first release, whose answers name no faults or co
     const older = JSON.stringify(body, (name, value) => (NEWER_FIELDS.includes(name) ? undefined : value));
     await route.fulfill({ contentType: 'application/json', body: older });
   });
+  await page.route(/\/api\/v1\/warnings/, (route) => route.fulfill({ status: 404, json: { status: 404 } }));
   await page.goto(urlOf(a));
   const attention = page.getByRole('region', { name: 'Keys that need attention' });
   await attention.getByRole('link', { name: 'held-up' }).waitFor();
@@ -411,4 +412,19 @@ test('works with a node of the first release, whose answers name no faults or co
   expect(await page.getByRole('alert').count()).toBe(0);
   await page.unrouteAll({ behavior: 'wait' });
   expect((await a.api('DELETE', `${orders.path}?force=true`)).status).toBe(204);
+});
+
+test("shows another node's warning with its cure and its client's id as text, until it is over", async () => {
+  const orders = await createDestination(a);
+  const consumer = await subscribe(b, orders.filter(), { qos: 0, clientId: '<b>careless</b>' });
+  await page.goto(urlOf(a));
+  const warning = page
+    .getByRole('region', { name: 'Warnings' })
+    .getByRole('listitem')
+    .filter({ hasText: orders.name });
+  const text = await warning.innerText();
+  for (const part of ['subscribes at QoS 0', 'minQos: 1', `on ${b.id}: <b>careless</b>`])
+    expect(text).toContain(part);
+  await consumer.end();
+  await warning.waitFor({ state: 'detached' });
 });

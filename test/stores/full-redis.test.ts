@@ -46,6 +46,15 @@ test('a full Redis takes no more subscriptions or large wills, and consumers sti
   expect((await subscriber.next('suback')).granted).toEqual(subscriptions.map(() => QUOTA_EXCEEDED));
   expect((await used()) - before).toBeLessThan(3 * MB);
   await (await connect(node, returning)).subscribe('kept');
+  const warned = (words) =>
+    node.logs.some(({ subject, msg }) => subject === 'maxmemory' && msg.startsWith(words));
+  await eventually(() => expect(['A message', 'A connection'].map(warned)).toEqual([true, true]));
+  const other = await startNode({ redis, nodeTimeout: '20s' });
+  await eventually(async () =>
+    expect((await other.api('GET', '/warnings')).body.items).toMatchObject([
+      { subject: 'maxmemory', message: expect.stringContaining('A subscription was refused') },
+    ]),
+  );
 
   const consumer = await subscribe(node, destination.filter(), { ...persistentSession(), will: willOf(20) });
   await consumer.inbox.take(accepted);

@@ -73,10 +73,8 @@ export class Adapter {
 
   /** Publishes a QoS 0 message that has no connection. Resolves with false if a rule or a limit stopped it. */
   async publish(clientId: string, message: Message): Promise<boolean> {
-    const { access, settings } = this.services;
-    const isTooLarge =
-      message.bytes.length > settings.maxPacketBytes || hasMoreLevels(message.topic, settings.maxTopicLevels);
-    if (isTooLarge || this.publisher.isFull) return false;
+    const { access } = this.services;
+    if (this.publisher.excessOf(message, clientId) || this.publisher.isFull) return false;
     const identity = access.identify(this.user, clientId);
     const [outcome] = await this.publisher.publish([message], { clientId, line: clientId, identity });
     return outcome?.isRouted === true;

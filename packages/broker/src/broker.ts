@@ -23,6 +23,7 @@ import { Directory } from './sessions/directory.js';
 import { Sessions } from './sessions/sessions.js';
 import { Statistics } from './statistics/statistics.js';
 import { Traffic } from './statistics/traffic.js';
+import { overLimit, TURNED_AWAY } from './warnings/over-limit.js';
 
 /** The MQTT side of one incarnation. Make it before the cluster is joined, and start it after. */
 export class Broker {
@@ -37,7 +38,7 @@ export class Broker {
   private isReviewDue = false;
 
   constructor(cluster: Cluster, sequencer: Sequencer, access: Access, settings: BrokerSettings) {
-    const { log, lease, lanes, changes } = cluster;
+    const { log, lease, lanes, changes, warnings } = cluster;
     const traffic = new Traffic();
     const clients = new Clients(lease);
     // A will is the one thing that goes up from the sessions to routing.
@@ -64,6 +65,7 @@ export class Broker {
       retained,
       settings,
       traffic,
+      warnings,
     });
 
     this.directory = new Directory(cluster, sessions);
@@ -71,7 +73,7 @@ export class Broker {
     this.retained = retained;
     this.live = live;
     this.statistics = statistics;
-    this.publisher = new ServerPublisher(waves, lease, settings);
+    this.publisher = new ServerPublisher(waves, lease, settings, warnings);
     this.services = {
       log,
       lease,
@@ -86,6 +88,7 @@ export class Broker {
       routes,
       retained,
       waves,
+      warnings,
       flusher: new Flusher(),
     };
 
@@ -103,10 +106,15 @@ export class Broker {
 
   /** Takes over any stream that speaks MQTT. */
   accept(stream: Duplex, transport: Transport = {}): void {
-    const { clients, settings } = this.services;
+    const { clients, settings, warnings } = this.services;
     const count = clients.connected.size + clients.connecting.size + clients.departing;
-    if (count >= settings.maxConnections + limits.spareConnections) stream.destroy();
-    else new Handshake(this.services, stream, transport);
+    if (count < settings.maxConnections + limits.spareConnections) {
+      new Handshake(this.services, stream, transport);
+      return;
+    }
+    stream.destroy();
+    const reason = `this node has its ${settings.maxConnections} connections`;
+    warnings.note(overLimit('maxConnections', TURNED_AWAY, reason), transport.address ?? '');
   }
 
   /** For a part of this node that speaks another protocol. Without a user, its clients are anonymous. */

@@ -53,6 +53,8 @@ export const limits = {
   lookAheadMs: 1000,
   /** The longest pause between two clients that a stopping node sends away. */
   drainStepMs: 20,
+  /** How many of one client's subscriptions are warned of. */
+  warningsPerClient: 20,
   /** How long a closed connection may take to accept its last bytes. */
   lingerMs: 1000,
 } as const;

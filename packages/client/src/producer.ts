@@ -12,7 +12,7 @@ export interface ProducerOptions extends ConnectionOptions {
 }
 
 export interface PublishOptions {
-  /** Sent as `seriatim-key`, for a destination with `key: property:seriatim-key`. */
+  /** Sent as `seriatim-key`, for a destination with `key: property:seriatim-key`. If none uses it, the process gets a warning, once. */
   key?: string;
   /** Sent as `seriatim-sequence`, in the same way. */
   sequence?: number;
@@ -76,6 +76,7 @@ class OrderedProducer implements Producer {
   private readonly inFlight = new Set<Pending>();
   private unsent = new Set<Pending>();
   private isEnding = false;
+  private hasWarned = false;
   private onEmpty = () => {};
   private draining: Promise<void> | undefined;
 
@@ -159,6 +160,7 @@ class OrderedProducer implements Producer {
     connection.publish(topic, payload, properties, retain).then(
       (answer) => {
         if (!answer) return;
+        this.passOnWarning(answer);
         this.finish(
           pending,
           refusalOf('The message was refused', answer.reasonCode, answer.properties?.reasonString) ??
@@ -167,6 +169,14 @@ class OrderedProducer implements Producer {
       },
       (error: Error) => this.finish(pending, error),
     );
+  }
+
+  /** It does not go to `onError`, since nothing has failed. */
+  private passOnWarning({ properties }: IPubackPacket): void {
+    const warning = properties?.userProperties?.['seriatim-warning'];
+    if (warning === undefined || this.hasWarned) return;
+    this.hasWarned = true;
+    process.emitWarning(String(warning), 'Seriatim');
   }
 
   private finish(pending: Pending, result: Error | Published): void {

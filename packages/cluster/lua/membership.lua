@@ -13,6 +13,8 @@ local call = require("store/call")
 
 -- How long the cluster must have been smaller before that counts as its size.
 local SHRINK_MS = 60000
+-- With an incarnation after it, the field of the slot's state that has that member's warnings.
+local WARNINGS = "warnings:"
 
 local function begin()
   -- Leases are kept in a full Redis too.
@@ -132,7 +134,34 @@ end
 function actions.forget(incarnation)
   call.members[incarnation] = nil
   redis.call("HDEL", call.keys.leases, incarnation)
+  redis.call("HDEL", call.keys.state, WARNINGS .. incarnation)
   return answer(false)
+end
+
+-- Replaces a living member's warnings, which are JSON. They are kept apart from its report, which every renewal
+-- writes and reads. A node of the first release forgets a member without its warnings, so those go here.
+function actions.warn(incarnation, warnings)
+  for _, field in ipairs(redis.call("HKEYS", call.keys.state)) do
+    if string.sub(field, 1, #WARNINGS) == WARNINGS and not call.members[string.sub(field, #WARNINGS + 1)] then
+      redis.call("HDEL", call.keys.state, field)
+    end
+  end
+  local own = call.members[incarnation]
+  if own and not own.dead then
+    redis.call("HSET", call.keys.state, WARNINGS .. incarnation, warnings)
+  end
+end
+
+-- Unlike the other actions, it returns { incarnation, id, warnings } for each living member that has told of any.
+function actions.warnings()
+  local list = {}
+  for incarnation, member in pairs(call.members) do
+    local warnings = not member.dead and redis.call("HGET", call.keys.state, WARNINGS .. incarnation)
+    if warnings then
+      list[#list + 1] = { incarnation, member.id, warnings }
+    end
+  end
+  return list
 end
 
 return Questions.answering(actions, begin)

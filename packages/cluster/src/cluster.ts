@@ -5,6 +5,8 @@ import { Housekeeping } from './housekeeping.js';
 import { Jobs } from './jobs.js';
 import { type Member, Membership, reportOf } from './membership.js';
 import { Upgrade } from './upgrade.js';
+import { SharedWarnings } from './warnings/shared-warnings.js';
+import { Warnings } from './warnings/warnings.js';
 
 /** Damage to the members or the change log does not pass at once, so a joining node waits this long between attempts. */
 const FAULTY_JOIN_MS = 1000;
@@ -32,6 +34,8 @@ export class Cluster {
   readonly upgrade: Upgrade;
   readonly jobs: Jobs;
   readonly housekeeping: Housekeeping;
+  readonly warnings: Warnings;
+  readonly sharedWarnings: SharedWarnings;
   /** The damage that keeps it from joining, if any does. */
   setback: string | undefined;
   /** The dead incarnations that this node is reaping. */
@@ -50,6 +54,8 @@ export class Cluster {
     this.upgrade = new Upgrade(store, this.lease, this.membership);
     this.jobs = new Jobs(store, this.lease, this.log);
     this.housekeeping = new Housekeeping(this, options.changeLogLength);
+    this.warnings = new Warnings(this.log);
+    this.sharedWarnings = new SharedWarnings(options.nodeId, this.warnings, this.lease, this.membership);
   }
 
   async join(): Promise<void> {
@@ -63,6 +69,7 @@ export class Cluster {
     lease.repeat(membership.periodMs, () => changes.catchUp());
     lease.repeat(membership.periodMs / 5, async () => this.reapTheDead());
     this.housekeeping.start();
+    this.sharedWarnings.start();
   }
 
   /** A node that cannot reach Redis can acknowledge nothing, even while its lease lasts. */

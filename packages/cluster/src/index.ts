@@ -4,4 +4,6 @@ export type { JobStatus, RunningJob } from './jobs.js';
 export { reportOf } from './membership.js';
 export type { Entry } from './replica.js';
 export { type Novelty, UpgradeUnfinished } from './upgrade.js';
+export { type Concern, excerpt, WARNING_KINDS } from './warnings/warning.js';
+export type { Warnings } from './warnings/warnings.js';
 export { TOTAL_WEIGHT } from './weights.js';

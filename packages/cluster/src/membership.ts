@@ -38,6 +38,8 @@ export interface Member {
 
 type Answer = [expiresAt: number | false, members: Member[], isGathering: boolean, aheadMs: number];
 
+type ToldWarnings = [incarnation: string, id: string, json: string][];
+
 /** The figures that a member gave with its last renewal. */
 export function reportOf(member: Member): Partial<Record<string, number>> {
   return parseStored(member.report, `the report of ${member.id}`);
@@ -135,6 +137,17 @@ export class Membership {
   /** Takes a dead incarnation off the list, once all that it held has been released. */
   async forget(incarnation: string): Promise<void> {
     this.adopt(await this.lease.persist(() => this.act(['forget', incarnation])));
+  }
+
+  /** Replaces what the others know of this node's warnings. */
+  async tellWarnings(json: string): Promise<void> {
+    await this.lease.persist(() => this.store.ask(script, slot, ['warn', this.lease.incarnation, json]));
+  }
+
+  /** What each living member has last told. */
+  async toldWarnings(): Promise<ToldWarnings> {
+    const [told] = await this.store.ask<ToldWarnings>(script, slot, ['warnings']);
+    return told;
   }
 
   private async extend(action: 'join' | 'renew', ...details: Packable[]): Promise<void> {

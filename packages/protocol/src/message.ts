@@ -126,11 +126,15 @@ export class Message {
     return Math.max(0, Math.max(lifetime, 1) - Math.floor(ageMs / 1000));
   }
 
+  get hasProperties(): boolean {
+    return (this.#flags & HAS_PROPERTIES) !== 0;
+  }
+
   /** The value of the first user property of that name. */
   userProperty(name: string): string | undefined {
     if (!(this.#flags & HAS_PROPERTIES)) return undefined;
     const scan = this.#scan();
-    while (scan.advance()) if (scan.name === name) return scan.value;
+    while (scan.advance()) if (scan.isNamed(name)) return scan.value;
     return undefined;
   }
 

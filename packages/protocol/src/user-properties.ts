@@ -2,6 +2,8 @@ import { Cursor } from './cursor.js';
 import { Property, skipValue } from './properties.js';
 import { stringBytes, writeString } from './wire.js';
 
+const LAST_ASCII = 0x7f;
+
 /** Names and values. Their order matters, and a name may repeat [MQTT-3.3.2-18]. */
 export type UserProperties = readonly (readonly [string, string])[];
 
@@ -61,6 +63,20 @@ export class UserPropertyScan {
 
   get name(): string {
     return this.#list.bytes.toString('utf8', this.start + 3, this.#valueStart - 2);
+  }
+
+  /** The same as comparing `name`, but it makes no string unless the wanted name has more than ASCII. */
+  isNamed(wanted: string): boolean {
+    const { bytes } = this.#list;
+    const start = this.start + 3;
+    const length = this.#valueStart - 2 - start;
+    if (length < wanted.length) return false;
+    for (let index = 0; index < wanted.length; index++) {
+      const code = wanted.charCodeAt(index);
+      if (code > LAST_ASCII) return this.name === wanted;
+      if (code !== bytes[start + index]) return false;
+    }
+    return length === wanted.length;
   }
 
   get value(): string {

@@ -67,6 +67,10 @@ export class Destination {
     return this.record.tag;
   }
 
+  get isDropped(): boolean {
+    return this.dropped;
+  }
+
   get settings(): DestinationSettings {
     return this.record.settings;
   }

@@ -1,5 +1,5 @@
 import type { Cluster, Entry, OwnedChange } from '@seriatim/cluster';
-import { FilterTree } from '@seriatim/protocol';
+import { FilterTree, overlaps } from '@seriatim/protocol';
 import { DESTINATION, Destination } from './destination.js';
 import type { Feed } from './dispatch/feed.js';
 import { type KeyEvent, partitionSlot } from './partition/partition.js';
@@ -30,6 +30,8 @@ export class Sequencer {
   private byFilter = new FilterTree<Destination[]>();
   private standIns = new Map<string, Feed>();
   private byFullName = new Map<string, Feed>();
+  /** By shared subscription, once it has been asked for. */
+  private readonly namesakes = new Map<string, Feed | undefined>();
   private isIndexed = true;
   private readonly eventListeners: KeyEventListener[] = [];
   private readonly listeners: ChangeListener[] = [];
@@ -45,6 +47,7 @@ export class Sequencer {
     cluster.housekeeping.afterCrash(() => this.dropOrphans());
     cluster.changes.follow<ShareRecord>(SHARE, (entry, previous) => {
       this.update(this.shares, entry ?? previous, entry && shareRecord(entry));
+      if (previous) this.namesakes.delete(previous.name);
     });
   }
 
@@ -77,6 +80,19 @@ export class Sequencer {
     const divide = share.indexOf('/');
     const named = this.byFullName.get(share.slice(0, divide));
     return named && !named.topicOutside(share.slice(divide + 1)) ? named : this.standIns.get(share);
+  }
+
+  /** A group that the shared subscription `NAME/FILTER` is not, though it has that name and some of those topics. */
+  namesakeOf(share: string): Feed | undefined {
+    if (this.standIn(share) || !this.shares.has(share)) return undefined;
+    if (!this.namesakes.has(share)) {
+      const [name = '', ...filter] = share.split('/');
+      const named = [...this.destinations.values()].map(({ feeds }) => feeds.get(name));
+      const isNear = (feed: Feed | undefined) =>
+        feed?.destination.settings.topics.some((topic) => overlaps(filter, topic.split('/')));
+      this.namesakes.set(share, [this.byFullName.get(name), ...named].find(isNear));
+    }
+    return this.namesakes.get(share);
   }
 
   /** The queue of the shared subscription `GROUP/FILTER`. */
@@ -147,6 +163,7 @@ export class Sequencer {
     this.byFilter = new FilterTree();
     this.standIns = new Map();
     this.byFullName = new Map();
+    this.namesakes.clear();
     // By name, so that every node picks the same one if several could stand in for a shared subscription.
     for (const [, destination] of [...this.destinations].sort(([a], [b]) => (a < b ? 1 : -1))) {
       for (const [group, feed] of destination.feeds)

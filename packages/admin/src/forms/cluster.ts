@@ -1,4 +1,5 @@
 import { retainedHistorySettings } from '@seriatim/broker';
+import { WARNING_KINDS } from '@seriatim/cluster';
 import { filterProblem } from '@seriatim/protocol';
 import type { BudgetDescription } from '@seriatim/sequencer';
 import { checked } from '@seriatim/settings';
@@ -28,6 +29,19 @@ export const node = z.object({
   faults: z.array(slotFault).describe('the slots that it has found faulty, or that do not answer it'),
 });
 export type NodeDescription = z.input<typeof node>;
+
+export const warning = z.object({
+  kind: z.enum(WARNING_KINDS),
+  subject: z.string().describe('the group, destination, subscription or setting that it is about'),
+  message: z.string(),
+  cure: z.string(),
+  clients: z.array(z.string()).describe('the latest few, by client id, or by address if they gave none'),
+  nodes: z.array(z.string()).describe('those that noticed it'),
+  count: z.int().describe('how often it has happened, or how many clients it is true of'),
+  since: z.string(),
+  lastAt: z.string().optional().describe('when it last happened; absent for what is still so'),
+});
+export type Warning = z.input<typeof warning>;
 
 export const client = z.object({
   clientId: z.string(),

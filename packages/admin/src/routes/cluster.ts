@@ -10,6 +10,7 @@ import {
   retainedQuery,
   subscription,
   subscriptionsQuery,
+  warning,
 } from '../forms/cluster.js';
 import { listOf, paging } from '../forms/common.js';
 import { message } from '../forms/messages.js';
@@ -44,6 +45,21 @@ export const clusterRoutes = [
         })),
       }));
       return pageOf(nodes, ({ id, incarnation }) => `${id} ${incarnation}`, query);
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/warnings',
+    summary: 'List what looks wrong to any node, each with its cure',
+    query: paging,
+    result: listOf(warning),
+    async handle({ cluster, query }) {
+      const warnings = (await cluster.sharedWarnings.list()).map(({ since, lastAt, ...rest }) => ({
+        ...rest,
+        since: new Date(since).toISOString(),
+        lastAt: lastAt === undefined ? undefined : new Date(lastAt).toISOString(),
+      }));
+      return pageOf(warnings, ({ kind, subject }) => `${kind} ${subject}`, query);
     },
   }),
   route({

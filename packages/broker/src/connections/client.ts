@@ -12,6 +12,7 @@ import type { Logger } from '@seriatim/store';
 import { limits } from '../limits.js';
 import { type SubscriptionServices, Subscriptions } from '../routing/subscriptions.js';
 import { type Queued, type Session, type SessionHolder, takenOver } from '../sessions/session.js';
+import { DISCONNECTED, overLimit, QUEUE_FULL } from '../warnings/over-limit.js';
 import { type AuthServices, type Challenge, handleAuth } from './handlers/auth.js';
 import { handleDisconnect } from './handlers/disconnect.js';
 import { handlePublish } from './handlers/publish.js';
@@ -114,6 +115,7 @@ export class Client implements Peer, SessionHolder {
         return;
       case 'pingreq':
         this.connection.output.pingresp();
+        this.memberships.onPing();
         return;
       case 'subscribe':
         return this.track(handleSubscribe(this, this.services, packet));
@@ -157,7 +159,7 @@ export class Client implements Peer, SessionHolder {
   }
 
   onOverflow(): void {
-    this.services.log.warn({ clientId: this.id }, "a client's queue is full, so it misses messages");
+    this.services.warnings.note(QUEUE_FULL, this.id);
     this.connection.supervise(this.tellOfOverflow());
   }
 
@@ -185,11 +187,13 @@ export class Client implements Peer, SessionHolder {
     });
   }
 
-  onClose({ reason, isFault }: Ending): void {
-    const { log, clients } = this.services;
+  onClose(ending: Ending): void {
+    const { reason, isFault, limit } = ending;
+    const { log, clients, warnings } = this.services;
+    if (limit) warnings.note(overLimit(limit, DISCONNECTED, reason), this.id);
     log.debug({ clientId: this.id, reason }, 'a client left');
     clearTimeout(this.loginTimer);
-    this.memberships.stop();
+    this.memberships.onClose(ending);
     this.outbox.pump();
     this.detaching = this.detach(isFault ? reason : undefined);
     clients.remove(this, this.detaching);

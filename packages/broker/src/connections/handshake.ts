@@ -11,6 +11,7 @@ import {
 } from '@seriatim/protocol';
 import { limits } from '../limits.js';
 import { hasMoreLevels, isBridgeState, isReserved } from '../routing/filters.js';
+import { OverLimit, overLimit, QUEUE_FULL, TURNED_AWAY } from '../warnings/over-limit.js';
 import { Client, type ClientServices } from './client.js';
 import type { Clients } from './clients.js';
 import { Challenge } from './handlers/auth.js';
@@ -24,6 +25,8 @@ import { FOR_EVER } from '../sessions/wire.js';
 /** A connection from its first byte until it has a session. */
 export class Handshake implements Peer {
   private readonly connection: Connection;
+  /** Once CONNECT has given one. */
+  private clientId = '';
   private challenged: { packet: Connect; challenge: Challenge } | undefined;
   /** What CONNACK will say. Each step adds what it has decided. */
   private readonly properties: ConnackProperties = {};
@@ -50,10 +53,12 @@ export class Handshake implements Peer {
 
   onDrain(): void {}
 
-  onClose({ reason, code }: Ending): void {
-    const { clients, log } = this.services;
+  onClose({ reason, code, limit }: Ending): void {
+    const { clients, log, warnings } = this.services;
     clients.connecting.delete(this.connection);
-    log[code === undefined ? 'debug' : 'info'](
+    if (limit)
+      warnings.note(overLimit(limit, TURNED_AWAY, reason), this.clientId || (this.transport.address ?? ''));
+    log[code === undefined || limit ? 'debug' : 'info'](
       { address: this.transport.address, reason },
       'turned a connection away',
     );
@@ -65,6 +70,7 @@ export class Handshake implements Peer {
       maximumPacketSize: asked.maximumPacketSize,
       problemInformation: asked.requestProblemInformation,
     });
+    this.clientId = asked.clientId;
     this.checkRoom();
     const packet = this.withClientId(asked);
     // A user that was just created or revoked on another node counts.
@@ -101,7 +107,8 @@ export class Handshake implements Peer {
   private checkRoom(): void {
     const { clients, settings } = this.services;
     if (clients.connected.size + clients.attaching >= settings.maxConnections) {
-      throw new ProtocolError(
+      throw new OverLimit(
+        'maxConnections',
         Reason.quotaExceeded,
         `this node has its ${settings.maxConnections} connections`,
       );
@@ -123,7 +130,11 @@ export class Handshake implements Peer {
     const { topic } = will.message;
     const { maxTopicLevels } = this.services.settings;
     if (hasMoreLevels(topic, maxTopicLevels)) {
-      throw new ProtocolError(Reason.topicNameInvalid, `a topic has at most ${maxTopicLevels} levels`);
+      throw new OverLimit(
+        'maxTopicLevels',
+        Reason.topicNameInvalid,
+        `a topic has at most ${maxTopicLevels} levels`,
+      );
     }
     // Mosquitto judges a will only when it is due, so rules written for it seldom allow the will that a bridge brings unasked.
     if (isBridge || isBridgeState(topic)) return;
@@ -180,13 +191,16 @@ export class Handshake implements Peer {
 
   private accept(packet: Connect, client: Client): void {
     const { connection, properties } = this;
-    const { settings, log } = this.services;
+    const { settings, log, warnings } = this.services;
     const { session } = client;
     const keepAliveSeconds = this.keepAliveOf(packet);
     properties.maximumPacketSize = settings.maxPacketBytes;
     properties.receiveMaximum = settings.receiveMaximum;
     properties.topicAliasMaximum = limits.topicAliases;
-    if (session.dropped > 0) properties.userProperties = { 'seriatim-dropped': String(session.dropped) };
+    if (session.dropped > 0) {
+      properties.userProperties = { 'seriatim-dropped': String(session.dropped) };
+      warnings.note(QUEUE_FULL, client.id);
+    }
     connection.output.connack({ sessionPresent: session.wasPresent, reasonCode: Reason.success, properties });
     connection.accept(keepAliveSeconds);
     session.open(Math.min(packet.receiveMaximum ?? limits.defaultSessionWindow, limits.sessionWindow));

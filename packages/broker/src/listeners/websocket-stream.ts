@@ -1,11 +1,23 @@
 import { Duplex } from 'node:stream';
+import { Reason } from '@seriatim/protocol';
 import { WebSocket } from 'ws';
+import { OverLimit } from '../warnings/over-limit.js';
 import { limits } from './limits.js';
 
 const NORMAL_CLOSURE = 1000;
 const UNSUPPORTED_DATA = 1003;
 
 type Done = (error?: Error | null) => void;
+
+/** ws refuses a message that is far over the largest packet before the broker sees any of it. */
+const explained = (error: Error & { code?: string }) =>
+  error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH'
+    ? new OverLimit(
+        'maxPacketSize',
+        Reason.packetTooLarge,
+        'a WebSocket message is over the limit on a packet',
+      )
+    : error;
 
 /**
  * The bytes of a WebSocket's binary messages, with a socket's back-pressure both ways.
@@ -29,7 +41,7 @@ export class WebSocketStream extends Duplex {
       this.unansweredPing = bytes;
       this.pong();
     });
-    webSocket.on('error', (error) => this.expel(error));
+    webSocket.on('error', (error) => this.expel(explained(error)));
     webSocket.on('close', () => this.push(null));
   }
 

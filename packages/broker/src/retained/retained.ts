@@ -15,6 +15,7 @@ import {
 import { z } from 'zod';
 import { askUntil } from '../ask-until.js';
 import type { BrokerSettings } from '../limits.js';
+import { overLimit } from '../warnings/over-limit.js';
 import { HistoryRules } from './history-rules.js';
 import { type Cursor, ENTRY, type EntryPage, type Retention, type TrimmedStep, wire } from './wire.js';
 
@@ -37,6 +38,7 @@ export interface Remembered {
 /** A published message that is to be retained. Storing it may replace `message`, or set `problem`. */
 interface Retainable {
   message: Message;
+  readonly publisher: { readonly clientId: string };
   readonly once: Once | undefined;
   problem: { code: ReasonCode; reason: string } | undefined;
 }
@@ -93,8 +95,15 @@ export class Retained {
         onResult: (index: number | boolean) => {
           if (typeof index === 'number') publication.message = withIndex(message, index);
           if (index !== false) return;
-          const reason = `it was delivered but not retained: ${maxRetainedMessages} topics have a retained message`;
-          publication.problem = { code: Reason.quotaExceeded, reason };
+          const cause = `${maxRetainedMessages} topics have a retained message`;
+          publication.problem = {
+            code: Reason.quotaExceeded,
+            reason: `it was delivered but not retained: ${cause}`,
+          };
+          this.cluster.warnings.note(
+            overLimit('maxRetainedMessages', 'A message was not retained', cause),
+            publication.publisher.clientId,
+          );
         },
       });
     }

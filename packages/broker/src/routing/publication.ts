@@ -3,6 +3,7 @@ import { type Message, Reason, type ReasonCode, type UserProperties } from '@ser
 import { OFFER_OUTCOMES, type Offer, type OfferOutcome, type Publisher } from '@seriatim/sequencer';
 import type { Once } from '@seriatim/store';
 import { limits } from '../limits.js';
+import type { Limit } from '../warnings/over-limit.js';
 import { asksForDelay, isReserved } from './filters.js';
 
 export interface Origin extends Publisher {
@@ -14,6 +15,8 @@ export interface Origin extends Publisher {
   isCutOff: boolean;
   /** Another connection has taken its session without waiting. What it has on its way would now come out of order. */
   readonly isSuperseded?: boolean;
+  /** An acknowledgement has told it of a warning, which happens only once. */
+  isWarned?: boolean;
   /** Called when the rules are up to date, and before the message is routed. It may turn it down. */
   admit(publication: Publication): void;
   /** Redis holds the message for everyone, unless `refused` is set. Called in the order of publishing. */
@@ -23,6 +26,8 @@ export interface Origin extends Publisher {
 export interface Failure {
   code: ReasonCode;
   reason: string;
+  /** The limit that was met, if that is why. */
+  limit?: Limit;
 }
 
 /** What a message is taken to cost in memory. */
@@ -42,6 +47,9 @@ export class Publication implements Offer {
   invalid: string | undefined;
   /** Why it was turned down, wholly or in part. */
   problem: Failure | undefined;
+  foundFull: Offer['foundFull'];
+  /** What its acknowledgement warns the publisher of. */
+  warning: string | undefined;
   once: Once | undefined;
   /** It may have been routed in part before. What is never stored is then not sent again. */
   isRepeat = false;
@@ -77,12 +85,14 @@ export class Publication implements Offer {
     );
   }
 
-  /** For its PUBACK or PUBREC: its gravest outcome, unless every destination plainly accepted it. */
+  /** For its PUBACK or PUBREC: its gravest outcome, unless every destination plainly accepted it, and any warning. */
   get outcomeProperties(): UserProperties | undefined {
-    if (!this.unusual) return undefined;
-    const found = [...this.unusual.values()];
+    if (!this.unusual && !this.warning) return undefined;
+    const found = [...(this.unusual?.values() ?? [])];
     const gravest = OFFER_OUTCOMES.find((outcome) => found.includes(outcome));
-    return gravest && [['seriatim-outcome', gravest]];
+    const properties: [string, string][] = gravest ? [['seriatim-outcome', gravest]] : [];
+    if (this.warning) properties.push(['seriatim-warning', this.warning]);
+    return properties;
   }
 
   noteOutcome(destination: string, outcome: OfferOutcome): void {

@@ -1,8 +1,10 @@
 import type { Identity } from '@seriatim/access';
+import type { Warnings } from '@seriatim/cluster';
 import type { Message } from '@seriatim/protocol';
 import { type OfferOutcome, Refusal } from '@seriatim/sequencer';
 import { type Lease, type Once, StoreUnavailable } from '@seriatim/store';
 import type { BrokerSettings } from '../limits.js';
+import { type Limit, NOT_PUBLISHED, overLimit } from '../warnings/over-limit.js';
 import { hasMoreLevels, isReserved } from './filters.js';
 import { nextPublisherNumber, type Origin, Publication, weightOf } from './publication.js';
 import type { Waves } from './waves.js';
@@ -31,6 +33,7 @@ export class ServerPublisher {
     private readonly waves: Pick<Waves, 'submit' | 'isFull' | 'hasRoomFor'>,
     private readonly lease: Lease,
     private readonly settings: Pick<BrokerSettings, 'maxTopicLevels' | 'maxPacketBytes'>,
+    private readonly warnings: Warnings,
   ) {}
 
   /** The node has more to store than Redis is taking. */
@@ -70,15 +73,27 @@ export class ServerPublisher {
     });
   }
 
-  /** The same for a caller of the API, whose messages are checked first. */
+  /** How a message is over a limit, if it is, as words to follow "a". The operator is then warned. */
+  excessOf({ topic, bytes }: Message, clientId: string): string | undefined {
+    const { maxTopicLevels, maxPacketBytes } = this.settings;
+    const warn = (limit: Limit, excess: string) => {
+      this.warnings.note(overLimit(limit, NOT_PUBLISHED, `a ${excess}`), clientId);
+      return excess;
+    };
+    if (hasMoreLevels(topic, maxTopicLevels))
+      return warn('maxTopicLevels', `topic has more than ${maxTopicLevels} levels`);
+    return bytes.length > maxPacketBytes
+      ? warn('maxPacketSize', `message is over ${maxPacketBytes} bytes`)
+      : undefined;
+  }
+
+  /** The same as `publish` for a caller of the API, whose messages are checked first. */
   async publishForApi(messages: readonly Message[], clientId: string): Promise<PublishResult[]> {
-    const { waves, settings } = this;
-    for (const { topic, bytes } of messages) {
-      if (isReserved(topic)) throw new Refusal('invalid', 'A topic belongs to the broker.');
-      if (hasMoreLevels(topic, settings.maxTopicLevels))
-        throw new Refusal('invalid', `A topic has more than ${settings.maxTopicLevels} levels.`);
-      if (bytes.length > settings.maxPacketBytes)
-        throw new Refusal('invalid', `A message is over ${settings.maxPacketBytes} bytes.`);
+    const { waves } = this;
+    for (const message of messages) {
+      if (isReserved(message.topic)) throw new Refusal('invalid', 'A topic belongs to the broker.');
+      const excess = this.excessOf(message, clientId);
+      if (excess) throw new Refusal('invalid', `A ${excess}.`);
     }
     const weight = messages.reduce((sum, message) => sum + weightOf(message), 0);
     if (!waves.hasRoomFor(weight)) throw new StoreUnavailable('it has more to store than Redis is taking');

@@ -1,9 +1,11 @@
-import type { ChangeLog } from '@seriatim/cluster';
+import type { ChangeLog, Concern, Warnings } from '@seriatim/cluster';
 import { Intake } from '@seriatim/sequencer';
 import type { Lanes, Lease } from '@seriatim/store';
 import { limits } from '../limits.js';
 import { clearsRetained, type Retained } from '../retained/retained.js';
 import type { Wait } from '../wait.js';
+import { ignoredProperties } from '../warnings/ignored-properties.js';
+import { noRoomIn, REDIS_FULL } from '../warnings/over-limit.js';
 import { type FanOutServices, fanOut } from './fan-out.js';
 import type { Publication } from './publication.js';
 import { type Begin, Stage } from './stage.js';
@@ -14,6 +16,7 @@ interface WaveServices extends FanOutServices {
   readonly lease: Lease;
   readonly lanes: Lanes;
   readonly changes: ChangeLog;
+  readonly warnings: Warnings;
   readonly retained: Pick<Retained, 'store'>;
 }
 
@@ -77,7 +80,7 @@ export class Waves {
   }
 
   private capture(wave: readonly Publication[], endAfter: (count: number) => void): Waits {
-    const { lanes, sequencer, traffic } = this.services;
+    const { lanes, sequencer, traffic, warnings } = this.services;
     const intake = new Intake<Publication>(() => traffic.dropped++);
     const answers: Waits = [];
     let count = 0;
@@ -90,9 +93,14 @@ export class Waves {
       if (publication.followsRefusal && !this.refuse(publication, 'its earlier will is still refused'))
         continue;
       if (clearsRetained(message)) continue;
-      if (lanes.isFull && !this.refuse(publication, 'Redis is out of memory')) continue;
+      if (lanes.isFull) {
+        warnings.note(REDIS_FULL, publisher.clientId);
+        if (!this.refuse(publication, 'Redis is out of memory')) continue;
+      }
       const destinations = sequencer.match(message.topic);
       publication.destinations = destinations;
+      const ignored = ignoredProperties(message, destinations);
+      if (ignored) this.warn(publication, ignored);
       for (const destination of destinations) intake.add(destination, publication);
       if (intake.inflatedBytes >= limits.waveInflatedBytes) {
         endAfter(count);
@@ -100,6 +108,15 @@ export class Waves {
       }
     }
     return answers.concat(intake.send());
+  }
+
+  /** Tells the operator, and the publisher too if it has not been told before. */
+  private warn(publication: Publication, concern: Concern): void {
+    const { publisher, message } = publication;
+    this.services.warnings.note(concern, publisher.clientId);
+    if (publisher.isWarned || message.qos === 0) return;
+    publisher.isWarned = true;
+    publication.warning = `${concern.message} ${concern.cure}`;
   }
 
   /** Returns true if destinations may still take the message, in case it frees others. */
@@ -139,8 +156,10 @@ export class Waves {
   }
 
   private finish(publication: Publication): void {
+    const { publisher, foundFull } = publication;
     this.pendingBytes -= publication.weight;
-    publication.publisher.onStored(publication);
+    if (foundFull) this.services.warnings.note(noRoomIn(foundFull), publisher.clientId);
+    publisher.onStored(publication);
   }
 }
 

@@ -20,6 +20,7 @@ import {
   Slot,
 } from '@seriatim/store';
 import { limits } from '../limits.js';
+import { OverLimit } from '../warnings/over-limit.js';
 import type { Chores } from './chores.js';
 import { type Queued, Session, type SessionHolder } from './session.js';
 import {
@@ -65,6 +66,11 @@ const REFUSALS: Record<Refusal, [code: ReasonCode, reason: string]> = {
     'too many earlier wills of that client id wait to be published',
   ],
 };
+
+const errorOf = (refusal: Refusal) =>
+  refusal === Refusal.full
+    ? new OverLimit('maxmemory', ...REFUSALS[refusal])
+    : new ProtocolError(...REFUSALS[refusal]);
 
 /** A shard that is out of order turns new connections away. What its sessions are owed waits for it. */
 const patienceOf = (name: string): Patience => (name === 'attach' || name === 'discard' ? 'none' : 'always');
@@ -163,7 +169,7 @@ export class Shard {
         onFailure,
         onResult: (answer: Grant | Refusal | false) => {
           if (!answer) return resolve(undefined);
-          if (typeof answer === 'string') return onFailure(new ProtocolError(...REFUSALS[answer]));
+          if (typeof answer === 'string') return onFailure(errorOf(answer));
           const session = new Session(this, answer);
           this.connected.get(session.id)?.onEvict(true);
           const holder = hold(session);

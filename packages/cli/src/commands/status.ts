@@ -1,9 +1,10 @@
-import type { Admin, Destination, SlotFault, Stats } from '@seriatim/client';
+import type { Admin, Destination, SlotFault, Stats, Warning } from '@seriatim/client';
 import {
   age,
   causeOf,
   conflictAdvice,
   conflictsIn,
+  extentOf,
   faultsOf,
   isFaulty,
   keysThatWaited,
@@ -18,6 +19,7 @@ import {
   since,
   skipFor,
   stuckIn,
+  warningsOf,
 } from '@seriatim/client/diagnosis';
 import { milliseconds } from '@seriatim/settings';
 import { type Command, InvalidArgumentError, Option } from 'commander';
@@ -108,6 +110,17 @@ function adviceOnConflicts(conflicting: PlacedConflict[], destinations: Destinat
   return lines.map(printable);
 }
 
+function describeWarning(warning: Warning): string {
+  const { message, clients, nodes, cure } = warning;
+  return [
+    `Warning: ${message}`,
+    `  ${extentOf(warning)}, on ${nodes.join(', ')}: ${clients.join(', ')}`,
+    `  ${cure}`,
+  ]
+    .map(printable)
+    .join('\n');
+}
+
 function durationMs(text: string): number {
   try {
     return milliseconds(text);
@@ -126,7 +139,8 @@ async function status(flags: ApiFlags & { check?: boolean; patience: number }): 
   const stuck = await stuckKeys(api, readable);
   const waiting = await longWaitingKeys(api, readable, flags.patience);
   const conflicting = conflictsIn(destinations);
-  show(flags, { nodes, destinations, faults, stuck, waiting, conflicting }, () => {
+  const warnings = await warningsOf(api);
+  show(flags, { nodes, destinations, faults, stuck, waiting, conflicting, warnings }, () => {
     const rows = nodes.map(({ id, master, joinedAt, clients, weight }) => [
       master ? `${id} (master)` : id,
       since(joinedAt),
@@ -145,6 +159,7 @@ async function status(flags: ApiFlags & { check?: boolean; patience: number }): 
       table(['NODE', 'UP', 'CLIENTS', 'WEIGHT'], rows),
       destinationTable(destinations),
       advice.join('\n') || 'No key is stuck.',
+      ...warnings.map(describeWarning),
     ].join('\n\n');
   });
   if (flags.check && stuck.length + faults.length > 0) process.exitCode = EXIT_STUCK;

@@ -175,6 +175,11 @@ export class Admin {
     return listing<Api.NodeDescription>(this.#http, '/nodes', {}, withFaults);
   }
 
+  /** What looks wrong to any node, each with its cure. */
+  warnings(): Listing<Api.Warning> {
+    return listing(this.#http, '/warnings');
+  }
+
   clients(query: Forms.ClientFilter = {}): Listing<Api.ClientDescription> {
     return listing(this.#http, '/clients', query);
   }

@@ -20,6 +20,7 @@ export type {
   Subscription,
   User,
   WaitingMessage,
+  Warning,
 } from '@seriatim/admin/forms';
 export type {
   BudgetDescription as Budget,

@@ -9,3 +9,4 @@ export * from './quantities.js';
 export * from './remedies.js';
 export * from './sources.js';
 export * from './trouble.js';
+export * from './warnings.js';

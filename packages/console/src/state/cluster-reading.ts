@@ -11,6 +11,7 @@ import {
   PATIENCE_MS,
   type PlacedKey,
   STUCK,
+  warningsOf,
 } from '@seriatim/client/diagnosis';
 import { admin } from './session.js';
 
@@ -72,7 +73,11 @@ async function troubledKeys(destinations: DestinationSummary[]): Promise<PlacedK
 }
 
 export async function readCluster() {
-  const [destinations, budgets] = await Promise.all([admin().summaries().all(), admin().budgets().all()]);
+  const [destinations, budgets, warnings] = await Promise.all([
+    admin().summaries().all(),
+    admin().budgets().all(),
+    warningsOf(admin()),
+  ]);
   // After the figures, since reading those may be what finds a fault.
   const nodes = await admin().nodes().all();
   sample(destinations);
@@ -89,5 +94,6 @@ export async function readCluster() {
     troubled,
     conflicts,
     conflicted,
+    warnings,
   };
 }

@@ -22,6 +22,7 @@ import { outage } from '../state/session.js';
 import { useShared } from '../state/shared-state.js';
 import { BudgetPanel } from './budgets.js';
 import { Conflicts } from './conflicts.js';
+import { Warnings } from './warnings.js';
 
 const groupsThat = (
   { stats }: DestinationSummary,
@@ -108,6 +109,7 @@ function Cluster({
   troubled,
   conflicts,
   conflicted,
+  warnings,
 }: Awaited<ReturnType<typeof readCluster>>) {
   const sum = (read: (each: DestinationSummary) => number) =>
     destinations.reduce((total, each) => total + read(each), 0);
@@ -127,6 +129,10 @@ function Cluster({
     paused > 0 && [`${counted(paused, 'group')} ${paused === 1 ? 'is' : 'are'} paused`, 'warn'],
     late > 0 && [`${counted(late, 'group')} ${late === 1 ? 'misses its' : 'miss their'} goal`, 'warn'],
     idleGroups > 0 && [`Messages wait in ${counted(idleGroups, 'group')} with no consumer`, 'warn'],
+    warnings.length > 0 && [
+      `There ${warnings.length === 1 ? 'is' : 'are'} ${counted(warnings.length, 'warning')}`,
+      'warn',
+    ],
   ].find(Array.isArray) ?? ['Everything is flowing', 'good'];
   const times = samples.map(({ time }) => time);
   return (
@@ -149,6 +155,7 @@ function Cluster({
           empty="None. A key shows here when it fails, times out, or has waited for half a minute."
         />
       </Panel>
+      <Warnings of={warnings} />
       <Conflicts of={conflicts} destinations={conflicted} />
       <div class="halves">
         <Panel title="Messages a second">

@@ -33,6 +33,9 @@ export interface ConsumerFeed extends Group, Reporter {
 
 const FAILURES: readonly Outcome[] = ['refused', 'deferred', 'abandoned', 'lapsed'];
 
+/** The weight of the newest reading in a consumer's pace. */
+const NEWEST_PACE = 1 / 8;
+
 let lastNumber = 0;
 
 /** One member of a group, on this node. */
@@ -52,6 +55,8 @@ export class Consumer implements Holder {
   private readonly unsettled = new Set<Delivery>();
   private oldest: Delivery | undefined;
   private oldestSince = 0;
+  /** Lately, how long a delivery has been the oldest before it was over. */
+  private paceMs: number | undefined;
   private timer: NodeJS.Timeout | undefined;
   /** Runs while it has a suspect, and nothing else. */
   private trial: NodeJS.Timeout | undefined;
@@ -78,6 +83,23 @@ export class Consumer implements Holder {
 
   get isIdle(): boolean {
     return this.unsettled.size === 0;
+  }
+
+  get hasFinishedAny(): boolean {
+    return this.paceMs !== undefined;
+  }
+
+  /** What it has not settled, oldest first. */
+  get window(): Delivery[] {
+    return [...this.unsettled];
+  }
+
+  /** How long its window would take at its recent pace. Until it has finished one, how long the first has taken so far. */
+  get windowMs(): number {
+    if (!this.oldest) return 0;
+    return this.paceMs === undefined
+      ? performance.now() - this.oldestSince
+      : this.paceMs * this.unsettled.size;
   }
 
   has(delivery: Delivery): boolean {
@@ -179,8 +201,13 @@ export class Consumer implements Holder {
 
   /** The timer is not moved for each delivery. It checks when it fires, and is set again. */
   private watch(oldest: Delivery | undefined): void {
+    const now = performance.now();
+    if (this.oldest) {
+      const tookMs = now - this.oldestSince;
+      this.paceMs = tookMs * NEWEST_PACE + (this.paceMs ?? tookMs) * (1 - NEWEST_PACE);
+    }
     this.oldest = oldest;
-    this.oldestSince = performance.now();
+    this.oldestSince = now;
     if (oldest && !this.timer && this.options.onTimeout) this.checkTimeout();
   }
 

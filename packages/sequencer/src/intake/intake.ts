@@ -169,6 +169,7 @@ export class Intake<Offered extends Offer = Offer> {
       const entry = lot[index] as Entry;
       noteOutcome(entry, problem);
       if (typeof problem === 'number') continue;
+      if (!problem && entry.offer.publisher.refusal === undefined) entry.offer.foundFull = entry.destination;
       if (problem) entry.offer.invalid ??= `${entry.destination.name}: ${problem}`;
       else if (entry.destination.isShare) this.onDropped?.();
       else if (refuse(entry, 'is full') && entry.isPromised) letDown.add(entry.offer.publisher);

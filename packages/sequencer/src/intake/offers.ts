@@ -31,6 +31,8 @@ export interface Offer {
   invalid: string | undefined;
   /** Hears what became of it in a destination, unless that was plain acceptance. */
   noteOutcome?(destination: string, outcome: OfferOutcome): void;
+  /** A destination or shared subscription that had no room for it, unless its publisher was being refused already. */
+  foundFull?: OfferTarget | undefined;
   /** For a dead letter that is redriven, or a hand-over, which says for itself where it goes. */
   place?(destination: OfferTarget): Place;
   /** Whether it can still be placed there, once the destination's shape may have changed. */

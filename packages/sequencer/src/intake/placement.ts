@@ -99,6 +99,7 @@ export class Placement {
   private readonly isFirst: Source<boolean>;
   private readonly isLast: Source<boolean>;
   private readonly readsClientId: boolean;
+  private readonly properties: string[];
 
   constructor(
     private readonly settings: DestinationSettings,
@@ -114,7 +115,14 @@ export class Placement {
     this.priority = optional(settings.priority, compilePriority);
     this.isFirst = optional(conditionOf(settings.start, 'when'), compileFlag);
     this.isLast = optional(conditionOf(settings.end, 'when'), compileFlag);
-    this.readsClientId = sourcesOf(settings).flatMap(alternativesOf).includes('clientId');
+    const sources = sourcesOf(settings).flatMap(alternativesOf);
+    this.readsClientId = sources.includes('clientId');
+    this.properties = sources.flatMap((source) => /^property:(.*)$/s.exec(source)?.[1] ?? []);
+  }
+
+  /** Whether one of the destination's sources is this user property. */
+  reads(property: string): boolean {
+    return this.properties.includes(property);
   }
 
   /** `knownKey` serves for a dead letter whose key can no longer be read. */

@@ -1,5 +1,5 @@
 import type { Identity } from '@seriatim/access';
-import type { ChangeLog } from '@seriatim/cluster';
+import type { ChangeLog, Warnings } from '@seriatim/cluster';
 import {
   ProtocolError,
   Reason,
@@ -17,6 +17,7 @@ import type { Failure } from '../../routing/publication.js';
 import type { Route, Routes } from '../../routing/routes.js';
 import type { Subscriptions } from '../../routing/subscriptions.js';
 import type { Session } from '../../sessions/session.js';
+import { NOT_SUBSCRIBED, overLimit } from '../../warnings/over-limit.js';
 import type { Inflow } from '../inbound/inflow.js';
 import { TRIMMED } from '../outbound/history.js';
 import { feedsOf, type Memberships, mayConsume, obstacleTo } from '../outbound/memberships.js';
@@ -42,6 +43,7 @@ interface SubscribeClient {
 
 export interface SubscribeServices {
   readonly changes: ChangeLog;
+  readonly warnings: Warnings;
   readonly sequencer: Sequencer;
   readonly lease: Lease;
   readonly routes: Pick<Routes, 'anticipate'>;
@@ -54,7 +56,7 @@ const NOT_ALLOWED: Failure = {
   reason: 'subscribing to that filter is not allowed',
 };
 
-const NO_ROOM: Failure = { code: Reason.quotaExceeded, reason: 'Redis is out of memory' };
+const NO_ROOM: Failure = { code: Reason.quotaExceeded, reason: 'Redis is out of memory', limit: 'maxmemory' };
 
 /** A share whose name only looks like `DESTINATION:GROUP` is a plain one. */
 function resolve(sequencer: Sequencer, filter: string): Target {
@@ -90,6 +92,7 @@ function refusalOf(
     return {
       code: Reason.topicFilterInvalid,
       reason: `a filter has at most ${settings.maxTopicLevels} levels`,
+      limit: 'maxTopicLevels',
     };
   }
   if (!isAllowed(client.identity, sequencer, target)) return NOT_ALLOWED;
@@ -107,6 +110,7 @@ function refusalOf(
     return {
       code: Reason.quotaExceeded,
       reason: `a session has at most ${settings.maxSubscriptions} subscriptions`,
+      limit: 'maxSubscriptions',
     };
   }
   return undefined;
@@ -162,7 +166,8 @@ export async function handleSubscribe(
   const plain: Route[] = [];
   const replays: Route[] = [];
   const reasons = new Set<string>();
-  const refuse = ({ code, reason }: Failure) => {
+  const refuse = ({ code, reason, limit }: Failure) => {
+    if (limit) services.warnings.note(overLimit(limit, NOT_SUBSCRIBED, reason), client.id);
     reasons.add(reason);
     return code;
   };

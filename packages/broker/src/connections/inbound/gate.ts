@@ -1,6 +1,7 @@
 import { type Message, ProtocolError, type Publish, Reason } from '@seriatim/protocol';
 import { type BrokerSettings, limits } from '../../limits.js';
 import { hasMoreLevels } from '../../routing/filters.js';
+import { OverLimit } from '../../warnings/over-limit.js';
 
 /** What a connection's PUBLISH packets must pass: its topic aliases, its rate and the limit on levels. */
 export class Gate {
@@ -18,7 +19,11 @@ export class Gate {
     const { maxPublishRate, maxTopicLevels } = this.settings;
     if (maxPublishRate !== undefined) this.spend(maxPublishRate);
     if (hasMoreLevels(message.topic, maxTopicLevels)) {
-      throw new ProtocolError(Reason.topicNameInvalid, `a topic has at most ${maxTopicLevels} levels`);
+      throw new OverLimit(
+        'maxTopicLevels',
+        Reason.topicNameInvalid,
+        `a topic has at most ${maxTopicLevels} levels`,
+      );
     }
     return topicAlias === undefined ? message : this.resolve(message, topicAlias);
   }
@@ -28,7 +33,8 @@ export class Gate {
     this.allowance = Math.min(perSecond, this.allowance + ((now - this.refilledAt) * perSecond) / 1000) - 1;
     this.refilledAt = now;
     if (this.allowance < 0) {
-      throw new ProtocolError(
+      throw new OverLimit(
+        'maxPublishRate',
         Reason.messageRateTooHigh,
         `a client may publish ${perSecond} messages a second`,
       );

@@ -1,5 +1,5 @@
 import type { Identity } from '@seriatim/access';
-import { type Message, ProtocolError, Reason } from '@seriatim/protocol';
+import { type Message, Reason } from '@seriatim/protocol';
 import type { Sequencer } from '@seriatim/sequencer';
 import type { Lease } from '@seriatim/store';
 import { type BrokerSettings, limits } from '../../limits.js';
@@ -7,6 +7,7 @@ import { isBridgeState } from '../../routing/filters.js';
 import { nextPublisherNumber, type Origin, Publication } from '../../routing/publication.js';
 import type { Waves } from '../../routing/waves.js';
 import type { Traffic } from '../../statistics/traffic.js';
+import { OverLimit } from '../../warnings/over-limit.js';
 import { admitAnswer } from './answers.js';
 import { BehindWill } from './behind-will.js';
 import { ExactlyOnce, type ExactlyOnceClient } from './exactly-once.js';
@@ -30,6 +31,7 @@ export class Inflow implements Origin {
   refusal: string | undefined;
   isCutOff = false;
   isSuperseded = false;
+  isWarned = false;
   private isDenied = false;
   private qos2: ExactlyOnce | undefined;
   private awaitingPuback = 0;
@@ -80,7 +82,8 @@ export class Inflow implements Origin {
     else if (message.qos === 1) this.awaitingPuback++;
     // §3.3.4
     if (version === 5 && this.awaitingPuback + (this.qos2?.open ?? 0) > settings.receiveMaximum) {
-      throw new ProtocolError(
+      throw new OverLimit(
+        'receiveMaximum',
         Reason.receiveMaximumExceeded,
         `more than ${settings.receiveMaximum} publishes are unacknowledged`,
       );

@@ -1,4 +1,5 @@
 import type { Identity } from '@seriatim/access';
+import type { Concern, Warnings } from '@seriatim/cluster';
 import { type QoS, Reason } from '@seriatim/protocol';
 import { Consumer, connectorOf, type Delivery, type Feed, Link, type Sequencer } from '@seriatim/sequencer';
 import { type Target, targetOf } from '../../routing/filters.js';
@@ -6,15 +7,14 @@ import type { Route } from '../../routing/routes.js';
 import type { Subscriptions } from '../../routing/subscriptions.js';
 import type { Session } from '../../sessions/session.js';
 import type { Traffic } from '../../statistics/traffic.js';
-import type { Connection } from '../wire/connection.js';
+import type { Ending } from '../wire/connection.js';
 import type { Transport } from '../wire/transport.js';
+import { ConsumerWarnings, concernOf, type WarnedClient } from './consumer-warnings.js';
 import { type GroupDeliveryClient, sendGroupDelivery } from './group-delivery.js';
 
-interface MembershipClient extends GroupDeliveryClient {
-  readonly connection: Connection;
+interface MembershipClient extends GroupDeliveryClient, WarnedClient {
   readonly transport: Transport;
   readonly identity: Identity;
-  readonly receiveMaximum: number | undefined;
   readonly session: Pick<Session, 'adopt'>;
   readonly subscriptions: Pick<Subscriptions, 'all'>;
 }
@@ -22,6 +22,7 @@ interface MembershipClient extends GroupDeliveryClient {
 export interface MembershipServices {
   readonly sequencer: Sequencer;
   readonly traffic: Traffic;
+  readonly warnings: Warnings;
   readonly clients: { readonly isDraining: boolean };
 }
 
@@ -71,6 +72,7 @@ export function obstacleTo(
 
 /** A client's places in groups: one consumer for each group that its subscriptions name. */
 export class Memberships {
+  private readonly warnings: ConsumerWarnings;
   private routes = new Map<Feed, Route>();
   private readonly consumers = new Map<Feed, Consumer>();
   /** Unsubscribed, with deliveries that the client may yet acknowledge. */
@@ -85,7 +87,9 @@ export class Memberships {
   constructor(
     private readonly client: MembershipClient,
     private readonly services: MembershipServices,
-  ) {}
+  ) {
+    this.warnings = new ConsumerWarnings(client, services.warnings, this.consumers);
+  }
 
   /** Call when the client's subscriptions, the destinations or the access rules have changed. */
   refresh(): void {
@@ -93,17 +97,19 @@ export class Memberships {
     const { services } = this;
     if (connection.ending || !connection.isAccepted || services.clients.isDraining) return;
     this.routes = new Map();
+    const concerns: Concern[] = [];
     for (const route of subscriptions.all()) {
       if (!route.filter.startsWith('$')) continue;
       const target = targetOf(route);
-      for (const feed of feedsOf(services.sequencer, target)) {
-        if (
-          mayConsume(this.client.identity, target, feed) &&
-          !obstacleTo(this.client, target, route.qos, feed)
-        )
-          this.routes.set(feed, route);
-      }
+      const feeds = feedsOf(services.sequencer, target).filter((feed) =>
+        mayConsume(this.client.identity, target, feed),
+      );
+      for (const feed of feeds)
+        if (!obstacleTo(this.client, target, route.qos, feed)) this.routes.set(feed, route);
+      const concern = concernOf(services.sequencer, route, target, feeds);
+      if (concern) concerns.push(concern);
     }
+    this.warnings.onSubscriptions(concerns);
     for (const [feed, consumer] of this.consumers) {
       const route = this.routes.get(feed);
       if (route && consumer.priority === (route.priority ?? 0) && consumer.statedWeight === route.weight)
@@ -133,6 +139,15 @@ export class Memberships {
 
   get isIdle(): boolean {
     return [...this.consumers.values(), ...this.stopped].every((consumer) => consumer.isIdle);
+  }
+
+  onPing(): void {
+    this.warnings.onPing();
+  }
+
+  onClose(ending: Ending): void {
+    this.warnings.onClose(ending, this.routes);
+    this.stop();
   }
 
   stop(): void {

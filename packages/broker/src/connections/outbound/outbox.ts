@@ -1,4 +1,5 @@
 import type { Identity } from '@seriatim/access';
+import type { Warnings } from '@seriatim/cluster';
 import {
   type Ack,
   type AckType,
@@ -11,6 +12,7 @@ import { type BrokerSettings, limits } from '../../limits.js';
 import type { Subscriptions } from '../../routing/subscriptions.js';
 import type { Session } from '../../sessions/session.js';
 import type { Traffic } from '../../statistics/traffic.js';
+import { TOO_FAR_BEHIND } from '../../warnings/over-limit.js';
 import type { Connection } from '../wire/connection.js';
 
 /** A delivery that waits for the client's acknowledgement. */
@@ -32,6 +34,7 @@ export interface Outgoing {
 }
 
 interface OutboxClient {
+  readonly id: string;
   readonly connection: Connection;
   readonly identity: Identity;
   readonly session: Pick<Session, 'backlogEnd'>;
@@ -41,6 +44,7 @@ interface OutboxClient {
 
 export interface OutboxServices {
   readonly traffic: Traffic;
+  readonly warnings: Warnings;
   readonly settings: BrokerSettings;
 }
 
@@ -97,6 +101,7 @@ export class Outbox {
     if (connection.ending || !identity.mayReceive(message.topic)) return;
     if (connection.unsentBytes + this.heldBytes > services.settings.maxBufferedBytes) {
       services.traffic.dropped++;
+      services.warnings.note(TOO_FAR_BEHIND, this.client.id);
     } else if (this.holdsLive) {
       this.held.push([message, isReplay]);
       this.heldBytes += message.bytes.length + limits.overheadBytesPerMessage;

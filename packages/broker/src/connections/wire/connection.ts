@@ -11,6 +11,7 @@ import {
 import { type Lease, StoreUnavailable } from '@seriatim/store';
 import { type BrokerSettings, limits } from '../../limits.js';
 import type { Traffic } from '../../statistics/traffic.js';
+import { type Limit, OverLimit } from '../../warnings/over-limit.js';
 import type { Flusher } from './flusher.js';
 
 /** How a connection ended. */
@@ -20,6 +21,8 @@ export interface Ending {
   isFault: boolean;
   /** What to tell the client, if it is still there. */
   code?: ReasonCode;
+  /** The limit that the client has met, if that is why. */
+  limit?: Limit;
 }
 
 export interface Peer {
@@ -50,11 +53,19 @@ function writeAtOnce(stream: Duplex, pieces: Buffer[]): void {
   }
 }
 
+/** The packet reader knows nothing of settings, so its refusal is known by its code. */
+function limitOf(error: ProtocolError): Limit | undefined {
+  if (error instanceof OverLimit) return error.limit;
+  return error.reasonCode === Reason.packetTooLarge ? 'maxPacketSize' : undefined;
+}
+
 /** Packets over any duplex stream: reads them one at a time, and writes once a turn. */
 export class Connection {
   /** Set by `accept`. Until then, a refusal is a CONNACK. */
   isAccepted = false;
   ending: Ending | undefined;
+  /** 0 if it has none. */
+  keepAliveSeconds = 0;
   private readonly reader: PacketReader;
   private writer: PacketWriter | undefined;
   private holds = 0;
@@ -74,11 +85,17 @@ export class Connection {
     const { maxPacketBytes, connectTimeoutMs } = services.settings;
     this.reader = new PacketReader(maxPacketBytes);
     this.silence = setTimeout(() => {
-      this.close({ reason: `no CONNECT was completed within ${connectTimeoutMs} ms`, isFault: true });
+      this.close({
+        reason: `no CONNECT was completed within ${connectTimeoutMs} ms`,
+        isFault: true,
+        limit: 'connectTimeout',
+      });
     }, connectTimeoutMs);
     stream.on('data', (chunk: Buffer) => this.receive(chunk));
     stream.on('drain', () => this.checkDrained());
-    stream.on('error', (error) => this.lose(`the connection broke: ${error.message}`));
+    stream.on('error', (error) =>
+      error instanceof OverLimit ? this.fail(error) : this.lose(`the connection broke: ${error.message}`),
+    );
     stream.on('end', () => this.lose('the connection closed without DISCONNECT'));
     stream.on('close', () => this.lose('the connection closed without DISCONNECT'));
   }
@@ -112,6 +129,7 @@ export class Connection {
   /** CONNACK has been written. From now on the client must be heard from in time [MQTT-3.1.2-22]. */
   accept(keepAliveSeconds: number): void {
     this.isAccepted = true;
+    this.keepAliveSeconds = keepAliveSeconds;
     clearTimeout(this.silence);
     this.silence =
       keepAliveSeconds > 0 ? setTimeout(() => this.onSilence(), keepAliveSeconds * 1500) : undefined;
@@ -142,7 +160,7 @@ export class Connection {
   /** Closes the connection over an error, or stops the node if the error is neither the client's nor an outage. */
   fail(error: unknown): void {
     if (error instanceof ProtocolError) {
-      this.close({ code: error.reasonCode, reason: error.message, isFault: true });
+      this.close({ code: error.reasonCode, reason: error.message, isFault: true, limit: limitOf(error) });
     } else {
       if (!(error instanceof StoreUnavailable)) this.services.lease.end(error as Error);
       // DISCONNECT has no code for an unavailable server (§3.14.2.1).
