@@ -8,3 +8,4 @@ destinations:
     groups:
       default:
         ack: explicit # PUBACK settles nothing. A worker answers on $ack/TOKEN or $nack/TOKEN
+        minQos: 1 # a subscription at QoS 0 cannot keep order, so it is refused

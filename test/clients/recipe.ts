@@ -26,7 +26,7 @@ export interface Recipe {
   prepare?(): Promise<unknown>;
 }
 
-const PREPARE_TIMEOUT_MS = 300_000;
+export const PREPARE_TIMEOUT_MS = 300_000;
 const CHECK_TIMEOUT_MS = 120_000;
 
 export function checkRecipe(recipe: Recipe): void {

@@ -22,11 +22,16 @@ export const recipeFile = (path) => fileURLToPath(new URL(`../../examples/worker
 export const ordersIn = (steps, wanted) => steps.filter(({ step }) => step === wanted);
 
 /** Publishes `backlog`, and then starts the workers. Without a backlog it waits until all have subscribed. */
-export async function startTrial(recipe, { workers: count, group = {}, keepAlive = 60, backlog = [] }) {
+export async function startTrial(
+  recipe,
+  { workers: count, destination = {}, group = {}, keepAlive = 60, backlog = [] },
+) {
   const settings = parse(readFileSync(recipeFile('seriatim.yaml'), 'utf8'));
+  Object.assign(settings.destinations.orders, destination);
   Object.assign(settings.destinations.orders.groups.default, recipe.group, group);
   // The node's own lease is not under test, and must outlast a busy machine's pauses.
-  const [node] = (await startCluster({ nodes: 1, settings, nodeTimeout: '30s' })).nodes;
+  const cluster = await startCluster({ nodes: 1, settings, nodeTimeout: '30s' });
+  const node = cluster.node(0);
   const orders = new TestDestination(node, 'orders');
   const publisher = await connect(node);
   const publish = (jobs) => publisher.publishAll('orders/new', jobs);
@@ -63,6 +68,8 @@ export async function startTrial(recipe, { workers: count, group = {}, keepAlive
     await until(async () => (await orders.stats()).groups.default.consumers === count);
   return {
     node,
+    redis: cluster.redis,
+    relay,
     orders,
     workers,
     publish,

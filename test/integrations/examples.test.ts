@@ -35,7 +35,6 @@ const drained = () =>
 
 test.for([
   [process.execPath, 'library-worker.js'],
-  [process.execPath, 'mqttjs-worker.js'],
   [PYTHON, 'paho_worker.py'],
 ])('%s %s applies 1 2 3, each once although an acknowledgement is lost', async ([command, name], context) => {
   needs(
@@ -54,17 +53,4 @@ test.for([
   expect(worker.stdout.filter((line) => line.startsWith(order))).toEqual(
     ['1 applied', '1 was applied before', '2 applied', '3 applied'].map((text) => `${order} ${text}`),
   );
-});
-
-test('the trap: acknowledging before the work lets version 1 finish last', async () => {
-  await produce();
-  const worker = new Program(process.execPath, [example('mqttjs-worker.js'), '--trap'], {
-    env: envFor(node),
-  });
-  await worker.line(/finished 1/);
-  expect(worker.stdout.filter((line) => line.startsWith('finished'))).toEqual([
-    'finished 2',
-    'finished 3',
-    'finished 1',
-  ]);
 });

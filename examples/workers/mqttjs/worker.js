@@ -27,4 +27,4 @@ client.on('message', async (_topic, payload, packet) => {
   }
 });
 
-await client.subscribeAsync('$destination/orders', { qos: 1 });
+await client.subscribeAsync('$share/orders:default/orders/#', { qos: 1 });
