@@ -47,6 +47,12 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.destination }} is full, and refuses publishers"
+      - alert: SeriatimBridgeDown
+        expr: max by (bridge) (seriatim_bridge_state{state="connected"}) == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "The bridge {{ $labels.bridge }} is down, or holds messages back. Run seriatim status"
       - alert: SeriatimGoalMissed
         expr: max by (destination, group) (seriatim_group_performance_index) > 1
         for: 5m

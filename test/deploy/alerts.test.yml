@@ -99,3 +99,16 @@ tests:
           - exp_labels: { destination: meters, severity: critical }
             exp_annotations:
               summary: "meters gets used numbers with other content, and does not deliver them. Run seriatim status"
+  - interval: 1m
+    input_series:
+      - { series: 'seriatim_bridge_state{bridge="old",state="connected",instance="a"}', values: 1 1 1 0+0x8 }
+      - { series: 'seriatim_bridge_state{bridge="well",state="connected",instance="a"}', values: 1+0x11 }
+      - { series: 'seriatim_bridge_state{bridge="well",state="down",instance="a"}', values: 0+0x11 }
+    alert_rule_test:
+      - { eval_time: 2m, alertname: SeriatimBridgeDown, exp_alerts: [] }
+      - eval_time: 10m
+        alertname: SeriatimBridgeDown
+        exp_alerts:
+          - exp_labels: { bridge: old, severity: critical }
+            exp_annotations:
+              { summary: "The bridge old is down, or holds messages back. Run seriatim status" }

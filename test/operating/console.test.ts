@@ -9,6 +9,9 @@ import {
   range,
   releaseLater,
   startCluster,
+  startNode,
+  startRedis,
+  startRelay,
   subscribe,
 } from '@seriatim/testkit/vitest';
 import { chromium } from 'playwright-core';
@@ -427,4 +430,18 @@ test("shows another node's warning with its cure and its client's id as text, un
     expect(text).toContain(part);
   await consumer.end();
   await warning.waitFor({ state: 'detached' });
+});
+
+test('shows a bridge that is down with its cause, and then that it is connected', async () => {
+  const relay = await startRelay(a);
+  relay.cut();
+  const bridges = { old: { url: `mqtt://127.0.0.1:${relay.port}`, topics: ['bridged/#'] } };
+  const node = await startNode({ redis: await startRedis(), settings: { bridges } });
+  await page.goto(urlOf(node));
+  await page.getByRole('heading', { name: '1 bridge is down' }).waitFor();
+  const panel = page.getByRole('region', { name: 'Bridges' });
+  await panel.getByText('old is down, and keeps trying: ').waitFor();
+  relay.restore();
+  await panel.getByText('connected', { exact: true }).waitFor();
+  expect(await panel.locator('tbody tr').innerText()).toContain(node.id);
 });

@@ -1,3 +1,4 @@
+import { BRIDGE_STATES } from '@seriatim/broker';
 import {
   DELAY_BOUNDS_MS,
   type Destination,
@@ -119,6 +120,18 @@ function addDestination(scrape: Scrape, { name, feeds }: Destination, stats: Sur
   }
 }
 
+function addBridges(scrape: Scrape, bridges: Backend['bridges']): void {
+  for (const { name: bridge, state: current, warnings } of bridges.describe()) {
+    for (const state of BRIDGE_STATES)
+      scrape.gauge('bridge_state', "1 for the bridge's state", { bridge, state }, Number(state === current));
+    scrape.gauge('bridge_warnings', 'Warnings that the bridge shows', { bridge }, warnings.length);
+  }
+  for (const [bridge, { received, skipped }] of bridges.own) {
+    scrape.counter('node_bridge_received', 'Messages that the bridge has published', { bridge }, received);
+    scrape.counter('node_bridge_skipped', 'Messages that the bridge could not publish', { bridge }, skipped);
+  }
+}
+
 /** The feeds count into their own buckets, which is cheaper on the hot path than prom-client's. */
 function delayHistogram(destinations: Destination[]): Metric {
   const name = 'seriatim_node_delivery_delay_seconds';
@@ -147,7 +160,7 @@ function delayHistogram(destinations: Destination[]): Metric {
   return { ...description, get: () => ({ ...description, values }) } as unknown as Metric;
 }
 
-async function addBackend(scrape: Scrape, { cluster, catalog, gateway }: Backend): Promise<void> {
+async function addBackend(scrape: Scrape, { cluster, catalog, gateway, bridges }: Backend): Promise<void> {
   cluster.assertReady();
   const { clients = 0, ...traffic } = cluster.membership.report();
   scrape.gauge(
@@ -180,6 +193,7 @@ async function addBackend(scrape: Scrape, { cluster, catalog, gateway }: Backend
   }
   for (const [name, count] of Object.entries(traffic))
     scrape.counter(`node_${name}`, 'MQTT traffic since this node last joined', {}, count);
+  addBridges(scrape, bridges);
   if (gateway) {
     scrape.gauge('node_sn_clients', 'MQTT-SN clients that are active or awake', {}, gateway.clientCount);
     for (const { name, meaning, count } of gateway.counts)

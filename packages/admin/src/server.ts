@@ -11,6 +11,7 @@ import { handleError, sendProblem } from './http/problems.js';
 import { serve } from './http/route.js';
 import { metricsOf } from './metrics.js';
 import { accessRoutes } from './routes/access.js';
+import { bridgeRoutes } from './routes/bridges.js';
 import { budgetRoutes } from './routes/budgets.js';
 import { clusterRoutes } from './routes/cluster.js';
 import { consumingRoutes } from './routes/consuming.js';
@@ -27,6 +28,7 @@ const ROUTES = [
   ...deadLetterRoutes,
   ...publishingRoutes,
   ...clusterRoutes,
+  ...bridgeRoutes,
   ...accessRoutes,
 ];
 

@@ -4,6 +4,8 @@ import type { Cluster } from '@seriatim/cluster';
 import type { Message } from '@seriatim/protocol';
 import type { Sequencer } from '@seriatim/sequencer';
 import { Adapter } from './adapter.js';
+import { Bridges } from './bridges/bridges.js';
+import type { BridgeSetup } from './bridges/settings.js';
 import { Clients } from './connections/clients.js';
 import { drain } from './connections/drain.js';
 import { Handshake, type HandshakeServices } from './connections/handshake.js';
@@ -120,6 +122,11 @@ export class Broker {
   /** For a part of this node that speaks another protocol. Without a user, its clients are anonymous. */
   adapterFor(user: string | undefined): Adapter {
     return new Adapter(this.services, this.publisher, this.directory, user);
+  }
+
+  /** For taking messages from other brokers. Call it before the cluster is joined. */
+  bridgesFor(cluster: Cluster, setups: readonly BridgeSetup[]): Bridges {
+    return new Bridges(cluster, this.publisher, this.services.settings, setups);
   }
 
   /** Publishes messages that come by another way than MQTT, in order. Resolves when Redis holds them. */

@@ -57,6 +57,26 @@ export const limits = {
   warningsPerClient: 20,
   /** How long a closed connection may take to accept its last bytes. */
   lingerMs: 1000,
+  /** The bridges in one node's settings, and the filters of each. */
+  bridges: 32,
+  filtersPerBridge: 64,
+  /** A bridge's URL or client id, the reason for its state, and its user name or password. */
+  bridgeTextCharacters: 256,
+  bridgeCauseCharacters: 400,
+  bridgeLoginCharacters: 16_000,
+  /** Messages that a bridge lets an MQTT 5 broker send it unacknowledged. */
+  bridgeWindow: 1024,
+  /** What one bridge has on its way to Redis, or holds back. Beyond it, its socket is not read. */
+  bridgePendingBytes: 2 * 1024 * 1024,
+  /** The first pause before a bridge offers refused messages again. */
+  bridgeOfferAgainMs: 100,
+  bridgeConnectMs: 10_000,
+  /** The first and the longest pause before a bridge connects again. */
+  bridgeReconnectMs: 250,
+  longestBridgeReconnectMs: 5000,
+  /** How long a bridge shows a warning about something that happened, and how often it logs one. */
+  bridgeWarningMs: 10 * 60_000,
+  bridgeLogMs: 60_000,
 } as const;
 
 /** The limits that an operator sets. */

@@ -63,6 +63,7 @@ export class Membership {
   ownFaults: () => Fault[] = () => [];
   /** Gives the figures that go with each renewal. */
   report: () => Record<string, number> = () => ({});
+  private readonly subjects = new Map<string, () => unknown[]>();
 
   constructor(
     private readonly store: Store,
@@ -96,6 +97,17 @@ export class Membership {
       });
     const weights = weigh(living);
     return living.map((member, index) => ({ ...member, weight: weights[index] ?? 0 }));
+  }
+
+  /** Has a short list go with each renewal, unless it is empty. */
+  tell(subject: string, list: () => unknown[]): void {
+    this.subjects.set(subject, list);
+  }
+
+  /** That list of a member's. This node's own is as it is now. */
+  toldBy<Item>(member: Member, subject: string): Item[] {
+    const isOwn = member.incarnation === this.lease.incarnation;
+    return ((isOwn ? this.subjects.get(subject)?.() : reportOf(member)[subject]) ?? []) as Item[];
   }
 
   /** The slots that a member has found faulty or stalled. This node's own are as they are now. */
@@ -177,7 +189,9 @@ export class Membership {
     const faults = this.ownFaults()
       .slice(0, FAULTS_TOLD)
       .map((fault) => ({ ...fault, error: fault.error.slice(0, ERROR_CHARACTERS) }));
+    const lists = [...this.subjects].map(([subject, list]) => [subject, list()] as const);
     return JSON.stringify({
+      ...Object.fromEntries(lists.filter(([, list]) => list.length > 0)),
       ...this.report(),
       ...this.vitals.report,
       revision: this.revision(),

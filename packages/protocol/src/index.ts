@@ -3,6 +3,7 @@
 export { covers, type Levels, overlaps } from './filter-relations.js';
 export { FilterTree } from './filter-tree.js';
 export { DamagedMessage, Message, type MessageFields, type QoS } from './message.js';
+export { encodeProperties } from './message-properties.js';
 export type {
   Ack,
   AckType,

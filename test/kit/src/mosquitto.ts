@@ -9,6 +9,10 @@ export interface TestMosquitto {
   pid: number;
   version: string;
   kill(): Promise<unknown>;
+  /** SIGTERM, on which it saves its sessions if it has `persistence`. */
+  stop(): Promise<unknown>;
+  /** Starts it again on the same port, once it has ended. */
+  restart(): Promise<unknown>;
 }
 
 /** Starts the installed Mosquitto on loopback, as a broker to compare with. `config` adds to mosquitto.conf. */
@@ -20,10 +24,23 @@ export async function startMosquitto(config: Record<string, string | number | bo
     const directives = { listener: `${port} 127.0.0.1`, allow_anonymous: true, ...config };
     const lines = Object.entries(directives).map(([name, value]) => `${name} ${value}\n`);
     writeFileSync(file, lines.join(''));
-    const program = new Program(command, ['-c', file]);
-    const running = await program.line(/mosquitto version \S+ running/);
-    program.mustKeepRunning();
-    const version = running.replace(/.* version (\S+) running.*/, '$1');
-    return { port, pid: program.pid, version, kill: () => program.end('SIGKILL') };
+    let program: Program;
+    const start = async () => {
+      program = new Program(command, ['-c', file]);
+      const running = await program.line(/mosquitto version \S+ running/);
+      program.mustKeepRunning();
+      return running;
+    };
+    const version = (await start()).replace(/.* version (\S+) running.*/, '$1');
+    return {
+      port,
+      get pid() {
+        return program.pid;
+      },
+      version,
+      kill: () => program.end('SIGKILL'),
+      stop: () => program.end('SIGTERM'),
+      restart: start,
+    };
   });
 }

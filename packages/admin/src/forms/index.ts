@@ -1,6 +1,7 @@
 // This folder defines what the API takes and gives. The routes check requests with its schemas, and describe
 // themselves with them. The client library takes only the types, from here.
 export type * from './access.js';
+export type * from './bridges.js';
 export type * from './cluster.js';
 export type * from './common.js';
 export type * from './consuming.js';

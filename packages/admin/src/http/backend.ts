@@ -1,5 +1,5 @@
 import type { Access } from '@seriatim/access';
-import type { Broker } from '@seriatim/broker';
+import type { Bridges, Broker } from '@seriatim/broker';
 import type { Cluster } from '@seriatim/cluster';
 import type { Catalog, LetterJobs, Sequencer } from '@seriatim/sequencer';
 
@@ -11,6 +11,7 @@ export interface Backend {
   letters: LetterJobs;
   access: Access;
   broker: Broker;
+  bridges: Pick<Bridges, 'describe' | 'own'>;
   /** The MQTT-SN gateway's figures, if this node has one. */
   gateway?: { clientCount: number; counts: { name: string; meaning: string; count: number }[] };
   /** Throws `StoreUnavailable`, with the reason, unless the node should be sent new clients. */

@@ -16,7 +16,7 @@ export interface FanOutServices {
 }
 
 const wants = (route: Route, { publisher }: Publication) =>
-  !route.noLocal || route.session !== publisher.session;
+  (!route.noLocal || route.session !== publisher.session) && !publisher.avoids?.(route);
 
 /** A session with overlapping subscriptions gets one copy, at their highest QoS [MQTT-3.3.4-2]. */
 function bestRoutes(audiences: Audience[], publication: Publication): Iterable<Route> {

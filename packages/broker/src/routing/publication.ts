@@ -5,6 +5,7 @@ import type { Once } from '@seriatim/store';
 import { limits } from '../limits.js';
 import type { Limit } from '../warnings/over-limit.js';
 import { asksForDelay, isReserved } from './filters.js';
+import type { Route } from './routes.js';
 
 export interface Origin extends Publisher {
   /** What is published in one line keeps its order. It is the client id, where there is one. */
@@ -17,6 +18,8 @@ export interface Origin extends Publisher {
   readonly isSuperseded?: boolean;
   /** An acknowledgement has told it of a warning, which happens only once. */
   isWarned?: boolean;
+  /** Whether its messages are kept from that subscription. */
+  avoids?(route: Route): boolean;
   /** Called when the rules are up to date, and before the message is routed. It may turn it down. */
   admit(publication: Publication): void;
   /** Redis holds the message for everyone, unless `refused` is set. Called in the order of publishing. */

@@ -19,6 +19,7 @@ export interface ServerPublishing {
   /** For a single message that may be published again. */
   once?: Once;
   isRepeat?: boolean;
+  avoids?: Origin['avoids'];
 }
 
 /** `refused` messages were not taken, and must be sent again in order. Any other status is final. */
@@ -44,7 +45,7 @@ export class ServerPublisher {
   /** Publishes them in order, and resolves with what became of each. */
   publish(
     messages: readonly Message[],
-    { clientId, line = {}, identity, once, isRepeat = false }: ServerPublishing,
+    { clientId, line = {}, identity, once, isRepeat = false, avoids }: ServerPublishing,
   ): Promise<Publication[]> {
     const { waves, lease } = this;
     return new Promise((resolve, reject) => {
@@ -60,6 +61,7 @@ export class ServerPublisher {
         session: undefined,
         refusal: undefined,
         isCutOff: false,
+        avoids,
         admit: (publication) => identity && publication.authorize(identity),
         onStored: (publication) => {
           if (done.push(publication) < messages.length) return;

@@ -1,6 +1,7 @@
-import type { Admin, Destination, SlotFault, Stats, Warning } from '@seriatim/client';
+import type { Admin, BridgeDescription, Destination, SlotFault, Stats, Warning } from '@seriatim/client';
 import {
   age,
+  bridgesOf,
   causeOf,
   conflictAdvice,
   conflictsIn,
@@ -11,6 +12,7 @@ import {
   lastingCure,
   longestWaitFirst,
   mayHaveWaited,
+  notesOn,
   PATIENCE_MS,
   type PlacedConflict,
   type PlacedKey,
@@ -58,6 +60,17 @@ export function destinationTable(destinations: WithStats[]): string {
       ];
     }),
   );
+}
+
+/** Nothing, in a cluster that has no bridge. */
+function describeBridges(bridges: BridgeDescription[]): string[] {
+  if (bridges.length === 0) return [];
+  const rows = bridges.map((bridge) => {
+    const { name, url, state, node, received, skipped } = bridge;
+    return [name, url, state, bridge.since && since(bridge.since), node, received, skipped];
+  });
+  const head = ['BRIDGE', 'FROM', 'STATE', 'FOR', 'NODE', 'RECEIVED', 'SKIPPED'];
+  return [[table(head, rows), ...bridges.flatMap(notesOn).map(printable)].join('\n')];
 }
 
 async function stuckKeys(api: Admin, destinations: WithStats[]): Promise<PlacedKey[]> {
@@ -135,12 +148,13 @@ async function status(flags: ApiFlags & { check?: boolean; patience: number }): 
   const destinations = await destinationsWithStats(api);
   const nodes = await api.nodes().all();
   const faults = faultsOf(nodes);
+  const bridges = await bridgesOf(api);
   const readable = destinations.filter((each) => !isFaulty(each));
   const stuck = await stuckKeys(api, readable);
   const waiting = await longWaitingKeys(api, readable, flags.patience);
   const conflicting = conflictsIn(destinations);
   const warnings = await warningsOf(api);
-  show(flags, { nodes, destinations, faults, stuck, waiting, conflicting, warnings }, () => {
+  show(flags, { nodes, bridges, destinations, faults, stuck, waiting, conflicting, warnings }, () => {
     const rows = nodes.map(({ id, master, joinedAt, clients, weight }) => [
       master ? `${id} (master)` : id,
       since(joinedAt),
@@ -157,19 +171,21 @@ async function status(flags: ApiFlags & { check?: boolean; patience: number }): 
     advice.push(...adviceOnConflicts(conflicting, destinations));
     return [
       table(['NODE', 'UP', 'CLIENTS', 'WEIGHT'], rows),
+      ...describeBridges(bridges),
       destinationTable(destinations),
       advice.join('\n') || 'No key is stuck.',
       ...warnings.map(describeWarning),
     ].join('\n\n');
   });
-  if (flags.check && stuck.length + faults.length > 0) process.exitCode = EXIT_STUCK;
+  const down = bridges.filter(({ state }) => state === 'down');
+  if (flags.check && stuck.length + faults.length + down.length > 0) process.exitCode = EXIT_STUCK;
 }
 
 export const statusCommand = (command: Command) =>
   withApiFlags(command)
     .option(
       '--check',
-      `exit with ${EXIT_STUCK} if a key is failed, timed-out or diverted, or a partition is faulty`,
+      `exit with ${EXIT_STUCK} if a key is failed, timed-out or diverted, a partition is faulty, or a bridge is down`,
     )
     .addOption(
       new Option('--patience <duration>', 'also name keys that have waited this long for a message')

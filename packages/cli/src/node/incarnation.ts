@@ -1,6 +1,6 @@
 import { Access } from '@seriatim/access';
 import type { Backend } from '@seriatim/admin';
-import { Broker } from '@seriatim/broker';
+import { type BridgeSetup, type Bridges, Broker } from '@seriatim/broker';
 import { Cluster } from '@seriatim/cluster';
 import { Connectors } from '@seriatim/connectors';
 import { Gateway, type GatewayPort } from '@seriatim/gateway';
@@ -19,6 +19,7 @@ export interface NodeSetup {
   store: Store;
   settings: NodeSettings;
   access: AccessSetup;
+  bridges: BridgeSetup[];
   log: Logger;
   gatewayPort: GatewayPort | undefined;
 }
@@ -31,6 +32,7 @@ export class Incarnation implements Backend {
   readonly letters: LetterJobs;
   readonly access: Access;
   readonly broker: Broker;
+  readonly bridges: Bridges;
   readonly gateway: Gateway | undefined;
   /** Resolves with why the lease ended. */
   readonly ended: Promise<Error>;
@@ -55,6 +57,7 @@ export class Incarnation implements Backend {
     this.letters = new LetterJobs(this.cluster, this.catalog);
     this.access = new Access(this.cluster, access.settings);
     this.broker = new Broker(this.cluster, this.sequencer, this.access, brokerSettings(settings));
+    this.bridges = this.broker.bridgesFor(this.cluster, setup.bridges);
     publishRebirths(this.sequencer, (commands) => this.broker.publish(commands, ''), log);
     this.gateway = setup.gatewayPort && this.gatewayOn(setup.gatewayPort);
     const { lease } = this.cluster;
@@ -73,6 +76,7 @@ export class Incarnation implements Backend {
     await this.broker.start();
     this.connectors.start(credentials);
     this.gateway?.start();
+    this.bridges.start();
     new BudgetController(this.cluster, this.sequencer.budgets).start();
     this.isServing = true;
   }
@@ -86,7 +90,11 @@ export class Incarnation implements Backend {
     this.gateway?.drain();
     const withinMs = milliseconds(this.setup.settings.drainTimeout);
     await Promise.race([
-      Promise.all([this.broker.drain(withinMs), this.connectors.drain(withinMs)]),
+      Promise.all([
+        this.broker.drain(withinMs),
+        this.connectors.drain(withinMs),
+        this.bridges.drain(withinMs),
+      ]),
       this.ended,
     ]);
     await Promise.race([this.sequencer.drain(), this.ended]);

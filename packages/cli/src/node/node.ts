@@ -15,6 +15,7 @@ import {
 import type { NodeSettings } from '../settings/index.js';
 import { loadCredentials } from '../settings/redis.js';
 import { loadAccess } from './access-setup.js';
+import { loadBridges } from './bridge-setup.js';
 import { Incarnation, type NodeSetup } from './incarnation.js';
 import { Listeners, type Ports } from './listeners.js';
 
@@ -82,12 +83,13 @@ export class Node {
   private async start(): Promise<void> {
     const { settings, log } = this;
     const access = await loadAccess(settings, this.surroundings.hooks);
+    const bridges = await loadBridges(settings);
     const { gatewayPort } = await this.listen();
     const store = await this.openStore();
     this.store = store;
     this.cleanUps.push(() => store.close());
 
-    const setup = { id: this.id, store, settings, access, log, gatewayPort };
+    const setup = { id: this.id, store, settings, access, bridges, log, gatewayPort };
     const first = await this.join(setup);
     this.current = first;
     log.info({ host: settings.host, ...this.ports }, 'ready');

@@ -42,7 +42,7 @@ function valuesOf(file: SettingsFile): Record<string, unknown> {
   }
   const { $schema: _, ...values } = file.values;
   // This is what is left when every destination is commented out.
-  for (const name of ['destinations', 'budgets']) if (values[name] === null) values[name] = {};
+  for (const name of ['destinations', 'budgets', 'bridges']) if (values[name] === null) values[name] = {};
   for (const flag of FLAGS) {
     const text = file.textOf(flag.setting);
     if (text !== undefined) values[flag.setting] = fromText(flag, text);

@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { retainedHistorySettings } from '@seriatim/broker';
+import { bridgesSettings, retainedHistorySettings } from '@seriatim/broker';
 import { connectorSettings } from '@seriatim/connectors';
 import { gatewaySettings } from '@seriatim/gateway';
 import { budgetSettings, destinationName, destinationSettings } from '@seriatim/sequencer';
@@ -75,6 +75,7 @@ export const embeddedSettings = z
     logLevel: logLevel.default('info').describe('the least severe level that is logged'),
     logFormat: logFormat.default('auto').describe('auto is pretty on a terminal, and json elsewhere'),
     retainedHistory: retainedHistorySettings.optional().describe('which topics keep a history'),
+    bridges: bridgesSettings.default({}).describe('other brokers to take messages from'),
     budgets: z.record(destinationName, budgetSettings).default({}).describe('created at start, if new'),
     destinations: z
       .record(destinationName, destinationSettings)

@@ -180,6 +180,11 @@ export class Admin {
     return listing(this.#http, '/warnings');
   }
 
+  /** The bridges from other brokers, each with its state. */
+  bridges(): Listing<Api.BridgeDescription> {
+    return listing(this.#http, '/bridges');
+  }
+
   clients(query: Forms.ClientFilter = {}): Listing<Api.ClientDescription> {
     return listing(this.#http, '/clients', query);
   }

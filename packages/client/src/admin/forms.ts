@@ -1,6 +1,7 @@
 // What the API takes and gives, under the library's public names. /api/v1/openapi.json describes each field.
 export type { Rule as AccessRule } from '@seriatim/access';
 export type {
+  BridgeDescription,
   Change,
   ClaimedMessage,
   ClientDescription,

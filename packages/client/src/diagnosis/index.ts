@@ -1,5 +1,6 @@
 // What the commands and the console both work out from the API's answers, and how they word it.
 // It is no part of the public library. Nothing here needs Node.js, so it also runs in a browser.
+export * from './bridges.js';
 export * from './changes.js';
 export * from './conflicts.js';
 export * from './keys.js';

@@ -53,9 +53,9 @@ export function Figures({ of }: { of: [label: string, value: string, isBad?: boo
 }
 
 const TONES: Record<string, string[]> = {
-  bad: ['failed', 'timed-out', 'diverted', 'gone', 'deleted'],
-  warn: ['retrying', 'waiting', 'not ready'],
-  busy: ['processing', 'ready', 'changed'],
+  bad: ['failed', 'timed-out', 'diverted', 'gone', 'down', 'deleted'],
+  warn: ['retrying', 'waiting', 'not ready', 'holding'],
+  busy: ['processing', 'ready', 'changed', 'connecting'],
   good: ['up', 'connected', 'created'],
 };
 

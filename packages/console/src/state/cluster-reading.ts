@@ -2,6 +2,7 @@
 
 import type { DestinationSummary, NodeDescription } from '@seriatim/client/admin';
 import {
+  bridgesOf,
   conflictsIn,
   faultsOf,
   isFaulty,
@@ -90,6 +91,7 @@ export async function readCluster() {
     nodes: noteNodes(nodes),
     destinations,
     budgets,
+    bridges: await bridgesOf(admin()),
     faults: faultsOf(nodes),
     troubled,
     conflicts,

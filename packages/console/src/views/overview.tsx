@@ -20,6 +20,7 @@ import { href, keyHref } from '../state/location.js';
 import { usePoll } from '../state/polling.js';
 import { outage } from '../state/session.js';
 import { useShared } from '../state/shared-state.js';
+import { Bridges } from './bridges.js';
 import { BudgetPanel } from './budgets.js';
 import { Conflicts } from './conflicts.js';
 import { Warnings } from './warnings.js';
@@ -105,6 +106,7 @@ function Cluster({
   nodes,
   destinations,
   budgets,
+  bridges,
   faults,
   troubled,
   conflicts,
@@ -117,6 +119,8 @@ function Cluster({
   const [stuck, letters, idleGroups] = [sum(stuckIn), sum(({ stats }) => stats.deadLetters), sum(unattended)];
   const paused = sum((each) => groupsThat(each, (group) => group.paused));
   const late = sum((each) => groupsThat(each, ({ performanceIndex = 0 }) => performanceIndex > 1));
+  const bridgesThatAre = (state: string) => bridges.filter((bridge) => bridge.state === state).length;
+  const [down, holding] = [bridgesThatAre('down'), bridgesThatAre('holding')];
   const [headline, tone] = [
     useShared(outage) && ['The state of the cluster is unknown', 'warn'],
     faults.length > 0 && [
@@ -124,11 +128,17 @@ function Cluster({
       'bad',
     ],
     stuck > 0 && [`${counted(stuck, 'key')} ${stuck === 1 ? 'is' : 'are'} stuck`, 'bad'],
+    down > 0 && [`${counted(down, 'bridge')} ${down === 1 ? 'is' : 'are'} down`, 'bad'],
+    holding > 0 && [
+      `${counted(holding, 'bridge')} ${holding === 1 ? 'is' : 'are'} holding messages back`,
+      'warn',
+    ],
     conflicts.length > 0 && ['Some keys have reused their numbers', 'warn'],
     troubled.length > 0 && ['Some keys have waited long', 'warn'],
     paused > 0 && [`${counted(paused, 'group')} ${paused === 1 ? 'is' : 'are'} paused`, 'warn'],
     late > 0 && [`${counted(late, 'group')} ${late === 1 ? 'misses its' : 'miss their'} goal`, 'warn'],
     idleGroups > 0 && [`Messages wait in ${counted(idleGroups, 'group')} with no consumer`, 'warn'],
+    bridges.some(({ warnings }) => warnings.length > 0) && ['A bridge needs attention', 'warn'],
     warnings.length > 0 && [
       `There ${warnings.length === 1 ? 'is' : 'are'} ${counted(warnings.length, 'warning')}`,
       'warn',
@@ -194,6 +204,7 @@ function Cluster({
       {budgets.map((budget) => (
         <BudgetPanel key={budget.name} budget={budget} />
       ))}
+      <Bridges of={bridges} />
       <Panel title="Nodes">
         <Table items={nodes} columns={NODES} id={({ incarnation }) => incarnation} empty="None." />
       </Panel>

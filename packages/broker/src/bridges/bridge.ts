@@ -1,0 +1,187 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Message, matches } from '@seriatim/protocol';
+import { quote } from '@seriatim/settings';
+import { type Lease, type Logger, StoreUnavailable } from '@seriatim/store';
+import type { connect, IPublishPacket } from 'mqtt';
+import { limits } from '../limits.js';
+import type { Publication } from '../routing/publication.js';
+import type { Route } from '../routing/routes.js';
+import type { ServerPublisher } from '../routing/server-publisher.js';
+import { Condition } from './condition.js';
+import { Inlet } from './inlet.js';
+import type { Ledger } from './ledger.js';
+import { type BridgeSetup, clientIdOf, topicsOf } from './settings.js';
+import { type MessageLimits, translate } from './translate.js';
+import { type Ending, Upstream } from './upstream.js';
+
+export interface BridgeServices {
+  readonly lease: Lease;
+  readonly log: Logger;
+  readonly ledger: Ledger;
+  readonly publisher: ServerPublisher;
+  readonly settings: MessageLimits;
+}
+
+/** A bridge that this node runs: one connection to the other broker after another, until it is stopped. */
+export class Bridge {
+  readonly condition: Condition;
+  private readonly clientId: string;
+  private readonly stopping = new AbortController();
+  private readonly running: Promise<void>;
+  private current: { upstream: Upstream; inlet: Inlet } | undefined;
+
+  constructor(
+    private readonly setup: BridgeSetup,
+    private readonly services: BridgeServices,
+  ) {
+    const { name, settings } = setup;
+    const { lease, log } = services;
+    this.clientId = clientIdOf(name, settings);
+    this.condition = new Condition(log.child({ bridge: name, url: settings.url }));
+    lease.onEnd(() => {
+      this.stopping.abort();
+      this.current?.upstream.cut();
+    });
+    this.running = this.run();
+    lease.supervise(this.running);
+  }
+
+  /** Stores and acknowledges what has come, so that the next node gets none of it again. */
+  async stop(withinMs: number): Promise<void> {
+    const { current } = this;
+    this.stopping.abort();
+    const timer = setTimeout(() => current?.upstream.cut(), withinMs + limits.lingerMs).unref();
+    await current?.inlet.close();
+    await current?.upstream.leave();
+    await this.running;
+    clearTimeout(timer);
+  }
+
+  /** The lease is checked by the clock, so that a node that was paused does not take the session from its successor. */
+  private get isWanted(): boolean {
+    return this.services.lease.held && !this.stopping.signal.aborted;
+  }
+
+  private async run(): Promise<void> {
+    // Most nodes have no bridge, and start sooner without this library.
+    const { connect: open } = (await import('mqtt')).default;
+    const { mqttVersion } = this.setup.settings;
+    let pauseMs: number = limits.bridgeReconnectMs;
+    while (this.isWanted) {
+      const began = performance.now();
+      let ending = await this.attend(open, mqttVersion === '3.1.1' ? 4 : 5);
+      // MQTT 3.1.1 loses properties, so a broker that has spoken 5 is not given up on for hanging up.
+      const isOlder =
+        ending.wrongVersion === 'surely' || (ending.wrongVersion && this.condition.mqttVersion !== '5');
+      if (isOlder && mqttVersion === undefined && this.isWanted) ending = await this.attend(open, 4);
+      if (!this.isWanted) return;
+      this.condition.down(ending.cause);
+      if (performance.now() - began > limits.longestBridgeReconnectMs) pauseMs = limits.bridgeReconnectMs;
+      // It rejects only on stopping.
+      await sleep(pauseMs, undefined, { signal: this.stopping.signal }).catch(() => {});
+      pauseMs = Math.min(2 * pauseMs, limits.longestBridgeReconnectMs);
+    }
+  }
+
+  /** One connection, from its start until nothing that it brought is still on its way to Redis. */
+  private async attend(open: typeof connect, version: 4 | 5): Promise<Ending> {
+    const { lease, ledger } = this.services;
+    const earlier = ledger.get(this.setup.name).filters;
+    const upstream = new Upstream(open, this.setup, version);
+    const inlet = new Inlet(
+      { publish: (lot) => this.publish(lot), acknowledge: (receipts) => upstream.acknowledge(receipts) },
+      lease,
+    );
+    upstream.onMessage = (packet, readOn) =>
+      inlet.take(packet, this.messageFor(packet, upstream, earlier), readOn);
+    this.current = { upstream, inlet };
+    let setback: Ending | undefined;
+    try {
+      if (await upstream.accepted) await this.subscribe(upstream, earlier);
+    } catch (error) {
+      upstream.cut();
+      if (!(error instanceof StoreUnavailable)) throw error;
+      setback = { cause: `its filters could not be noted in Redis: ${error.message}` };
+    }
+    const ending = await upstream.ended;
+    await inlet.abandon();
+    this.current = undefined;
+    return setback ?? ending;
+  }
+
+  /**
+   * It subscribes on every connection, since a session may be left from one that ended before it could. A filter is
+   * noted first, so that whichever node comes next knows to remove it.
+   */
+  private async subscribe(upstream: Upstream, earlier: string[]): Promise<void> {
+    const { condition, services } = this;
+    const { name, settings } = this.setup;
+    const { topics } = settings;
+    const note = (others: string[]) =>
+      services.ledger.amend(name, services.lease.incarnation, { filters: [...topics, ...others] });
+    if (!upstream.hasSession && earlier.length > 0) {
+      condition.warn(
+        'session',
+        'the other broker had no session for it, so what was published there while it was away is missed; turn on persistence there',
+      );
+    }
+    const removed = upstream.hasSession ? earlier.filter((filter) => !topics.includes(filter)) : [];
+    await note(removed);
+    const granted = await Promise.all(topics.map((filter) => upstream.subscribe(filter)));
+    if (granted.includes(undefined)) return;
+    const areGone = await Promise.all(removed.map((filter) => upstream.unsubscribe(filter)));
+    await note(removed.filter((_, index) => !areGone[index]));
+
+    condition.connected(upstream.version);
+    const faults = topics.flatMap((filter, index) => {
+      if (granted[index] === 1) return [];
+      return `${granted[index] === 0 ? 'granted only QoS 0 for' : 'refused'} ${quote(filter)}`;
+    });
+    if (faults.length > 0)
+      condition.warn('subscription', `the other broker ${faults.join(', and ')}; check its access rules`);
+  }
+
+  private messageFor(packet: IPublishPacket, upstream: Upstream, earlier: string[]): Message | undefined {
+    // In MQTT 3.1.1 only a replay has the flag, and every SUBSCRIBE brings one. So a copy could not be kept current.
+    if (upstream.version === 4 && packet.retain) {
+      const isOld = upstream.hasSession && earlier.some((filter) => matches(topicsOf(filter), packet.topic));
+      if (isOld) return undefined;
+      packet.retain = false;
+    }
+    const message = translate(packet, this.setup.settings.prefix ?? '', this.services.settings);
+    if (typeof message !== 'string') return message;
+    this.condition.skipped++;
+    this.condition.warn('skipped', `it skipped a message on ${quote(packet.topic)}, because ${message}`);
+    return undefined;
+  }
+
+  private async publish(lot: Message[]): Promise<Publication[]> {
+    const { clientId, condition } = this;
+    const avoids = this.setup.settings.forwardToBridges ? undefined : (route: Route) => this.avoids(route);
+    const publications = await this.services.publisher.publish(lot, { clientId, line: this, avoids });
+    for (const { refused, failure, message } of publications) {
+      if (refused) continue;
+      condition.received++;
+      if (failure) condition.warn('invalid', `a message on ${quote(message.topic)}: ${failure.reason}`);
+    }
+    condition.holding(publications.find(({ refused }) => refused)?.publisher.refusal);
+    return publications;
+  }
+
+  /**
+   * The guard against loops. These two options mark a bridge's subscription (§3.8.3.1), and Mosquitto's bridges get
+   * them in MQTT 3.1.1 too. Nothing tells which broker is behind one, so none is sent what this bridge brought.
+   */
+  private avoids({ clientId, noLocal, retainAsPublished }: Route): boolean {
+    if (clientId === this.clientId) {
+      this.condition.warn('loop', 'it seems to be connected to this cluster itself; check its url');
+      return true;
+    }
+    if (!noLocal || !retainAsPublished) return false;
+    this.condition.warn(
+      'loop',
+      `its messages are kept from ${quote(clientId)}, which subscribes as a bridge, to prevent a loop; bridge each topic one way, or set forwardToBridges if that client leads elsewhere`,
+    );
+    return true;
+  }
+}
