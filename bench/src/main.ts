@@ -3,6 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { scoped } from '@seriatim/testkit';
 import { type Build, findBuild, THIS_BUILD } from './brokers/seriatim.js';
+import { describeBridge } from './cases/bridge.js';
 import { measureCluster } from './cases/cluster.js';
 import { describeFailover } from './cases/failover.js';
 import { describeGoals } from './cases/goals.js';
@@ -66,6 +67,7 @@ async function main(): Promise<void> {
   if (options.memory) print('Memory', await describeMemory(builds));
   if (options.cluster) await runCluster(options, builds);
   if (options.growth.length > 0) print('Growth', await describeGrowth(options.growth));
+  if (options.bridge) print('A bridge', await describeBridge(options.plan.rounds));
   if (options.goals) print('Goals', await describeGoals());
   if (options.failover) print('Failover', await scoped(describeFailover));
 }

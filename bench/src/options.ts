@@ -17,9 +17,9 @@ const PEERS: Record<string, StartBroker> = {
   mosquitto,
   aedes,
 };
-/** `memory` and `cluster` are named like workloads, and have tables of their own. */
+/** `memory`, `cluster` and `bridge` are named like workloads, and have tables of their own. */
 const SHAPES = [...Object.keys(WORKLOADS), 'memory'];
-const OTHER_SHAPES = ['cluster', ...Object.keys(OTHER_WORKLOADS)];
+const OTHER_SHAPES = ['cluster', 'bridge', ...Object.keys(OTHER_WORKLOADS)];
 const MAX_WINDOW_MESSAGES = 65_535;
 const MAX_MESSAGES = 10_000_000;
 const MAX_SECONDS = 60;
@@ -47,7 +47,7 @@ A LIST is names with commas between them, "all" or "none". Without flags, everyt
 
   --only LIST          these workloads and nothing else, apart from any --peers or --growth that you name
   --workloads LIST     ${SHAPES.join(',')}
-                       and cluster, which "all" leaves out: the default is all,cluster
+                       and cluster and bridge, which "all" leaves out: the default is all,cluster,bridge
   --peers LIST         ${Object.keys(PEERS).join(',')}
   --growth LIST        ${Object.keys(GROWTH).join(',')}
   --against COMMIT     also measures this commit, or the built checkout in this directory; may be repeated
@@ -100,13 +100,14 @@ export function readOptions(args: string[]) {
   const isOnly = values.only !== undefined;
   if (isOnly && values.workloads !== undefined) throw new Error('Give --only or --workloads, and not both');
   const flag = isOnly ? 'only' : 'workloads';
-  const shapes = readNames(flag, values[flag] ?? 'all,cluster', SHAPES, OTHER_SHAPES);
+  const shapes = readNames(flag, values[flag] ?? 'all,cluster,bridge', SHAPES, OTHER_SHAPES);
   const rest = isOnly ? 'none' : 'all';
   const peers = readNames('peers', values.peers ?? rest, Object.keys(PEERS));
   return {
     workloads: pick<Workload>({ ...WORKLOADS, ...OTHER_WORKLOADS }, shapes),
     memory: shapes.includes('memory'),
     cluster: shapes.includes('cluster'),
+    bridge: shapes.includes('bridge'),
     peers: new Map(Object.entries(PEERS).filter(([name]) => peers.includes(name))),
     against: values.against?.filter(Boolean) ?? [],
     growth: pick(GROWTH, readNames('growth', values.growth ?? rest, Object.keys(GROWTH))),

@@ -89,7 +89,9 @@ test("the dashboard's queries parse, and they and the alerts use metrics that a 
     }),
   );
   await check(context, 'promtool', ['check', 'rules', file]);
-  const bridges = { old: { url: `mqtt://127.0.0.1:${(await startCluster({ nodes: 1 })).node(0).port}`, topics: ['#'] } };
+  const bridges = {
+    old: { url: `mqtt://127.0.0.1:${(await startCluster({ nodes: 1 })).node(0).port}`, topics: ['#'] },
+  };
   const [node] = (await startCluster({ nodes: 1, settings: { bridges } })).nodes;
   await createDestination(node, { groups: { default: { goal: '1s' } } });
   const offered = (await node.get('/metrics')).body.match(/^seriatim_\w+/gm);
