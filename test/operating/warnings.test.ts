@@ -113,7 +113,9 @@ describe('a consumer at QoS 0', () => {
     const clientId = uniqueName('careless');
     await subscribe(a, orders.filter(), { qos: 0, clientId });
     await change(orders, { groups: { default: { minQos: 1 } } });
-    await eventually(async () => expect((await naming(b, clientId))[0].message).toContain('gets nothing'));
+    await eventually(async () =>
+      expect((await naming(b, clientId))[0].message).toMatch(/gets nothing.*subscribe at QoS 1/),
+    );
   });
 
   test('is no concern with tokens, or on an ordinary subscription', async () => {
@@ -145,16 +147,19 @@ describe('a $share that is not the group that it names', () => {
       const name = uniqueName('orders');
       const orders = { path: `/destinations/${name}`, name };
       const clientId = uniqueName('worker');
+      const cures = (expected) =>
+        eventually(async () => expect((await naming(b, clientId)).map(({ cure }) => cure)).toEqual(expected));
+      const alone = group === 'default' ? [] : [expect.stringContaining('create that destination')];
       await subscribe(a, `$share/${group.replace('NAME', name)}/${name}/new/#`, { clientId });
-      expect(await naming(a, clientId)).toEqual([]);
+      expect(await naming(a, clientId)).toHaveLength(alone.length);
       await change(orders, {});
-      expect((await warningAbout(clientId)).kind).toBe('not-the-group');
+      await cures([`Subscribe to $share/${name}:default/#`]);
       await change(orders, { topics: [`${name}/new/#`] });
-      await gone(clientId);
+      await cures([]);
       await change(orders, { topics: [`${name}/new/#`, `${name}/old/#`] });
-      await warningAbout(clientId);
+      await cures([`Subscribe to $share/${name}:default/#`]);
       await b.api('DELETE', orders.path);
-      await gone(clientId);
+      await cures(alone);
     },
   );
 
@@ -163,7 +168,16 @@ describe('a $share that is not the group that it names', () => {
     const clientId = uniqueName('worker');
     await subscribe(a, `$share/${orders.name}:default/${orders.topic('#')}`, { clientId });
     await change(orders, { topics: [orders.topic('#'), uniqueName('more')] });
-    expect((await warningAbout(clientId)).message).toContain('gets nothing');
+    const { kind, message } = await warningAbout(clientId);
+    expect(kind).toBe('shut-out');
+    expect(message).toContain(`use $share/${orders.name}:default/#`);
+  });
+
+  test("is warned of if its destination's name is mistyped", async () => {
+    const { name } = await createDestination(a);
+    const clientId = uniqueName('worker');
+    await subscribe(a, `$share/${name}x:default/${name}/#`, { clientId });
+    expect((await warningAbout(clientId)).message).toContain('joins no group');
   });
 
   test('is no concern if it has none of the topics', async () => {
@@ -296,6 +310,13 @@ describe('seriatim-key and seriatim-sequence', () => {
       ),
     ]);
   });
+});
+
+test('a client that is disconnected for a forbidden topic is named if its MQTT cannot tell it why', async () => {
+  const [old, told] = [uniqueName('old'), uniqueName('told')];
+  await expect((await connect(a, { clientId: told })).publish('$SYS/mine', 'x')).rejects.toThrow();
+  (await connectRaw(a, { clientId: old, protocolVersion: 4 })).publish('$SYS/mine', 'x');
+  expect(await warningAbout(old)).toMatchObject({ kind: 'denied', subject: '$SYS/mine', clients: [old] });
 });
 
 describe('a client that meets a limit', async () => {

@@ -13,22 +13,12 @@ const seconds = (ms: number) => `${Number((ms / 1000).toFixed(ms < 10_000 ? 1 : 
 
 const QOS_1 = 'Subscribe at QoS 1, and give the group minQos: 1 so that QoS 0 is refused.';
 
-/** A subscription to a group at QoS 0, unless that is harmless because a token settles. */
-export function atQos0(feed: Feed): Concern | undefined {
-  const { minQos, ack } = feed.settings;
-  const about = { kind: 'qos-0', subject: subjectOf(feed) } as const;
-  const fact = `A consumer of ${nameOf(feed)} subscribes at QoS 0`;
-  if (minQos) {
-    const message = `${fact} and gets nothing, since the group now has minQos: 1.`;
-    return { ...about, message, cure: 'Subscribe at QoS 1.' };
-  }
-  if (ack === 'explicit') return undefined;
-  return {
-    ...about,
-    message: `${fact}. Its messages are settled as they are sent, so they can be lost or handled out of order.`,
-    cure: QOS_1,
-  };
-}
+export const atQos0 = (feed: Feed): Concern => ({
+  kind: 'qos-0',
+  subject: subjectOf(feed),
+  message: `A consumer of ${nameOf(feed)} subscribes at QoS 0. Its messages are settled as they are sent, so they can be lost or handled out of order.`,
+  cure: QOS_1,
+});
 
 /** The consumer has gone, and may have taken a backlog with it. */
 export const leftAtQos0 = (feed: Feed): Concern => ({
@@ -39,21 +29,29 @@ export const leftAtQos0 = (feed: Feed): Concern => ({
   isCured: () => feed.settings.minQos === 1,
 });
 
-function notTheGroup(filter: string, feed: Feed, consequence: string): Concern {
-  const subject = excerpt(filter);
-  return {
-    kind: 'not-the-group',
-    subject,
-    message: `${subject} does not join ${nameOf(feed)}. ${consequence}`,
-    cure: `Subscribe to $share/${subjectOf(feed)}/#`,
-  };
-}
+const PLAIN = "It is an ordinary shared subscription, without a destination's order.";
 
-export const plainShare = (filter: string, feed: Feed) =>
-  notTheGroup(filter, feed, "It is an ordinary shared subscription, without the destination's order.");
+export const notTheGroup = (filter: string, feed: Feed): Concern => ({
+  kind: 'not-the-group',
+  subject: excerpt(filter),
+  message: `${excerpt(filter)} does not join ${nameOf(feed)}. ${PLAIN}`,
+  cure: `Subscribe to $share/${subjectOf(feed)}/#`,
+});
 
-export const tooNarrow = (filter: string, feed: Feed) =>
-  notTheGroup(filter, feed, "It no longer covers the group's topics, and gets nothing.");
+export const noSuchGroup = (filter: string): Concern => ({
+  kind: 'not-the-group',
+  subject: excerpt(filter),
+  message: `${excerpt(filter)} is spelt like $share/DESTINATION:GROUP/FILTER, but joins no group. ${PLAIN}`,
+  cure: 'Correct the names, or create that destination and group. If no group is meant, use a name without a colon.',
+});
+
+/** A subscription that was granted, and would now be refused over this obstacle. */
+export const shutOut = (filter: string, obstacle: string): Concern => ({
+  kind: 'shut-out',
+  subject: excerpt(filter),
+  message: `${excerpt(filter)} gets nothing since its destination was changed: ${obstacle}`,
+  cure: "Change the consumer to suit the group, or change the destination's settings back.",
+});
 
 interface Window {
   deliveries: number;

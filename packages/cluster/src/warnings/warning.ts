@@ -3,10 +3,12 @@ import { limits } from './limits.js';
 export const WARNING_KINDS = [
   'qos-0',
   'not-the-group',
+  'shut-out',
   'window',
   'ignored-property',
   'limit',
   'full',
+  'denied',
 ] as const;
 
 /** Something that looks wrong, and what to do about it. Those of one kind and subject make one warning. */

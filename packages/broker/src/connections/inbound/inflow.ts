@@ -1,4 +1,5 @@
 import type { Identity } from '@seriatim/access';
+import type { Warnings } from '@seriatim/cluster';
 import { type Message, Reason } from '@seriatim/protocol';
 import type { Sequencer } from '@seriatim/sequencer';
 import type { Lease } from '@seriatim/store';
@@ -7,6 +8,7 @@ import { isBridgeState } from '../../routing/filters.js';
 import { nextPublisherNumber, type Origin, Publication } from '../../routing/publication.js';
 import type { Waves } from '../../routing/waves.js';
 import type { Traffic } from '../../statistics/traffic.js';
+import { deniedUntold } from '../../warnings/denied.js';
 import { OverLimit } from '../../warnings/over-limit.js';
 import { admitAnswer } from './answers.js';
 import { BehindWill } from './behind-will.js';
@@ -22,6 +24,7 @@ export interface InflowServices {
   readonly sequencer: Sequencer;
   readonly lease: Lease;
   readonly traffic: Traffic;
+  readonly warnings: Warnings;
   readonly settings: BrokerSettings;
 }
 
@@ -109,6 +112,7 @@ export class Inflow implements Origin {
       // A bridge would send its state again at each attempt, and so never get to its messages.
       const { qos, topic } = publication.message;
       this.isDenied = version < 5 && qos > 0 && !isBridgeState(topic);
+      if (this.isDenied) services.warnings.note(deniedUntold(topic), this.clientId);
     }
     if (this.isDenied)
       publication.problem = { code: Reason.notAuthorized, reason: 'publishing is not allowed' };

@@ -2,9 +2,9 @@ import type { Concern, Warnings } from '@seriatim/cluster';
 import { Reason } from '@seriatim/protocol';
 import type { Consumer, Delivery, Feed, Sequencer } from '@seriatim/sequencer';
 import { limits } from '../../limits.js';
-import type { Target } from '../../routing/filters.js';
+import { groupNamedBy, type Target } from '../../routing/filters.js';
 import type { Route } from '../../routing/routes.js';
-import { atQos0, leftAtQos0, lostBehindWindow, plainShare, tooNarrow } from '../../warnings/consuming.js';
+import { atQos0, leftAtQos0, lostBehindWindow, noSuchGroup, notTheGroup } from '../../warnings/consuming.js';
 import type { Connection, Ending } from '../wire/connection.js';
 
 export interface WarnedClient {
@@ -13,7 +13,11 @@ export interface WarnedClient {
   readonly receiveMaximum: number | undefined;
 }
 
-/** What looks wrong with one subscription. `feeds` are those that it names, and that the rules let it consume from. */
+/** With tokens, QoS 0 is harmless. */
+const settlesUnseen = (route: Route | undefined, { destination, settings }: Feed) =>
+  route?.qos === 0 && !destination.isShare && settings.ack !== 'explicit';
+
+/** What looks wrong with a subscription that nothing obstructs. `feeds` are those that it consumes from. */
 export function concernOf(
   sequencer: Sequencer,
   route: Route,
@@ -21,11 +25,11 @@ export function concernOf(
   feeds: Feed[],
 ): Concern | undefined {
   const group = feeds.find(({ destination }) => !destination.isShare);
-  if (group && target.kind === 'group' && target.filter && group.topicOutside(target.filter))
-    return tooNarrow(route.filter, group);
-  if (group) return route.qos === 0 ? atQos0(group) : undefined;
-  const namesake = target.kind === 'share' ? sequencer.namesakeOf(target.share) : undefined;
-  return namesake && plainShare(route.filter, namesake);
+  if (group) return settlesUnseen(route, group) ? atQos0(group) : undefined;
+  if (target.kind !== 'share' || sequencer.standIn(target.share)) return undefined;
+  const namesake = sequencer.namesakeOf(target.share);
+  if (namesake) return notTheGroup(route.filter, namesake);
+  return groupNamedBy(target) && noSuchGroup(route.filter);
 }
 
 const isHeld = (delivery: Delivery) => delivery.consumer.has(delivery);
@@ -64,10 +68,9 @@ export class ConsumerWarnings {
   /** Call before its deliveries are handed back. */
   onClose(ending: Ending, routes: ReadonlyMap<Feed, Route>): void {
     this.onSubscriptions([]);
-    for (const [feed, { hasFinishedAny }] of this.consumers) {
-      const isCareless = routes.get(feed)?.qos === 0 && !feed.destination.isShare && atQos0(feed);
-      if (isCareless && hasFinishedAny) this.warnings.note(leftAtQos0(feed), this.client.id);
-    }
+    for (const [feed, { hasFinishedAny }] of this.consumers)
+      if (hasFinishedAny && settlesUnseen(routes.get(feed), feed))
+        this.warnings.note(leftAtQos0(feed), this.client.id);
     this.judgeWindows(ending);
   }
 

@@ -7,6 +7,7 @@ import type { Route } from '../../routing/routes.js';
 import type { Subscriptions } from '../../routing/subscriptions.js';
 import type { Session } from '../../sessions/session.js';
 import type { Traffic } from '../../statistics/traffic.js';
+import { shutOut } from '../../warnings/consuming.js';
 import type { Ending } from '../wire/connection.js';
 import type { Transport } from '../wire/transport.js';
 import { ConsumerWarnings, concernOf, type WarnedClient } from './consumer-warnings.js';
@@ -104,9 +105,12 @@ export class Memberships {
       const feeds = feedsOf(services.sequencer, target).filter((feed) =>
         mayConsume(this.client.identity, target, feed),
       );
-      for (const feed of feeds)
-        if (!obstacleTo(this.client, target, route.qos, feed)) this.routes.set(feed, route);
-      const concern = concernOf(services.sequencer, route, target, feeds);
+      let concern = concernOf(services.sequencer, route, target, feeds);
+      for (const feed of feeds) {
+        const obstacle = obstacleTo(this.client, target, route.qos, feed);
+        if (obstacle) concern = shutOut(route.filter, obstacle);
+        else this.routes.set(feed, route);
+      }
       if (concern) concerns.push(concern);
     }
     this.warnings.onSubscriptions(concerns);
