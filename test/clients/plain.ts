@@ -18,6 +18,18 @@ export async function expectMisordered(worker, group = {}) {
   expect(faults.lost).toBe(0);
 }
 
+/** For a worker that does one job at a time, and so misorders only a few messages, or by luck none. */
+export async function expectSettledEarly(worker) {
+  const faults = await measureOrder(worker, { settlesEarly: true, group: PLAIN_GROUP });
+  console.log(`${worker.name}, of 18: ${JSON.stringify(faults)}`);
+
+  const trial = await startTrial(worker, { workers: 1, group: PLAIN_GROUP });
+  await trial.publish([{ orderId: 'A', version: 1, ms: 600_000 }]);
+  await trial.until(() => trial.steps().length > 0);
+  await trial.drained();
+  expect(ordersIn(trial.steps(), 'finished')).toEqual([]);
+}
+
 /** The worker must subscribe first to the topic `marker`, whose message shows that it has read all before it. */
 export async function expectAllDropped(worker) {
   const trial = await startTrial(worker, { workers: 1, group: PLAIN_GROUP });

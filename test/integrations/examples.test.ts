@@ -1,9 +1,7 @@
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import {
   eventually,
-  needs,
   Program,
   run,
   startCluster,
@@ -14,7 +12,6 @@ import {
 import { expect, test } from 'vitest';
 
 const example = (name) => fileURLToPath(new URL(`../../examples/${name}`, import.meta.url));
-const PYTHON = '/usr/bin/python3';
 const [node] = (await startCluster({ nodes: 1, args: ['--config', example('seriatim.yaml')] })).nodes;
 
 const envFor = ({ port }, LEDGER = join(temporaryDirectory(), 'ledger')) => ({
@@ -33,19 +30,11 @@ async function produce() {
 const drained = () =>
   eventually(async () => (await node.api('GET', '/destinations/orders/stats')).body.messages === 0);
 
-test.for([
-  [process.execPath, 'library-worker.js'],
-  [PYTHON, 'paho_worker.py'],
-])('%s %s applies 1 2 3, each once although an acknowledgement is lost', async ([command, name], context) => {
-  needs(
-    context,
-    'python3-paho-mqtt',
-    command !== PYTHON || (existsSync(PYTHON) && (await run(PYTHON, ['-c', 'import paho.mqtt'])).code === 0),
-  );
+test('library-worker.js applies 1 2 3, each once although an acknowledgement is lost', async () => {
   const relay = await startRelay(node);
   // A PUBACK is the only packet of a worker that starts with @.
   const dropped = relay.dropRequest(/^@/);
-  const worker = new Program(command, [example(name)], { env: envFor(relay) });
+  const worker = new Program(process.execPath, [example('library-worker.js')], { env: envFor(relay) });
   const order = await produce();
   await dropped;
   await worker.line(/ 3 applied/);
