@@ -104,6 +104,22 @@ test('it waits for a Mosquitto that was stopped or killed, and says when that ha
   expect(await (await subscribe(another, '$destination/d')).texts(1)).toEqual(['afterwards']);
 });
 
+test('it holds back while Redis is full, and can be handed over meanwhile', async () => {
+  const upstream = await startUpstream();
+  const settings = bridgeTo(upstream);
+  const { redis, node } = await startBridged(settings);
+  const other = await startNode({ redis, settings });
+  await redis.client.config('SET', 'maxmemory', '1');
+  // A node learns that Redis is full from a write, which may still be taken.
+  const stop = await startStream(upstream);
+  await untilBridge(node, { state: 'holding' });
+  const sent = await stop();
+  await node.stop();
+  await untilBridge(other, { node: other.id, mqttVersion: '5' });
+  await redis.client.config('SET', 'maxmemory', '0');
+  expect(await numbersBeforeEnd(await subscribe(other, '$destination/d'))).toEqual(sent);
+});
+
 test('it notices a connection that has gone silent', async () => {
   const upstream = await startUpstream();
   const relay = await startRelay(upstream);

@@ -163,7 +163,7 @@ test('a message that cannot be published is skipped and explained, and holds up 
     skipped: 1,
     ...warning('"d/k/3/4/5", because its topic has more than 4 levels'),
   });
-  await publisher.publishAll('d/k', ['x'.repeat(3_000_000), 'next']);
+  await publisher.publishAll('d/k', ['x'.repeat(1_000_000), 'next']);
   expect(await (await subscribe(node, '$destination/d')).texts(1)).toEqual(['next']);
   await untilBridge(node, { received: 1, skipped: 2, ...warning('raise --max-packet-size') });
   expect(node.logs).toContainEqual(

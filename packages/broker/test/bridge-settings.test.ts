@@ -8,6 +8,7 @@ const problemsOf = (bridges) => explain(bridgesSettings, bridges).problems?.map(
 
 test.for([
   [{ url: '127.0.0.1:1883' }, 'old.url: must be a host after mqtt://'],
+  [{ url: 'mqtt://$HOST' }, 'old.url: must be a host after mqtt://'],
   [{ url: 'mqtt://user:4711@127.0.0.1' }, 'old.url: is shown to operators'],
   [{ url: 'wss://127.0.0.1/mqtt?token=4711' }, 'old.url: may not have a part after ?'],
   [{ url: 'mqtt://127.0.0.1/a' }, 'old.url: has a path'],

@@ -6,11 +6,13 @@ import { limits } from '../limits.js';
 import { isReserved } from '../routing/filters.js';
 
 const SCHEMES = ['mqtt:', 'mqtts:', 'ws:', 'wss:'];
+/** A name or an IP address. URL lets more through for a scheme that it does not know, and MQTT.js would throw at that. */
+const HOST = /^([\w.-]+|\[[\da-f:]+\])$/;
 
 /** No message quotes the URL, since a password may have been put in it. */
 function urlProblem(text: string): string | undefined {
   const url = URL.parse(text);
-  if (!url || !SCHEMES.includes(url.protocol) || url.hostname === '')
+  if (!url || !SCHEMES.includes(url.protocol) || !HOST.test(url.hostname))
     return 'must be a host after mqtt://, mqtts://, ws:// or wss://, such as mqtt://broker.example.com:1883';
   if (url.username !== '' || url.password !== '')
     return 'is shown to operators, so it may not hold a login; use username, and password or passwordEnv';

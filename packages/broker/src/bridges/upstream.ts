@@ -146,7 +146,13 @@ export class Upstream {
         this.cut();
       }
     });
-    const hungUp = (cause: string): Ending => ({ cause, wrongVersion: hasAnswered ? undefined : 'perhaps' });
+    const hungUp = (cause: string): Ending =>
+      hasAnswered
+        ? { cause }
+        : {
+            cause: `${cause}, with no answer in MQTT; check the url's scheme and port`,
+            wrongVersion: 'perhaps',
+          };
     const onError = ({ message, code }: Error & { code?: string | number }) => {
       // An error that stands for several addresses has no message.
       const cause = message || String(code);
