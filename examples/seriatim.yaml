@@ -2,7 +2,7 @@
 # httpPort: 8080
 
 destinations:
-  # Workers subscribe to $share/orders:default/# at QoS 1.
+  # Workers subscribe to $share/orders:default/orders/# at QoS 1.
   orders:
     topics: [orders/#] # captures what is published here, such as {"orderId":"A","version":1}
     mode: standard # strictly by sequence number, from 1

@@ -135,7 +135,7 @@ describe('a $share that is not the group that it names', () => {
     const worker = await subscribe(a, filter, { clientId });
     const warning = await warningAbout(clientId);
     expect(warning).toMatchObject({ kind: 'not-the-group', subject: filter });
-    expect(warning.cure).toBe(`Subscribe to $share/${name}:default/#`);
+    expect(warning.cure).toBe(`Subscribe to $share/${name}:default/${name}/#`);
     await worker.unsubscribe(filter);
     await worker.subscribe(warning.cure.split(' ').at(-1));
     await gone(clientId);
@@ -153,11 +153,11 @@ describe('a $share that is not the group that it names', () => {
       await subscribe(a, `$share/${group.replace('NAME', name)}/${name}/new/#`, { clientId });
       expect(await naming(a, clientId)).toHaveLength(alone.length);
       await change(orders, {});
-      await cures([`Subscribe to $share/${name}:default/#`]);
+      await cures([`Subscribe to $share/${name}:default/${name}/#`]);
       await change(orders, { topics: [`${name}/new/#`] });
       await cures([]);
       await change(orders, { topics: [`${name}/new/#`, `${name}/old/#`] });
-      await cures([`Subscribe to $share/${name}:default/#`]);
+      await cures([`Subscribe to $share/${name}:default/${name}/#`]);
       await b.api('DELETE', orders.path);
       await cures(alone);
     },
@@ -170,7 +170,7 @@ describe('a $share that is not the group that it names', () => {
     await change(orders, { topics: [orders.topic('#'), uniqueName('more')] });
     const { kind, message } = await warningAbout(clientId);
     expect(kind).toBe('shut-out');
-    expect(message).toContain(`use $share/${orders.name}:default/#`);
+    expect(message).toContain(`use $share/${orders.name}:default/`);
   });
 
   test("is warned of if its destination's name is mistyped", async () => {

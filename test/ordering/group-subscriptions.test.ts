@@ -61,9 +61,22 @@ describe('$share/DESTINATION:GROUP/FILTER', () => {
     await subscribe(b, shareOf(destination, '+/+/paid', 'narrow'));
     expect(await refusalOf(shareOf(destination, '+/+/paid'))).toEqual([
       0x83,
-      `the filter does not cover the group's topic ${destination.topic('#')}; use ${shareOf(destination)}`,
+      `the filter does not cover the group's topic ${destination.topic('#')}; use ${shareOf(destination, destination.topic('#'))}`,
     ]);
     expect(await refusalOf(shareOf(destination, 'x'), 1, { protocolVersion: 4 })).toEqual([0x80, undefined]);
+  });
+
+  test.for([
+    [['lone'], 'lone/#'],
+    [['a/+/x', 'a/y'], 'a/#'],
+    [['/rooted/#'], '/#'],
+    [['a/x', 'b/x'], '+/#'],
+    [['#'], '+/#'],
+  ])('for the topics %j, stats suggest the filter %s, which is granted', async ([topics, filter]) => {
+    const destination = await createDestination(a, { groups: { default: { topics } } });
+    const { subscription } = (await destination.stats()).groups.default;
+    expect(subscription).toBe(shareOf(destination, filter));
+    await subscribe(b, subscription);
   });
 
   test('is refused for a group that the destination does not have', async () => {

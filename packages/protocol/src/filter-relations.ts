@@ -10,6 +10,8 @@ const misses = (wild: Levels, other: Levels) => isWildcard(wild[0]) && other[0]?
 /** Whether `outer` matches every topic that `inner` does. It may say no where that holds only by a quirk of `#`. */
 export function covers(outer: Levels, inner: Levels): boolean {
   if (misses(outer, inner)) return false;
+  // Every topic has a first level.
+  if (outer[0] === '+' && outer[1] === '#') return true;
   for (const [depth, level] of outer.entries()) {
     if (level === '#') return true;
     const own = inner[depth];

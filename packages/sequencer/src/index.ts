@@ -19,6 +19,7 @@ export { Link } from './dispatch/link.js';
 export { type Preferences, readPreferences } from './dispatch/preferences.js';
 export { type Pulled, pull } from './dispatch/pull.js';
 export { refusalDetail, retryAfterProblem, retryDelay } from './dispatch/retry-after.js';
+export { subscriptionTo } from './dispatch/subscription.js';
 export { Token } from './dispatch/tokens.js';
 export { browse, type WaitingMessage } from './inspect/browse.js';
 export { type Page, readCursor, writeCursor } from './inspect/cursor.js';

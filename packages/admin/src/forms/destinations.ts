@@ -48,6 +48,7 @@ export const stats = mirrorOf<Survey>()(
     groups: z.record(
       z.string(),
       z.object({
+        subscription: z.string().describe('a filter that joins the group, and is safe in every client'),
         backlog: z.int(),
         oldestMs: z.int(),
         consumers: z.int(),

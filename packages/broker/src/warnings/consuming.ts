@@ -35,7 +35,7 @@ export const notTheGroup = (filter: string, feed: Feed): Concern => ({
   kind: 'not-the-group',
   subject: excerpt(filter),
   message: `${excerpt(filter)} does not join ${nameOf(feed)}. ${PLAIN}`,
-  cure: `Subscribe to $share/${subjectOf(feed)}/#`,
+  cure: `Subscribe to ${feed.subscription}`,
 });
 
 export const noSuchGroup = (filter: string): Concern => ({

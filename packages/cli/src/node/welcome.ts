@@ -1,13 +1,13 @@
 import { isIPv6 } from 'node:net';
 import { matches } from '@seriatim/protocol';
-import { connectorOf } from '@seriatim/sequencer';
+import { connectorOf, subscriptionTo } from '@seriatim/sequencer';
 import type { NodeSettings } from '../settings/index.js';
 import type { Ports } from './listeners.js';
 
 const EXAMPLE_TOPIC = 'orders/new';
 
-/** If the settings have the example's destination, whose messages this knows how to write: a group for any client. */
-function exampleGroup({ destinations: { orders } }: NodeSettings): string | undefined {
+/** If the settings have the example's destination, whose messages this knows how to write: a subscription for any client. */
+function exampleSubscription({ destinations: { orders } }: NodeSettings): string | undefined {
   const isExample =
     orders?.key === 'json:orderId' &&
     orders.sequence === 'json:version' &&
@@ -17,7 +17,8 @@ function exampleGroup({ destinations: { orders } }: NodeSettings): string | unde
     .filter(([, group]) => group.ack === 'puback' && !connectorOf(group))
     .filter(([, { topics = orders.topics }]) => topics.some((filter) => matches(filter, EXAMPLE_TOPIC)))
     .map(([name]) => name);
-  return usable.includes('default') ? 'default' : usable[0];
+  const group = usable.includes('default') ? 'default' : usable[0];
+  return group && subscriptionTo('orders', group, orders.groups[group]?.topics ?? orders.topics);
 }
 
 /** Where the node listens, and how to try it. */
@@ -39,14 +40,14 @@ export function welcome(ports: Ports, settings: NodeSettings): string {
     ...line('API', 'http', httpPort, '/api/v1/destinations'),
     ...line('', 'https', httpsPort, '/api/v1/destinations'),
   ];
-  const group = exampleGroup(settings);
-  if (group) {
+  const subscription = exampleSubscription(settings);
+  if (subscription) {
     lines.push(
       '',
       'Try it with any MQTT client. Send versions 3, 1 and 2 of an order:',
       `  for n in 3 1 2; do mosquitto_pub ${client} -t ${EXAMPLE_TOPIC} -m "{\\"orderId\\":\\"A\\",\\"version\\":$n}"; done`,
       'A worker gets them as 1, 2, 3:',
-      `  mosquitto_sub ${client} -t '$share/orders:${group}/#'`,
+      `  mosquitto_sub ${client} -t '${subscription}'`,
     );
   }
   return `${lines.join('\n')}\n\n`;

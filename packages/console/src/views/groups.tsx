@@ -54,8 +54,8 @@ function Routes({ groups, waiting }: { groups: Group[]; waiting: number }) {
 }
 
 export function Groups({ destination, stats, onChanged }: Props) {
-  function targetOf({ name, settings: { webhook, bullmq } }: Group): string {
-    return webhook?.url ?? (bullmq ? `BullMQ ${bullmq.queue}` : `$share/${destination.name}:${name}/#`);
+  function targetOf({ subscription, settings: { webhook, bullmq } }: Group): string {
+    return webhook?.url ?? (bullmq ? `BullMQ ${bullmq.queue}` : subscription);
   }
   function switchOf({ name, paused }: Group) {
     const label = paused ? 'Resume' : 'Pause';

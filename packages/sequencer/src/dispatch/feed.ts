@@ -12,6 +12,7 @@ import type { Delivery, DeliveryId, Detail, Outcome } from './delivery.js';
 import type { GroupSource } from './group.js';
 import { issueToken } from './issue-token.js';
 import { Roster } from './roster.js';
+import { subscriptionTo } from './subscription.js';
 
 const NO_TERMS: Terms = {};
 
@@ -50,7 +51,12 @@ export class Feed<Source extends GroupSource = GroupSource> implements ConsumerF
     return this.settings.topics ?? this.destination.settings.topics;
   }
 
-  /** One of those that this filter does not cover. */
+  /** What to tell a consumer to subscribe to. */
+  get subscription(): string {
+    return subscriptionTo(this.destination.name, this.group, this.topics);
+  }
+
+  /** One of its topics that this filter does not cover. */
   topicOutside(filter: string): string | undefined {
     return this.topics.find((topic) => !covers(filter.split('/'), topic.split('/')));
   }

@@ -2,6 +2,8 @@ import { milliseconds } from '@seriatim/settings';
 import type { Feed } from '../dispatch/feed.js';
 
 export interface GroupStats {
+  /** What a consumer subscribes to. */
+  subscription: string;
   /** Released and not yet settled. */
   backlog: number;
   /** The age of its oldest message. With many keys it comes from a sample, and may be too low. */
@@ -52,12 +54,16 @@ export function routedIn(parts: GroupPart[]): Map<string, number> {
   return routed;
 }
 
-export function groupStats({ destination, group, settings }: Feed, all: GroupPart[]): GroupStats {
+export function groupStats(
+  { destination, group, settings, subscription }: Feed,
+  all: GroupPart[],
+): GroupStats {
   const parts = all.filter(({ name }) => name === group);
   const { goal, budget, routes } = settings;
   const oldestMs = Math.max(0, ...parts.map((part) => part.oldestMs));
   const recentMs = delayOf(parts.filter(({ timing }) => timing?.isRecent)) ?? 0;
   return {
+    subscription,
     backlog: sumOf(parts, ({ backlog }) => backlog),
     oldestMs,
     consumers: Math.max(0, ...parts.map(({ consumers }) => consumers)),

@@ -56,13 +56,12 @@ export function obstacleTo(
   qos: QoS,
   feed: Feed,
 ): string | undefined {
-  const { settings, destination, group } = feed;
+  const { settings } = feed;
   const connector = connectorOf(settings);
   if (connector) return `the group delivers to its ${connector} connector`;
   // Some clients acknowledge and drop a message whose topic does not match their filter.
   const uncovered = target.kind === 'group' && target.filter && feed.topicOutside(target.filter);
-  if (uncovered)
-    return `the filter does not cover the group's topic ${uncovered}; use $share/${destination.name}:${group}/#`;
+  if (uncovered) return `the filter does not cover the group's topic ${uncovered}; use ${feed.subscription}`;
   if (qos < (settings.minQos ?? 0)) return 'the group has minQos: 1, so subscribe at QoS 1';
   // A token comes in a property.
   const hasProperties = version === 5 && !transport.adapted;
