@@ -34,7 +34,7 @@ function Fifo.willOffer(keys)
 end
 
 function Fifo.pickDue()
-  return not call.settings.stamp
+  return not call.settings.stamp or {}
 end
 
 function Fifo.offer(offer)
