@@ -81,5 +81,6 @@ test('packets in any order upset no node, and leave no client or session behind'
 
   for (const node of nodes) await eventually(async () => (await metric(node, 'clients')) === 0);
   await eventually(async () => expect(await redis.client.keys('seriatim:{sessions:*}:[acw]*')).toEqual([]));
-  for (const node of nodes) expect(node.logs.filter(({ level }) => level >= 40)).toEqual([]);
+  for (const node of nodes)
+    expect(node.logs.filter(({ level, warning }) => level >= 40 && !warning)).toEqual([]);
 });

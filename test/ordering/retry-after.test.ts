@@ -1,5 +1,6 @@
 // A refusal chooses its own delay, whichever way it is made.
 import { consume, RetryAfter } from '@seriatim/client';
+import { causeOf } from '@seriatim/client/diagnosis';
 import {
   connect,
   connectRaw,
@@ -84,6 +85,7 @@ describe.for(Object.keys(WAYS))('by %s', (way) => {
     const head = await headOf(destination);
     expect(head).toMatchObject({ attempts: 1, backlog: 2, lastError: 'busy' });
     expect(Math.round((Date.parse(head.retryAt) - Date.now()) / HOUR_MS)).toBe(2);
+    expect(causeOf(await destination.key('k'))).toMatch(/1 attempt, and tries again in \w+.*: busy/);
     await (await connect(a)).publish(destination.topic('other'), 3);
     expect(await adminOn(b).claim(destination.name, { max: 10 })).toMatchObject([{ key: 'other' }]);
   });

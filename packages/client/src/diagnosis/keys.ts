@@ -1,6 +1,6 @@
 // Why a key does not go on, and for how long it has not.
 import type { DestinationSettings, KeyDescription } from '../admin/index.js';
-import { counted, msSince, since } from './quantities.js';
+import { age, counted, msSince, since } from './quantities.js';
 
 type GroupProgress = KeyDescription['groups'][string];
 
@@ -26,8 +26,9 @@ export function causeOf(
     if (group.after) return [`${name} waits for ${group.after}`];
     if (!isFailing(group)) return [];
     const which = group.sequence === undefined ? '' : ` on ${group.sequenceTime ?? group.sequence}`;
+    const next = group.retryAt ? `, and tries again in ${age(Math.max(0, -msSince(group.retryAt)))}` : '';
     return [
-      `${name} failed${which} after ${counted(group.attempts, 'attempt')}: ${shorten(group.lastError ?? '')}`,
+      `${name} failed${which} after ${counted(group.attempts, 'attempt')}${next}: ${shorten(group.lastError ?? '')}`,
     ];
   });
   if (gap && waitingSince) causes.push(`missing ${describeGap(gap)} for ${since(waitingSince)}`);
