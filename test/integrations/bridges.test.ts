@@ -130,6 +130,8 @@ test.for(VERSIONS)(
     const withTopics = (...topics) => bridgeTo(upstream, { mqttVersion, topics });
     const { redis, node } = await startBridged(withTopics('d/k/kept', 'd/k/removed'));
     await untilBridge(node, { received: 1 });
+    if (mqttVersion !== 5)
+      await eventually(() => node.logs.some(({ msg }) => msg?.includes('has stored the retained messages')));
     await node.stop();
 
     await publisher.publish('d/k/removed', 'queued before the change');
@@ -150,6 +152,31 @@ test.for(VERSIONS)(
       ({ payload }) => payload,
     );
     expect(retained.sort()).toEqual(mqttVersion === 5 ? ['changed', 'd/k/added'] : []);
+  },
+);
+
+test.for([
+  ['3.1.1', '3.1.1'],
+  [5, '3.1.1'],
+  [5, 5],
+])(
+  'retained messages that are held back with MQTT %s are stored by the next node, with %s',
+  async (versions) => {
+    const upstream = await startUpstream();
+    const publisher = await connect(upstream);
+    for (const n of range(1, 100)) await publisher.publish(`d/k/${n}`, { n }, { retain: true });
+    const [before, after] = versions.map((mqttVersion) =>
+      bridgeTo(upstream, { mqttVersion }, { maxMessages: 20 }),
+    );
+    const redis = await startRedis();
+    const node = await startNode({ redis, settings: before });
+    await untilBridge(node, { state: 'holding' });
+    await node.stop();
+
+    const consumer = await subscribe(await startNode({ redis, settings: after }), '$destination/d');
+    await publisher.publish('d/k', 'end');
+    const numbers = (await consumer.textsBefore('end')).map((text) => JSON.parse(text).n);
+    expect(new Set(numbers)).toEqual(new Set(range(1, 100)));
   },
 );
 

@@ -70,6 +70,8 @@ export const limits = {
   bridgePendingBytes: 2 * 1024 * 1024,
   /** The first pause before a bridge offers refused messages again. */
   bridgeOfferAgainMs: 100,
+  /** How long no retained message must come, before a bridge takes it that it has them all. */
+  bridgeReplayQuietMs: 1000,
   bridgeConnectMs: 10_000,
   /** The first and the longest pause before a bridge connects again. */
   bridgeReconnectMs: 250,

@@ -9,8 +9,9 @@ import type { Route } from '../routing/routes.js';
 import type { ServerPublisher } from '../routing/server-publisher.js';
 import { Condition } from './condition.js';
 import { Inlet } from './inlet.js';
-import type { Ledger } from './ledger.js';
-import { type BridgeSetup, clientIdOf, topicsOf } from './settings.js';
+import { type Ledger, unlessUnavailable } from './ledger.js';
+import { replayEnds } from './replay-end.js';
+import { type BridgeSetup, clientIdOf } from './settings.js';
 import { type MessageLimits, translate } from './translate.js';
 import { type Ending, Upstream } from './upstream.js';
 
@@ -29,6 +30,8 @@ export class Bridge {
   private readonly stopping = new AbortController();
   private readonly running: Promise<void>;
   private current: { upstream: Upstream; inlet: Inlet } | undefined;
+  /** The session has begun anew, and Redis does not know that yet. */
+  private isSessionNew = false;
 
   constructor(
     private readonly setup: BridgeSetup,
@@ -86,18 +89,23 @@ export class Bridge {
   /** One connection, from its start until nothing that it brought is still on its way to Redis. */
   private async attend(open: typeof connect, version: 4 | 5): Promise<Ending> {
     const { lease, ledger } = this.services;
-    const earlier = ledger.get(this.setup.name).filters;
+    const { filters: earlier, replayed: noted = [] } = ledger.get(this.setup.name);
     const upstream = new Upstream(open, this.setup, version);
     const inlet = new Inlet(
       { publish: (lot) => this.publish(lot), acknowledge: (receipts) => upstream.acknowledge(receipts) },
       lease,
     );
+    // What MQTT 5 leaves in a session has the retain flag without being a replay, so that version keeps no such note.
+    const replayed = this.isSessionNew || version === 5 ? [] : noted;
     upstream.onMessage = (packet, readOn) =>
-      inlet.take(packet, this.messageFor(packet, upstream, earlier), readOn);
+      inlet.take(packet, this.messageFor(packet, upstream, replayed), readOn);
     this.current = { upstream, inlet };
     let setback: Ending | undefined;
     try {
-      if (await upstream.accepted) await this.subscribe(upstream, earlier);
+      if (await upstream.accepted) {
+        const granted = await this.subscribe(upstream, earlier, upstream.hasSession ? replayed : []);
+        if (version === 4) await this.noteReplay(upstream, inlet, granted);
+      }
     } catch (error) {
       upstream.cut();
       if (!(error instanceof StoreUnavailable)) throw error;
@@ -111,14 +119,17 @@ export class Bridge {
 
   /**
    * It subscribes on every connection, since a session may be left from one that ended before it could. A filter is
-   * noted first, so that whichever node comes next knows to remove it.
+   * noted first, so that whichever node comes next knows to remove it. Resolves with the filters that were granted.
    */
-  private async subscribe(upstream: Upstream, earlier: string[]): Promise<void> {
+  private async subscribe(upstream: Upstream, earlier: string[], replayed: string[]): Promise<string[]> {
     const { condition, services } = this;
     const { name, settings } = this.setup;
     const { topics } = settings;
     const note = (others: string[]) =>
-      services.ledger.amend(name, services.lease.incarnation, { filters: [...topics, ...others] });
+      services.ledger.amend(name, services.lease.incarnation, {
+        filters: [...topics, ...others],
+        replayed: replayed.filter((filter) => topics.includes(filter)),
+      });
     if (!upstream.hasSession && earlier.length > 0) {
       condition.warn(
         'session',
@@ -126,9 +137,11 @@ export class Bridge {
       );
     }
     const removed = upstream.hasSession ? earlier.filter((filter) => !topics.includes(filter)) : [];
+    this.isSessionNew ||= !upstream.hasSession;
     await note(removed);
+    this.isSessionNew = false;
     const granted = await Promise.all(topics.map((filter) => upstream.subscribe(filter)));
-    if (granted.includes(undefined)) return;
+    if (granted.includes(undefined)) return [];
     const areGone = await Promise.all(removed.map((filter) => upstream.unsubscribe(filter)));
     await note(removed.filter((_, index) => !areGone[index]));
 
@@ -139,12 +152,24 @@ export class Bridge {
     });
     if (faults.length > 0)
       condition.warn('subscription', `the other broker ${faults.join(', and ')}; check its access rules`);
+    return topics.filter((_, index) => granted[index] === 0 || granted[index] === 1);
   }
 
-  private messageFor(packet: IPublishPacket, upstream: Upstream, earlier: string[]): Message | undefined {
+  /** Until this is noted, the next connection takes the retained messages again. A repeat is better than a loss. */
+  private async noteReplay(upstream: Upstream, inlet: Inlet, granted: string[]): Promise<void> {
+    const { ledger, lease } = this.services;
+    const { name } = this.setup;
+    const isNoted = () => granted.every((filter) => ledger.get(name).replayed?.includes(filter));
+    while (!isNoted() && (await replayEnds(upstream, inlet))) {
+      await unlessUnavailable(ledger.amend(name, lease.incarnation, { replayed: granted }));
+      if (isNoted()) this.condition.replayed();
+    }
+  }
+
+  private messageFor(packet: IPublishPacket, upstream: Upstream, replayed: string[]): Message | undefined {
     // In MQTT 3.1.1 only a replay has the flag, and every SUBSCRIBE brings one. So a copy could not be kept current.
     if (upstream.version === 4 && packet.retain) {
-      const isOld = upstream.hasSession && earlier.some((filter) => matches(topicsOf(filter), packet.topic));
+      const isOld = upstream.hasSession && replayed.some((filter) => matches(filter, packet.topic));
       if (isOld) return undefined;
       packet.retain = false;
     }

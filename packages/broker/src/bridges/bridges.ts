@@ -1,10 +1,9 @@
 import { createHash } from 'node:crypto';
 import type { Cluster } from '@seriatim/cluster';
-import { StoreUnavailable } from '@seriatim/store';
 import type { ServerPublisher } from '../routing/server-publisher.js';
 import { Bridge, type BridgeServices } from './bridge.js';
 import type { BridgeFigures } from './condition.js';
-import { Ledger } from './ledger.js';
+import { Ledger, unlessUnavailable } from './ledger.js';
 import { type BridgeSetup, clientIdOf } from './settings.js';
 import type { MessageLimits } from './translate.js';
 
@@ -150,14 +149,5 @@ export class Bridges {
     // The runner may have joined since this node last heard of the members.
     await this.cluster.membership.refresh();
     if (this.isNextFor(name)) await ledger.amend(name, runner, { runner: lease.incarnation });
-  }
-}
-
-/** The store reports its own outages. A claim is tried again, and one that is not given up ends with the lease. */
-async function unlessUnavailable(work: Promise<void>): Promise<void> {
-  try {
-    await work;
-  } catch (error) {
-    if (!(error instanceof StoreUnavailable)) throw error;
   }
 }

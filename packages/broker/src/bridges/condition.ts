@@ -57,6 +57,10 @@ export class Condition {
     if (this.state !== 'holding') this.enter('connected');
   }
 
+  replayed(): void {
+    this.log.info('a bridge has stored the retained messages');
+  }
+
   /** Without a cause, its messages are taken again. */
   holding(cause: string | undefined): void {
     if (cause === undefined && this.state === 'holding') this.enter('connected');

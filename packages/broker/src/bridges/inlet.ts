@@ -34,6 +34,11 @@ export class Inlet {
     private readonly lease: Lease,
   ) {}
 
+  /** All that has come is stored and acknowledged. */
+  get isIdle(): boolean {
+    return !this.working && !this.isClosed;
+  }
+
   /** Without a message, the packet is only acknowledged in its turn. */
   take({ qos, messageId }: Receipt, message: Message | undefined, readOn: () => void): void {
     if (!this.isClosed) {

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ChangeLog, Entry } from '@seriatim/cluster';
+import { StoreUnavailable } from '@seriatim/store';
 
 const KIND = 'bridge';
 
@@ -9,6 +10,8 @@ export interface BridgeRecord {
   runner?: string;
   /** What its session at the other broker may subscribe to. MQTT has no way to ask. */
   filters: string[];
+  /** Those whose retained messages have all been stored since the session began, with MQTT 3.1.1. */
+  replayed?: string[];
 }
 
 /** The bridges' records, which travel in the change log. */
@@ -31,5 +34,14 @@ export class Ledger {
     const next = { ...record, ...change };
     if (record.runner !== runner || isDeepStrictEqual(next, record)) return;
     await this.changes.swap({ kind: KIND, name }, next, this.entries.get(name)?.revision ?? 0);
+  }
+}
+
+/** The store reports its own outages. A claim or a note is tried again, and a claim that is not given up ends with the lease. */
+export async function unlessUnavailable(work: Promise<void>): Promise<void> {
+  try {
+    await work;
+  } catch (error) {
+    if (!(error instanceof StoreUnavailable)) throw error;
   }
 }

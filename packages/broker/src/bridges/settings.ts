@@ -29,7 +29,7 @@ function prefixProblem(prefix: string): string | undefined {
 }
 
 /** The topics that a filter asks for, without the name of a shared subscription. */
-export const topicsOf = (filter: string) => filter.replace(/^\$(share\/[^/]+|queue)\//, '');
+const topicsOf = (filter: string) => filter.replace(/^\$(share\/[^/]+|queue)\//, '');
 
 const path = z.string().min(1, 'is empty; give a path');
 const variable = z.string().regex(/^[A-Za-z_]\w*$/, 'must be the name of an environment variable, without $');

@@ -30,8 +30,11 @@ export class Upstream {
   /** Set before CONNACK is read, since a session's messages follow that at once. Nothing more is read until `readOn`. */
   onMessage: (packet: IPublishPacket, readOn: () => void) => void = () => {};
   hasSession = false;
+  /** How many messages have come, and how many of them had the retain flag. */
+  readonly arrived = { all: 0, retained: 0 };
   private readonly client: MqttClient;
   private isReading = true;
+  private unansweredPings = 0;
 
   constructor(
     open: typeof connect,
@@ -60,11 +63,15 @@ export class Upstream {
     (client.stream as Partial<Socket>).setNoDelay?.(true);
     client.handleMessage = (packet, done) => {
       this.isReading = false;
+      this.arrived.all++;
+      if (packet.retain) this.arrived.retained++;
       this.onMessage(packet, () => {
         this.isReading = true;
         done(ACKNOWLEDGED_LATER);
       });
     };
+    client.on('packetsend', ({ cmd }) => cmd === 'pingreq' && this.unansweredPings++);
+    client.on('packetreceive', ({ cmd }) => cmd === 'pingresp' && this.unansweredPings--);
     const pinging = setInterval(() => this.pingUnheard(), milliseconds(settings.keepAlive) / 4);
     client.once('close', () => clearInterval(pinging));
     this.ended = this.watch(secrets.password);
@@ -90,6 +97,22 @@ export class Upstream {
       this.client.unsubscribe(filter, (error) => answer(!error)),
     );
     return isGone === true;
+  }
+
+  /** Resolves with whether the other broker sends no message before it answers a ping, and so has none waiting. */
+  async isDrained(): Promise<boolean> {
+    const { client, arrived } = this;
+    const before = arrived.all;
+    if (!client.connected) return false;
+    return new Promise((resolve) => {
+      const answer = (isDrained: boolean) => {
+        client.off('packetreceive', onPacket).off('close', onClose);
+        resolve(isDrained);
+      };
+      const onPacket = () => this.unansweredPings <= 0 && answer(arrived.all === before);
+      const onClose = () => answer(false);
+      client.on('packetreceive', onPacket).on('close', onClose).sendPing();
+    });
   }
 
   /** MQTT.js has no call for this. A message comes at QoS 2 only in a session that another client began. */
