@@ -233,6 +233,31 @@ test.for([
   },
 );
 
+test.for([false, true])(
+  "with forwardToBridges: %s, the guard applies to what a bridge's subscription finds retained",
+  async (forwardToBridges) => {
+    const upstream = await startUpstream();
+    const retainedHistory = [{ topics: ['d/#'], keep: 5 }];
+    const { node } = await startBridged({ ...bridgeTo(upstream, { forwardToBridges }), retainedHistory });
+    const there = await connect(upstream);
+    for (const topic of ['d/a', 'd/z']) await there.publish(topic, 'from there', { retain: true });
+    await untilBridge(node, { received: 2 });
+    await (await connect(node)).publish('d/z', 'end', { retain: true });
+
+    const found = async (options) => {
+      const client = await connect(node);
+      await client.mqtt.subscribeAsync('d/#', { qos: 1, ...options });
+      return (await client.textsBefore('end')).length;
+    };
+    const asBridge = { nl: true, rap: true };
+    const history = { properties: { userProperties: { 'seriatim-since': '0' } } };
+    expect([await found({}), await found(history)]).toEqual([1, 2]);
+    expect([await found(asBridge), await found({ ...asBridge, ...history })]).toEqual(
+      forwardToBridges ? [1, 2] : [0, 0],
+    );
+  },
+);
+
 test('two clusters that bridge to each other each get a message once, and forwardToBridges lets it go on', async () => {
   const [left, right] = await Promise.all([startRedis(), startRedis()]);
   const [a, b] = await Promise.all([left, right].map((redis) => startNode({ redis })));

@@ -20,6 +20,7 @@ local function read(hash, fields, most)
     entries[at + Wire.entry.ageMs] = Bodies.ageMs(stored.id)
     entries[at + Wire.entry.index] = stored.index
     entries[at + Wire.entry.previous] = stored.previous or 0
+    entries[at + Wire.entry.isBridged] = stored.bridged
     bytes = bytes + stored.size
     if bytes >= Limits.retainedBytesPerPage or place == most and place < #fields then
       return entries, field

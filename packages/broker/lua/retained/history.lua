@@ -13,7 +13,7 @@ local History = {}
 local PLACE_BYTES = 7
 
 -- By topic and place. `previous` is the index of the topic's message before this one, or 0.
-History.entries = Hash.named("history", Codec.record({ "id", "size", "index", "previous" }))
+History.entries = Hash.named("history", Codec.record({ "id", "size", "index", "previous", "bridged" }))
 local entries = History.entries
 -- The same fields, by index.
 local journal = Sorted.named("journal")
@@ -33,12 +33,15 @@ function History.trim(topic, value, keep)
   end
 end
 
-function History.add(topic, value, body)
+function History.add(topic, value, body, isBridged)
   State.count("lastIndex", 1)
   local index = call.counters.lastIndex
   value.first, value.next = value.first or 0, value.next or 0
   local field = topic .. Codec.digits(value.next)
-  entries:set(field, { id = Bodies.add(body), size = #body, index = index, previous = value.last or 0 })
+  entries:set(
+    field,
+    { id = Bodies.add(body), size = #body, index = index, previous = value.last or 0, bridged = isBridged }
+  )
   journal:add(field, index)
   value.next, value.last = value.next + 1, index
 end

@@ -12,9 +12,11 @@ local call = require("store/call")
 
 local Values = {}
 
--- `index` is false unless the message is also in the topic's history, to which the last four belong.
-Values.all =
-  Hash.named("values", Codec.record({ "id", "size", "expires", "index", "first", "next", "last", "trimmed" }))
+-- `index` is false unless the message is also in the topic's history, to which the next four belong.
+Values.all = Hash.named(
+  "values",
+  Codec.record({ "id", "size", "expires", "index", "first", "next", "last", "trimmed", "bridged" })
+)
 local values = Values.all
 local expiring = Sorted.named("expiring")
 
@@ -56,11 +58,11 @@ function Values.set(topic, retention)
   end
   local body, keep, lifetimeMs = Bodies.given(retention.body), retention.keep, retention.lifetimeMs
   if keep > 0 then
-    History.add(topic, value, body)
+    History.add(topic, value, body, retention.isBridged)
   end
   History.trim(topic, value, keep)
   value.id, value.size, value.index = Bodies.add(body), #body, keep > 0 and value.last
-  value.expires = lifetimeMs ~= nil
+  value.expires, value.bridged = lifetimeMs ~= nil, retention.isBridged
   values:set(topic, value)
   if lifetimeMs then
     Alarm.schedule(expiring, topic, call.now + lifetimeMs)

@@ -5,7 +5,7 @@ import { type Lease, type Logger, StoreUnavailable } from '@seriatim/store';
 import type { connect, IPublishPacket } from 'mqtt';
 import { limits } from '../limits.js';
 import type { Publication } from '../routing/publication.js';
-import type { Route } from '../routing/routes.js';
+import { isOfBridge, type Route } from '../routing/routes.js';
 import type { ServerPublisher } from '../routing/server-publisher.js';
 import { Condition } from './condition.js';
 import { Inlet } from './inlet.js';
@@ -193,16 +193,14 @@ export class Bridge {
     return publications;
   }
 
-  /**
-   * The guard against loops. These two options mark a bridge's subscription (§3.8.3.1), and Mosquitto's bridges get
-   * them in MQTT 3.1.1 too. Nothing tells which broker is behind one, so none is sent what this bridge brought.
-   */
-  private avoids({ clientId, noLocal, retainAsPublished }: Route): boolean {
+  /** The guard against loops. Nothing tells which broker is behind a bridge, so none is sent what this one brought. */
+  private avoids(route: Route): boolean {
+    const { clientId } = route;
     if (clientId === this.clientId) {
       this.condition.warn('loop', 'it seems to be connected to this cluster itself; check its url');
       return true;
     }
-    if (!noLocal || !retainAsPublished) return false;
+    if (!isOfBridge(route)) return false;
     this.condition.warn(
       'loop',
       `its messages are kept from ${quote(clientId)}, which subscribes as a bridge, to prevent a loop; bridge each topic one way, or set forwardToBridges if that client leads elsewhere`,

@@ -15,6 +15,7 @@ import {
 import { z } from 'zod';
 import { askUntil } from '../ask-until.js';
 import type { BrokerSettings } from '../limits.js';
+import type { Origin } from '../routing/publication.js';
 import { overLimit } from '../warnings/over-limit.js';
 import { HistoryRules } from './history-rules.js';
 import { type Cursor, ENTRY, type EntryPage, type Retention, type TrimmedStep, wire } from './wire.js';
@@ -33,12 +34,14 @@ export interface Remembered {
   index: number;
   previous: number;
   hasExpired: boolean;
+  /** A bridge brought it, and keeps it from other brokers' bridges. */
+  isBridged: boolean;
 }
 
 /** A published message that is to be retained. Storing it may replace `message`, or set `problem`. */
 interface Retainable {
   message: Message;
-  readonly publisher: { readonly clientId: string };
+  readonly publisher: Pick<Origin, 'clientId' | 'avoids'>;
   readonly once: Once | undefined;
   problem: { code: ReasonCode; reason: string } | undefined;
 }
@@ -65,7 +68,8 @@ function remember({ entries }: EntryPage, bodies: Bodies): Remembered[] {
     const index = (entries[at + ENTRY.index] as number | false) || 0;
     if (index) message = withIndex(message, index);
     const previous = entries[at + ENTRY.previous] as number;
-    remembered.push({ message, index, previous, hasExpired: expirySeconds === 0 });
+    const isBridged = entries[at + ENTRY.isBridged] === true;
+    remembered.push({ message, index, previous, hasExpired: expirySeconds === 0, isBridged });
   }
   return remembered;
 }
@@ -139,7 +143,7 @@ export class Retained {
     return step.isTrimmed;
   }
 
-  private operationFor(message: Message, { once }: Retainable): Operation {
+  private operationFor(message: Message, { once, publisher }: Retainable): Operation {
     const { topic, bytes } = message;
     const mark = once?.in(this.lane);
     if (clearsRetained(message)) return ['clear', topic, mark ?? false];
@@ -150,6 +154,7 @@ export class Retained {
       lifetimeMs: lifetime === undefined ? undefined : lifetime * 1000,
       keep: this.historyRules.keep(topic),
       maxTopics: this.settings.maxRetainedMessages,
+      isBridged: publisher.avoids !== undefined,
     };
     return ['set', topic, retention];
   }

@@ -11,10 +11,12 @@ export type Retention = {
   keep: number;
   /** A new topic is refused when this many have a retained message. */
   maxTopics: number;
+  /** A bridge brought it, and keeps it from other brokers' bridges. */
+  isBridged: boolean;
 };
 
 /** A message that is read. In a history it has an `index`, and `previous` is that of its topic's last, or 0. */
-export const ENTRY = layoutOf('body', 'ageMs', 'index', 'previous');
+export const ENTRY = layoutOf('body', 'ageMs', 'index', 'previous', 'isBridged');
 
 /** Where a search goes on. It is false before the first step and after the last. */
 export type Cursor = string | number | false;

@@ -18,7 +18,7 @@ export interface Origin extends Publisher {
   readonly isSuperseded?: boolean;
   /** An acknowledgement has told it of a warning, which happens only once. */
   isWarned?: boolean;
-  /** Whether its messages are kept from that subscription. */
+  /** Whether its messages are kept from that subscription. Only a bridge that guards against loops has this. */
   avoids?(route: Route): boolean;
   /** Called when the rules are up to date, and before the message is routed. It may turn it down. */
   admit(publication: Publication): void;

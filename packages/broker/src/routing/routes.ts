@@ -22,6 +22,9 @@ export interface Route extends Preferences {
   queuesQoS0?: true;
 }
 
+/** These two options mark a bridge's subscription (§3.8.3.1), and Mosquitto's bridges get them in MQTT 3.1.1 too. */
+export const isOfBridge = ({ noLocal, retainAsPublished }: Route) => Boolean(noLocal && retainAsPublished);
+
 /** Everyone who subscribes to one filter. */
 export interface Audience {
   sessions: Map<number, Route>;

@@ -1,6 +1,6 @@
 import type { Identity } from '@seriatim/access';
 import type { Retained } from '../../retained/retained.js';
-import type { Route } from '../../routing/routes.js';
+import { isOfBridge, type Route } from '../../routing/routes.js';
 import type { Subscriptions } from '../../routing/subscriptions.js';
 import type { Traffic } from '../../statistics/traffic.js';
 import type { Connection } from '../wire/connection.js';
@@ -35,13 +35,14 @@ export async function sendHistory(
   const lastOfTopic = new Map<string, number>();
   let last = 0;
   for await (const page of services.retained.history(route.filter, since, () => !connection.ending)) {
-    for (const { message, index, previous, hasExpired } of page) {
+    for (const { message, index, previous, hasExpired, isBridged } of page) {
       const followsHole = previous > (lastOfTopic.get(message.topic) ?? since);
       lastOfTopic.set(message.topic, index);
       last = index;
       if (!outbox.hasRoom) await outbox.until(() => outbox.hasRoom);
       if (connection.ending || !subscriptions.has(route.filter)) return last;
       if (hasExpired || !client.identity.mayReceive(message.topic)) continue;
+      if (isBridged && isOfBridge(route)) continue;
 
       const options = subscriptions.optionsOf(
         route.filter,

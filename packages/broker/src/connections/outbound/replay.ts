@@ -1,7 +1,7 @@
 import { type Message, matches } from '@seriatim/protocol';
 import { INDEX } from '../../retained/retained.js';
 import { isReserved } from '../../routing/filters.js';
-import type { Route } from '../../routing/routes.js';
+import { isOfBridge, type Route } from '../../routing/routes.js';
 import { Enqueuing, type QueueLimits } from '../../sessions/enqueuing.js';
 import type { Session } from '../../sessions/session.js';
 import type { Sessions } from '../../sessions/sessions.js';
@@ -84,7 +84,8 @@ export class Replay {
       if (connection.ending || !subscriptions.has(route.filter)) return;
       const queue = new Enqueuing(services.sessions, services.settings);
       let hasQueued = false;
-      for (const { message } of page.filter(({ hasExpired }) => !hasExpired)) {
+      for (const { message, hasExpired, isBridged } of page) {
+        if (hasExpired || (isBridged && isOfBridge(route))) continue;
         const qos = Math.min(message.qos, route.qos);
         const isQueued = qos > 0 || route.queuesQoS0 === true;
         hasQueued ||= isQueued;
