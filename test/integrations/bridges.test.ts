@@ -97,29 +97,66 @@ test('a message keeps its QoS and properties, and gets the prefix', async () => 
   expect(await subscriber.inbox.next()).toMatchObject({ topic: 'old/d/0', text: 'zero', qos: 0 });
 });
 
-test.for([
-  ['refuses', (socket) => socket.end(Buffer.of(0x20, 2, 0, 1))],
-  ['hangs up on', (socket) => socket.destroy()],
-])('it speaks 3.1.1 to a broker that %s MQTT 5', async ([, refuse]) => {
-  const upstream = await startUpstream();
-  const older = createServer((socket) => {
+/** Passes connections on to the upstream, apart from the first `count` that speak MQTT 5. */
+async function startRefusing(upstream, refuse, count) {
+  let refused = 0;
+  const proxy = createServer((socket) => {
     socket.on('error', () => socket.destroy());
     releaseLater(async () => socket.destroy());
     socket.once('data', (first) => {
-      if (first.includes('MQTT\x05')) return refuse(socket);
+      if (first.includes('MQTT\x05') && refused++ < count) return refuse(socket);
       const onward = createConnection(upstream.port, '127.0.0.1').on('error', () => socket.destroy());
       onward.write(first);
       socket.pipe(onward).pipe(socket);
     });
   });
-  await once(older.listen(0, '127.0.0.1'), 'listening');
-  releaseLater(async () => older.close());
-  const { node } = await startBridged(bridgeTo(older.address()));
+  await once(proxy.listen(0, '127.0.0.1'), 'listening');
+  releaseLater(async () => proxy.close());
+  return proxy.address();
+}
+
+const hangUp = (socket) => socket.destroy();
+
+test.for([
+  ['refuses', (socket) => socket.end(Buffer.of(0x20, 2, 0, 1))],
+  ['hangs up on', hangUp],
+])('it speaks 3.1.1 to a broker that %s MQTT 5, and says so', async ([, refuse]) => {
+  const upstream = await startUpstream();
+  const { node } = await startBridged(bridgeTo(await startRefusing(upstream, refuse, Infinity)));
   await (await connect(upstream)).publish('d/k', 'hello');
   expect(await (await subscribe(node, '$destination/d')).texts(1)).toEqual(['hello']);
   await untilBridge(node, { mqttVersion: '3.1.1' });
+  expect((await command(node, 'status')).out).toContain('did not take MQTT 5, so it uses 3.1.1');
   expect(node.logs.filter(({ msg }) => msg?.includes('is down'))).toEqual([]);
 });
+
+test('it keeps to MQTT 5 when its first two connections are hung up on', async () => {
+  const { node } = await startBridged(bridgeTo(await startRefusing(await startUpstream(), hangUp, 2)));
+  await untilBridge(node, { mqttVersion: '5', warnings: [] });
+});
+
+test('a QoS 0 message that a full destination drops counts as skipped', async () => {
+  const upstream = await startUpstream();
+  const { node } = await startBridged(bridgeTo(upstream, {}, { maxMessages: 5 }));
+  const publisher = await connect(upstream);
+  for (const n of range(1, 20)) await publisher.publish('d/k', { n }, { qos: 0 });
+  await publisher.publish('d/k', 'end');
+  await untilBridge(node, { state: 'holding', ...warning('QoS 0 and the destination d could not') });
+  const { length: stored } = await (await subscribe(node, '$destination/d')).textsBefore('end');
+  await untilBridge(node, { received: stored + 1, skipped: 20 - stored });
+});
+
+test.for(['d/#', '$share/g/d/#', '$share/d:default/d/#'])(
+  'a bridge to its own cluster is turned away before it subscribes to %s',
+  async (filter) => {
+    const redis = await startRedis();
+    const entrance = await startNode({ redis });
+    const settings = bridgeTo(entrance, { topics: [filter], forwardToBridges: true });
+    const node = await startNode({ redis, settings });
+    await untilBridge(node, { state: 'down', cause: expect.stringContaining('leads to its own cluster') });
+    expect((await entrance.api('GET', '/subscriptions?clientId=seriatim-old')).status).toBe(404);
+  },
+);
 
 test.for(VERSIONS)(
   'with MQTT %s, a retained message comes once, and a removed filter brings no more',
@@ -305,7 +342,7 @@ test('it logs in over TLS with secrets from the environment, which reach neither
   const start = async (password, ca) => {
     await nodes.at(-1)?.stop();
     const settings = bridgeTo(upstream, { url: `mqtts://127.0.0.1:${upstream.port}`, ...login, ca });
-    const env = { OLD_USER: USER, OLD_PASSWORD: password, DEBUG: 'mqttjs*' };
+    const env = { OLD_USER: USER, OLD_PASSWORD: password, DEBUG: 'mqtt*' };
     nodes.push(await startNode({ redis, settings, env, args: ['--log-level', 'trace'] }));
     return nodes.at(-1);
   };

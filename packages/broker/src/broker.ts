@@ -77,6 +77,7 @@ export class Broker {
     this.statistics = statistics;
     this.publisher = new ServerPublisher(waves, lease, settings, warnings);
     this.services = {
+      membership: cluster.membership,
       log,
       lease,
       changes,

@@ -72,6 +72,8 @@ export const limits = {
   bridgeOfferAgainMs: 100,
   /** How long no retained message must come, before a bridge takes it that it has them all. */
   bridgeReplayQuietMs: 1000,
+  /** How often in a row a broker must hang up on MQTT 5, before a bridge tries 3.1.1. */
+  bridgeHangUps: 3,
   bridgeConnectMs: 10_000,
   /** The first and the longest pause before a bridge connects again. */
   bridgeReconnectMs: 250,

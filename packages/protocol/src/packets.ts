@@ -29,6 +29,8 @@ export interface Connect {
   requestProblemInformation: boolean;
   authenticationMethod?: string;
   authenticationData?: Buffer;
+  /** Undefined if it has none. */
+  userProperties?: [string, string][];
 }
 
 export interface Publish {

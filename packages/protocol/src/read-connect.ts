@@ -4,6 +4,7 @@ import type { Connect, Version, Will } from './packets.js';
 import { Properties, Property } from './properties.js';
 import { forbidden, malformed, ProtocolError, Reason } from './reason.js';
 import { characterProblem } from './text.js';
+import { UserPropertyScan } from './user-properties.js';
 
 // §3.1.2.3
 const RESERVED = 0x01;
@@ -61,6 +62,8 @@ export function readConnect(packet: Cursor, version: Version | undefined): Conne
   const hasField = (flag: number) => (flags & flag) !== 0 && !(version === 3 && packet.done);
   const username = hasField(USERNAME) ? packet.string('user name') : undefined;
   const password = hasField(PASSWORD) ? packet.binary('password') : undefined;
+  const raw = properties.bytesWithout([]);
+  const userProperties = new UserPropertyScan(raw, 0, raw.length).remaining();
 
   return {
     type: 'connect',
@@ -81,6 +84,7 @@ export function readConnect(packet: Cursor, version: Version | undefined): Conne
     requestProblemInformation: properties.number(Property.requestProblemInformation) !== 0,
     authenticationMethod,
     authenticationData,
+    userProperties: userProperties.length > 0 ? userProperties : undefined,
   };
 }
 

@@ -834,6 +834,7 @@ const pairMeanings = {
   },
 };
 pairMeanings.PUBACK = pairMeanings.SUBSCRIBE;
+pairMeanings.CONNECT = pairMeanings.SUBSCRIBE;
 for (const [place, [after, build, means]] of Object.entries(PLACES)) {
   valid(
     `repeated user properties in ${place}`,

@@ -23,6 +23,13 @@ export interface BridgeServices {
   readonly settings: MessageLimits;
 }
 
+/** Why a QoS 0 message, which is never held back, did not reach all its destinations. */
+function whyDropped({ isRouted, outcomes }: Publication): string | undefined {
+  if (!isRouted) return 'Redis is out of memory';
+  const name = Object.keys(outcomes).find((destination) => outcomes[destination] === 'refused');
+  return name && `the destination ${name} could not take it`;
+}
+
 /** A bridge that this node runs: one connection to the other broker after another, until it is stopped. */
 export class Bridge {
   readonly condition: Condition;
@@ -72,17 +79,31 @@ export class Bridge {
     let pauseMs: number = limits.bridgeReconnectMs;
     while (this.isWanted) {
       const began = performance.now();
-      let ending = await this.attend(open, mqttVersion === '3.1.1' ? 4 : 5);
-      // MQTT 3.1.1 loses properties, so a broker that has spoken 5 is not given up on for hanging up.
-      const isOlder =
-        ending.wrongVersion === 'surely' || (ending.wrongVersion && this.condition.mqttVersion !== '5');
-      if (isOlder && mqttVersion === undefined && this.isWanted) ending = await this.attend(open, 4);
+      const ending = await (mqttVersion
+        ? this.attend(open, mqttVersion === 5 ? 5 : 4)
+        : this.attendNewest(open));
       if (!this.isWanted) return;
       this.condition.down(ending.cause);
       if (performance.now() - began > limits.longestBridgeReconnectMs) pauseMs = limits.bridgeReconnectMs;
-      // It rejects only on stopping.
-      await sleep(pauseMs, undefined, { signal: this.stopping.signal }).catch(() => {});
+      await this.pause(pauseMs);
       pauseMs = Math.min(2 * pauseMs, limits.longestBridgeReconnectMs);
+    }
+  }
+
+  private async pause(ms: number): Promise<void> {
+    // It rejects only on stopping.
+    await sleep(ms, undefined, { signal: this.stopping.signal }).catch(() => {});
+  }
+
+  /** MQTT 3.1.1 loses properties, so 5 is not given up for a few hang-ups, nor for any if the broker has spoken it. */
+  private async attendNewest(open: typeof connect): Promise<Ending> {
+    for (let attempt = 1; ; attempt++) {
+      const ending = await this.attend(open, 5);
+      const isUnsure = ending.wrongVersion === 'perhaps';
+      if (!ending.wrongVersion || (isUnsure && this.condition.mqttVersion === '5')) return ending;
+      if (isUnsure) await this.pause(limits.bridgeReconnectMs);
+      if (!this.isWanted) return ending;
+      if (!isUnsure || attempt === limits.bridgeHangUps) return this.attend(open, 4);
     }
   }
 
@@ -90,7 +111,7 @@ export class Bridge {
   private async attend(open: typeof connect, version: 4 | 5): Promise<Ending> {
     const { lease, ledger } = this.services;
     const { filters: earlier, replayed: noted = [] } = ledger.get(this.setup.name);
-    const upstream = new Upstream(open, this.setup, version);
+    const upstream = new Upstream(open, this.setup, version, lease.incarnation);
     const inlet = new Inlet(
       { publish: (lot) => this.publish(lot), acknowledge: (receipts) => upstream.acknowledge(receipts) },
       lease,
@@ -146,6 +167,12 @@ export class Bridge {
     await note(removed.filter((_, index) => !areGone[index]));
 
     condition.connected(upstream.version);
+    if (upstream.version === 4 && settings.mqttVersion === undefined) {
+      condition.warn(
+        'version',
+        'the other broker did not take MQTT 5, so it uses 3.1.1, which brings no properties and retains nothing; set mqttVersion to 5 or 3.1.1 to choose',
+      );
+    }
     const faults = topics.flatMap((filter, index) => {
       if (granted[index] === 1) return [];
       return `${granted[index] === 0 ? 'granted only QoS 0 for' : 'refused'} ${quote(filter)}`;
@@ -175,17 +202,27 @@ export class Bridge {
     }
     const message = translate(packet, this.setup.settings.prefix ?? '', this.services.settings);
     if (typeof message !== 'string') return message;
-    this.condition.skipped++;
-    this.condition.warn('skipped', `it skipped a message on ${quote(packet.topic)}, because ${message}`);
+    this.skip(packet.topic, message);
     return undefined;
+  }
+
+  private skip(topic: string, cause: string): void {
+    this.condition.skipped++;
+    this.condition.warn('skipped', `it skipped a message on ${quote(topic)}, because ${cause}`);
   }
 
   private async publish(lot: Message[]): Promise<Publication[]> {
     const { clientId, condition } = this;
     const avoids = this.setup.settings.forwardToBridges ? undefined : (route: Route) => this.avoids(route);
     const publications = await this.services.publisher.publish(lot, { clientId, line: this, avoids });
-    for (const { refused, failure, message } of publications) {
+    for (const publication of publications) {
+      const { refused, failure, message } = publication;
       if (refused) continue;
+      const loss = message.qos === 0 && whyDropped(publication);
+      if (loss) {
+        this.skip(message.topic, `it has QoS 0 and ${loss}; publish at QoS 1`);
+        continue;
+      }
       condition.received++;
       if (failure) condition.warn('invalid', `a message on ${quote(message.topic)}: ${failure.reason}`);
     }

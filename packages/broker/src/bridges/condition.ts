@@ -16,8 +16,9 @@ export interface BridgeFigures {
   warnings: string[];
 }
 
-/** The first lasts as long as its connection, and the others for a time. */
-type Concern = 'subscription' | 'session' | 'skipped' | 'invalid' | 'loop';
+/** These last until the next connection, and other concerns for a time. */
+const LASTING: readonly Concern[] = ['subscription', 'version'];
+type Concern = 'subscription' | 'version' | 'session' | 'skipped' | 'invalid' | 'loop';
 
 const shorten = (text: string) => text.trim().slice(0, limits.bridgeCauseCharacters);
 
@@ -52,7 +53,7 @@ export class Condition {
 
   connected(version: 4 | 5): void {
     this.mqttVersion = version === 5 ? '5' : '3.1.1';
-    this.warnings.delete('subscription');
+    for (const concern of LASTING) this.warnings.delete(concern);
     this.log.info({ mqttVersion: this.mqttVersion }, 'a bridge has connected');
     if (this.state !== 'holding') this.enter('connected');
   }
@@ -77,7 +78,7 @@ export class Condition {
 
   warn(concern: Concern, warning: string): void {
     const text = shorten(warning);
-    const lastsMs = concern === 'subscription' ? Number.POSITIVE_INFINITY : limits.bridgeWarningMs;
+    const lastsMs = LASTING.includes(concern) ? Number.POSITIVE_INFINITY : limits.bridgeWarningMs;
     this.warnings.set(concern, { text, until: performance.now() + lastsMs });
     if (this.isDue(concern)) this.log.warn({ warning: text }, 'a bridge needs attention');
   }

@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { milliseconds, quote } from '@seriatim/settings';
 import type { connect, IConnackPacket, IPublishPacket, MqttClient } from 'mqtt';
 import { limits } from '../limits.js';
+import { BRIDGE_RUNNER, OWN_CLUSTER } from '../own-bridge.js';
 import { type BridgeSetup, clientIdOf } from './settings.js';
 
 /** Given an error, MQTT.js reads on without acknowledging. */
@@ -12,6 +13,8 @@ const OTHER_VERSION = [0x01, 0x84];
 const SESSION_TAKEN_OVER = 0x8e;
 /** Retain Handling: retained messages are sent only for a subscription that the session did not have. */
 const ONLY_IF_NEW = 1;
+
+const bytesOf = (text: string | undefined) => (text === undefined ? undefined : Buffer.from(text));
 
 export type Receipt = Pick<IPublishPacket, 'qos' | 'messageId'>;
 
@@ -40,14 +43,19 @@ export class Upstream {
     open: typeof connect,
     { name, settings, secrets }: BridgeSetup,
     readonly version: 4 | 5,
+    incarnation: string,
   ) {
     const seconds = (text: string) => Math.ceil(milliseconds(text) / 1000);
     const properties = {
       sessionExpiryInterval: seconds(settings.sessionExpiry),
       receiveMaximum: limits.bridgeWindow,
+      userProperties: { [BRIDGE_RUNNER]: incarnation },
     };
     const client = open(new URL(settings.url).href, {
       ...secrets,
+      // Under DEBUG, mqtt-packet prints each string that it writes, but no bytes. It takes both for either field.
+      username: bytesOf(secrets.username) as string | undefined,
+      password: bytesOf(secrets.password),
       clientId: clientIdOf(name, settings),
       protocolVersion: version,
       clean: false,
@@ -162,6 +170,7 @@ export class Upstream {
         this.hasSession = packet.sessionPresent;
         if (OTHER_VERSION.includes(packet.reasonCode ?? packet.returnCode ?? 0))
           ending ??= { cause: 'it does not speak this version of MQTT', wrongVersion: 'surely' };
+        if (packet.properties?.reasonString === OWN_CLUSTER) ending ??= { cause: OWN_CLUSTER };
       } else if (packet.cmd === 'disconnect') {
         const reason = packet.properties?.reasonString ?? '';
         const isSafe = password === undefined || !reason.includes(password);

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import type { Identity, Login } from '@seriatim/access';
+import type { Cluster } from '@seriatim/cluster';
 import {
   type ClientPacket,
   type ConnackProperties,
@@ -10,6 +11,7 @@ import {
   Reason,
 } from '@seriatim/protocol';
 import { limits } from '../limits.js';
+import { BRIDGE_RUNNER, OWN_CLUSTER } from '../own-bridge.js';
 import { hasMoreLevels, isBridgeState, isReserved } from '../routing/filters.js';
 import { OverLimit, overLimit, QUEUE_FULL, TURNED_AWAY } from '../warnings/over-limit.js';
 import { Client, type ClientServices } from './client.js';
@@ -18,7 +20,8 @@ import { Challenge } from './handlers/auth.js';
 import { Connection, type ConnectionServices, type Ending, type Peer } from './wire/connection.js';
 import type { Transport } from './wire/transport.js';
 
-export type HandshakeServices = ClientServices & ConnectionServices & { readonly clients: Clients };
+export type HandshakeServices = ClientServices &
+  ConnectionServices & { readonly clients: Clients; readonly membership: Cluster['membership'] };
 
 import { FOR_EVER } from '../sessions/wire.js';
 
@@ -98,10 +101,19 @@ export class Handshake implements Peer {
 
   private async admit(packet: Connect, identity: Identity): Promise<void> {
     this.checkWill(packet, identity);
+    const runner = packet.userProperties?.find(([name]) => name === BRIDGE_RUNNER)?.[1];
+    if (runner !== undefined) await this.checkBridge(runner);
     if (this.connection.ending) return;
     const client = await this.attach(packet, identity);
     if (client.session.wasPresent) await client.track(resume(client));
     if (!this.connection.ending) this.accept(packet, client);
+  }
+
+  private async checkBridge(runner: string): Promise<void> {
+    const { membership } = this.services;
+    await membership.refresh();
+    if (membership.members.some(({ incarnation }) => incarnation === runner))
+      throw new ProtocolError(Reason.implementationSpecificError, OWN_CLUSTER);
   }
 
   private checkRoom(): void {
