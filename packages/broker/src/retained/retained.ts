@@ -15,7 +15,6 @@ import {
 import { z } from 'zod';
 import { askUntil } from '../ask-until.js';
 import type { BrokerSettings } from '../limits.js';
-import type { Origin } from '../routing/publication.js';
 import { overLimit } from '../warnings/over-limit.js';
 import { HistoryRules } from './history-rules.js';
 import { type Cursor, ENTRY, type EntryPage, type Retention, type TrimmedStep, wire } from './wire.js';
@@ -41,7 +40,8 @@ export interface Remembered {
 /** A published message that is to be retained. Storing it may replace `message`, or set `problem`. */
 interface Retainable {
   message: Message;
-  readonly publisher: Pick<Origin, 'clientId' | 'avoids'>;
+  /** Only a bridge that guards against loops has `avoids`. */
+  readonly publisher: { readonly clientId: string; readonly avoids?: unknown };
   readonly once: Once | undefined;
   problem: { code: ReasonCode; reason: string } | undefined;
 }
