@@ -1,8 +1,9 @@
 import type { Destination } from '@seriatim/client/admin';
 import { conflictCure, describeConflict, lastingCure, type PlacedConflict } from '@seriatim/client/diagnosis';
-import { Panel, Text } from '../parts/panel.js';
+import { KEY_COLUMNS } from '../parts/key-columns.js';
+import { Panel } from '../parts/panel.js';
 import { type Column, Table } from '../parts/table.js';
-import { href, keyHref } from '../state/location.js';
+import { href } from '../state/location.js';
 
 const Commands = ({ of }: { of: string[] }) => (
   <span>
@@ -25,15 +26,7 @@ function LastingCure({ destination }: { destination: Destination }) {
 }
 
 const COLUMNS: Column<PlacedConflict>[] = [
-  [
-    'Key',
-    ({ destination, key }) => (
-      <a href={keyHref(destination, key)}>
-        <Text>{key}</Text>
-      </a>
-    ),
-  ],
-  ['Destination', ({ destination }) => destination],
+  ...KEY_COLUMNS,
   [
     'Why',
     (conflict) => (

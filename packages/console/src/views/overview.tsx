@@ -13,10 +13,11 @@ import {
 } from '@seriatim/client/diagnosis';
 import { Chart } from '../parts/chart.js';
 import { Faults } from '../parts/faults.js';
-import { Badge, Figures, Loaded, Panel, Text } from '../parts/panel.js';
+import { KEY_COLUMNS } from '../parts/key-columns.js';
+import { Badge, Figures, Loaded, Panel } from '../parts/panel.js';
 import { type Column, Table } from '../parts/table.js';
 import { readCluster, type SeenNode, samples } from '../state/cluster-reading.js';
-import { href, keyHref } from '../state/location.js';
+import { href } from '../state/location.js';
 import { usePoll } from '../state/polling.js';
 import { outage } from '../state/session.js';
 import { useShared } from '../state/shared-state.js';
@@ -41,15 +42,7 @@ const linked = (value: number, to: string) =>
   );
 
 const KEYS: Column<PlacedKey>[] = [
-  [
-    'Key',
-    ({ destination, key }) => (
-      <a href={keyHref(destination, key)}>
-        <Text>{key}</Text>
-      </a>
-    ),
-  ],
-  ['Destination', ({ destination }) => destination],
+  ...KEY_COLUMNS,
   ['State', ({ state }) => <Badge>{state}</Badge>],
   ['Why', (key) => <bdi>{causeOf(key)}</bdi>],
   ['Waiting', (key) => age(waitedMs(key)), 'number'],
