@@ -7,12 +7,10 @@ local call = require("store/call")
 
 local Reserve = {}
 
-local HIGHEST_NUMBER = 2 ^ 53 - 1
-
 -- Whether a sequence from `first` is known to be too long for the partition to hold whole.
 local function isTooLong(first)
   local settings = call.settings
-  local hasLength = settings.endNumber <= HIGHEST_NUMBER and not settings.chained
+  local hasLength = Sequence.hasEndNumber() and not settings.chained
   return hasLength and not Space.couldHold(math.floor((settings.endNumber - first) / settings.increment) + 1)
 end
 

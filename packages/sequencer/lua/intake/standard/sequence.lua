@@ -39,9 +39,13 @@ local HIGHEST_NUMBER = 2 ^ 53 - 1
 
 local has = Backlog.has
 
+function Sequence.hasEndNumber()
+  return call.settings.endNumber <= HIGHEST_NUMBER
+end
+
 -- Whether a message can end its sequence, by its number or its flag.
 function Sequence.hasEnd()
-  return call.settings.endsByFlag ~= false or call.settings.endNumber <= HIGHEST_NUMBER
+  return call.settings.endsByFlag ~= false or Sequence.hasEndNumber()
 end
 
 -- Puts a state back to before its first message. What it holds stays.

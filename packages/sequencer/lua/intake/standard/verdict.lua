@@ -28,6 +28,10 @@ local function steps(from, to)
   return (to - from) / call.settings.increment
 end
 
+local function isUnderWay(state)
+  return state.begun or state.held > 0
+end
+
 local function hasRival(sequence)
   return sequence.rival and steps(sequence.rival, sequence.next) <= FAR
 end
@@ -134,7 +138,7 @@ local function guess(offer, state, past, match, isReplay)
     return match == "unknown" and ahead >= 0 and ahead <= NEAR and "doubt" or "duplicate"
   elseif ahead <= NEAR or hasRival(past) then
     return nil
-  elseif match == "alike" or not (state.begun or state.held > 0) then
+  elseif match == "alike" or not isUnderWay(state) then
     return "duplicate"
   end
   return ahead > FAR and "doubt" or nil
@@ -155,7 +159,7 @@ local function ofPast(offer, state, past)
   end
   if offer.redrive or offer.isVoid or match == "same" then
     -- Voids are often all alike, so one that is due fills its number.
-    local isDue = offer.isVoid and (state.begun or state.held > 0)
+    local isDue = offer.isVoid and isUnderWay(state)
     return match == "same" and not isDue and "duplicate" or nil
   elseif match == "alike" or match == "unknown" then
     return guess(offer, state, past, match, isReplay), match
@@ -205,12 +209,11 @@ end
 function Verdict.of(offer, state, number)
   local past = not offer.hasRestarted and Past.get(offer.key)
   if offer.epoch and state.epoch and offer.epoch ~= state.epoch then
-    local isUnderWay = state.begun or state.held > 0
     if Epochs.placeOf(state, offer.epoch) then
       local verdict = ofEarlierEpoch(offer, past)
-      local isStray = verdict == "late" and isUnderWay and not offer.redrive
+      local isStray = verdict == "late" and isUnderWay(state) and not offer.redrive
       return isStray and Epochs.noteStray(offer.key, state, offer.epoch) and "restart" or verdict
-    elseif isUnderWay then
+    elseif isUnderWay(state) then
       return "restart"
     end
   end
