@@ -98,7 +98,7 @@ export class ChangeLog {
   constructor(
     private readonly store: Store,
     private readonly lease: Lease,
-    lanes: Lanes,
+    private readonly lanes: Lanes,
   ) {
     this.lane = lanes.open({ slot, script: commit, patienceOf });
     this.replica = new Replica((question) => this.ask(question));
@@ -161,6 +161,11 @@ export class ChangeLog {
     const cost = { work: 16, bytes: (write.json?.length ?? 0) * 3 };
     const outcome = await this.lane.call(['setOwned', fenceOf(owner), write], cost);
     return outcome === FULL ? FULL : outcome !== false;
+  }
+
+  /** After 'full': resolves with true if history has been given up, and there is room now. */
+  makeRoom(): Promise<boolean> {
+    return this.lanes.makeRoom(slot);
   }
 
   /** Fences out the owner's earlier epochs and gives its values; undefined if it is fenced out itself. */

@@ -52,7 +52,7 @@ export class Cluster {
     this.membership = new Membership(store, this.lease, () => this.changes.revision, options.delayGoalMs);
     this.membership.ownFaults = () => this.lanes.faults;
     this.upgrade = new Upgrade(store, this.lease, this.membership);
-    this.jobs = new Jobs(store, this.lease, this.log);
+    this.jobs = new Jobs(store, this.lease, this.lanes, this.log);
     this.housekeeping = new Housekeeping(this, options.changeLogLength);
     this.warnings = new Warnings(this.log);
     this.sharedWarnings = new SharedWarnings(options.nodeId, this.warnings, this.lease, this.membership);

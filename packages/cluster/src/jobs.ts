@@ -1,8 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Lease, type Logger, ScriptError, type Store, StoreUnavailable } from '@seriatim/store';
+import {
+  type Lanes,
+  type Lease,
+  type Logger,
+  ScriptError,
+  Slot,
+  type Store,
+  StoreUnavailable,
+} from '@seriatim/store';
 import type { Job, Queue, Worker } from 'bullmq';
 
-const PREFIX = 'seriatim:{jobs}';
+const TAG = 'jobs';
+const PREFIX = `seriatim:{${TAG}}`;
 const QUEUE = 'work';
 /** The lists in which BullMQ keeps a job that is not over. */
 const UNFINISHED = ['wait', 'active'].map((list) => `${PREFIX}:${QUEUE}:${list}`);
@@ -43,6 +52,7 @@ export class Jobs {
   constructor(
     private readonly store: Store,
     private readonly lease: Lease,
+    private readonly lanes: Lanes,
     private readonly log: Logger,
   ) {
     lease.onEnd(() => void this.close().catch((error) => this.note(error)));
@@ -50,6 +60,11 @@ export class Jobs {
 
   define<Data>(name: string, handler: (job: RunningJob<Data>) => Promise<void>): void {
     this.handlers.set(name, handler);
+  }
+
+  /** A full Redis takes no job, and no lane may have noticed that it is full. This gives up history if it is. */
+  async makeRoom(): Promise<void> {
+    await this.lanes.makeRoom(new Slot(TAG, []));
   }
 
   /** Resolves with the job's id, or undefined if too many wait. A chore leaves no trace, and waits at most once. */

@@ -31,7 +31,8 @@ interface Registry {
   /** Of the server that has the slot now. */
   gate(): Gate;
   onClose(): void;
-  onMemory(isFull: boolean): void;
+  /** Undefined if the slot can no longer tell. */
+  onMemory(isFull: boolean | undefined): void;
 }
 
 const SMALL: Cost = { work: 1, bytes: 0 };
@@ -186,7 +187,7 @@ export class Lane<Event = never> {
     for (const resolve of this.watchers) resolve();
     this.watchers.clear();
     // It could not tell when there is room again.
-    this.registry.onMemory(false);
+    this.registry.onMemory(undefined);
     const newestCure = this.waiting.findLast(({ mends }) => mends);
     for (const request of this.waiting.splice(0)) {
       const refusal = this.refusalOf(request);

@@ -1,4 +1,5 @@
 import { StoreUnavailable } from './errors.js';
+import { Fullness, type Relieve } from './fullness.js';
 import { Gate } from './gate.js';
 import { Lane, type LaneOptions, SlotDropped } from './lane.js';
 import type { Fault } from './lane-health.js';
@@ -12,8 +13,7 @@ export class Lanes {
   private readonly byTag = new Map<string, Lane<unknown>>();
   /** By the name of a server. */
   private readonly gates = new Map<string, Gate>();
-  /** The tags of the slots whose last batch found Redis out of memory. */
-  private readonly full = new Set<string>();
+  private readonly fullness: Fullness;
   /** The lanes whose slots are being asked for mail. */
   private readonly polling = new Set<Lane<unknown>>();
 
@@ -21,6 +21,7 @@ export class Lanes {
     private readonly store: Store,
     private readonly lease: Lease,
   ) {
+    this.fullness = new Fullness(lease, store.log);
     lease.onEnd(() => {
       const reason = new StoreUnavailable('this node has lost its lease', { cause: lease.signal.reason });
       for (const lane of this.byTag.values()) void lane.close(reason);
@@ -29,7 +30,12 @@ export class Lanes {
 
   /** Redis is out of memory. Scripts write all the same, so that it can drain: callers must stop adding. */
   get isFull(): boolean {
-    return this.full.size > 0;
+    return this.fullness.isFull;
+  }
+
+  /** While there is one, room is being made in Redis. Callers who would add wait for it, and then ask `isFull`. */
+  get relief(): Promise<unknown> | undefined {
+    return this.fullness.relief;
   }
 
   /** The slots that are faulty or stalled, as this node has found them. */
@@ -51,11 +57,17 @@ export class Lanes {
   }
 
   open<Event = never>(options: LaneOptions<Event>): Lane<Event> {
+    const { fullness } = this;
     const { tag } = options.slot;
-    const onMemory = (isFull: boolean) => this.noteMemory(tag, isFull);
+    const serverOf = () => this.store.serverOf(options.slot);
+    const onMemory = (isFull: boolean | undefined) => {
+      if (isFull) fullness.noteFull(tag, serverOf());
+      else if (isFull === false) fullness.noteRoom(tag, serverOf);
+      else fullness.forget(tag);
+    };
     const onClose = () => {
       this.byTag.delete(tag);
-      onMemory(false);
+      fullness.forget(tag);
     };
     const lane = new Lane(this.store, this.lease, options, {
       gate: () => this.gateOf(options.slot),
@@ -76,6 +88,16 @@ export class Lanes {
     await this.lease.persist(() => this.store.drop(slot));
   }
 
+  /** Says what to give up when a server is found full. */
+  relieveWith(relieve: Relieve): void {
+    this.fullness.relieve = relieve;
+  }
+
+  /** Resolves with true if a slot's server has been relieved, and has room now. */
+  makeRoom(slot: Slot): Promise<boolean> {
+    return this.fullness.makeRoom(this.store.serverOf(slot));
+  }
+
   /** Resolves once everything sent so far has been applied, in every slot that is neither faulty nor stalled. */
   caughtUp(): Promise<void> {
     return this.onEach((lane) => lane.caughtUp());
@@ -93,16 +115,6 @@ export class Lanes {
     return gate;
   }
 
-  private noteMemory(tag: string, isFull: boolean): void {
-    const wasFull = this.isFull;
-    if (isFull) this.full.add(tag);
-    else this.full.delete(tag);
-    if (this.isFull === wasFull || !this.lease.held) return;
-    if (isFull)
-      this.store.log.warn('Redis is out of memory: publishers are refused until consumers have drained it');
-    else this.store.log.info('Redis has room again');
-  }
-
   private async onEach(call: (lane: Lane<unknown>) => Promise<void>): Promise<void> {
     const outcomes = await Promise.allSettled([...this.byTag.values()].map(call));
     for (const outcome of outcomes) {
@@ -113,7 +125,7 @@ export class Lanes {
   private review(): void {
     // A cluster's servers come and go.
     for (const [server, gate] of this.gates) if (gate.isIdle) this.gates.delete(server);
-    for (const tag of this.full) this.byTag.get(tag)?.wake();
+    for (const tag of this.fullness.tags) this.byTag.get(tag)?.wake();
     for (const lane of this.byTag.values()) lane.review();
   }
 

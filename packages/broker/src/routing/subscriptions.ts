@@ -127,6 +127,9 @@ export class Subscriptions {
     };
     const outcome = await changes.setOwned(session.owner, change);
     if (!outcome) throw takenOver();
-    return outcome !== 'full';
+    if (outcome !== 'full') return true;
+    if (!(await changes.makeRoom())) return false;
+    // A packet may name a filter twice, and the later one must stand.
+    return this.byFilter.get(filter) !== value || this.commit(filter, value, false);
   }
 }

@@ -79,8 +79,14 @@ export class Waves {
     return waits;
   }
 
-  private capture(wave: readonly Publication[], endAfter: (count: number) => void): Waits {
+  private capture(wave: readonly Publication[], endAfter: (count: number) => void): Waits | Promise<Waits> {
     const { lanes, sequencer, traffic, warnings } = this.services;
+    const { relief } = lanes;
+    if (relief) {
+      // History is being given up. If publishers went on meanwhile, they could fill Redis faster than that empties it.
+      endAfter(0);
+      return relief.then(() => []);
+    }
     const intake = new Intake<Publication>(() => traffic.dropped++);
     const answers: Waits = [];
     let count = 0;

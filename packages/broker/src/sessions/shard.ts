@@ -121,9 +121,12 @@ export class Shard {
   ): Promise<Holder> {
     const deadline = performance.now() + limits.takeoverMs;
     for (let pauseMs = 2; ; pauseMs = Math.min(pauseMs * 2, 100)) {
-      const holder = await this.tryAttach(attachment, hold, performance.now() >= deadline);
-      if (holder) return holder;
-      await sleep(pauseMs);
+      const answer = await this.tryAttach(attachment, hold, performance.now() >= deadline);
+      if (typeof answer === 'object') return answer;
+      if (answer === undefined) await sleep(pauseMs);
+      else if (answer === Refusal.full && (await this.cluster.lanes.makeRoom(this.lane.options.slot)))
+        return this.attach({ ...attachment, needsRoom: false }, hold);
+      else throw errorOf(answer);
     }
   }
 
@@ -150,7 +153,7 @@ export class Shard {
     attachment: Attachment,
     hold: (session: Session) => Holder,
     isForced: boolean,
-  ): Promise<Holder | undefined> {
+  ): Promise<Holder | Refusal | undefined> {
     const { clientId, user, cleanStart, expirySeconds, will, needsRoom } = attachment;
     const request: AttachRequest = {
       clientId,
@@ -169,7 +172,7 @@ export class Shard {
         onFailure,
         onResult: (answer: Grant | Refusal | false) => {
           if (!answer) return resolve(undefined);
-          if (typeof answer === 'string') return onFailure(errorOf(answer));
+          if (typeof answer === 'string') return resolve(answer);
           const session = new Session(this, answer);
           this.connected.get(session.id)?.onEvict(true);
           const holder = hold(session);

@@ -127,7 +127,7 @@ function describeWarning(warning: Warning): string {
   const { message, clients, nodes, cure } = warning;
   return [
     `Warning: ${message}`,
-    `  ${extentOf(warning)}, on ${nodes.join(', ')}: ${clients.join(', ')}`,
+    `  ${extentOf(warning)}, on ${nodes.join(', ')}${clients.length > 0 ? `: ${clients.join(', ')}` : ''}`,
     `  ${cure}`,
   ]
     .map(printable)

@@ -5,12 +5,12 @@ import { type Concern, idOf } from './warning.js';
 /** Writes warnings to the log: in each period once for a client, and for only a few clients. */
 export class WarningLog {
   /** By warning: the clients that it has been logged for in this period. */
-  private readonly logged = new Map<string, string[]>();
+  private readonly logged = new Map<string, (string | undefined)[]>();
   private periodEndsAt = 0;
 
   constructor(private readonly log: Pick<Logger, 'warn'>) {}
 
-  write(concern: Concern, client: string, id = idOf(concern)): void {
+  write(concern: Concern, client: string | undefined, id = idOf(concern)): void {
     const now = performance.now();
     if (now >= this.periodEndsAt) {
       this.logged.clear();

@@ -9,6 +9,7 @@ export const WARNING_KINDS = [
   'limit',
   'full',
   'denied',
+  'history',
 ] as const;
 
 /** Something that looks wrong, and what to do about it. Those of one kind and subject make one warning. */

@@ -16,11 +16,12 @@ class Tally {
     public lastAt?: number,
   ) {}
 
-  add(concern: Concern, client: string): void {
+  add(concern: Concern, client: string | undefined): void {
     const { clients } = this;
     this.concern = concern;
     this.count++;
-    if (!clients.includes(client) && clients.push(client) > limits.clientsNamed) clients.shift();
+    if (client === undefined || clients.includes(client)) return;
+    if (clients.push(client) > limits.clientsNamed) clients.shift();
   }
 
   get warning(): Warning {
@@ -68,10 +69,10 @@ export class Warnings {
     this.log = new WarningLog(log);
   }
 
-  /** Something has happened to a client, or was done by one. The warning stays until it is stale or cured. */
-  note(concern: Concern, client: string): void {
+  /** Something has happened, usually to a client or by one. The warning stays until it is stale or cured. */
+  note(concern: Concern, client?: string): void {
     const now = Date.now();
-    const name = excerpt(client);
+    const name = client === undefined ? undefined : excerpt(client);
     const tally = this.happened.of(concern, now);
     tally.add(concern, name);
     tally.lastAt = now;

@@ -17,7 +17,8 @@ export function Warnings({ of }: { of: Warning[] }) {
             </p>
             <p>{warning.cure}</p>
             <p class="muted">
-              {extentOf(warning)}, on {warning.nodes.join(', ')}:{' '}
+              {extentOf(warning)}, on {warning.nodes.join(', ')}
+              {warning.clients.length > 0 && ': '}
               {warning.clients.map((client, index) => (
                 <span key={client}>
                   {index > 0 && ', '}

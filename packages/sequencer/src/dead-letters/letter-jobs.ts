@@ -42,6 +42,7 @@ export class LetterJobs {
   ): Promise<LetterProgress> {
     const destination = await this.catalog.get(name);
     let work = await beginLetterWork(destination, action, selection);
+    if (work.total > limits.lettersAtOnce) await this.cluster.jobs.makeRoom();
     // A full Redis takes no job, and a purge is one way to empty it.
     const isAtOnce = work.total <= limits.lettersAtOnce || (action === 'purge' && this.cluster.lanes.isFull);
     while (isAtOnce && work.ranges.length > 0 && !work.isBlocked) {
