@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { Consumer, type Delivery, type Feed } from '@seriatim/sequencer';
+import { Consumer, connectorOf, type Delivery, type Feed } from '@seriatim/sequencer';
 import type { Target } from './target.js';
 
 /** This node's consumer of a group that has a connector. Every node runs one, so any may be lost. */
@@ -14,6 +14,7 @@ export class Connector {
   ) {
     setMaxListeners(0, this.aborting.signal);
     this.consumer = new Consumer(feed, {
+      name: connectorOf(feed.settings),
       window: undefined,
       takesNoRuns: true,
       isCongested: () => false,

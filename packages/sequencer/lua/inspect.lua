@@ -3,15 +3,24 @@ local Bodies = require("store/bodies")
 local Clock = require("store/clock")
 local Codec = require("store/codec")
 local DeadLetters = require("dead-letters/letters")
+local History = require("inspect/history")
 local Inspect = require("inspect/keys")
 local Limits = require("partition/limits")
 local Questions = require("store/questions")
+local Reach = require("replay/reach")
 local call = require("store/call")
 local load = require("partition/load")
 local messages = require("inspect/messages")
 local overview = require("inspect/overview")
 
-local questions = { keys = Inspect.describe, step = Inspect.step, messages = messages, overview = overview }
+local questions = {
+  keys = Inspect.describe,
+  step = Inspect.step,
+  messages = messages,
+  overview = overview,
+  history = History.look,
+  countReplay = Reach.count,
+}
 
 function questions.lastStamp()
   return call.counters.stamp or 0

@@ -11,10 +11,12 @@ local DeadLetters = require("dead-letters/letters")
 local Groups = require("partition/groups")
 local Heads = require("dispatch/heads")
 local Intake = require("intake/intake")
+local Journal = require("history/journal")
 local Once = require("store/once")
 local Operator = require("operator")
 local OverdueWaits = require("intake/overdue-waits")
 local Ready = require("dispatch/ready")
+local Replays = require("replay/replays")
 local Reports = require("dispatch/reports")
 local Review = require("catalog/review")
 local Seats = require("workload/seats")
@@ -22,6 +24,7 @@ local Settings = require("partition/settings")
 local Settle = require("dispatch/settle")
 local Shape = require("partition/shape")
 local Sweep = require("dispatch/sweep")
+local Upkeep = require("history/upkeep")
 local call = require("store/call")
 local load = require("partition/load")
 local resequencer = require("intake/modes")
@@ -37,6 +40,7 @@ local operations = {
   retry = Operator.retry,
   reset = Operator.reset,
   deleteLetters = DeadLetters.delete,
+  shed = Upkeep.sheds,
   seal = Shape.seal,
   sealGroups = Shape.sealGroups,
   import = Shape.import,
@@ -57,8 +61,32 @@ local function releaseForDrained()
   end
 end
 
-function operations.configure(revision, json)
-  local shape = call.settings.shape
+-- Another operation, which the history is to put down to an operator.
+function operations.by(operator, name, ...)
+  call.operator = operator
+  local result = operations[name](...)
+  call.operator = nil
+  return result
+end
+
+-- One partition writes it down for all.
+local function notePauses(before, orders)
+  for _, group in ipairs(orders.isFirst and call.groups or {}) do
+    local was = before[group.name]
+    if was and was.settings.paused ~= group.settings.paused then
+      Journal.note(
+        group.settings.paused and "pause" or "resume",
+        false,
+        { group = group.name },
+        { by = orders.pausedBy }
+      )
+    end
+  end
+end
+
+-- For `orders`, see src/partition/orders.ts.
+function operations.configure(revision, json, orders)
+  local shape, history, groups = call.settings.shape, call.settings.history, call.groupsByName
   if Settings.adopt(revision, json) then
     Shape.onConfigured(shape)
     if call.isChangingShape then
@@ -68,6 +96,9 @@ function operations.configure(revision, json)
       Ready.save(group)
     end
     Groups.load()
+    Upkeep.onConfigured(history)
+    notePauses(groups, orders or {})
+    Replays.onConfigured(orders or {})
     -- Timeouts may have become shorter.
     Alarm.set(call.now)
   end
@@ -75,9 +106,17 @@ function operations.configure(revision, json)
   Review.onConfigure(revision, json)
 end
 
+-- With EVAL, naming Replays.admit would load that module in every call.
+local function admit(group, keys)
+  return Replays.admit(group, keys)
+end
+
 function operations.claim(request)
   releaseForDrained()
-  return Claims.claim(request)
+  if call.moved then
+    Replays.feed()
+  end
+  return Claims.claim(request, admit)
 end
 
 function partition.onMail(event)
@@ -102,10 +141,17 @@ function partition.begin()
   if call.counters.review and not call.isMending then
     Review.step()
   end
+  if call.counters.isReplaying and not call.isMending then
+    Replays.step()
+  end
 end
 
 function partition.finish()
+  local isReplaying = call.counters.isReplaying or call.moved
   releaseForDrained()
+  if isReplaying then
+    Replays.advance()
+  end
   After.finish()
   if call.counters.review then
     Alarm.set(call.now)
@@ -113,6 +159,12 @@ function partition.finish()
   for _, group in ipairs(call.allGroups) do
     Claims.announce(group)
     Ready.save(group)
+  end
+  if call.counters.history then
+    Upkeep.finish()
+  end
+  if isReplaying then
+    Replays.finish()
   end
 end
 

@@ -3,6 +3,7 @@ import { type Request, SlotDropped, spread } from '@seriatim/store';
 import type { Detail } from './dispatch/delivery.js';
 import { Feed } from './dispatch/feed.js';
 import { Placement } from './intake/placement.js';
+import { ordersFor } from './partition/orders.js';
 import { type KeyEvent, Partition, type PartitionEvent, type PartitionHooks } from './partition/partition.js';
 import { partitionSettings } from './partition/partition-settings.js';
 import { HandOvers } from './pipelines/hand-overs.js';
@@ -144,7 +145,7 @@ export class Destination {
     partitions.forEach(({ lane, room }, index) => {
       room.forget();
       const settings = partitionSettings(record, this.isShare, index);
-      lane.send({ operation: ['configure', this.revision, settings], mends: true });
+      lane.send({ operation: ['configure', this.revision, settings, ordersFor(record, index)], mends: true });
     });
 
     const { groups } = record.settings;

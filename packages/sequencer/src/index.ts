@@ -24,6 +24,7 @@ export { Token } from './dispatch/tokens.js';
 export { browse, type WaitingMessage } from './inspect/browse.js';
 export { type Page, readCursor, writeCursor } from './inspect/cursor.js';
 export type { GroupStats } from './inspect/group-stats.js';
+export { type HistoryEvent, type HistoryPage, type HistoryQuery, readHistory } from './inspect/history.js';
 export { listKeys } from './inspect/key-list.js';
 export {
   describeKey,
@@ -35,10 +36,13 @@ export {
   retryKey,
   skipKey,
 } from './inspect/keys.js';
+export type { Replay } from './inspect/replay-stats.js';
 export { followKey, type KeyProgress } from './inspect/stages.js';
 export { type Survey, surveyStats, TOTALS } from './inspect/stats.js';
 export { Intake, type Offer, type Offering, type Publisher } from './intake/intake.js';
 export { OFFER_OUTCOMES, type OfferOutcome } from './intake/outcomes.js';
+export { limits as sequencerLimits } from './limits.js';
+export { HISTORY_EVENT_TYPES } from './partition/history-records.js';
 export type { KeyEvent } from './partition/partition.js';
 export { Refusal } from './refusal.js';
 export { Sequencer } from './sequencer.js';
@@ -49,6 +53,7 @@ export {
   destinationSettings,
   type GroupSettings,
 } from './settings/destination.js';
+export type { ReplayPlan, ReplayRequest } from './settings/record.js';
 export { brokenReferences, referencesOf } from './settings/references.js';
 export {
   type BudgetInput,

@@ -10,7 +10,7 @@ export const limits = {
   sealWaitMs: 1000,
   /** A seal that has not been renewed for this long was left by a node that failed. */
   sealStaleMs: 5000,
-  /** How long a forced deletion waits to learn what it deletes, for the history. */
+  /** How long a forced deletion waits to learn what it deletes, for the list of changes. */
   forcedCountMs: 1000,
   /** How long a node trusts what a partition said of its room. */
   roomKnownMs: 1000,
@@ -28,6 +28,11 @@ export const limits = {
   redrivePatienceMs: 10 * 60 * 1000,
   /** How long a partition remembers that it took a dead letter of another. */
   redriveMarkMs: 60 * 60 * 1000,
+  keysPerReplay: 1000,
+  /** How far in the future a replay may begin, since clocks differ. */
+  replayAheadMs: 60 * 1000,
+  /** Of a client id in the history. */
+  recordedNameCharacters: 256,
   /** Whatever window a consumer asks for. */
   unsettledPerConsumer: 4096,
   /** Deliveries that one batch claims for one group. */

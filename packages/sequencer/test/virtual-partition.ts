@@ -4,6 +4,7 @@ import { uniqueName } from '@seriatim/testkit/vitest';
 import { readRun } from '../src/dispatch/claims.js';
 import { toLot } from '../src/intake/offers.js';
 import { Placement } from '../src/intake/placement.js';
+import { ordersFor } from '../src/partition/orders.js';
 import { partitionSlot } from '../src/partition/partition.js';
 import { partitionSettings } from '../src/partition/partition-settings.js';
 import { addReport, DELIVERY, Flag, wire } from '../src/partition/wire.js';
@@ -44,11 +45,11 @@ export async function loadScripts(client, limits = {}) {
 }
 
 /** The operation that offers messages, each as [message, place], from one publisher. */
-function offering(placed) {
+function offering(placed, settings = {}) {
   if (placed.length === 0) return ['offer', { shape: 1, keys: [], refused: [] }];
-  const publisher = { number: 1 };
+  const publisher = { number: 1, clientId: 'publisher' };
   const entries = placed.map(([message, place]) => ({
-    destination: {},
+    destination: { record: { settings } },
     shape: 1,
     offer: { message, publisher },
     place,
@@ -91,6 +92,7 @@ export function readRuns({ deliveries: flat }, bodies) {
       name: nameIn(bodies[body]),
       sequence: sequence === false ? undefined : sequence,
       missing: note?.missing,
+      ...(note?.replayOf && { replayOf: note.replayOf }),
       late: Boolean(flags & Flag.late),
       isSuspect: Boolean(flags & Flag.suspect),
     }));
@@ -103,6 +105,7 @@ export function readRuns({ deliveries: flat }, bodies) {
 export class VirtualPartition {
   now = START_MS;
   revision = 0;
+  private readonly replays = {};
   private calls = 0;
   private alarmAt = Number.POSITIVE_INFINITY;
   private readonly batchNumbers = new Map();
@@ -122,7 +125,20 @@ export class VirtualPartition {
   configure(written) {
     this.settings = destinationSettings.parse({ topics: ['t/#'], key: 'json:key', ...written });
     this.placement = new Placement(this.settings, false);
-    return ['configure', ++this.revision, partitionSettings({ settings: this.settings, shape: 1 }, false)];
+    return this.commit();
+  }
+
+  /** The operation that orders a group's replay, or changes that order, as the next revision. */
+  order(group, order) {
+    this.replays[group] = { by: 'operator', ...order };
+    return this.commit();
+  }
+
+  private commit() {
+    for (const group of Object.keys(this.replays))
+      if (!this.settings.groups[group]) delete this.replays[group];
+    const record = { settings: this.settings, shape: 1, replays: this.replays };
+    return ['configure', ++this.revision, partitionSettings(record, false), ordersFor(record, 0)];
   }
 
   change(written) {
@@ -133,6 +149,7 @@ export class VirtualPartition {
   offer(messages) {
     return offering(
       messages.map(toMessage).map((message) => [message, this.placement.place(message, 'publisher')]),
+      this.settings,
     );
   }
 
@@ -140,7 +157,10 @@ export class VirtualPartition {
   redrive({ id, reason, group, key, sequence, message }) {
     const place = this.placement.place(message, 'publisher', key);
     place.set('redrive', { id, reason, group });
-    return offering([[message, { key, sequence, print: place.print, extras: place.extras }]]);
+    return offering(
+      [[message, { key, sequence, print: place.print, extras: place.extras, id: place.id }]],
+      this.settings,
+    );
   }
 
   /** One call of the script. */
@@ -229,7 +249,7 @@ export class VirtualPartition {
     await this.scripts.client.del(...this.slot.keys);
   }
 
-  private async ask(question) {
+  async ask(question) {
     const [answer, bodies] = await this.call(this.scripts.inspect, [pack(question)]);
     return [unpack(answer), [question, ...bodies]];
   }

@@ -26,4 +26,8 @@ function Clock.toWall(ms)
   return ms and ms - (call.now - call.wall)
 end
 
+function Clock.fromWall(ms)
+  return ms + (call.now - call.wall)
+end
+
 return Clock

@@ -9,8 +9,15 @@ local Writes = {}
 Writes.MAX_ARGUMENTS = 4000
 
 -- The type of key that each command needs. Redis refuses it on any other.
-local NEEDS =
-  { HSET = "hash", HDEL = "hash", ZADD = "zset", ZREM = "zset", XADD = "stream", XTRIM = "stream" }
+local NEEDS = {
+  APPEND = "string",
+  HSET = "hash",
+  HDEL = "hash",
+  ZADD = "zset",
+  ZREM = "zset",
+  XADD = "stream",
+  XTRIM = "stream",
+}
 
 -- What Redis takes as an argument.
 local IS_STORABLE = { string = true, number = true }

@@ -6,6 +6,8 @@ import { mirrorOf } from './mirror.js';
 export const destination = z.object({ name: z.string(), revision: z.int(), ...destinationSettings.shape });
 export type Destination = DestinationSettings & Pick<z.output<typeof destination>, 'name' | 'revision'>;
 
+type Replay = NonNullable<Survey['groups'][string]['replay']>;
+
 const counts = <const Name extends string>(names: Name[]) =>
   Object.fromEntries(names.map((name) => [name, z.int()])) as Record<Name, z.ZodInt>;
 
@@ -58,8 +60,12 @@ export const stats = mirrorOf<Survey>()(
         performanceIndex: z.number().optional(),
         share: z.int().optional(),
         routed: z.record(z.string(), z.int()).optional(),
+        replay: z.any().optional() as z.ZodOptional<z.ZodType<Replay, Replay>>,
       }),
     ),
+    history: z
+      .object({ bytes: z.int(), messages: z.int(), oldestAt: z.int().optional(), givenUpBytes: z.int() })
+      .optional(),
   }),
 );
 

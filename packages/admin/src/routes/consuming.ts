@@ -82,7 +82,7 @@ export const consumingRoutes = [
     summary: 'Settle a message by its token',
     body: acknowledged,
     handle: ({ body, ...backend }) =>
-      answer(backend, body.token, 'settled', [
+      answer(backend, body.token, backend.by, 'settled', [
         body.tag ?? false,
         body.payload !== undefined && toBytes(body),
       ]),
@@ -93,13 +93,13 @@ export const consumingRoutes = [
     summary: 'Refuse a message by its token, which uses an attempt',
     body: refused,
     handle: ({ body, ...backend }) =>
-      answer(backend, body.token, 'refused', refusalDetail(body.reason ?? '', body.retryAfter)),
+      answer(backend, body.token, backend.by, 'refused', refusalDetail(body.reason ?? '', body.retryAfter)),
   }),
   route({
     method: 'POST',
     path: '/extend',
     summary: "Start a token's ackTimeout again",
     body: answered,
-    handle: ({ body, ...backend }) => answer(backend, body.token, 'extended'),
+    handle: ({ body, ...backend }) => answer(backend, body.token, backend.by, 'extended'),
   }),
 ];

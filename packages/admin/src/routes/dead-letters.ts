@@ -13,8 +13,8 @@ const actionRoute = (action: 'redrive' | 'purge', summary: string) =>
     body: SELECTIONS[action].prefault({}),
     result: progress,
     statuses: [200, 202],
-    async handle({ letters, params, body: { all: _all, ...selected }, reply }) {
-      const started = await letters.start(params.name, action, selected);
+    async handle({ letters, params, body: { all: _all, ...selected }, reply, by }) {
+      const started = await letters.start(params.name, action, selected, by);
       if (started.id !== undefined) reply.code(202).header('location', `/api/v1/jobs/${started.id}`);
       return started;
     },

@@ -76,7 +76,7 @@ export const keyRoutes = [
     result: skippedKey,
     async handle(call) {
       const place = await locate(call);
-      const skipped = await skipKey(...place, call.query.group);
+      const skipped = await skipKey(...place, call.by, call.query.group);
       return { ...(await describeKey(...place)), skipped };
     },
   }),
@@ -88,7 +88,7 @@ export const keyRoutes = [
     result: retriedKey,
     async handle(call) {
       const place = await locate(call);
-      const retried = await retryKey(...place, call.query.group);
+      const retried = await retryKey(...place, call.by, call.query.group);
       return { ...(await describeKey(...place)), retried };
     },
   }),
@@ -102,7 +102,7 @@ export const keyRoutes = [
     result: keyDescription,
     async handle(call) {
       const place = await locate(call);
-      await resetKey(...place, call.body?.next ?? call.query.next);
+      await resetKey(...place, call.by, call.body?.next ?? call.query.next);
       return describeKey(...place);
     },
   }),

@@ -3,6 +3,7 @@
 local Bodies = require("store/bodies")
 local Codec = require("store/codec")
 local Events = require("partition/events")
+local Journal = require("history/journal")
 local Sorted = require("store/sorted")
 local State = require("store/state")
 local call = require("store/call")
@@ -18,8 +19,9 @@ function DeadLetters.hasRoom()
   return (call.counters.deadLetterBytes or 0) < call.settings.maxDeadLetterBytes
 end
 
--- `letter` is { reason, key, sequence, group, detail, clientId, origin }.
-function DeadLetters.add(body, letter)
+-- `letter` is { reason, key, sequence, group, detail, clientId, origin }. For the history, it may also have its
+-- `sender` and whether it was `replayed`, and `about` is given for one that had been released (see Journal.note).
+function DeadLetters.add(body, letter, about)
   letter.id = Codec.number(Bodies.add(body))
   letter.size = #body
   letters:add(codec.encode(letter), letter.id)
@@ -29,7 +31,9 @@ function DeadLetters.add(body, letter)
   Events.emit(
     "dead-letter",
     letter.key,
-    { reason = letter.reason, group = letter.group, detail = letter.detail or nil }
+    { reason = letter.reason, group = letter.group, detail = letter.detail or nil },
+    about or letter,
+    { reason = letter.reason, detail = letter.detail, replayed = letter.replayed }
   )
 end
 
@@ -52,8 +56,11 @@ function DeadLetters.find(id)
   return member and letters:score(member) and member or nil
 end
 
-function DeadLetters.remove(member)
+-- `counter` is "redriven" or "purged".
+function DeadLetters.remove(member, counter)
   local letter = codec.decode(member)
+  Journal.note(counter == "purged" and "purge" or "redrive", letter.key, letter, { reason = letter.reason })
+  State.count(counter, 1)
   letters:remove(member)
   Bodies.release(Codec.digits(letter.id), false)
   State.count("deadLetters", -1)
@@ -66,11 +73,10 @@ function DeadLetters.delete(ids, counter)
   for _, id in ipairs(ids) do
     local member = DeadLetters.find(id)
     if member then
-      DeadLetters.remove(member)
+      DeadLetters.remove(member, counter)
       count = count + 1
     end
   end
-  State.count(counter, count)
   return count
 end
 

@@ -5,6 +5,7 @@ local Dispatcher = require("dispatch/dispatcher")
 local Events = require("partition/events")
 local Groups = require("partition/groups")
 local Heads = require("dispatch/heads")
+local Journal = require("history/journal")
 local Limits = require("partition/limits")
 local Queue = require("partition/queue")
 local Ready = require("dispatch/ready")
@@ -37,7 +38,12 @@ function Attempts.giveUp(group, key, field, goesOn, reason, detail)
     local trouble = Queue.troubled(field)
     trouble.state, trouble.lastError = "failed", goesOn and detail .. " (the dead letters are full)" or detail
     Attempts.failed:add(field, call.now)
-    Events.emit("halt", key, { group = group.name, detail = trouble.lastError })
+    Events.emit(
+      "halt",
+      key,
+      { group = group.name, detail = trouble.lastError },
+      Journal.aboutHead(group, field)
+    )
   end
 end
 
@@ -63,9 +69,17 @@ end
 
 -- Uses one attempt. Returns the head's trouble if there are more.
 function Attempts.fail(group, key, field, reason)
-  local trouble = Attempts.handBack(field)
+  local trouble = Queue.troubled(field)
   trouble.failures, trouble.lastError, trouble.suspect = trouble.failures + 1, reason or "refused", false
   local isLast, route = verdictOn(group, trouble)
+  Heads.record(
+    "failed",
+    group,
+    key,
+    field,
+    { reason = trouble.lastError, routedTo = Routes.targetOf(field, route) }
+  )
+  Attempts.handBack(field)
   if route then
     Attempts.sendOn(group, key, field, route, { reason = trouble.lastError })
   elseif isLast then
@@ -82,6 +96,7 @@ function Attempts.review(group, key, field)
   local isLast, route = verdictOn(group, trouble)
   if route and not Routes.isLooping(field) then
     Attempts.failed:remove(field)
+    Heads.record("failed", group, key, field, { reason = trouble.lastError, routedTo = route.to })
     Attempts.sendOn(group, key, field, route, { reason = trouble.lastError })
   elseif not isLast then
     Attempts.failed:remove(field)
@@ -124,6 +139,7 @@ function Attempts.retry(group, key)
   Attempts.forget(field)
   local trouble = Queue.troubled(field)
   trouble.state, trouble.failures = false, 0
+  Journal.note("retry", key, Journal.aboutHead(group, field))
   Ready.push(group, key)
   return true
 end
@@ -137,7 +153,7 @@ function Attempts.skip(group, key)
     return "full"
   end
   Attempts.forget(field)
-  Events.emit("skip", key, { group = group.name })
+  Events.emit("skip", key, { group = group.name }, Journal.aboutHead(group, field))
   Attempts.giveUp(group, key, field, true, "skipped", Queue.troubled(field).lastError)
   return true
 end

@@ -73,10 +73,16 @@ local function claimKeys(group, keys, room, runLength)
       local queue = byField[field]
       local id, size, flags, sequence, position, isTroubled = headOf(queue)
       local extras = (isTroubled or flags ~= 0 and flags ~= Wire.flag.shared) and headExtrasOf(field, queue)
-      add(list, at, key, id, sequence, position)
+      local deliveredAs = isTroubled and Queue.deliveredAs(field, queue) or position
+      add(list, at, key, id, sequence, deliveredAs)
       list[at + Wire.delivery.extras], at = extras, at + Wire.delivery.length
       call.deliveredBytes = call.deliveredBytes + size
-      if runLength > 1 and not (extras and Backlog.has(extras.flags, Wire.flag.suspect)) then
+      -- Those behind a head with a new position are given theirs only as they come to the front.
+      if
+        runLength > 1
+        and deliveredAs == position
+        and not (extras and Backlog.has(extras.flags, Wire.flag.suspect))
+      then
         addRun(list, key, field, math.min(runLength - 1, (endsAt - at) / Wire.delivery.length))
         at = #list + 1
       end
@@ -89,16 +95,36 @@ local function claimKeys(group, keys, room, runLength)
   return list, left
 end
 
+-- Leaves out the keys that were withdrawn, with their seats, and those that `unsure` has, which are ready again.
+local function sift(group, keys, terms, unsure)
+  local kept, seats = {}, {}
+  for index, key in ipairs(keys) do
+    local wasWithdrawn = Ready.forgetWithdrawal(group, key)
+    if not wasWithdrawn and unsure[key] then
+      Ready.push(group, key)
+    elseif not wasWithdrawn then
+      kept[#kept + 1] = key
+      seats[#kept] = terms and terms.seats and terms.seats[index]
+    end
+  end
+  if terms and terms.seats then
+    terms.seats = seats
+  end
+  return kept
+end
+
 -- Whether nothing waits for one of the group's claimed messages to be settled.
 local function isCaughtUp(group)
-  return group.state.backlog == group.state.claimed and not (group.settings.isTimed or call.settings.maxRows)
+  return group.state.backlog == group.state.claimed
+    and not (group.settings.isTimed or call.settings.maxRows or Groups.runningReplay(group))
 end
 
 -- Claims up to `room` deliveries for the calling node, in runs of at most `runLength` (see Claim and Claimed in
 -- src/partition/wire.ts).
 -- A node whose `revision` is from before the group means an earlier one of that name. It is about to drop that
 -- group's consumers without a report, so it gets nothing.
-function Claims.claim(request)
+-- In a group that has had a replay, `admit` is that of replay/replays.
+function Claims.claim(request, admit)
   local group, room, runLength = call.groupsByName[request.group], request.room, request.runLength
   if not group or request.revision and request.revision < (group.state.since or 0) then
     return { deliveries = {}, willRing = true }
@@ -111,6 +137,9 @@ function Claims.claim(request)
     runLength = group.settings.takesNoRuns and 1 or runLength
   else
     keys = Ready.take(group, Turns.share(group, room, group.state.ready))
+  end
+  if group.state.replay then
+    keys = sift(group, keys, terms, admit(group, keys))
   end
   local deliveries, left = claimKeys(group, keys, room, runLength)
   Ready.putBack(group, left)

@@ -2,7 +2,9 @@
 -- every group that wants them.
 local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
+local Groups = require("partition/groups")
 local Heads = require("dispatch/heads")
+local Journal = require("history/journal")
 local Queue = require("partition/queue")
 local Ready = require("dispatch/ready")
 local Routes = require("pipelines/routes")
@@ -19,41 +21,28 @@ function Dispatcher.willRelease(keys)
   end
 end
 
--- A filter is a list of its levels. No topic here starts with $.
-local function matches(filter, topic)
-  local depth = 0
-  for level in string.gmatch(topic .. "/", "([^/]*)/") do
-    depth = depth + 1
-    if filter[depth] == "#" then
-      return true
-    elseif filter[depth] ~= "+" and filter[depth] ~= level then
-      return false
-    end
-  end
-  return depth == #filter or filter[depth + 1] == "#"
-end
-
-local function wants(group, topic)
-  for _, filter in ipairs(group.settings.topics or { { "#" } }) do
-    if matches(filter, topic) then
-      return true
-    end
-  end
-  return false
-end
-
 local function groupsFor(id)
   -- A body starts with its topic.
   local groups, topic = {}, struct.unpack(">I2c0", Bodies.get(id))
   for _, group in ipairs(call.groups) do
-    groups[#groups + 1] = wants(group, topic) and group or nil
+    local filters = group.settings.topics
+    groups[#groups + 1] = (not filters or Groups.isAmong(filters, topic)) and group or nil
   end
   return groups
 end
 
--- Gives the message its position, and queues it for `groups`, or else for all that want its topic.
-function Dispatcher.release(key, id, size, sequence, flags, groups)
-  groups = groups or call.settings.filtersTopics and groupsFor(id) or call.groups
+-- Gives the message its position, and queues it for the group `only`, or else for all that want its topic.
+function Dispatcher.release(key, id, size, sequence, flags, only)
+  local groups = only and { only } or call.settings.filtersTopics and groupsFor(id) or call.groups
+  local position = State.stamp()
+  if call.settings.history and not (only and only == call.handOverGroup) then
+    local note = Backlog.noteOf(id, flags)
+    Journal.released(
+      key,
+      { id = id, sequence = sequence, position = position, flags = flags, note = note },
+      only
+    )
+  end
   if #groups == 0 then
     State.count("filtered", 1)
     return Backlog.release(id, size, flags)
@@ -61,7 +50,7 @@ function Dispatcher.release(key, id, size, sequence, flags, groups)
     flags = flags + Wire.flag.shared
     Bodies.share(id, #groups)
   end
-  local single = Queue.of(id, size, flags, sequence, State.stamp())
+  local single = Queue.of(id, size, flags, sequence, position)
   for index = 1, #groups do
     local group = groups[index]
     local field = group.prefix .. key
@@ -79,6 +68,9 @@ function Dispatcher.releaseAll(keys, ids, sizes, sequences)
   local flags = #groups > 1 and Wire.flag.shared or 0
   for index = 1, #keys do
     singles[index] = queueOf(ids[index], sizes[index], flags, sequences[index], before + index)
+  end
+  if call.settings.history then
+    Journal.releasedAll(keys, ids, sequences, before)
   end
   if #groups > 1 then
     Bodies.shareAll(ids, #groups)
@@ -102,13 +94,15 @@ end
 -- Queues a copy of a queue's head for hand-over. The caller takes the head off.
 function Dispatcher.handOver(group, key, field, route, outcome)
   local id, size, sequence = Routes.copy(group, field, route, outcome)
-  Dispatcher.release(key, id, size, sequence, Wire.flag.noted, { call.handOverGroup })
+  Dispatcher.release(key, id, size, sequence, Wire.flag.noted, call.handOverGroup)
 end
 
--- Whether no group has any of the key's messages unsettled.
+-- Whether no group has any of the key's messages unsettled. One that is being replayed does not count, or other groups
+-- would wait for the replay.
 function Dispatcher.isDrained(key)
   for _, group in ipairs(call.groups) do
-    if queues:get(group.prefix .. key) then
+    local queue = queues:get(group.prefix .. key)
+    if queue and Queue.length(queue) > (group.state.replay and Heads.replayOf(queue) and 1 or 0) then
       return false
     end
   end

@@ -3,6 +3,7 @@ local After = require("dispatch/after")
 local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
 local DeadLetters = require("dead-letters/letters")
+local Journal = require("history/journal")
 local Queue = require("partition/queue")
 local Ready = require("dispatch/ready")
 local call = require("store/call")
@@ -23,6 +24,38 @@ function Heads.takeDrained()
   local keys = call.drained or {}
   call.drained = nil
   return keys
+end
+
+-- `call.moved` has the fields of the queues that a replay may now have to feed (see replay/rewinds).
+function Heads.noteMoved(group, field)
+  if group.state.replay then
+    call.moved = call.moved or {}
+    table.insert(call.moved, field)
+  end
+end
+
+function Heads.takeMoved()
+  local fields = call.moved
+  call.moved = nil
+  return fields
+end
+
+-- The serial of the replay that the queue's head is a copy for, or else false or nil.
+function Heads.replayOf(queue)
+  local id, _, flags = Queue.head(queue)
+  local note = Backlog.noteOf(id, flags)
+  return note and note.replay
+end
+
+-- Writes in the history what has become of a delivery of the queue's head.
+function Heads.record(kind, group, key, field, details)
+  if call.settings.history and group ~= call.handOverGroup then
+    local queue, about = queues:get(field), Journal.aboutHead(group, field)
+    local attempt = Queue.attempt(field, queue)
+    details.attempt, details.replayed = attempt > 1 and attempt or nil, Heads.replayOf(queue) and true or nil
+    about.sender = call.consumer
+    Journal.note(kind, key, about, details)
+  end
 end
 
 -- A message with these flags has become the head.
@@ -49,9 +82,12 @@ function Heads.remove(group, key, field, queue, trouble, id, size, flags)
   if call.counters.waiters then
     After.stir(key)
   end
+  Heads.noteMoved(group, field)
   if not Queue.pop(field, queue) then
     Heads.noteDrained(key)
     return false
+  elseif trouble and trouble.position then
+    Queue.keepAbove(field, trouble.position)
   elseif trouble and trouble.runTo then
     continueRun(field, trouble)
   end
@@ -82,7 +118,8 @@ function Heads.setAside(group, key, field, reason, detail)
     group = group.name,
     detail = detail,
     origin = note and note.origin,
-  })
+    replayed = note and note.replay and true,
+  }, Journal.aboutHead(group, field))
 end
 
 return Heads

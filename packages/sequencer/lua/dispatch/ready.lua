@@ -5,6 +5,7 @@
 -- over, and so never reach a page.
 local Codec = require("store/codec")
 local Hash = require("store/hash")
+local Limits = require("partition/limits")
 local Ranked = require("workload/ranked")
 
 local Ready = {}
@@ -13,12 +14,51 @@ local PAGE_KEYS = 64
 
 local pages = Hash.named("ready", Codec.table)
 
+-- The fields of the queues whose keys are still in the list, or in workload/ranked, but are no longer ready.
+-- Neither can take a key out of its middle. `state.withdrawn` counts them, and is nil at 0.
+local withdrawn = Hash.named("withdrawn")
+
 local function pageField(group, number)
   return group.prefix .. struct.pack(">d", number)
 end
 
+function Ready.count(group)
+  local open, bound = Ranked.count(group)
+  return group.state.ready + open + bound - (group.state.withdrawn or 0)
+end
+
+function Ready.withdraw(group, key)
+  withdrawn:set(group.prefix .. key, "")
+  group.state.withdrawn = (group.state.withdrawn or 0) + 1
+end
+
+-- Returns true if the key had been withdrawn, which it no longer is.
+function Ready.forgetWithdrawal(group, key)
+  local count = group.state.withdrawn
+  if not (count and withdrawn:get(group.prefix .. key)) then
+    return false
+  end
+  withdrawn:delete(group.prefix .. key)
+  group.state.withdrawn = count > 1 and count - 1 or nil
+  return true
+end
+
+-- One step of forgetting those of a group that was removed.
+function Ready.sweepWithdrawn(group)
+  local fields, cursor = withdrawn:scan(group.state.withdrawnCursor or "0", Limits.sweepPerCall)
+  for _, field in ipairs(fields) do
+    if string.sub(field, 1, #group.prefix) == group.prefix then
+      withdrawn:delete(field)
+    end
+  end
+  group.state.withdrawnCursor, group.state.withdrawn = cursor, cursor and group.state.withdrawn or nil
+end
+
 function Ready.push(group, key)
-  if group.settings.isRanked then
+  if group.state.withdrawn and Ready.forgetWithdrawal(group, key) then
+    group.hasNewWork = true
+    return
+  elseif group.settings.isRanked then
     return Ranked.push(group, key)
   end
   local state, fresh = group.state, group.fresh
@@ -27,7 +67,7 @@ end
 
 -- The same for a list of keys, which it may keep.
 function Ready.pushAll(group, keys)
-  if #keys == 0 or group.settings.isRanked or #group.fresh > 0 then
+  if #keys == 0 or group.settings.isRanked or #group.fresh > 0 or group.state.withdrawn then
     for index = 1, #keys do
       Ready.push(group, keys[index])
     end

@@ -4,6 +4,8 @@
 local After = require("dispatch/after")
 local Backlog = require("partition/backlog")
 local Claims = require("dispatch/claims")
+local Groups = require("partition/groups")
+local Journal = require("history/journal")
 local Queue = require("partition/queue")
 local Ready = require("dispatch/ready")
 local Settle = require("dispatch/settle")
@@ -25,18 +27,23 @@ function Reports.take(name, reports)
     return
   end
   local fields, byField = Queue.fetch(group, reports, 1 + Wire.report.key, Wire.report.length)
-  local isPlainGroup, returned = not (group.settings.isTimed or call.settings.maxRows), {}
+  local isPlainGroup = not (group.settings.isTimed or call.settings.maxRows or Groups.runningReplay(group))
+  local isRecorded, returned = call.settings.history and group ~= call.handOverGroup, {}
   local settled, ready, ownIds, ownBytes, sharedIds, sharedSizes = {}, {}, {}, 0, {}, {}
   for index = 1, #fields do
     local at, field = 1 + (index - 1) * Wire.report.length, fields[index]
     local key, extras, queue = reports[at + Wire.report.key], reports[at + Wire.report.extras], byField[field]
-    local id, size, flags, _, position, isTroubled = headOf(queue or NO_QUEUE)
+    local id, size, flags, sequence, position, isTroubled = headOf(queue or NO_QUEUE)
     if extras or isTroubled or flags >= Wire.flag.noted or not isPlainGroup then
+      call.consumer = reports[at + Wire.report.consumer]
       local isReturned =
         Settle.report(group, key, field, reports[at + Wire.report.position], extras or SETTLED_AT_ONCE)
-      returned[#returned + 1] = isReturned and key or nil
+      returned[#returned + 1], call.consumer = isReturned and key or nil, nil
     elseif position == reports[at + Wire.report.position] then
       settled[#settled + 1] = field
+      if isRecorded then
+        Journal.settled(group, key, id, sequence, position, reports[at + Wire.report.consumer])
+      end
       if flags < Wire.flag.shared then
         ownIds[#ownIds + 1], ownBytes = id, ownBytes + size
       else

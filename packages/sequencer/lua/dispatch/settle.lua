@@ -30,7 +30,7 @@ Settle.lapsing = Sorted.named("lapsing")
 local outcomes = {}
 
 -- Takes note of a success, for a group with a goal or routes, or a stage of a pipeline. Returns its route.
-local function noteSuccess(group, field, tag)
+local function noteSuccess(group, key, field, tag)
   local id, _, flags = Queue.head(queues:get(field))
   local note = Backlog.noteOf(id, flags)
   if group.settings.isTimed or note and note.origin then
@@ -40,13 +40,14 @@ local function noteSuccess(group, field, tag)
   if group.settings.routes and not route then
     Routes.count(group, nil)
   end
+  Heads.record("settled", group, key, field, { routedTo = Routes.targetOf(field, route) })
   return route
 end
 
 -- `result` is false, or { tag, payload }.
 function outcomes.settled(group, key, field, result)
   local outcome = result and { tag = result[1], payload = result[2] } or {}
-  local route = noteSuccess(group, field, outcome.tag)
+  local route = noteSuccess(group, key, field, outcome.tag)
   if not route then
     Heads.advance(group, key, field)
   elseif not Attempts.sendOn(group, key, field, route, outcome) then
@@ -104,7 +105,8 @@ function outcomes.abandoned(group, key, field, reason)
   return trouble
 end
 
-function outcomes.returned(_, _, field)
+function outcomes.returned(group, key, field)
+  Heads.record("returned", group, key, field, {})
   return Attempts.handBack(field)
 end
 
@@ -121,7 +123,7 @@ local LOSSES = { returned = true, abandoned = true, unsent = true }
 
 local function isCurrent(field, position, attempt)
   local queue = queues:get(field)
-  return queue and Queue.positionOf(queue) == position and Queue.attempt(field, queue) == attempt
+  return queue and Queue.deliveredAs(field, queue) == position and Queue.attempt(field, queue) == attempt
 end
 
 local function isKept(field)
@@ -141,13 +143,14 @@ local function conclude(group, key, field, outcome, reason)
     Settle.lapsing:remove(field)
   end
   Claims.release(group, field)
+  Heads.noteMoved(group, field)
   return outcomes[outcome](group, key, field, reason)
 end
 
 -- Settles a message of a run, and leaves the key claimed for the rest.
 local function pass(group, key, field)
   -- A run has a route only if it was claimed just before the route was made.
-  local route = noteSuccess(group, field, false)
+  local route = noteSuccess(group, key, field, false)
   if route then
     Dispatcher.handOver(group, key, field, route, {})
   end
@@ -198,7 +201,7 @@ end
 -- A token's holder says "settled", "refused" or "extended", through any node. The node that made the claim
 -- is told. It alone keeps the clock and the order of a run, so those are left to it.
 -- Returns false if the token is stale.
-function Settle.answer(claim, answer, detail)
+function Settle.answer(claim, answer, detail, consumer)
   local group, key, position, attempt =
     call.groupsByName[claim.group], claim.key, claim.position, claim.attempt
   local field = group and group.prefix .. key
@@ -210,8 +213,9 @@ function Settle.answer(claim, answer, detail)
   elseif answer == "extended" and owner == "" then
     extend(group, field)
   elseif answer ~= "extended" and not isOwners then
+    call.consumer = consumer
     conclude(group, key, field, answer, detail)
-    isOver = true
+    isOver, call.consumer = true, nil
   end
   if owner ~= "" then
     local reason, waitMs = reasonAndWait(answer == "refused" and detail)
@@ -240,7 +244,8 @@ function Settle.reap(node, cursor)
     local group, key = Groups.split(field)
     if group and owners:get(field) == node then
       Claims.release(group, field)
-      Attempts.handBack(field)
+      Heads.noteMoved(group, field)
+      outcomes.returned(group, key, field)
       returned[group] = returned[group] or {}
       table.insert(returned[group], key)
     end

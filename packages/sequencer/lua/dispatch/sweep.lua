@@ -68,6 +68,8 @@ function Sweep.step()
     if emptyQueues(group, fields) then
       state.cursor = cursor
     end
+  elseif state.withdrawn then
+    Ready.sweepWithdrawn(group)
   elseif state.ready == 0 then
     Groups.forgetFirstRemoved()
     Seats.startSweep()

@@ -20,25 +20,11 @@ local function queuesOf(key, name)
   return queues, count
 end
 
--- The place in a queue of its first message after a position.
-local function placeAfter(field, queue, position)
-  local low, high = 0, Queue.length(queue)
-  while low < high do
-    local middle = math.floor((low + high) / 2)
-    if Queue.read(field, queue, middle, 1)[1].position > position then
-      high = middle
-    else
-      low = middle + 1
-    end
-  end
-  return low
-end
-
 -- The first `count` messages after a position in each queue, together in order and each once.
 local function merge(queues, position, count)
   local merged, isSeen = {}, {}
   for field, queue in pairs(queues) do
-    for _, message in ipairs(Queue.read(field, queue, placeAfter(field, queue, position), count)) do
+    for _, message in ipairs(Queue.read(field, queue, Queue.placeAfter(field, queue, position), count)) do
       if not isSeen[message.position] then
         merged[#merged + 1], isSeen[message.position] = message, true
       end

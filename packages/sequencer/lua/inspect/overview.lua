@@ -3,9 +3,9 @@ local Allowance = require("workload/allowance")
 local Bodies = require("store/bodies")
 local Conflicts = require("intake/standard/conflicts")
 local Groups = require("partition/groups")
+local History = require("inspect/history")
 local Limits = require("partition/limits")
 local Queue = require("partition/queue")
-local Ranked = require("workload/ranked")
 local Ready = require("dispatch/ready")
 local Timing = require("workload/timing")
 local call = require("store/call")
@@ -45,11 +45,10 @@ local function describeGroup(group)
   for _, own in pairs(state.members) do
     consumers = consumers + own
   end
-  local open, bound = Ranked.count(group)
   return {
     name = group.name,
     backlog = state.backlog,
-    ready = state.ready + open + bound,
+    ready = Ready.count(group),
     inFlight = state.claimed,
     consumers = consumers,
     oldestMs = 0,
@@ -57,6 +56,7 @@ local function describeGroup(group)
     used = Allowance.used(state),
     timing = Timing.of(group),
     routed = state.routed,
+    replay = state.replay,
   }
 end
 
@@ -94,6 +94,7 @@ return function()
     counters = call.counters,
     groups = describeGroups(),
     oldestHeldMs = oldestHeldMs(),
+    history = History.describe(),
     conflicting = Conflicts.list(),
     held = count(call.keys.held),
     keys = {

@@ -61,11 +61,13 @@ function Due.release(mode, lot)
     due, freed, goOn = mode.pickDue(lot)
   end
   local keys, bodies, sequences = lot.keys, lot.bodies, lot.sequences or {}
+  local senders = call.settings.history and lot.senders
   if due ~= true then
     keys, bodies, sequences = pick(keys, due), pick(bodies, due), pick(sequences, due)
+    senders = senders and pick(senders, due)
   end
   if #keys > 0 then
-    local ids, sizes = Backlog.addAll(bodies)
+    local ids, sizes = Backlog.addAll(bodies, senders)
     if freed then
       Dispatcher.releaseAll(withFreed(freed, keys, ids, sizes, sequences))
       goOn()

@@ -5,6 +5,7 @@ local DeadLetters = require("dead-letters/letters")
 local Dispatcher = require("dispatch/dispatcher")
 local Due = require("intake/due")
 local Invalid = require("intake/invalid")
+local Journal = require("history/journal")
 local Once = require("store/once")
 local Shape = require("partition/shape")
 local Space = require("intake/space")
@@ -38,11 +39,11 @@ local function restore(offer, reason, groupName)
     return false
   end
   local id, flags = Backlog.add(offer, reason == "late" and Wire.flag.late or 0)
-  Dispatcher.release(offer.key, id, #offer.body, offer.sequence, flags, group and { group })
+  Dispatcher.release(offer.key, id, #offer.body, offer.sequence, flags, group)
   return true
 end
 
--- `offer.redrive` has the letter's `id` if it is in this partition, its `reason` and its `group`.
+-- `offer.redrive` has the letter's `id` if it is in this partition, its `reason`, its `group`, and `by` whom.
 local function redrive(mode, offer)
   local id, reason, group = offer.redrive.id, offer.redrive.reason, offer.redrive.group
   local letter = id and DeadLetters.find(id)
@@ -56,8 +57,9 @@ local function redrive(mode, offer)
     result = mode.offer(offer)
   end
   if isTaken(result) and letter then
-    DeadLetters.remove(letter)
-    State.count("redriven", 1)
+    call.operator = offer.redrive.by
+    DeadLetters.remove(letter, "redriven")
+    call.operator = nil
   end
   return result
 end
@@ -67,6 +69,7 @@ local function take(mode, offer, problem, id)
     return problem or redrive(mode, offer)
   elseif id and Once.isMarked("id:" .. id) then
     State.count("duplicates", 1)
+    Journal.note("duplicate", offer.key, offer)
     return Wire.takenAs.duplicate
   end
   local result = problem or mode.offer(offer)
@@ -88,6 +91,7 @@ local function read(offer, lot, index)
     lot.prints and lot.prints[index], extras.epoch, extras.session, false
   offer.clientId, offer.redrive, offer.priority, offer.origin =
     extras.clientId, extras.redrive, extras.priority, extras.origin
+  offer.sender = call.settings.history and lot.senders and lot.senders[index]
   return extras
 end
 

@@ -1,5 +1,6 @@
 -- A message whose key or number cannot be used.
 local DeadLetters = require("dead-letters/letters")
+local Journal = require("history/journal")
 local State = require("store/state")
 local call = require("store/call")
 
@@ -17,9 +18,11 @@ function Invalid.take(offer, problem)
       sequence = offer.sequence,
       detail = problem,
       clientId = offer.clientId,
+      sender = offer.sender,
     })
   else
     State.count("discarded", 1)
+    Journal.note("discarded", offer.key, offer, { reason = "invalid", detail = problem })
   end
   State.count("invalid", 1)
   return problem

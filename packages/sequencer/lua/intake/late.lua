@@ -3,16 +3,20 @@ local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
 local DeadLetters = require("dead-letters/letters")
 local Dispatcher = require("dispatch/dispatcher")
+local Journal = require("history/journal")
+local Senders = require("history/senders")
 local State = require("store/state")
 local call = require("store/call")
 
 local Late = {}
 
-local function setAside(key, sequence, body)
+local function setAside(key, sequence, body, sender)
+  local letter = { reason = "late", key = key, sequence = sequence, sender = sender }
   if call.settings.onLate == "discard" then
     State.count("discarded", 1)
+    Journal.note("discarded", key, letter, { reason = "late" })
   else
-    DeadLetters.add(body, { reason = "late", key = key, sequence = sequence })
+    DeadLetters.add(body, letter)
   end
 end
 
@@ -25,7 +29,7 @@ function Late.offer(offer)
     local id, flags = Backlog.add(offer, Wire.flag.late)
     Dispatcher.release(offer.key, id, #offer.body, offer.sequence, flags)
   else
-    setAside(offer.key, offer.sequence, offer.body)
+    setAside(offer.key, offer.sequence, offer.body, offer.sender)
   end
   State.count("late", 1)
   return Wire.takenAs.late
@@ -35,12 +39,13 @@ end
 function Late.take(key, message, sequence)
   if Backlog.has(message.flags, Wire.flag.void) then
     State.count("voided", 1)
+    Journal.note("voided", key, { sequence = sequence, sender = Senders.of(message.id) })
     return Backlog.release(message.id, message.size, message.flags)
   elseif call.settings.onLate == "deliver" then
     local flags = bit.band(message.flags, Wire.flag.noted) + Wire.flag.late
     Dispatcher.release(key, message.id, message.size, sequence, flags)
   else
-    setAside(key, sequence, Bodies.get(message.id))
+    setAside(key, sequence, Bodies.get(message.id), Senders.of(message.id))
     Backlog.release(message.id, message.size, message.flags)
   end
   State.count("late", 1)

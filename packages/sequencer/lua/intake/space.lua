@@ -1,7 +1,9 @@
 -- Whether the partition has room for a message.
+local Backlog = require("partition/backlog")
 local KeyStates = require("partition/key-states")
 local Limits = require("partition/limits")
 local Queue = require("partition/queue")
+local Ready = require("dispatch/ready")
 local call = require("store/call")
 
 local Space = {}
@@ -26,7 +28,7 @@ end
 -- the largest backlogs away first, and more keys as it fills, and always leaves room for a new one.
 -- An empty partition takes a message of any size, or else one large message could never be sent.
 function Space.fits(key, size)
-  local settings, messages, bytes = call.settings, call.counters.messages, call.counters.bytes
+  local settings, messages, bytes = call.settings, Backlog.counted()
   if messages < settings.maxMessages * CROWDED and bytes + size < settings.maxBytes * CROWDED then
     return true
   end
@@ -39,10 +41,10 @@ end
 
 -- How many more messages, and bytes, are sure to be taken, whatever their keys and even as dead letters.
 function Space.sure()
-  local settings, counters = call.settings, call.counters
-  return math.min(settings.maxMessages * CROWDED - counters.messages, settings.maxKeys - (counters.keys or 0)),
+  local settings, counters, messages, bytes = call.settings, call.counters, Backlog.counted()
+  return math.min(settings.maxMessages * CROWDED - messages, settings.maxKeys - (counters.keys or 0)),
     math.min(
-      settings.maxBytes * CROWDED - counters.bytes,
+      settings.maxBytes * CROWDED - bytes,
       settings.maxDeadLetterBytes - (counters.deadLetterBytes or 0)
     )
 end
@@ -54,9 +56,8 @@ end
 
 -- Room for a message that frees others. The last one let in may overshoot, so the reserve is never zero.
 function Space.hasReserve()
-  local settings, scale = call.settings, 1 + Limits.reserveShare
-  return call.counters.messages < settings.maxMessages * scale
-    and (call.counters.messages <= 1 or call.counters.bytes < settings.maxBytes * scale)
+  local settings, scale, messages, bytes = call.settings, 1 + Limits.reserveShare, Backlog.counted()
+  return messages < settings.maxMessages * scale and (messages <= 1 or bytes < settings.maxBytes * scale)
 end
 
 -- Whether so many messages could ever be here together.
@@ -67,7 +68,7 @@ end
 -- Whether no consumer has, or could be given, anything that would make room.
 function Space.isAtStandstill()
   for _, group in ipairs(call.allGroups) do
-    if group.state.ready + group.state.claimed > 0 or group.state.pools then
+    if Ready.count(group) + group.state.claimed > 0 then
       return false
     end
   end

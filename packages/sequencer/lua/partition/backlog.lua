@@ -4,6 +4,7 @@
 local Bodies = require("store/bodies")
 local Codec = require("store/codec")
 local Hash = require("store/hash")
+local Senders = require("history/senders")
 local Targets = require("partition/targets")
 local call = require("store/call")
 
@@ -17,6 +18,7 @@ local band = bit.band
 --   priority   if above 0
 --   origin     { destination/group, hops, tag, reason } of the stage that handed it over
 --   handOver   where it is going, while it is in the hand-over group (pipelines/routes)
+--   replay     with `replayOf`, that it is a copy from the history (replay/rewinds)
 local notes = Hash.named("notes", Codec.table)
 
 function Backlog.load()
@@ -34,6 +36,9 @@ function Backlog.add(offer, flags)
   counters.messages, counters.bytes = counters.messages + 1, counters.bytes + #body
   counters.accepted = (counters.accepted or 0) + 1
   local id = Bodies.add(body, offer.bodyPlace)
+  if offer.sender then
+    Senders.add(id, offer.sender)
+  end
   if offer.priority or offer.origin then
     notes:add(id, { priority = offer.priority or nil, origin = offer.origin or nil })
     return id, flags + Wire.flag.noted
@@ -41,14 +46,18 @@ function Backlog.add(offer, flags)
   return id, flags
 end
 
--- Accepts offers that have no note, by their bodies' places. Returns their ids and their sizes.
-function Backlog.addAll(places)
+-- Accepts offers that have no note, by their bodies' places, and their senders if history is kept. Returns their ids
+-- and their sizes.
+function Backlog.addAll(places, senders)
   local counters, bytes, ids, sizes = call.counters, 0, Bodies.addAll(places)
   for index = 1, #sizes do
     bytes = bytes + sizes[index]
   end
   counters.messages, counters.bytes = counters.messages + #ids, counters.bytes + bytes
   counters.accepted = (counters.accepted or 0) + #ids
+  for index = 1, senders and #ids or 0 do
+    Senders.add(ids[index], senders[index])
+  end
   return ids, sizes
 end
 
@@ -101,6 +110,35 @@ function Backlog.releaseShared(ids, sizesById)
   for _, id in ipairs(Bodies.releaseShared(ids)) do
     counters.messages, counters.bytes = counters.messages - 1, counters.bytes - sizesById[id]
   end
+end
+
+-- A replayed message does not count against the limits. Nor, once it is settled, does a message that had to wait
+-- meanwhile. So `counters.excused` rises with each, and falls only when no replay runs and the backlog drains.
+function Backlog.excuse(messages, bytes)
+  local excused = call.counters.excused or { messages = 0, bytes = 0 }
+  excused.messages, excused.bytes =
+    math.max(0, excused.messages + messages), math.max(0, excused.bytes + bytes)
+  call.counters.excused = excused
+end
+
+-- At the end of a call in which no replay runs. Returns whether any message is still excused.
+function Backlog.endExcuse()
+  local counters, excused = call.counters, call.counters.excused
+  if excused then
+    excused.messages, excused.bytes =
+      math.min(excused.messages, counters.messages), math.min(excused.bytes, counters.bytes)
+    counters.excused = excused.messages > 0 and excused or nil
+  end
+  return counters.excused ~= nil
+end
+
+-- The messages and bytes that count against the limits.
+function Backlog.counted()
+  local counters, excused = call.counters, call.counters.excused
+  if excused then
+    return math.max(0, counters.messages - excused.messages), math.max(0, counters.bytes - excused.bytes)
+  end
+  return counters.messages, counters.bytes
 end
 
 return Backlog

@@ -3,7 +3,7 @@
 --   prefix   starts every field and member that is the group's; a group added again gets a new one
 --   fresh    see dispatch/ready
 --   state    saved with the counters: { id, since = the revision that added it, backlog, claimed, ready,
---            firstPage, nextPage, waiting, members }, and what the workload modules add to it
+--            firstPage, nextPage, waiting, members }, and what the workload and replay modules add to it
 -- `call.groups` lists the destination's own. `call.allGroups` also has `call.handOverGroup`, if there is one
 -- (see pipelines/routes). `call.groupsByName` and `call.groupsByPrefix` find any of them.
 local Alarm = require("store/alarm")
@@ -59,6 +59,35 @@ end
 -- Whether choosing its keys takes more than the plain list and turns (see dispatch/choice).
 function Groups.isManaged(group)
   return group.settings.isManaged or group.state.rosters or group.state.pools
+end
+
+-- A filter is a list of its levels. No topic here starts with $.
+local function matches(filter, topic)
+  local depth = 0
+  for level in string.gmatch(topic .. "/", "([^/]*)/") do
+    depth = depth + 1
+    if filter[depth] == "#" then
+      return true
+    elseif filter[depth] ~= "+" and filter[depth] ~= level then
+      return false
+    end
+  end
+  return depth == #filter or filter[depth + 1] == "#"
+end
+
+function Groups.isAmong(filters, topic)
+  for _, filter in ipairs(filters) do
+    if matches(filter, topic) then
+      return true
+    end
+  end
+  return false
+end
+
+-- The group's replay if it is running, or else nil (see replay/replays).
+function Groups.runningReplay(group)
+  local replay = group.state.replay
+  return replay and replay.state == "running" and replay or nil
 end
 
 -- The first group that was removed and not yet swept away, or nil.

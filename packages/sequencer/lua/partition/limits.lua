@@ -45,6 +45,19 @@ return {
   openPoolsPerCall = 16,
   -- What counts as lately, for a group's delay and for what it had in flight.
   recentMs = 5000,
+  -- Records and pages of the index that one step of a look-up or a replay reads (see history/effort).
+  historyReadsPerStep = 2048,
+  -- Blocks of the history that one call deletes.
+  blocksPerCall = 256,
+  indexSweepsPerTurnover = 4,
+  -- A replay makes keys ready until so many are, or this share of what the backlog could hold.
+  replayedKeysReady = 1024,
+  replayShare = 0.25,
+  -- It also waits while so many of its messages, or bytes, are unsettled, as when their keys have failed.
+  replayedKeys = 16384,
+  replayedBytes = 16 * 1024 * 1024,
+  -- The pause between two steps of a replay's search for keys, which leaves Redis time for other work.
+  replayRestMs = 5,
   -- Groups with routes get no work while hand-overs have brought the backlog to this many times its limit.
   handOverBytesFactor = 2,
 }

@@ -3,6 +3,8 @@
 -- A long queue keeps its middle in pages, and has a header after the flags that says where.
 local Codec = require("store/codec")
 local Hash = require("store/hash")
+local State = require("store/state")
+local call = require("store/call")
 
 local Queue = {}
 
@@ -33,9 +35,10 @@ local pages = Hash.named("pages")
 --   suspect    it may have broken its last consumer
 --   runTo      the position of the last message that was claimed with it
 --   replayTo   the position of the last message that was handed back with it
+--   position   the one that it is delivered with, if it is replayed, or follows a message that was given a higher one
 local troubles = Hash.named(
   "troubles",
-  Codec.record({ "state", "failures", "returns", "lastError", "suspect", "runTo", "replayTo" })
+  Codec.record({ "state", "failures", "returns", "lastError", "suspect", "runTo", "replayTo", "position" })
 )
 
 -- Returns the first page, the page after the last, the bytes in the pages, and the entries on either side.
@@ -56,6 +59,10 @@ end
 
 local function spill(field, queue)
   local firstPage, nextPage, pagedBytes, front, back = parse(queue)
+  if #back < PAGE_BYTES then
+    -- The front has a message more than a page (see Queue.pushFront).
+    return queue
+  end
   pages:add(field .. Codec.digits(nextPage), sub(back, 1, PAGE_BYTES))
   local flags = byte(queue) >= TROUBLED and TROUBLED or 0
   return compose(flags, firstPage, nextPage + 1, pagedBytes + PAGE_BYTES, front, sub(back, PAGE_BYTES + 1))
@@ -88,6 +95,13 @@ function Queue.push(field, single)
   local queue = queues:get(field)
   queues:set(field, queue and Queue.joined(field, queue, single) or single)
   return not queue
+end
+
+-- Puts a message before all the others, to be delivered with a new position. The old head's trouble is forgotten.
+function Queue.pushFront(field, single)
+  local firstPage, nextPage, pagedBytes, front, back = parse(queues:get(field) or "\0")
+  queues:set(field, compose(TROUBLED, firstPage, nextPage, pagedBytes, sub(single, 2) .. front, back))
+  troubles:set(field, { failures = 0, returns = 0, position = State.stamp() })
 end
 
 -- The first message's id, size, flags, sequence number and position, and whether it has a trouble.
@@ -163,6 +177,20 @@ function Queue.length(queue)
   return (#front + pagedBytes + #back) / ENTRY_BYTES
 end
 
+-- The place in a queue of its first message after a position.
+function Queue.placeAfter(field, queue, position)
+  local low, high = 0, Queue.length(queue)
+  while low < high do
+    local middle = math.floor((low + high) / 2)
+    if Queue.read(field, queue, middle, 1)[1].position > position then
+      high = middle
+    else
+      low = middle + 1
+    end
+  end
+  return low
+end
+
 -- The head's trouble, or false.
 function Queue.trouble(field, queue)
   return byte(queue) >= TROUBLED and troubles:get(field)
@@ -183,6 +211,19 @@ function Queue.troubled(field)
   end
   troubles:set(field, trouble)
   return trouble
+end
+
+-- The position that the head is delivered with.
+function Queue.deliveredAs(field, queue)
+  return byte(queue) >= TROUBLED and troubles:get(field).position or Queue.positionOf(queue)
+end
+
+-- Sees to it that the head is delivered with a position above this one, which the message before it had.
+function Queue.keepAbove(field, position)
+  if Queue.positionOf(queues:get(field)) <= position then
+    Queue.troubled(field).position = position + 1
+    call.counters.stamp = math.max(call.counters.stamp, position + 1)
+  end
 end
 
 return Queue

@@ -2,6 +2,7 @@
 -- They change only while it is empty: each partition is sealed, and the change is then committed.
 -- Any newer revision breaks the seal. So a node that finds an old seal commits one that changes nothing,
 -- which also makes the change that the sealer meant to commit fail.
+local Groups = require("partition/groups")
 local Limits = require("partition/limits")
 local Once = require("store/once")
 local Writes = require("store/writes")
@@ -12,9 +13,18 @@ local Shape = {}
 -- What is remembered of keys, each with the place where its successor is gathered under the seal.
 local REMEMBERED = { keys = "nextKeys", idle = "nextIdle", diverted = "nextDiverted" }
 
--- Returns false unless the partition is empty, and has the revision that the caller means to change.
+local function isReplaying()
+  for _, group in ipairs(call.groups) do
+    if Groups.runningReplay(group) then
+      return true
+    end
+  end
+  return false
+end
+
+-- Returns false unless the partition is empty, replays nothing, and has the revision that the caller means to change.
 function Shape.seal(revision)
-  if call.counters.messages > 0 or call.counters.revision ~= revision then
+  if call.counters.messages > 0 or call.counters.revision ~= revision or isReplaying() then
     return false
   end
   call.counters.sealedAt = call.now

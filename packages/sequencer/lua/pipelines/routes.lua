@@ -60,6 +60,11 @@ function Routes.isLooping(field)
   return Routes.hopsOf(field) >= call.settings.maxHops
 end
 
+-- Where a route, if there is one, takes the queue's head.
+function Routes.targetOf(field, route)
+  return route and not Routes.isLooping(field) and route.to
+end
+
 -- Copies the head for hand-over. `outcome` is { tag, payload, reason }. Returns the copy's id, size and sequence
 -- number.
 function Routes.copy(group, field, route, outcome)

@@ -1,5 +1,6 @@
 -- How many more deliveries a limited group may start: by its pause, rate, maxInFlight and share of a budget.
 -- Each partition has its own part of these, so no call has to ask another slot.
+local Backlog = require("partition/backlog")
 local Limits = require("partition/limits")
 local Pacing = require("workload/pacing")
 local call = require("store/call")
@@ -24,7 +25,7 @@ end
 -- An outcome's payload may be larger than its message's, so what waits for hand-over needs a limit of its own.
 local function isHandOverBehind()
   return call.handOverGroup.state.backlog > 0
-    and call.counters.bytes >= call.settings.maxBytes * Limits.handOverBytesFactor
+    and select(2, Backlog.counted()) >= call.settings.maxBytes * Limits.handOverBytesFactor
 end
 
 function Allowance.of(group)

@@ -19,7 +19,9 @@ import type { ChangeOptions, Precondition } from './change-options.js';
 import { checkReadable } from './check-readable.js';
 import { checkReferences } from './check-references.js';
 import { checkGroupsDrained, commitWithoutGroups } from './remove-groups.js';
-import { carryKeys, carryMarks, notDrained, seal, shapeDifferences } from './reshape.js';
+import { planNewGroups } from './replay-plan.js';
+import { Replays } from './replays.js';
+import { carryKeys, carryMarks, checkNotReplaying, notDrained, seal, shapeDifferences } from './reshape.js';
 
 const asJson = (settings: DestinationSettings): Record<string, unknown> =>
   JSON.parse(JSON.stringify(settings));
@@ -33,9 +35,14 @@ export function differences(one: DestinationSettings, other: DestinationSettings
 function withSettings(
   record: Omit<DestinationRecord, 'settings'>,
   settings: DestinationSettings,
+  begun: DestinationRecord['replays'] = {},
 ): DestinationRecord {
+  const replays = Object.entries({ ...record.replays, ...begun }).filter(([group]) =>
+    Object.hasOwn(settings.groups, group),
+  );
   return {
     ...record,
+    replays: replays.length > 0 ? Object.fromEntries(replays) : undefined,
     settings,
     paused: record.paused?.filter((group) => Object.hasOwn(settings.groups, group)),
     handsOver: record.handsOver || targetsOf(settings).length > 0 || undefined,
@@ -69,6 +76,7 @@ function newRecord(name: string, settings: DestinationSettings): DestinationReco
 /** Reads and changes the cluster's destinations. Every call starts from the head of the change log. */
 export class Catalog {
   readonly budgets: BudgetCatalog;
+  readonly replays = new Replays((name) => this.get(name));
 
   constructor(
     private readonly cluster: Cluster,
@@ -138,7 +146,8 @@ export class Catalog {
       if (before.includes(group) === isPaused) return;
       const paused = isPaused ? [...before, group] : before.filter((each) => each !== group);
       const audit = { by, detail: { [isPaused ? 'paused' : 'resumed']: group } };
-      if (await destination.commit({ ...record, paused }, revision, audit)) return;
+      const pausedBy = record.settings.history && by;
+      if (await destination.commit({ ...record, paused, pausedBy }, revision, audit)) return;
     }
   }
 
@@ -184,7 +193,7 @@ export class Catalog {
     return destination;
   }
 
-  /** For the history only, so a partition that is faulty or out of reach must not stand in the way. */
+  /** For the list of changes only, so a partition that is faulty or out of reach must not stand in the way. */
   private contentsIfKnown(destination: Destination): Promise<Contents | undefined> {
     const contents = contentsOf(destination).catch((error: Error) => {
       const facts = { destination: destination.name, cause: error.message };
@@ -229,13 +238,15 @@ export class Catalog {
     // Any other change asks nothing of the partitions, so that a faulty one can be corrected.
     if (reshaped.length > 0 || mustBeDrained.length > 0) {
       const stats = await readStats(destination);
+      if (reshaped.length > 0) checkNotReplaying(stats, reshaped);
       if (reshaped.length > 0 && stats.messages > 0) throw notDrained(destination, reshaped);
       checkGroupsDrained(mustBeDrained, (group) => stats.groups[group]?.backlog ?? 0);
     }
     if (options.dryRun) return true;
     await this.cluster.upgrade.admit(noveltiesIn(settings));
+    const begun = await planNewGroups(destination, settings, options.by);
     if (reshaped.length === 0) {
-      const commit = () => destination.commit(withSettings(record, settings), revision, audit);
+      const commit = () => destination.commit(withSettings(record, settings, begun), revision, audit);
       if (mustBeDrained.length === 0) return commit();
       return commitWithoutGroups(destination, revision, mustBeDrained, commit);
     }
@@ -251,7 +262,7 @@ export class Catalog {
       (await carryMarks(destination, sealedAt, settings))
     ) {
       return destination.commit(
-        withSettings({ ...grown, shape: record.shape + 1 }, settings),
+        withSettings({ ...grown, shape: record.shape + 1 }, settings, begun),
         sealedAt,
         audit,
       );

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Packable } from '@seriatim/store';
 import type { Destination } from '../destination.js';
+import type { Stats } from '../inspect/stats.js';
 import type { Partition } from '../partition/partition.js';
 import { Refusal } from '../refusal.js';
 import { type DestinationSettings, wrapOf } from '../settings/destination.js';
@@ -46,6 +47,15 @@ export function notDrained({ name }: Destination, settings: string[]): Refusal {
     `Changing ${settings.join(' and ')} would break the order of the messages that wait in ${name}. ` +
       'Stop its publishers, let it drain, and try again.',
   );
+}
+
+export function checkNotReplaying({ groups }: Stats, settings: string[]): void {
+  const group = Object.keys(groups).find((name) => groups[name]?.replay?.state === 'running');
+  if (group !== undefined)
+    throw new Refusal(
+      'conflict',
+      `Changing ${settings.join(' and ')} would break the replay of the group ${group}. Wait for it, or cancel it.`,
+    );
 }
 
 type Item = [name: string, ...rest: Packable[]];

@@ -39,9 +39,10 @@ export class LetterJobs {
     name: string,
     action: LetterWork['action'],
     selection: LetterSelection,
+    by: string,
   ): Promise<LetterProgress> {
     const destination = await this.catalog.get(name);
-    let work = await beginLetterWork(destination, action, selection);
+    let work = await beginLetterWork(destination, action, selection, by);
     if (work.total > limits.lettersAtOnce) await this.cluster.jobs.makeRoom();
     // A full Redis takes no job, and a purge is one way to empty it.
     const isAtOnce = work.total <= limits.lettersAtOnce || (action === 'purge' && this.cluster.lanes.isFull);

@@ -23,6 +23,8 @@ export interface LetterWork {
   action: 'redrive' | 'purge';
   destination: string;
   tag: string;
+  /** The operator. A job that an earlier release made has none. */
+  by?: string;
   filter: LetterFilter;
   /** What is still to be looked at. Letters that are made meanwhile lie beyond it. The work is over when it is empty. */
   ranges: LetterRange[];
@@ -54,6 +56,7 @@ export async function beginLetterWork(
   destination: Destination,
   action: LetterWork['action'],
   { ids, ...filter }: LetterSelection,
+  by: string,
 ): Promise<LetterWork> {
   const ranges = await rangesOf(destination, ids);
   const total = ids ? ranges.length : (await readStats(destination)).deadLetters;
@@ -61,6 +64,7 @@ export async function beginLetterWork(
     action,
     destination: destination.name,
     tag: destination.tag,
+    by,
     filter,
     ranges,
     total,
@@ -81,6 +85,7 @@ class Redrive implements Offer {
     readonly letter: StoredLetter,
     private readonly home: Partition,
     readonly publisher: Publisher,
+    private readonly by: string | undefined,
   ) {
     this.message = letter.message as Message;
   }
@@ -104,7 +109,7 @@ class Redrive implements Offer {
     this.once = isHome
       ? undefined
       : new Once(`letter:${destination.partitions.indexOf(this.home)}:${id}`, limits.redriveMarkMs);
-    place.set('redrive', { id: isHome ? id : undefined, reason, group });
+    place.set('redrive', { id: isHome ? id : undefined, reason, group, by: this.by });
     return place;
   }
 }
@@ -113,15 +118,22 @@ async function redrive(
   destination: Destination,
   home: Partition,
   letters: StoredLetter[],
+  by: string | undefined,
 ): Promise<Redrive[]> {
   const publisher = { number: 0, clientId: '', refusal: undefined };
-  const offers = letters.map((letter) => new Redrive(letter, home, publisher));
+  const offers = letters.map((letter) => new Redrive(letter, home, publisher, by));
   const intake = new Intake();
   for (const offer of offers) intake.add(destination, offer);
   await intake.commit();
   const moved = offers.filter(({ once, refused, invalid }) => once && !refused && invalid === undefined);
   if (moved.length > 0)
-    await home.lane.call(['deleteLetters', moved.map(({ letter }) => letter.id), 'redriven']);
+    await home.lane.call([
+      'by',
+      by ?? false,
+      'deleteLetters',
+      moved.map(({ letter }) => letter.id),
+      'redriven',
+    ]);
   return offers;
 }
 
@@ -141,11 +153,17 @@ export async function stepLetterWork(destination: Destination, work: LetterWork)
   );
   const goOnAfter = (after: number | false) => (after === false ? later : [{ ...range, after }, ...later]);
   if (!isRedrive) {
-    const count = await home.lane.call<number>(['deleteLetters', letters.map(({ id }) => id), 'purged']);
+    const count = await home.lane.call<number>([
+      'by',
+      work.by ?? false,
+      'deleteLetters',
+      letters.map(({ id }) => id),
+      'purged',
+    ]);
     return { ...work, ranges: goOnAfter(next), done: work.done + count };
   }
 
-  const offers = await redrive(destination, home, letters);
+  const offers = await redrive(destination, home, letters, work.by);
   const blocked = offers.find(({ refused }) => refused)?.letter.id;
   // Those after a refused one are looked at again.
   const staying = offers.filter(

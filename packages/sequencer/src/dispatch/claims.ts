@@ -97,6 +97,7 @@ export function handOut(
       sequence: sequence === false ? undefined : destination.formatSequence(sequence),
       late: (flags & Flag.late) !== 0,
       missing: note?.missing,
+      replayOf: note?.replayOf,
       note,
       ageMs,
       isSuspect: (flags & Flag.suspect) !== 0,

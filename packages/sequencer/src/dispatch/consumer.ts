@@ -1,9 +1,12 @@
 import { limits } from '../limits.js';
+import { recordedName } from '../partition/history-records.js';
 import type { Delivery, Detail, Holder, Outcome, Reporter } from './delivery.js';
 import type { Group } from './group.js';
 import { Health } from './health.js';
 
 export interface ConsumerOptions {
+  /** For the history: its client id, or what else it is. */
+  name?: string | undefined;
   /** Unsettled deliveries at once. Without it, the group's `prefetch`. */
   window: number | undefined;
   /** Only the highest consumers of the cluster are given work. 0 unless given. */
@@ -41,6 +44,7 @@ let lastNumber = 0;
 /** One member of a group, on this node. */
 export class Consumer implements Holder {
   readonly number = ++lastNumber;
+  readonly name: string | false;
   readonly priority: number;
   readonly statedWeight: number | undefined;
   readonly health = new Health();
@@ -65,6 +69,7 @@ export class Consumer implements Holder {
     readonly feed: ConsumerFeed,
     private readonly options: ConsumerOptions,
   ) {
+    this.name = recordedName(options.name);
     this.priority = options.priority ?? 0;
     this.statedWeight = options.weight;
     feed.add(this);

@@ -15,6 +15,7 @@ export type Detail = string | [reason: string, waitMs: number] | Result;
 
 /** The consumer that has a delivery, for whoever learns what became of that delivery. `Consumer` explains each part. */
 export interface Holder {
+  readonly name: string | false;
   readonly feed: Group;
   has(delivery: Delivery): boolean;
   finish(delivery: Delivery, outcome: Outcome, detail?: Detail): void;
@@ -31,7 +32,7 @@ export interface Companions {
 
 /** Takes outcomes to the partitions. `passed` settles a delivery of a run, and keeps the key claimed. */
 export interface Reporter {
-  report(partition: Partition, id: DeliveryId, outcome: Outcome | 'passed', detail?: Detail): void;
+  report(partition: Partition, id: DeliveryId | Delivery, outcome: Outcome | 'passed', detail?: Detail): void;
 }
 
 /** A key's first unsettled message, claimed by this node for one consumer. */
@@ -46,6 +47,8 @@ export interface Delivery {
   readonly sequence: string | undefined;
   readonly late: boolean;
   readonly missing: string | undefined;
+  /** Of a message that is replayed: the position that it was released with. */
+  readonly replayOf: number | undefined;
   readonly note: Note | undefined;
   /** Since it was accepted. */
   readonly ageMs: number;
@@ -69,6 +72,7 @@ const OWN_PROPERTIES = new Set(
     'attempt',
     'missing',
     'late',
+    'replay-of',
     'token',
     'ack-timeout',
     'run',
@@ -102,7 +106,8 @@ export function deliveryProperties(delivery: Delivery): [string, string][] {
   if (delivery.attempt > 1) properties.push(['seriatim-attempt', String(delivery.attempt)]);
   if (delivery.missing !== undefined) properties.push(['seriatim-missing', delivery.missing]);
   if (delivery.late) properties.push(['seriatim-late', 'true']);
-  const { token, run, note } = delivery;
+  const { token, run, note, replayOf } = delivery;
+  if (replayOf !== undefined) properties.push(['seriatim-replay-of', String(replayOf)]);
   if (note?.origin) properties.push(...originProperties(note.origin));
   if (token !== undefined)
     properties.push(

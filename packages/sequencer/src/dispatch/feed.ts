@@ -92,10 +92,16 @@ export class Feed<Source extends GroupSource = GroupSource> implements ConsumerF
     if (this.roster.remove(consumer)) this.tellAll();
   }
 
-  report(partition: Partition, id: DeliveryId, outcome: Outcome | 'passed', detail: Detail = ''): void {
+  report(
+    partition: Partition,
+    id: DeliveryId | Delivery,
+    outcome: Outcome | 'passed',
+    detail: Detail = '',
+  ): void {
+    const consumer = this.destination.settings.history !== undefined && 'consumer' in id && id.consumer.name;
     if (typeof detail !== 'string' && Buffer.isBuffer(detail[1])) {
       // A new payload counts against the size of its batch.
-      const operation = ['report', this.group, addReport([], id, outcome, detail)] as const;
+      const operation = ['report', this.group, addReport([], id, outcome, detail, consumer)] as const;
       partition.lane.send({ operation, cost: { work: 1, bytes: detail[1].length } });
       return;
     }
@@ -110,7 +116,7 @@ export class Feed<Source extends GroupSource = GroupSource> implements ConsumerF
     else partition.lane.wake();
     const said =
       typeof detail === 'string' ? detail !== '' && detail.slice(0, limits.reasonCharacters) : detail;
-    addReport(reports, id, outcome, said);
+    addReport(reports, id, outcome, said, consumer);
   }
 
   /** The token of one of this node's deliveries was used, here or on another node. */

@@ -9,7 +9,7 @@ export interface GroupSource {
   readonly tag: string;
   readonly isShare: boolean;
   readonly settings: DestinationSettings;
-  readonly record: Pick<DestinationRecord, 'secret' | 'paused'>;
+  readonly record: Pick<DestinationRecord, 'secret' | 'paused' | 'replays'>;
   readonly revision: number;
   readonly partitions: readonly Partition[];
   readonly cluster: Pick<Cluster, 'lease' | 'log'>;

@@ -1,5 +1,6 @@
 import { timingSafeEqual } from 'node:crypto';
 import { SlotDropped } from '@seriatim/store';
+import { recordedName } from '../partition/history-records.js';
 import type { Answer } from '../partition/partition.js';
 import { claimOf } from '../partition/wire.js';
 import type { DeliveryId, Detail } from './delivery.js';
@@ -32,14 +33,17 @@ export class Token {
       : undefined;
   }
 
-  /** Resolves with false, having changed nothing, if the token is stale. */
-  async answer(answer: Answer, detail: Detail = ''): Promise<boolean> {
+  /** Resolves with false, having changed nothing, if the token is stale. `by` is for the history. */
+  async answer(by: string, answer: Answer, detail: Detail = ''): Promise<boolean> {
     const { destination, group } = this.feed;
     const cost = { work: 1, bytes: Buffer.isBuffer(detail[1]) ? detail[1].length : 0 };
     try {
       return await destination
         .partitionOf(this.id.key)
-        .lane.call(['answer', claimOf(group, this.id), answer, detail !== '' && detail], cost);
+        .lane.call(
+          ['answer', claimOf(group, this.id), answer, detail !== '' && detail, recordedName(by)],
+          cost,
+        );
     } catch (error) {
       if (error instanceof SlotDropped) return false;
       throw error;

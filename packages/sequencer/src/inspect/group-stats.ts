@@ -1,5 +1,7 @@
 import { milliseconds } from '@seriatim/settings';
 import type { Feed } from '../dispatch/feed.js';
+import { orderFor } from '../settings/record.js';
+import { type Replay, type ReplayPart, replayOf } from './replay-stats.js';
 
 export interface GroupStats {
   /** What a consumer subscribes to. */
@@ -21,6 +23,8 @@ export interface GroupStats {
   share?: number;
   /** With routes: how many messages went to each destination. */
   routed?: Record<string, number>;
+  /** Its running or last replay. */
+  replay?: Omit<Replay, 'keys'>;
 }
 
 /** One group in one partition, as lua/inspect/overview.lua gives it. */
@@ -32,6 +36,7 @@ export interface GroupPart
   /** What it lately had in flight, on average. */
   used: number;
   timing?: { meanMs: number; count: number; isRecent: boolean };
+  replay?: ReplayPart;
 }
 
 export const sumOf = (parts: GroupPart[], read: (part: GroupPart) => number) =>
@@ -62,6 +67,8 @@ export function groupStats(
   const { goal, budget, routes } = settings;
   const oldestMs = Math.max(0, ...parts.map((part) => part.oldestMs));
   const recentMs = delayOf(parts.filter(({ timing }) => timing?.isRecent)) ?? 0;
+  const order = orderFor(destination.record, group);
+  const told = parts.map(({ replay }) => replay);
   return {
     subscription,
     backlog: sumOf(parts, ({ backlog }) => backlog),
@@ -75,5 +82,6 @@ export function groupStats(
       : undefined,
     share: budget ? sumOf(parts, ({ share }) => share) : undefined,
     routed: routes && Object.fromEntries([...routedIn(parts)].filter(([to]) => to !== '')),
+    replay: order && replayOf({ ...order, keys: undefined }, told, destination.partitions.length),
   };
 }

@@ -101,11 +101,16 @@ export function checkGroup({ name, feeds }: Destination, group: string | undefin
 export type Skipped = Gap & { groups: string[] };
 
 /** Without a group, skips the key's gap. With one, makes its failed message a dead letter. */
-export async function skipKey(destination: Destination, key: string, group?: string): Promise<Skipped> {
+export async function skipKey(
+  destination: Destination,
+  key: string,
+  by: string,
+  group?: string,
+): Promise<Skipped> {
   checkGroup(destination, group);
   const skipped = await destination
     .partitionOf(key)
-    .lane.call<Skipped | 'full' | false>(['skip', key, group ?? false]);
+    .lane.call<Skipped | 'full' | false>(['by', by, 'skip', key, group ?? false]);
   if (skipped === 'full')
     throw new Refusal(
       'conflict',
@@ -123,17 +128,27 @@ export async function skipKey(destination: Destination, key: string, group?: str
 }
 
 /** Tries the key's failed message again, in one group or in all. Resolves with the groups where it had one. */
-export async function retryKey(destination: Destination, key: string, group?: string): Promise<string[]> {
+export async function retryKey(
+  destination: Destination,
+  key: string,
+  by: string,
+  group?: string,
+): Promise<string[]> {
   checkGroup(destination, group);
   const retried = await destination
     .partitionOf(key)
-    .lane.call<{ groups: string[] } | false>(['retry', key, group ?? false]);
+    .lane.call<{ groups: string[] } | false>(['by', by, 'retry', key, group ?? false]);
   if (!retried) throw new Refusal('conflict', 'This key has no failed message to retry.');
   return retried.groups;
 }
 
 /** Sets the key's next number, or without one lets it start again. */
-export async function resetKey(destination: Destination, key: string, next?: number): Promise<void> {
+export async function resetKey(
+  destination: Destination,
+  key: string,
+  by: string,
+  next?: number,
+): Promise<void> {
   const { mode, stamp, end } = destination.settings;
   if (mode === 'fifo' && !stamp && next !== undefined)
     throw new Refusal('conflict', 'Keys have no next number in fifo mode.');
@@ -143,6 +158,6 @@ export async function resetKey(destination: Destination, key: string, next?: num
   if (typeof end === 'number' && Number(next) > end)
     throw new Refusal('invalid', `The next number is past the end, ${end}.`);
   const { lane } = destination.partitionOf(key);
-  if (!(await lane.call<boolean>(['reset', key, next ?? false, destination.record.shape])))
+  if (!(await lane.call<boolean>(['by', by, 'reset', key, next ?? false, destination.record.shape])))
     throw new Refusal('conflict', `The destination ${destination.name} is being changed. Try again.`);
 }

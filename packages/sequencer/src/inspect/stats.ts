@@ -41,6 +41,16 @@ interface Conflict {
 /** As many as one partition remembers. */
 const CONFLICTS_LISTED = 20;
 
+export interface HistoryStats {
+  bytes: number;
+  /** The released messages in it. */
+  messages: number;
+  /** The time of its oldest event, in milliseconds since 1970. */
+  oldestAt?: number;
+  /** What it has ever lost because Redis was full. */
+  givenUpBytes: number;
+}
+
 export type Stats = Record<Counter, number> & {
   /** Of `messages`, those that the resequencer has not released. */
   held: number;
@@ -55,6 +65,7 @@ export type Stats = Record<Counter, number> & {
   /** Keys that had a conflict in the last day, and have not been reset or restarted since. The latest first. */
   conflicting: Conflict[];
   groups: Record<string, GroupStats>;
+  history?: HistoryStats;
 };
 
 /** A partition that is faulty, or does not answer. */
@@ -72,6 +83,7 @@ export type Survey = Stats & { faults: PartitionFault[] };
 interface Overview {
   counters: Partial<Record<Counter | 'keys', number>>;
   groups: GroupPart[];
+  history?: HistoryStats;
   oldestHeldMs: number;
   held: number;
   keys: Omit<Stats['keys'], 'ready'>;
@@ -135,6 +147,7 @@ function addUp(destination: Destination, parts: Overview[]): Stats {
   const inGroups = parts.flatMap(({ groups }) => groups);
   const counters = [...LEVELS, ...TOTALS].map((name) => [name, sum((part) => part.counters[name])]);
   const inState = (state: keyof Overview['keys']) => sum((part) => part.keys[state]);
+  const historyTimes = parts.flatMap(({ history }) => history?.oldestAt ?? []);
   return {
     ...(Object.fromEntries(counters) as Record<Counter, number>),
     held: sum((part) => part.held),
@@ -162,5 +175,11 @@ function addUp(destination: Destination, parts: Overview[]): Stats {
     groups: Object.fromEntries(
       [...destination.feeds].map(([name, feed]) => [name, groupStats(feed, inGroups)]),
     ),
+    history: destination.settings.history && {
+      bytes: sum(({ history }) => history?.bytes),
+      messages: sum(({ history }) => history?.messages),
+      oldestAt: historyTimes.length > 0 ? Math.floor(Math.min(...historyTimes)) : undefined,
+      givenUpBytes: sum(({ history }) => history?.givenUpBytes),
+    },
   };
 }

@@ -1,7 +1,9 @@
 // Offers, and the form in which a partition's script takes them.
+
 import type { Message } from '@seriatim/protocol';
 import { Attached, type Once } from '@seriatim/store';
 import { limits } from '../limits.js';
+import { recordedName } from '../partition/history-records.js';
 import type { Partition } from '../partition/partition.js';
 import type { Amount } from '../partition/room.js';
 import { type Lot, TAKEN_AS } from '../partition/wire.js';
@@ -113,9 +115,14 @@ export function lotsOf(load: Load): Load[] {
   return lots;
 }
 
+function senderOf({ offer, place }: Entry): NonNullable<Lot['senders']>[number] {
+  const clientId = recordedName(offer.publisher.clientId);
+  return place.id === false ? clientId : [clientId, place.id];
+}
+
 /** The form in which a partition takes them. */
 export function toLot({ entries, bytes }: Load): Lot {
-  const { shape } = entries[0] as Entry;
+  const { shape, destination } = entries[0] as Entry;
   const lot: Lot = { shape, bodies: [], keys: [], publishers: [], refused: [], bytes, isPlain: true };
   const refused = new Set<number>();
   for (const entry of entries) {
@@ -131,6 +138,7 @@ export function toLot({ entries, bytes }: Load): Lot {
     if (refusal !== undefined) refused.add(number);
   }
   lot.refused = [...refused];
+  if (destination.record.settings.history) lot.senders = entries.map(senderOf);
   return lot;
 }
 

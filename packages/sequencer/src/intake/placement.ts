@@ -28,6 +28,8 @@ export class Place {
   sequence: number | false = false;
   /** In standard mode: what stands for its content. */
   print: string | false = false;
+  /** The producer's. */
+  id: string | false = false;
   extras: Extras | false = false;
 
   set<Name extends keyof Extras>(name: Name, value: Extras[Name]): void {
@@ -154,6 +156,7 @@ export class Placement {
     place.key = key;
     place.set('origin', origin);
     const fields = new MessageFields(message, '');
+    place.id = orAbsent(() => this.id?.(fields)) ?? false;
     place.set('priority', orAbsent(() => this.priority?.(fields)) || undefined);
     place.set('flags', orAbsent(() => this.isLast?.(fields)) ? Flag.last : 0);
     return place;
@@ -170,6 +173,7 @@ export class Placement {
 
   private readExtras(fields: Fields, place: Place): void {
     const id = this.id?.(fields);
+    place.id = id ?? false;
     // No key has a control character.
     if (id !== undefined) place.set('id', this.settings.idScope === 'key' ? `${place.key}\0${id}` : id);
     const priority = this.priority?.(fields);

@@ -19,4 +19,6 @@ export interface Note {
   missing?: string;
   origin?: Origin;
   handOver?: HandOver;
+  /** Of a message that is replayed: the position that it was released with. */
+  replayOf?: number;
 }

@@ -72,7 +72,7 @@ export function unrepairedPartitionSettings(
   index: number,
 ): string {
   const { settings, shape, handsOver } = record;
-  const { start, end, sparkplug } = settings;
+  const { start, end, sparkplug, history } = settings;
   const share = (limit: number) => Math.ceil(limit / settings.partitions);
   const windowMs = optionalMs(settings.window) ?? 0;
   const groups = Object.entries(settings.groups);
@@ -108,6 +108,12 @@ export function unrepairedPartitionSettings(
     filtersTopics: groups.some(([, { topics }]) => topics),
     ageingMs: settings.priority && milliseconds(settings.ageing ?? DEFAULT_AGEING),
     maxHops: handsOver && (settings.maxHops ?? DEFAULT_MAX_HOPS),
+    history: history && {
+      keepMs: milliseconds(history.keep),
+      maxBytes: share(bytes(history.maxBytes)),
+      partitions: settings.partitions,
+      hasIds: settings.id !== undefined,
+    },
     groups: [
       ...groups.map(([name, group]) => ({
         name,

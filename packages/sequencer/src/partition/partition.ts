@@ -35,6 +35,8 @@ const KEYS = [
     'failed',
   ],
   ...['blocked', 'stalled', 'waiters', 'awaited', 'unblocking', 'diverting'],
+  ...['blocks', 'openBlock', 'marks', 'indexTails', 'indexPages', 'senders'],
+  ...['rewinds', 'seeking', 'withdrawn'],
 ];
 
 export const partitionSlot = (tag: string) => new Slot(tag, KEYS);

@@ -1,6 +1,8 @@
 // What a node and a partition's script say to each other. Lua has these constants as `Wire` (see store/src/wire.ts).
 // What every message passes through is in flat lists. Anything else is an object, which Lua reads by name.
+
 import { type Attached, layoutOf, type Packable } from '@seriatim/store';
+import { RECORD_KINDS } from './history-records.js';
 import type { Note, Origin } from './notes.js';
 
 /** A message's flags. All but the last three are stored. */
@@ -27,7 +29,7 @@ export const Flag = {
 } as const;
 
 export const DELIVERY = layoutOf('key', 'position', 'body', 'sequence', 'ageMs', 'extras');
-export const REPORT = layoutOf('key', 'position', 'extras');
+export const REPORT = layoutOf('key', 'position', 'extras', 'consumer');
 
 /** False stands for a first attempt with no flags that matter to a node, and no note. */
 export type DeliveryExtras = { attempt: number; flags: number; note?: Note } | false;
@@ -50,6 +52,8 @@ export type Lot = {
   sequences?: (number | false)[];
   prints?: (string | false)[];
   extras?: (Extras | false)[];
+  /** If the destination keeps history: each one's client id, with its producer's id if it has one. */
+  senders?: (string | false | [clientId: string | false, id: string])[];
   /** The publishers that have been refused already. */
   refused: number[];
   /** Of all the bodies. */
@@ -73,7 +77,7 @@ export type Extras = {
   after?: [key: string, sequence: number];
   clientId?: string;
   /** The dead letter that it was. It has an `id` only in its own partition. */
-  redrive?: { id?: number; reason: string; group: string | false };
+  redrive?: { id?: number; reason: string; group: string | false; by?: string };
   priority?: number;
   origin?: Origin;
   mayUseReserve?: boolean;
@@ -158,21 +162,32 @@ export const claimOf = (group: string, { key, position, attempt }: DeliveryId) =
   attempt,
 });
 
-/** Adds a report to a list of them, and returns the list. */
+/** Adds a report to a list of them, and returns the list. The consumer's name is for the history. */
 export function addReport(
   reports: Packable[],
   id: DeliveryId,
   outcome: Reported,
   detail: Packable = false,
+  consumer: string | false = false,
 ): Packable[] {
   const at = reports.length;
   reports[at + REPORT.key] = id.key;
   reports[at + REPORT.position] = id.position;
   const isUsual = id.attempt === 1 && outcome === 'settled' && detail === false;
   reports[at + REPORT.extras] = (!isUsual && { attempt: id.attempt, outcome, detail }) satisfies ReportExtras;
+  reports[at + REPORT.consumer] = consumer;
   return reports;
 }
 
-const takenAs = Object.fromEntries(TAKEN_AS.map((name, index) => [name, index]));
+const numbered = (names: readonly string[], first: number) =>
+  Object.fromEntries(names.map((name, index) => [name, first + index]));
 
-export const wire = { flag: Flag, delivery: DELIVERY, report: REPORT, outcomes: OUTCOMES, takenAs };
+export const wire = {
+  flag: Flag,
+  delivery: DELIVERY,
+  report: REPORT,
+  outcomes: OUTCOMES,
+  takenAs: numbered(TAKEN_AS, 0),
+  recordKinds: RECORD_KINDS,
+  recordKind: numbered(RECORD_KINDS, 1),
+};

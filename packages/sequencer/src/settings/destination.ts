@@ -15,6 +15,7 @@ import {
   timeZoneProblem,
 } from '../sources/index.js';
 import { bullmqSettings, connectorOf, webhookSettings } from './connectors.js';
+import { groupStart, historySettings } from './history.js';
 import { anySource, sourceFor, sourceForms } from './source.js';
 import {
   HIGHEST_SEQ,
@@ -58,6 +59,7 @@ export const groupSettings = z.strictObject({
     .enum(['halt', 'dead-letter'])
     .default('halt')
     .describe('what happens when attempts are used up'),
+  from: groupStart.optional().describe('where in the history a new group begins: earliest, or a time'),
   ...workloadSettings,
   webhook: webhookSettings.optional().describe('delivers by HTTP, in place of consumers'),
   bullmq: bullmqSettings.optional().describe('delivers as BullMQ jobs, in place of consumers'),
@@ -83,6 +85,9 @@ const written = z.strictObject({
   maxMessages: count.optional().describe('the same, as a count'),
   maxKeys: count.default(10_000_000).describe('the limit on keys whose number is remembered'),
   maxDeadLetterBytes: size.default('64MB').describe('the limit on dead letters'),
+  history: historySettings
+    .optional()
+    .describe('keeps released messages and what happened to them, for replays'),
   groups: z
     .record(destinationName, groupSettings)
     .refine((groups) => Object.keys(groups).length > 0, 'a destination needs at least one group')
@@ -304,7 +309,7 @@ function* conflicts(settings: DestinationSettings): Generator<[name: string, mes
 
 function* groupConflicts(
   group: GroupSettings,
-  partitions: number,
+  { partitions, history }: DestinationSettings,
 ): Generator<[name: string, message: string]> {
   const connector = connectorOf(group);
   if (group.webhook && group.bullmq) yield ['bullmq', 'cannot go with webhook; give each its own group'];
@@ -316,6 +321,7 @@ function* groupConflicts(
       'maxInFlight',
       `must be at least the number of partitions, ${partitions}, since each has its own part`,
     ];
+  if (group.from !== undefined && !history) yield ['from', 'needs a destination with history'];
   if (group.importance !== undefined && !group.goal) yield ['importance', 'has no effect without a goal'];
 }
 
@@ -325,7 +331,7 @@ const completed = written
     for (const [name, message] of conflicts(settings))
       context.addIssue({ code: 'custom', path: [name], message });
     for (const [group, own] of Object.entries(settings.groups))
-      for (const [name, message] of groupConflicts(own, settings.partitions))
+      for (const [name, message] of groupConflicts(own, settings))
         context.addIssue({ code: 'custom', path: ['groups', group, name], message });
   })
   .overwrite((settings) => ({

@@ -70,6 +70,13 @@ export const NEWER_SETTINGS: NewerSetting[] = [
     paths: ['groups.*.minQos'],
     isUsed: ({ groups }) => Object.values(groups).some(({ minQos }) => minQos !== undefined),
   },
+  setting('history', '.keep', '.maxBytes'),
+  {
+    what: 'the setting from',
+    format: 2,
+    paths: ['groups.*.from', 'groups.*.from=earliest'],
+    isUsed: ({ groups }) => Object.values(groups).some(({ from }) => from !== undefined),
+  },
   ...['protobuf', 'cbor', 'msgpack', 'bytes'].map(sourceKind),
 ];
 

@@ -46,6 +46,7 @@ export function admitAnswer(
     }
     try {
       const isTaken = await token?.answer(
+        publication.publisher.clientId,
         ANSWERS[verb as keyof typeof ANSWERS],
         verb === 'ack'
           ? [tag ?? false, message.payload.length > 0 && message.payload]

@@ -186,6 +186,7 @@ export class Memberships {
   private join(feed: Feed, { priority, weight }: Route): Consumer {
     const { client } = this;
     return new Consumer(feed, {
+      name: client.id,
       window: client.receiveMaximum,
       priority,
       weight,

@@ -50,12 +50,15 @@ function Conflicts.take(offer)
   local key, sequence, used = offer.key, offer.sequence, call.counters.deadLetterBytes or 0
   local most = call.settings.maxDeadLetterBytes
   if used + #offer.body <= most * Limits.conflictShare then
-    DeadLetters.add(offer.body, { reason = "conflict", key = key, sequence = sequence })
+    DeadLetters.add(
+      offer.body,
+      { reason = "conflict", key = key, sequence = sequence, sender = offer.sender }
+    )
   else
     State.count("dropped", 1)
   end
   State.count("conflicts", 1)
-  Events.emit("conflict", key, { sequence = sequence })
+  Events.emit("conflict", key, { sequence = sequence }, offer)
 
   local list, entry = without(key)
   local count = entry and entry.count + 1 or 1

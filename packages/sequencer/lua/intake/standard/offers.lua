@@ -6,6 +6,7 @@ local DeadLetters = require("dead-letters/letters")
 local Epochs = require("intake/standard/epochs")
 local Events = require("partition/events")
 local Held = require("intake/held")
+local Journal = require("history/journal")
 local KeyStates = require("partition/key-states")
 local Laps = require("intake/standard/laps")
 local Late = require("intake/late")
@@ -56,21 +57,26 @@ local function offerDiverted(offer)
   elseif not DeadLetters.hasRoom() then
     return false
   end
-  DeadLetters.add(offer.body, { reason = "gap", key = offer.key, sequence = offer.sequence })
+  DeadLetters.add(
+    offer.body,
+    { reason = "gap", key = offer.key, sequence = offer.sequence, sender = offer.sender }
+  )
   return Wire.takenAs.diverted
 end
 
 -- What is done for each verdict.
 local act = {}
 
-function act.duplicate()
+function act.duplicate(offer)
   State.count("duplicates", 1)
+  Journal.note("duplicate", offer.key, offer)
   return Wire.takenAs.duplicate
 end
 
 function act.late(offer, state, number)
   if offer.isVoid then
     State.count("voided", 1)
+    Journal.note("voided", offer.key, offer)
   elseif not Late.offer(offer) then
     return false
   end
@@ -116,7 +122,7 @@ function act.restart(offer, state)
     return false
   end
   State.count("restarts", 1)
-  Events.emit("restart", key, { sequence = offer.sequence, next = Wrap.shown(state.next) or nil })
+  Events.emit("restart", key, { sequence = offer.sequence, next = Wrap.shown(state.next) or nil }, offer)
   Conflicts.forget(key)
   state.isCut, offer.hasRestarted = true, true
   Sequence.advance(key, state)

@@ -27,6 +27,7 @@ local KEPT = {
   "session",
   "priority",
   "clientId",
+  "sender",
   "hasRestarted",
 }
 
@@ -61,6 +62,7 @@ end
 local function offerAgain(key, member, take)
   local id = string.sub(member, #key + 2)
   local offer = keptOf(Backlog.noteOf(id, Wire.flag.noted).parked)
+  offer.sender = call.settings.history and offer.sender
   offer.key, offer.body, offer.fits, offer.wasParked = key, Bodies.get(id), true, true
   local result = take(offer)
   if result then

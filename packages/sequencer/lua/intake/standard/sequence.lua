@@ -20,6 +20,7 @@ local DeadLetters = require("dead-letters/letters")
 local Dispatcher = require("dispatch/dispatcher")
 local Events = require("partition/events")
 local Held = require("intake/held")
+local Journal = require("history/journal")
 local KeyStates = require("partition/key-states")
 local Late = require("intake/late")
 local Limits = require("partition/limits")
@@ -27,6 +28,7 @@ local Once = require("store/once")
 local Pace = require("intake/pace")
 local Past = require("intake/standard/past")
 local Prints = require("intake/standard/prints")
+local Senders = require("history/senders")
 local Skipped = require("intake/standard/skipped")
 local State = require("store/state")
 local Targets = require("partition/targets")
@@ -153,6 +155,7 @@ function Sequence.release(key, state, message)
   state.next, state.step, state.begun = message.sequence + increment, increment, true
   After.stir(key)
   if flags >= Wire.flag.void and has(flags, Wire.flag.void) then
+    Journal.note("voided", key, { sequence = Wrap.shown(message.sequence), sender = Senders.of(id) })
     Backlog.release(id, message.size, flags)
     State.count("voided", 1)
   else
@@ -281,6 +284,7 @@ end
 
 local function setAside(key, message, reason, detail)
   local letter = { reason = reason, key = key, sequence = Wrap.shown(message.sequence), detail = detail }
+  letter.sender = Senders.of(message.id)
   DeadLetters.add(Bodies.get(message.id), letter)
   Backlog.release(message.id, message.size, message.flags)
 end

@@ -1,0 +1,155 @@
+-- The history's records, one for each event, in the order of their stamps. A record is:
+--   its kind (see src/partition/history-records.ts), its stamp, and the length of its facts
+--   for a released message, the length of its body. Its stamp is then its position
+--   the facts, as a packed list: key, sequence number, client id, span, name, and a table of what few have
+--   the body
+-- Of a released message, the span is how long it was held in milliseconds, the name is its producer's id, and the
+-- key is true if it is the topic. Of any other, the span is how far its stamp is past its message's position, and
+-- the name is a group's.
+-- A **place** is { offset, count }: where a record begins, and how many messages had been released before it. In
+-- `counters.history`, `startCount` and `nextCount` go with `start` and `next`.
+local Blocks = require("history/blocks")
+local Codec = require("store/codec")
+local Effort = require("history/effort")
+local Hash = require("store/hash")
+local call = require("store/call")
+
+local Records = {}
+
+local pack, unpackFrom = struct.pack, struct.unpack
+
+local HEAD, HEAD_BYTES, LENGTH_BYTES = ">BI7I3", 11, 4
+local WITHOUT_BODY, WITH_BODY = HEAD .. "c0", HEAD .. "I4c0"
+
+-- By block: the first place in it or after it, and the stamp of the record before that place.
+local marks = Hash.named("marks")
+local MARK = ">I7I7I7"
+
+local function hasBody(kind)
+  return kind == Wire.recordKind.released or kind == Wire.recordKind.restored
+end
+
+local function begin()
+  local log = call.counters.history
+  local cut = (Blocks.numberAt(log.next) + 1) * Blocks.BYTES
+  call.records = { parts = {}, length = 0, next = log.next, count = log.nextCount, cut = cut, marks = {} }
+  return call.records
+end
+
+-- Returns the record's offset. It waits in `call.records` until it is saved.
+function Records.add(kind, stamp, facts, body)
+  local added, packed = call.records or begin(), cmsgpack.pack(facts)
+  local parts, length, offset = added.parts, added.length, added.next
+  if body then
+    parts[length + 1], parts[length + 2] = pack(WITH_BODY, kind, stamp, #packed, #body, packed), body
+    added.length, added.next = length + 2, offset + HEAD_BYTES + LENGTH_BYTES + #packed + #body
+    added.count = added.count + (kind == Wire.recordKind.released and 1 or 0)
+  else
+    parts[length + 1] = pack(WITHOUT_BODY, kind, stamp, #packed, packed)
+    added.length, added.next = length + 1, offset + HEAD_BYTES + #packed
+  end
+  added.firstStamp = added.firstStamp or stamp
+  while added.next >= added.cut do
+    added.marks[added.cut / Blocks.BYTES] = pack(MARK, added.next, added.count, stamp)
+    added.cut = added.cut + Blocks.BYTES
+  end
+  return offset
+end
+
+-- The place after all records, with those of this call.
+function Records.ending()
+  local log, added = call.counters.history, call.records
+  return { offset = added and added.next or log.next, count = added and added.count or log.nextCount }
+end
+
+function Records.save()
+  local log, added = call.counters.history, call.records
+  for number, mark in pairs(added.marks) do
+    marks:add(Codec.digits(number), mark)
+  end
+  Blocks.append(added.parts, added.next)
+  log.nextCount, log.oldest = added.count, log.oldest or added.firstStamp
+end
+
+function Records.deleteBlock(number)
+  Blocks.delete(number)
+  marks:delete(Codec.digits(number))
+end
+
+-- Returns the record's kind and stamp, the next record's offset, and the offset and length of its facts.
+function Records.head(offset)
+  local length = math.min(HEAD_BYTES + LENGTH_BYTES, call.counters.history.next - offset)
+  local text, from = Blocks.view(offset, length)
+  local kind, stamp, factBytes, at = unpackFrom(HEAD, text, from)
+  local factsAt, bodyBytes = offset + HEAD_BYTES, 0
+  if hasBody(kind) then
+    factsAt, bodyBytes = factsAt + LENGTH_BYTES, unpackFrom(">I4", text, at)
+  end
+  Effort.spend(1)
+  return kind, stamp, factsAt + factBytes + bodyBytes, factsAt, factBytes
+end
+
+-- A body starts with its topic.
+function Records.topicOf(record)
+  return Blocks.read(record.bodyAt + 2, (unpackFrom(">I2", Blocks.view(record.bodyAt, 2))))
+end
+
+function Records.bodyOf(record)
+  return Blocks.read(record.bodyAt, record.ending - record.bodyAt)
+end
+
+-- The record at an offset, without its body. What it does not have is false or nil.
+function Records.read(offset)
+  local kind, stamp, next, factsAt, factBytes = Records.head(offset)
+  local key, sequence, clientId, span, name, rare = unpack(cmsgpack.unpack(Blocks.read(factsAt, factBytes)))
+  local record = rare or {}
+  record.kind, record.stamp, record.offset, record.ending = kind, stamp, offset, next
+  record.key, record.sequence, record.clientId = key, sequence, clientId
+  if hasBody(kind) then
+    record.position, record.heldMs, record.id, record.bodyAt = stamp, span, name, factsAt + factBytes
+    record.key = key == true and Records.topicOf(record) or key
+  else
+    record.position, record.group = span and stamp - span, name
+  end
+  return record
+end
+
+-- The first stored place at which `isReached(offset, stamp)` holds, or the last. Once that holds, it must hold
+-- for every later record.
+function Records.seek(isReached)
+  local log = call.counters.history
+  local offset, count = log.start, log.startCount
+  local low, high = Blocks.numberAt(log.start) + 1, Blocks.numberAt(log.next)
+  while low <= high do
+    local middle = math.floor((low + high) / 2)
+    local markOffset, markCount, stamp = unpackFrom(MARK, marks:get(Codec.digits(middle)))
+    if isReached(markOffset - 1, stamp) then
+      high = middle - 1
+    else
+      offset, count, low = markOffset, markCount, middle + 1
+    end
+  end
+  while offset < log.next do
+    local kind, stamp, next = Records.head(offset)
+    if isReached(offset, stamp) then
+      break
+    end
+    offset, count = next, count + (kind == Wire.recordKind.released and 1 or 0)
+  end
+  return { offset = offset, count = count }
+end
+
+function Records.seekOffset(least)
+  return Records.seek(function(offset)
+    return offset >= least
+  end)
+end
+
+-- `ms` is a time of the slot (see store/clock).
+function Records.seekTime(ms)
+  return Records.seek(function(_, stamp)
+    return stamp >= ms * 1000
+  end)
+end
+
+return Records
