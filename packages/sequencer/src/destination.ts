@@ -2,6 +2,7 @@ import type { Audit, Cluster } from '@seriatim/cluster';
 import { type Request, SlotDropped, spread } from '@seriatim/store';
 import type { Detail } from './dispatch/delivery.js';
 import { Feed } from './dispatch/feed.js';
+import { historyGivenUp } from './history/shedding.js';
 import { Placement } from './intake/placement.js';
 import { ordersFor } from './partition/orders.js';
 import { type KeyEvent, Partition, type PartitionEvent, type PartitionHooks } from './partition/partition.js';
@@ -56,7 +57,11 @@ export class Destination {
         for (const feed of this.feeds.values()) feed.passOver(partition);
         this.handOvers?.feed.passOver(partition);
       },
-      onEvent: (event) => (event[0] === 'event' ? onKeyEvent(event[1]) : this.onAnswer(event)),
+      onEvent: (event) => {
+        if (event[0] === 'event') onKeyEvent(event[1]);
+        else if (event[0] === 'answer') this.onAnswer(event);
+        else cluster.warnings.note(historyGivenUp(name));
+      },
       hasConsumers: () =>
         this.handOvers !== undefined || [...this.feeds.values()].some((feed) => feed.hasConsumers),
       wasDropped: () => cluster.changes.catchUp().then(() => this.dropped),

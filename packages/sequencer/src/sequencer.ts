@@ -2,6 +2,7 @@ import type { Cluster, Entry, OwnedChange } from '@seriatim/cluster';
 import { FilterTree, overlaps } from '@seriatim/protocol';
 import { DESTINATION, Destination } from './destination.js';
 import type { Feed } from './dispatch/feed.js';
+import { Shedding } from './history/shedding.js';
 import { type KeyEvent, partitionSlot } from './partition/partition.js';
 import { destinationSettings } from './settings/destination.js';
 import type { DestinationRecord } from './settings/record.js';
@@ -44,6 +45,8 @@ export class Sequencer {
       for (const listener of this.listeners) listener(entry && this.destinations.get(entry.name));
     });
     this.budgets = new Budgets(cluster, this);
+    const shedding = new Shedding(cluster, this.destinations);
+    cluster.lanes.relieveWith((server) => shedding.relieve(server));
     cluster.housekeeping.afterCrash(() => this.dropOrphans());
     cluster.changes.follow<ShareRecord>(SHARE, (entry, previous) => {
       this.update(this.shares, entry ?? previous, entry && shareRecord(entry));

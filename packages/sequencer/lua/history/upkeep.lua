@@ -8,6 +8,7 @@ local Alarm = require("store/alarm")
 local Blocks = require("history/blocks")
 local Index = require("history/index")
 local Limits = require("partition/limits")
+local Mail = require("store/mail")
 local Memory = require("store/memory")
 local Records = require("history/records")
 local Senders = require("history/senders")
@@ -84,8 +85,9 @@ function Upkeep.sheds()
   return log ~= nil and Memory.unlock() and holdsAnything(log)
 end
 
+-- The calling node is told, so that it can warn of the loss.
 local function giveUp(log)
-  local start, length = log.start, log.next - log.start
+  local start, length, givenUp = log.start, log.next - log.start, log.givenUpBytes
   local bytes = math.min(math.max(length * SHED_SHARE, LEAST_SHED_BYTES), Limits.blocksPerCall * Blocks.BYTES)
   if bytes >= length then
     log.givenUpBytes = log.givenUpBytes + Records.ending().offset - start
@@ -93,6 +95,9 @@ local function giveUp(log)
   else
     trimTo(log, Records.seekOffset(start + bytes))
     log.givenUpBytes = log.givenUpBytes + log.start - start
+  end
+  if log.givenUpBytes > givenUp then
+    Mail.send(call.caller, { "shed" })
   end
 end
 

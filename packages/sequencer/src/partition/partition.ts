@@ -79,6 +79,7 @@ export type Answer = 'settled' | 'refused' | 'extended';
 
 export type PartitionEvent =
   | [type: 'event', event: KeyEvent]
+  | [type: 'shed']
   | [
       type: 'answer',
       group: string,
