@@ -9,6 +9,8 @@ export interface Delivery {
   readonly sequence: string | undefined;
   /** Rises within a key, and is the same on a redelivery. Store it with a write to make that idempotent. */
   readonly position: number;
+  /** On a replayed message, the position that it had at first. Its own position is new. */
+  readonly replayOf: number | undefined;
   /** From 1. */
   readonly attempt: number;
   /** The numbers that were skipped just before this one: `2` or `4-9`. */
@@ -25,12 +27,14 @@ export function toDelivery({ topic, payload, properties: given }: IPublishPacket
   const properties = Object.fromEntries(entries.map(([name, value]) => [name, [value].flat()[0] ?? '']));
   const bytes = typeof payload === 'string' ? Buffer.from(payload) : payload;
   const text = () => new TextDecoder().decode(bytes);
+  const replayOf = properties['seriatim-replay-of'];
   return {
     topic,
     payload: bytes,
     key: properties['seriatim-key'] ?? '',
     sequence: properties['seriatim-sequence'],
     position: Number(properties['seriatim-position']),
+    replayOf: replayOf === undefined ? undefined : Number(replayOf),
     attempt: Number(properties['seriatim-attempt'] ?? 1),
     missing: properties['seriatim-missing'],
     late: properties['seriatim-late'] === 'true',

@@ -82,6 +82,11 @@ export type Change = z.input<typeof change> & {
     changed?: string[];
     paused?: string;
     resumed?: string;
+    /** The group, with where its replay began and for how many keys. */
+    replayed?: string;
+    since?: string;
+    keys?: number;
+    replayCancelled?: string;
     move?: Omit<NonNullable<BudgetDescription['lastMove']>, 'at'>;
   };
 };

@@ -18,6 +18,11 @@ export const flag = z
 
 export const dryRun = flag.describe('make every check, and change nothing');
 
+/** Given as ISO 8601, and read as milliseconds since 1970. */
+export const time = z.iso
+  .datetime({ offset: true, error: 'must be a time with its offset, such as 2026-01-31T09:30:00Z' })
+  .transform((text) => Math.max(0, Date.parse(text)));
+
 export const alongside = z
   .string()
   .regex(

@@ -41,6 +41,7 @@ export const claimed = message.extend({
   sequence: z.string().optional(),
   position: z.int(),
   attempt: z.int(),
+  replayOf: z.int().optional().describe('on a replayed message, its original position'),
 });
 export type ClaimedMessage = z.input<typeof claimed>;
 

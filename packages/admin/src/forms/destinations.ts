@@ -1,7 +1,9 @@
 import { type DestinationSettings, destinationSettings, type Survey, TOTALS } from '@seriatim/sequencer';
 import { z } from 'zod';
 import { alongside, dryRun, flag } from './common.js';
+import type { HistoryStats } from './history.js';
 import { mirrorOf } from './mirror.js';
+import type { Replay } from './replays.js';
 
 export const destination = z.object({ name: z.string(), revision: z.int(), ...destinationSettings.shape });
 export type Destination = DestinationSettings & Pick<z.output<typeof destination>, 'name' | 'revision'>;
@@ -10,6 +12,12 @@ type Replay = NonNullable<Survey['groups'][string]['replay']>;
 
 const counts = <const Name extends string>(names: Name[]) =>
   Object.fromEntries(names.map((name) => [name, z.int()])) as Record<Name, z.ZodInt>;
+
+/** The sequencer's figures, with the times of the history and of replays as text. */
+export interface Stats extends Omit<Survey, 'history' | 'groups'> {
+  history?: HistoryStats;
+  groups: Record<string, Omit<Survey['groups'][string], 'replay'> & { replay?: Omit<Replay, 'keys'> }>;
+}
 
 export const stats = mirrorOf<Survey>()(
   z.object({
@@ -70,7 +78,8 @@ export const stats = mirrorOf<Survey>()(
 );
 
 export const destinationSummary = z.object({ name: z.string(), mode: z.string(), stats });
-export type DestinationSummary = z.output<typeof destinationSummary> & Pick<Destination, 'mode'>;
+export type DestinationSummary = z.output<typeof destinationSummary> &
+  Pick<Destination, 'mode'> & { stats: Stats };
 
 export const destinationChangeQuery = z.strictObject({
   force: flag.describe('delete waiting messages if the change means that'),

@@ -7,6 +7,8 @@ export type * from './common.js';
 export type * from './consuming.js';
 export type * from './dead-letters.js';
 export type * from './destinations.js';
+export type * from './history.js';
 export type * from './keys.js';
 export type * from './messages.js';
 export type * from './publishing.js';
+export type * from './replays.js';

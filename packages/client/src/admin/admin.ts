@@ -1,9 +1,20 @@
 import type * as Forms from '@seriatim/admin/forms';
 import type * as Api from './forms.js';
+import {
+  type FollowOptions,
+  followHistory,
+  type HistoryListing,
+  historyListing,
+  timeAsText,
+} from './history.js';
 import { type AdminOptions, ApiError, type Call, Http, type Query, step } from './http.js';
 import { type Listing, listing } from './listing.js';
 
 const at = (destination: string, rest = '') => `/destinations/${step(destination)}${rest}`;
+
+const replayOf = (destination: string, group = 'default') => at(destination, `/groups/${step(group)}/replay`);
+
+type ReplayOptions = Api.ReplayRequest & { group?: string };
 
 type BudgetOptions = Pick<Api.ChangeOptions, 'dryRun' | 'alongside'>;
 
@@ -61,6 +72,36 @@ export class Admin {
 
   resume(destination: string, { group = 'default' }: { group?: string } = {}): Promise<void> {
     return this.#http.call('POST', at(destination, `/groups/${step(group)}/resume`));
+  }
+
+  /** What happened to a destination's messages, oldest first unless `order` says otherwise. It needs the `history` setting. */
+  history(destination: string, filter: Api.HistoryFilter = {}): HistoryListing {
+    return historyListing(this.#http, at(destination, '/history'), filter);
+  }
+
+  /** The same events as they happen, until the loop is left or `signal` aborts. */
+  followHistory(destination: string, options: FollowOptions = {}): AsyncGenerator<Api.HistoryEvent, void> {
+    return followHistory(this.#http, at(destination, '/history'), options);
+  }
+
+  /** Counts what `replay` would select, and changes nothing. */
+  previewReplay(destination: string, options: ReplayOptions): Promise<Api.ReplayPlan> {
+    return this.#replay(destination, options, { dryRun: true });
+  }
+
+  /** Rewinds a group to `since`. The replay is still running when this resolves. Follow it with `replayProgress`. */
+  replay(destination: string, options: ReplayOptions): Promise<Api.Replay> {
+    return this.#replay(destination, options, {});
+  }
+
+  /** The group's running replay, or its last one. */
+  replayProgress(destination: string, { group }: { group?: string } = {}): Promise<Api.Replay> {
+    return this.#http.call('GET', replayOf(destination, group));
+  }
+
+  /** Drops what is not yet replayed. Each key goes on with what was waiting. */
+  cancelReplay(destination: string, { group }: { group?: string } = {}): Promise<Api.Replay> {
+    return this.#http.call('DELETE', replayOf(destination, group));
   }
 
   budgets(): Listing<Api.Budget> {
@@ -244,6 +285,11 @@ export class Admin {
 
   openApi(): Promise<unknown> {
     return this.#http.call('GET', '/openapi.json');
+  }
+
+  #replay<Result>(destination: string, { group, ...request }: ReplayOptions, query: Query): Promise<Result> {
+    const body = { ...request, since: timeAsText(request.since) };
+    return this.#http.call('POST', replayOf(destination, group), { query, body });
   }
 
   /** The key goes in the query, where no URL can change it. */

@@ -30,6 +30,7 @@ export interface Call {
   query?: Query;
   body?: unknown;
   headers?: Record<string, string>;
+  signal?: AbortSignal;
 }
 
 const DEFAULT_URL = 'http://127.0.0.1:8080';
@@ -62,11 +63,12 @@ export class Http {
   async call<Result>(
     method: string,
     path: string,
-    { query = {}, body, headers }: Call = {},
+    { query = {}, body, headers, signal }: Call = {},
   ): Promise<Result> {
     const url = new URL(`${this.base.pathname.replace(/(\/api\/v1)?\/?$/, '')}/api/v1${path}`, this.base);
     for (const [name, value] of Object.entries(query))
       if (value !== undefined) url.searchParams.set(name, String(value));
+    const timeout = AbortSignal.timeout(this.timeoutMs);
     const [status, text] = await fetch(url, {
       method,
       headers: {
@@ -76,7 +78,7 @@ export class Http {
       },
       body: body === undefined ? undefined : JSON.stringify(body),
       redirect: 'error',
-      signal: AbortSignal.timeout(this.timeoutMs),
+      signal: signal ? AbortSignal.any([signal, timeout]) : timeout,
     })
       .then(async (response) => [response.status, await response.text()] as const)
       .catch((cause: Error) => {

@@ -12,7 +12,7 @@ export interface Listing<Item> extends AsyncIterable<Item> {
 }
 
 /** Importing the value would load the server, so the compiler checks this copy. */
-const LARGEST_PAGE: typeof Forms.LARGEST_PAGE = 1000;
+export const LARGEST_PAGE: typeof Forms.LARGEST_PAGE = 1000;
 
 /** `complete` is given each item, to fill in what an older node leaves out. */
 export function listing<Item>(

@@ -1,12 +1,18 @@
 // Changes to the configuration: those in the history, and those that are about to be made.
 import type { Change, Destination } from '../admin/index.js';
+import { startOfReplay } from './history.js';
+import { counted } from './quantities.js';
 
 type Move = NonNullable<NonNullable<Change['detail']>['move']>;
 
 export const describeMove = ({ step, from, to }: Move) => `${step} from ${from} to ${to}`;
 
 /** What a change in the history did, in a few words, or '' if its action says it all. */
-export function summaryOf({ changed, paused, resumed, move }: Change['detail'] = {}): string {
+export function summaryOf(detail: Change['detail'] = {}): string {
+  const { changed, paused, resumed, move, replayed, since, keys, replayCancelled } = detail;
+  if (replayed)
+    return `replayed ${keys ? `${counted(keys, 'key')} ` : ''}to ${replayed} ${startOfReplay(since)}`;
+  if (replayCancelled) return `cancelled the replay to ${replayCancelled}`;
   if (move) return `moved ${describeMove(move)}`;
   if (paused || resumed) return paused ? `paused ${paused}` : `resumed ${resumed}`;
   return changed?.join(', ') ?? '';

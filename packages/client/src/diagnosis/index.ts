@@ -3,6 +3,7 @@
 export * from './bridges.js';
 export * from './changes.js';
 export * from './conflicts.js';
+export * from './history.js';
 export * from './keys.js';
 export * from './outcomes.js';
 export * from './progress.js';
