@@ -47,6 +47,11 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.destination }} is full, and refuses publishers"
+      - alert: SeriatimHistoryGivenUp
+        expr: max by (destination) (increase(seriatim_history_given_up_bytes_total[5m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "Redis is full, so {{ $labels.destination }} gives up history. Publishers are refused when none is left"
       - alert: SeriatimBridgeDown
         expr: max by (bridge) (seriatim_bridge_state{state="connected"}) == 0
         for: 1m

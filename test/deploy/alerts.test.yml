@@ -112,3 +112,16 @@ tests:
           - exp_labels: { bridge: old, severity: critical }
             exp_annotations:
               { summary: "The bridge old is down, or holds messages back. Run seriatim status" }
+  - interval: 1m
+    input_series:
+      - { series: 'seriatim_history_given_up_bytes_total{destination="orders"}', values: 0 0 0 4096+4096x8 }
+    alert_rule_test:
+      - { eval_time: 2m, alertname: SeriatimHistoryGivenUp, exp_alerts: [] }
+      - eval_time: 10m
+        alertname: SeriatimHistoryGivenUp
+        exp_alerts:
+          - exp_labels: { destination: orders, severity: warning }
+            exp_annotations:
+              {
+                summary: "Redis is full, so orders gives up history. Publishers are refused when none is left",
+              }

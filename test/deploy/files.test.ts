@@ -93,7 +93,7 @@ test("the dashboard's queries parse, and they and the alerts use metrics that a 
     old: { url: `mqtt://127.0.0.1:${(await startCluster({ nodes: 1 })).node(0).port}`, topics: ['#'] },
   };
   const [node] = (await startCluster({ nodes: 1, settings: { bridges } })).nodes;
-  await createDestination(node, { groups: { default: { goal: '1s' } } });
+  await createDestination(node, { history: {}, groups: { default: { goal: '1s' } } });
   const offered = (await node.get('/metrics')).body.match(/^seriatim_\w+/gm);
   const alerts = parse(readShipped('deploy/prometheus/alerts.yml')).groups[0].rules.map(({ expr }) => expr);
   for (const name of [...queries, ...alerts].join().match(/seriatim_\w+/g)) expect(offered).toContain(name);

@@ -207,6 +207,42 @@ test("a webhook's response can tag a message, and replace its payload for the ne
   expect(handed).toMatchObject([{ payload: 'new', tag: 'on', hops: 1 }, { payload: 'second' }]);
 });
 
+test('a replayed message reaches a webhook and a BullMQ job with replayOf, and is not taken for the original', async () => {
+  const [path, queue, calls, jobs] = [
+    `/${uniqueName('hook')}`,
+    uniqueName('queue'),
+    new Inbox(),
+    new Inbox(),
+  ];
+  requests.set(path, calls);
+  work(queue, async (job) => jobs.push(job));
+  const groups = {
+    hook: { webhook: { url: `http://${HOST}${path}` } },
+    jobs: { bullmq: { queue, data: 'message' } },
+  };
+  const destination = await createDestination(a, { history: {}, groups });
+  await (await connect(a)).publish(destination.topic('k'), 'x');
+  const [call, job] = [await calls.next(), await jobs.next()];
+  call.response.end();
+  await eventually(async () => (await destination.stats()).messages === 0);
+
+  for (const group of Object.keys(groups))
+    await destination.post(`groups/${group}/replay`, { since: 'earliest' });
+  const [callAgain, jobAgain] = [await calls.next(), await jobs.next()];
+  callAgain.response.end();
+  expect([call.message.replayOf, job.data.replayOf]).toEqual([undefined, undefined]);
+  expect([callAgain.message.replayOf, jobAgain.data.replayOf]).toEqual([
+    call.message.position,
+    job.data.position,
+  ]);
+  expect(callAgain.headers['idempotency-key']).not.toBe(call.headers['idempotency-key']);
+  const { items } = (await a.api('GET', `${destination.path}/history`)).body;
+  const settlers = items
+    .filter(({ type, replayed }) => type === 'settled' && !replayed)
+    .map(({ clientId }) => clientId);
+  expect(settlers.sort()).toEqual(['bullmq', 'webhook']);
+});
+
 function work(queue, processor, options) {
   const worker = new Worker(queue, processor, {
     connection: { host: '127.0.0.1', port: jobsRedis.port },

@@ -75,6 +75,26 @@ function addWorkload(scrape: Scrape, labels: Labels, stats: GroupStats): void {
     scrape.counter('group_routed', 'Messages sent on by a route', { ...labels, to }, count);
 }
 
+function addHistory(scrape: Scrape, labels: Labels, history: NonNullable<Survey['history']>): void {
+  const { bytes, messages, oldestAt = Date.now(), givenUpBytes } = history;
+  const reachMs = Math.max(0, Date.now() - oldestAt);
+  scrape.gauge('history_bytes', 'The size of the history', labels, bytes);
+  scrape.gauge('history_messages', 'Messages in the history', labels, messages);
+  scrape.gauge('history_reach_seconds', 'How far back the history reaches', labels, reachMs / 1000);
+  scrape.counter('history_given_up_bytes', 'History deleted because Redis was full', labels, givenUpBytes);
+}
+
+function addReplay(scrape: Scrape, labels: Labels, replay: NonNullable<GroupStats['replay']>): void {
+  const { state, total, stillWaiting, replayed, isOvertaken } = replay;
+  const gauges: [name: string, help: string, value: number][] = [
+    ['running', "Whether the group's last replay is running", Number(state === 'running')],
+    ['messages', 'Messages that the replay is to give again', Math.max(total - stillWaiting, replayed)],
+    ['done_messages', 'Those of them that the group is done with', replayed],
+    ['overtaken', 'Whether the history lost messages before the replay reached them', Number(isOvertaken)],
+  ];
+  for (const [name, help, value] of gauges) scrape.gauge(`group_replay_${name}`, help, labels, value);
+}
+
 function addDestination(scrape: Scrape, { name, feeds }: Destination, stats: Survey): void {
   const labels = { destination: name };
   scrape.gauge(
@@ -100,10 +120,12 @@ function addDestination(scrape: Scrape, { name, feeds }: Destination, stats: Sur
   for (const [state, count] of Object.entries(stats.keys))
     scrape.gauge('keys', 'Keys by state', { ...labels, state }, count);
   for (const total of TOTALS) scrape.counter(total, TOTAL_HELP[total], labels, stats[total]);
+  if (stats.history) addHistory(scrape, labels, stats.history);
   for (const [group, figures] of Object.entries(stats.groups)) {
     const { backlog, oldestMs } = figures;
     const own = { ...labels, group };
     addWorkload(scrape, own, figures);
+    if (figures.replay) addReplay(scrape, own, figures.replay);
     scrape.gauge(
       'group_backlog_messages',
       'Released messages that the group has yet to settle',

@@ -17,8 +17,10 @@ import { clusterRoutes } from './routes/cluster.js';
 import { consumingRoutes } from './routes/consuming.js';
 import { deadLetterRoutes } from './routes/dead-letters.js';
 import { destinationRoutes } from './routes/destinations.js';
+import { historyRoutes } from './routes/history.js';
 import { keyRoutes } from './routes/keys.js';
 import { publishingRoutes } from './routes/publishing.js';
+import { replayRoutes } from './routes/replays.js';
 
 const ROUTES = [
   ...destinationRoutes,
@@ -26,6 +28,8 @@ const ROUTES = [
   ...budgetRoutes,
   ...consumingRoutes,
   ...deadLetterRoutes,
+  ...historyRoutes,
+  ...replayRoutes,
   ...publishingRoutes,
   ...clusterRoutes,
   ...bridgeRoutes,

@@ -45,6 +45,7 @@ export function describe({
   attempt,
   missing,
   late,
+  replayOf,
   note,
 }: Delivery) {
   const [from, hops, tag, reason] = note?.origin ?? [];
@@ -52,7 +53,7 @@ export function describe({
   return {
     destination: feed.destination.name,
     group: feed.group,
-    ...{ key, sequence, position, attempt, missing, late },
+    ...{ key, sequence, position, attempt, missing, late, replayOf },
     ...{ from, hops, tag: tag || undefined, reason: reason || undefined },
     topic: message.topic,
     payload: message.payload.toString(encoding),

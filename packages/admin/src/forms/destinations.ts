@@ -1,14 +1,12 @@
 import { type DestinationSettings, destinationSettings, type Survey, TOTALS } from '@seriatim/sequencer';
 import { z } from 'zod';
 import { alongside, dryRun, flag } from './common.js';
-import type { HistoryStats } from './history.js';
+import { type HistoryStats, historyStats } from './history.js';
 import { mirrorOf } from './mirror.js';
-import type { Replay } from './replays.js';
+import { type Replay, replay } from './replays.js';
 
 export const destination = z.object({ name: z.string(), revision: z.int(), ...destinationSettings.shape });
 export type Destination = DestinationSettings & Pick<z.output<typeof destination>, 'name' | 'revision'>;
-
-type Replay = NonNullable<Survey['groups'][string]['replay']>;
 
 const counts = <const Name extends string>(names: Name[]) =>
   Object.fromEntries(names.map((name) => [name, z.int()])) as Record<Name, z.ZodInt>;
@@ -19,7 +17,7 @@ export interface Stats extends Omit<Survey, 'history' | 'groups'> {
   groups: Record<string, Omit<Survey['groups'][string], 'replay'> & { replay?: Omit<Replay, 'keys'> }>;
 }
 
-export const stats = mirrorOf<Survey>()(
+export const stats = mirrorOf<Stats>()(
   z.object({
     ...counts([
       'messages',
@@ -55,6 +53,7 @@ export const stats = mirrorOf<Survey>()(
         }),
       )
       .describe('the partitions that are faulty, or do not answer'),
+    history: historyStats.optional().describe('only if it keeps a history'),
     groups: z.record(
       z.string(),
       z.object({
@@ -68,18 +67,14 @@ export const stats = mirrorOf<Survey>()(
         performanceIndex: z.number().optional(),
         share: z.int().optional(),
         routed: z.record(z.string(), z.int()).optional(),
-        replay: z.any().optional() as z.ZodOptional<z.ZodType<Replay, Replay>>,
+        replay: replay.omit({ keys: true }).optional().describe('its running or last replay'),
       }),
     ),
-    history: z
-      .object({ bytes: z.int(), messages: z.int(), oldestAt: z.int().optional(), givenUpBytes: z.int() })
-      .optional(),
   }),
 );
 
 export const destinationSummary = z.object({ name: z.string(), mode: z.string(), stats });
-export type DestinationSummary = z.output<typeof destinationSummary> &
-  Pick<Destination, 'mode'> & { stats: Stats };
+export type DestinationSummary = z.output<typeof destinationSummary> & Pick<Destination, 'mode'>;
 
 export const destinationChangeQuery = z.strictObject({
   force: flag.describe('delete waiting messages if the change means that'),

@@ -1,34 +1,8 @@
-import { isKey } from '@seriatim/sequencer';
+import { HISTORY_EVENT_TYPES, isKey } from '@seriatim/sequencer';
 import { checked } from '@seriatim/settings';
 import { z } from 'zod';
 import { type Filter, flag, paging, sequenceTime, time } from './common.js';
 import { message } from './messages.js';
-
-const HISTORY_EVENT_TYPES = [
-  'released',
-  'settled',
-  'failed',
-  'returned',
-  'halt',
-  'dead-letter',
-  'duplicate',
-  'conflict',
-  'discarded',
-  'voided',
-  'timeout',
-  'skip',
-  'diverted',
-  'restart',
-  'rebirth',
-  'reset',
-  'retry',
-  'redrive',
-  'purge',
-  'pause',
-  'resume',
-  'replay',
-  'replay-cancelled',
-] as const;
 
 /** A message's id has a key's limits. */
 export const keyOrId = checked((text) =>

@@ -1,19 +1,21 @@
+import { sequencerLimits } from '@seriatim/sequencer';
 import { z } from 'zod';
 import { dryRun, time } from './common.js';
 import { keyOrId, oldestAt } from './history.js';
 
-const MOST_KEYS = 1000;
-
 export const replayQuery = z.strictObject({ dryRun: dryRun.describe('give the plan, and change nothing') });
 
+const NOT_A_START = 'must be earliest, or a time with its offset, such as 2026-01-31T09:30:00Z';
+
+const since = z
+  .string({ error: ({ input }) => (input === undefined ? undefined : NOT_A_START) })
+  .refine((text) => text === 'earliest' || time.safeParse(text).success, NOT_A_START)
+  .transform((text) => (text === 'earliest' ? text : time.parse(text)))
+  .describe('a time in ISO 8601 with its offset, or earliest');
+
 export const replayRequest = z.strictObject({
-  since: z.union([z.literal('earliest'), time], {
-    error: ({ input }) =>
-      input === undefined
-        ? undefined
-        : 'must be earliest, or a time with its offset, such as 2026-01-31T09:30:00Z',
-  }),
-  keys: z.array(keyOrId).min(1).max(MOST_KEYS).optional().describe('only these keys'),
+  since,
+  keys: z.array(keyOrId).min(1).max(sequencerLimits.keysPerReplay).optional().describe('only these keys'),
 });
 export type ReplayRequest = Omit<z.input<typeof replayRequest>, 'since'> & {
   /** A time, or `earliest`. */

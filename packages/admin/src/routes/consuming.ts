@@ -26,10 +26,10 @@ import { showMessage, toBytes } from './messages.js';
 import { showPage } from './pages.js';
 
 function showClaim(delivery: Pulled): ClaimedMessage {
-  const { token, key, sequence, position, attempt } = delivery;
+  const { token, key, sequence, position, attempt, replayOf } = delivery;
   const shown = showMessage(delivery.message.withoutUserProperties(isDeliveryProperty));
   const properties = { ...shown.properties, ...Object.fromEntries(deliveryProperties(delivery)) };
-  return { token, key, sequence, position, attempt, ...shown, properties };
+  return { token, key, sequence, position, attempt, replayOf, ...shown, properties };
 }
 
 async function answer(

@@ -6,14 +6,30 @@ import {
   destination,
   destinationChangeQuery,
   destinationSummary,
+  type Stats,
   settingsBody,
   stats,
 } from '../forms/destinations.js';
 import { parse } from '../http/problems.js';
 import { route } from '../http/route.js';
 import { pageOf } from './pages.js';
+import { showReplay } from './replays.js';
+import { showTime } from './times.js';
 
 const show = ({ name, revision, settings }: Destination) => ({ name, revision, ...settings });
+
+async function showStats(of: Destination): Promise<Stats> {
+  const { history, groups, ...figures } = await surveyStats(of);
+  const shownGroups = Object.entries(groups).map(([name, { replay, ...group }]) => [
+    name,
+    { ...group, replay: replay && showReplay(replay) },
+  ]);
+  return {
+    ...figures,
+    history: history && { ...history, oldestAt: showTime(history.oldestAt) },
+    groups: Object.fromEntries(shownGroups),
+  };
+}
 
 function showWithTag(reply: FastifyReply, shown: Destination) {
   reply.header('etag', `"${shown.revision}"`);
@@ -85,7 +101,7 @@ export const destinationRoutes = [
     path: '/destinations/{name}/stats',
     summary: 'Read what a destination holds, and what it has done',
     result: stats,
-    handle: async ({ catalog, params }) => surveyStats(await catalog.get(params.name)),
+    handle: async ({ catalog, params }) => showStats(await catalog.get(params.name)),
   }),
   route({
     method: 'GET',
@@ -98,7 +114,7 @@ export const destinationRoutes = [
       const items = [];
       // One at a time, so that it never crowds out traffic.
       for (const each of destinations)
-        items.push({ name: each.name, mode: each.settings.mode, stats: await surveyStats(each) });
+        items.push({ name: each.name, mode: each.settings.mode, stats: await showStats(each) });
       return { items, next };
     },
   }),

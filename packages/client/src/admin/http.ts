@@ -42,6 +42,21 @@ export function step(name: string): string {
   return encodeURIComponent(name);
 }
 
+/** Aborts at the timeout or with `given`, and once released leaves nothing on `given`, which may serve many calls. */
+function endingOf(timeoutMs: number, given: AbortSignal | undefined) {
+  const ending = new AbortController();
+  const causes = [AbortSignal.timeout(timeoutMs), ...(given ? [given] : [])];
+  const end = () => ending.abort(causes.find(({ aborted }) => aborted)?.reason);
+  for (const cause of causes) cause.addEventListener('abort', end);
+  if (given?.aborted) end();
+  return {
+    signal: ending.signal,
+    release() {
+      for (const cause of causes) cause.removeEventListener('abort', end);
+    },
+  };
+}
+
 export class Http {
   private readonly base: URL;
   private readonly headers: Record<string, string> = {};
@@ -68,7 +83,7 @@ export class Http {
     const url = new URL(`${this.base.pathname.replace(/(\/api\/v1)?\/?$/, '')}/api/v1${path}`, this.base);
     for (const [name, value] of Object.entries(query))
       if (value !== undefined) url.searchParams.set(name, String(value));
-    const timeout = AbortSignal.timeout(this.timeoutMs);
+    const ending = endingOf(this.timeoutMs, signal);
     const [status, text] = await fetch(url, {
       method,
       headers: {
@@ -78,7 +93,7 @@ export class Http {
       },
       body: body === undefined ? undefined : JSON.stringify(body),
       redirect: 'error',
-      signal: signal ? AbortSignal.any([signal, timeout]) : timeout,
+      signal: ending.signal,
     })
       .then(async (response) => [response.status, await response.text()] as const)
       .catch((cause: Error) => {
@@ -89,7 +104,8 @@ export class Http {
           {},
           { cause },
         );
-      });
+      })
+      .finally(ending.release);
     const answer = this.parse(text);
     if (status >= 400)
       throw new ApiError(answer?.detail ?? `The node answered with status ${status}.`, status, answer);

@@ -186,7 +186,7 @@ export function timelineOf(events: HistoryEvent[]): TimelineEntry[] {
 export function describeHistory({ messages, bytes, oldestAt, givenUpBytes }: HistoryStats): string {
   const kept =
     oldestAt === undefined
-      ? 'nothing yet'
+      ? 'nothing kept'
       : `${counted(messages, 'message')} in ${byteSize(bytes)}, reaching back ${since(oldestAt)}`;
   return givenUpBytes > 0 ? `${kept}; ${byteSize(givenUpBytes)} was given up because Redis was full` : kept;
 }
