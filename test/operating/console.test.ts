@@ -2,50 +2,23 @@ import {
   connect,
   createDestination,
   eventually,
-  findCommand,
   NUMBERED,
-  needs,
   numbered,
   range,
-  releaseLater,
   startCluster,
   startNode,
   startRedis,
   startRelay,
   subscribe,
 } from '@seriatim/testkit/vitest';
-import { chromium } from 'playwright-core';
-import { afterAll, afterEach, beforeEach, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
+import { urlOf, withBrowser } from './browser.js';
 
-const executablePath = process.env.CHROMIUM ?? findCommand('chromium');
-const browser =
-  executablePath && (await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] }));
-afterAll(() => browser?.close());
+let page = null;
+await withBrowser((opened) => (page = opened));
 
 const cluster = await startCluster();
 const [a, b] = cluster.nodes;
-const urlOf = ({ httpPort }, view = '') => `http://127.0.0.1:${httpPort}/#/${view}`;
-
-let page = null;
-let complaints = [];
-
-beforeEach(async (context) => {
-  needs(context, 'chromium', browser);
-  page = await browser.newPage();
-  page.setDefaultTimeout(20_000);
-  complaints = [];
-  page.on('pageerror', (error) => complaints.push(error.message));
-  page.on(
-    'console',
-    (line) => /Content Security Policy|Trusted/i.test(line.text()) && complaints.push(line.text()),
-  );
-  page.on(
-    'request',
-    (request) => request.url().startsWith('http://127.0.0.1:') || complaints.push(request.url()),
-  );
-  releaseLater(() => page.close());
-});
-afterEach(() => expect(complaints).toEqual([]));
 
 const button = (name, within = page) => within.getByRole('button', { name, exact: true });
 const dialog = () => page.getByRole('dialog');
@@ -329,7 +302,7 @@ test('try it holds what comes early, and then releases it in order', async () =>
   await eventually(async () =>
     expect(await cellsOf('Handled')).toEqual([1, 2, 3].map((n) => `${n} settled or skipped`)),
   );
-  await page.getByRole('link', { name: 'History' }).click();
+  await page.getByRole('link', { name: 'Changes' }).click();
   expect(await page.locator('tbody tr').first().innerText()).toMatch(
     /created destination seriatim-try-it\s+console at/,
   );

@@ -17,7 +17,7 @@ const SECTIONS = [
   { path: '', title: 'Overview', View: Overview },
   { path: 'clients', title: 'Clients', View: Clients },
   { path: 'retained', title: 'Retained', View: Retained },
-  { path: 'changes', title: 'History', View: Changes },
+  { path: 'changes', title: 'Changes', View: Changes },
   { path: 'try', title: 'Try it', View: TryIt },
 ];
 

@@ -3,6 +3,7 @@ import './styles/base.css';
 import './styles/layout.css';
 import './styles/controls.css';
 import './styles/sequence.css';
+import './styles/timeline.css';
 import { render } from 'preact';
 import { App } from './app.js';
 

@@ -8,11 +8,16 @@ interface Props {
   children: ComponentChildren;
   /** The words on the button that does it. */
   verb?: string;
+  /** The words on the button that does not, where "Cancel" would be unclear. */
+  dismissal?: string;
   isDestructive?: boolean;
+  /** False while it cannot be done. */
+  isReady?: boolean;
   act?(): Promise<unknown>;
 }
 
-export function Dialog({ title, children, verb, isDestructive, act, onClose }: Props & { onClose(): void }) {
+export function Dialog(props: Props & { onClose(): void }) {
+  const { title, children, verb, dismissal = 'Cancel', isDestructive, isReady = true, act, onClose } = props;
   const dialog = useRef<HTMLDialogElement>(null);
   const [state, setState] = useState<{ isBusy?: boolean; problem?: string }>({});
   useEffect(() => dialog.current?.showModal(), []);
@@ -32,10 +37,14 @@ export function Dialog({ title, children, verb, isDestructive, act, onClose }: P
         <Problem>{state.problem}</Problem>
         <footer class="row">
           <button type="button" onClick={() => dialog.current?.close()}>
-            {act ? 'Cancel' : 'Close'}
+            {act ? dismissal : 'Close'}
           </button>
           {act && (
-            <button type="submit" class={isDestructive ? 'danger' : 'primary'} disabled={state.isBusy}>
+            <button
+              type="submit"
+              class={isDestructive ? 'danger' : 'primary'}
+              disabled={state.isBusy || !isReady}
+            >
               {verb}
             </button>
           )}

@@ -1,5 +1,6 @@
 import type { ComponentChildren } from 'preact';
 import type { Polled } from '../state/polling.js';
+import { withMoments } from './moment.js';
 
 type Children = { children?: ComponentChildren };
 
@@ -28,6 +29,17 @@ export const Problem = ({ children }: Children) =>
     </p>
   ) : null;
 
+/** Warnings that the node has put into whole sentences. */
+export const Notices = ({ of }: { of: string[] }) => (
+  <>
+    {of.map((sentence) => (
+      <p key={sentence} class="notice warn" role="alert">
+        <bdi>{withMoments(sentence)}</bdi>
+      </p>
+    ))}
+  </>
+);
+
 export function Loaded<Data>({
   from,
   children,
@@ -54,9 +66,9 @@ export function Figures({ of }: { of: [label: string, value: string, isBad?: boo
 
 const TONES: Record<string, string[]> = {
   bad: ['failed', 'timed-out', 'diverted', 'gone', 'down', 'deleted'],
-  warn: ['retrying', 'waiting', 'not ready', 'holding'],
-  busy: ['processing', 'ready', 'changed', 'connecting'],
-  good: ['up', 'connected', 'created'],
+  warn: ['retrying', 'waiting', 'not ready', 'holding', 'cancelled'],
+  busy: ['processing', 'ready', 'changed', 'connecting', 'running'],
+  good: ['up', 'connected', 'created', 'finished'],
 };
 
 export function Badge({ children: word }: { children: string }) {

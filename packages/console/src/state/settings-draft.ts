@@ -15,6 +15,8 @@ export type Texts = Record<string, string>;
 
 export interface Draft {
   own: Texts;
+  /** Undefined while history is off. */
+  history?: Texts;
   groups: [name: string, texts: Texts][];
 }
 
@@ -77,8 +79,16 @@ function toValue(text: string, schema: Schema): unknown {
 
 export const groupSchemaOf = (schema: Schema) => schema.properties?.groups?.additionalProperties ?? {};
 
+export const historySchemaOf = (schema: Schema) => schema.properties?.history ?? {};
+
 export function toDraft(
-  { name: _name, revision: _revision, groups = { default: {} as never }, ...own }: Partial<Destination>,
+  {
+    name: _name,
+    revision: _revision,
+    history,
+    groups = { default: {} as never },
+    ...own
+  }: Partial<Destination>,
   schema: Schema,
 ): Draft {
   const texts = (values: object, { properties }: Schema) =>
@@ -87,11 +97,12 @@ export function toDraft(
     );
   return {
     own: texts(own, schema),
+    history: history && texts(history, historySchemaOf(schema)),
     groups: Object.entries(groups).map(([name, group]) => [name, texts(group, groupSchemaOf(schema))]),
   };
 }
 
-export function toSettings({ own, groups }: Draft, schema: Schema): DestinationInput {
+export function toSettings({ own, history, groups }: Draft, schema: Schema): DestinationInput {
   const values = (entries: [string, string][], { properties }: Schema) =>
     Object.fromEntries(
       entries
@@ -103,6 +114,7 @@ export function toSettings({ own, groups }: Draft, schema: Schema): DestinationI
       Object.entries(own).filter(([name]) => applies(name, own)),
       schema,
     ),
+    history: history && values(Object.entries(history), historySchemaOf(schema)),
     groups: Object.fromEntries(
       groups.map(([name, texts]) => [name, values(Object.entries(texts), groupSchemaOf(schema))]),
     ),

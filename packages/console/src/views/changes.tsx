@@ -1,13 +1,11 @@
 import type { Change } from '@seriatim/client/admin';
 import { summaryOf } from '@seriatim/client/diagnosis';
 import { Action } from '../parts/dialog.js';
+import { moment } from '../parts/moment.js';
 import { Badge, Panel, Text } from '../parts/panel.js';
 import { type Column, PagedTable, usePages } from '../parts/table.js';
 import { href } from '../state/location.js';
 import { admin } from '../state/session.js';
-
-const moment = (time: string) =>
-  new Date(time).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'medium' });
 
 function What({ action, kind, name, detail }: Change) {
   const summary = summaryOf(detail);
@@ -44,7 +42,7 @@ export function Changes() {
   const pages = usePages(() => admin().changes({ order: 'newest' }), []);
   return (
     <>
-      <h1>History</h1>
+      <h1>Changes</h1>
       <Panel title="Changes to the configuration, newest first">
         <PagedTable
           pages={pages}

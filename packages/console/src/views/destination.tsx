@@ -18,11 +18,17 @@ import { admin } from '../state/session.js';
 import { Conflicts } from './conflicts.js';
 import { DeadLetters } from './dead-letters.js';
 import { Groups } from './groups.js';
+import { HistorySummary, HistoryTab } from './history.js';
 import { KeyView } from './key.js';
 import { Settings } from './settings.js';
 
 const STATES: KeyState[] = [...STUCK, 'retrying', 'waiting', 'processing', 'ready', 'idle'];
-const TABS = { '': 'Groups and keys', 'dead-letters': 'Dead letters', settings: 'Settings' };
+const TABS = {
+  '': 'Groups and keys',
+  history: 'History',
+  'dead-letters': 'Dead letters',
+  settings: 'Settings',
+};
 
 function Keys({ name }: { name: string }) {
   const { search, state } = useLocation().query;
@@ -84,10 +90,13 @@ function Tab({
       <KeyView
         key={key}
         destination={destination}
+        stats={stats}
         name={key}
         conflicts={conflicts.filter((each) => each.key === key)}
+        onChanged={refresh}
       />
     );
+  if (tab === 'history') return <HistoryTab destination={destination} stats={stats} />;
   if (tab === 'dead-letters') return <DeadLetters name={destination.name} total={stats.deadLetters} />;
   if (tab === 'settings') return <Settings destination={destination} stats={stats} onSaved={refresh} />;
   return (
@@ -102,6 +111,7 @@ function Tab({
       />
       <Conflicts of={conflicts} destinations={[destination]} />
       <Groups destination={destination} stats={stats} onChanged={refresh} />
+      <HistorySummary destination={destination} stats={stats} />
       <Keys name={destination.name} />
     </>
   );

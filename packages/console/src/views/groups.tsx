@@ -5,6 +5,8 @@ import { Index, Panel, Text } from '../parts/panel.js';
 import { type Column, Table } from '../parts/table.js';
 import { href } from '../state/location.js';
 import { admin } from '../state/session.js';
+import { ReplayAction } from './replay-dialog.js';
+import { Replays } from './replays.js';
 
 type Group = Stats['groups'][string] & { name: string; settings: Partial<Destination['groups'][string]> };
 
@@ -57,11 +59,14 @@ export function Groups({ destination, stats, onChanged }: Props) {
   function targetOf({ subscription, settings: { webhook, bullmq } }: Group): string {
     return webhook?.url ?? (bullmq ? `BullMQ ${bullmq.queue}` : subscription);
   }
-  function switchOf({ name, paused }: Group) {
+  function actionsOf({ name, paused }: Group) {
     const label = paused ? 'Resume' : 'Pause';
     const act = () => admin()[paused ? 'resume' : 'pause'](destination.name, { group: name }).then(onChanged);
     return (
       <span class="row tight">
+        {destination.history && (
+          <ReplayAction destination={destination} group={name} stats={stats} onStarted={onChanged} />
+        )}
         <Action label={label} title={`${label} ${name}`} act={act}>
           <p>
             {paused
@@ -94,7 +99,7 @@ export function Groups({ destination, stats, onChanged }: Props) {
     ['Backlog', ({ backlog }) => count(backlog), 'number'],
     ['Oldest', ({ backlog, oldestMs }) => (backlog > 0 ? age(oldestMs) : '–'), 'number'],
     ['Delay / goal', ({ performanceIndex }) => <Index of={performanceIndex} />, 'number'],
-    ['Action', switchOf, 'number'],
+    ['Action', actionsOf, 'number'],
   ];
   const groups = Object.entries(stats.groups).map(([name, group]) => ({
     name,
@@ -106,6 +111,7 @@ export function Groups({ destination, stats, onChanged }: Props) {
       <Panel title="Groups">
         <Table items={groups} columns={columns} id={({ name }) => name} empty="None." />
       </Panel>
+      <Replays name={destination.name} stats={stats} onChanged={onChanged} />
       <Routes groups={groups} waiting={stats.handingOver} />
     </>
   );

@@ -1,4 +1,4 @@
-import type { Destination, KeyDescription, WaitingMessage } from '@seriatim/client/admin';
+import type { Destination, KeyDescription, Stats, WaitingMessage } from '@seriatim/client/admin';
 import { age, counted, describeGap, type PlacedConflict, since } from '@seriatim/client/diagnosis';
 import { Badge, Loaded, Panel, Text } from '../parts/panel.js';
 import { Payload } from '../parts/payload.js';
@@ -8,8 +8,12 @@ import { href } from '../state/location.js';
 import { useNow, usePoll } from '../state/polling.js';
 import { admin } from '../state/session.js';
 import { Conflicts } from './conflicts.js';
+import { HistoryIsOff } from './history.js';
 import { KeyActions } from './key-actions.js';
+import { ReplayAction } from './replay-dialog.js';
+import { Replays } from './replays.js';
 import { Stages } from './stages.js';
+import { Timeline } from './timeline.js';
 
 const MESSAGES_SHOWN = 40;
 
@@ -80,15 +84,15 @@ function Trouble({
   );
 }
 
-export function KeyView({
-  destination,
-  name,
-  conflicts,
-}: {
+interface Props {
   destination: Destination;
+  stats: Stats;
   name: string;
   conflicts: PlacedConflict[];
-}) {
+  onChanged(): void;
+}
+
+export function KeyView({ destination, stats, name, conflicts, onChanged }: Props) {
   const polled = usePoll(() => readKey(destination, name), [name, destination.revision], 1000);
   return (
     <Loaded from={polled}>
@@ -100,10 +104,14 @@ export function KeyView({
             </h2>
             <div class="row">
               <KeyActions destination={destination} described={described} onDone={polled.refresh} />
+              {destination.history && (
+                <ReplayAction destination={destination} stats={stats} onlyKey={name} onStarted={onChanged} />
+              )}
             </div>
           </header>
           <Gap described={described} destination={destination} />
           <Conflicts of={conflicts} destinations={[destination]} />
+          <Replays name={destination.name} stats={stats} onlyKey={name} onChanged={onChanged} />
           <Panel title="Sequence">
             {pages.map(({ group, items, next }) => (
               <div key={group} class="body">
@@ -140,6 +148,19 @@ export function KeyView({
               empty="None."
             />
           </Panel>
+          {destination.history ? (
+            <Timeline
+              title="Timeline"
+              destination={destination}
+              subject={{ key: name }}
+              waiting={Object.fromEntries(
+                pages.map(({ group, items }) => [group, items.map(({ position }) => position)]),
+              )}
+              empty="The history has nothing of this key. A message that is held appears here once it is released."
+            />
+          ) : (
+            <HistoryIsOff title="Timeline" name={destination.name} />
+          )}
         </>
       )}
     </Loaded>

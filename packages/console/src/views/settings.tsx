@@ -11,7 +11,9 @@ import {
   applies,
   type Draft,
   groupSchemaOf,
+  historySchemaOf,
   type Schema,
+  type Texts,
   toDraft,
   toSettings,
 } from '../state/settings-draft.js';
@@ -77,14 +79,27 @@ function Form({ schema, base, onSaved }: Props) {
       ? differencesOf(base && settingsOf(base), settingsOf(verdict.result), { itemize: true })
       : [];
   const own = Object.keys(schema.properties ?? {}).filter(
-    (each) => !['name', 'revision', 'groups'].includes(each) && applies(each, draft.own),
+    (each) => !['name', 'revision', 'history', 'groups'].includes(each) && applies(each, draft.own),
   );
-  const inGroup = Object.keys(groupSchemaOf(schema).properties ?? {});
+  const inHistory = Object.keys(historySchemaOf(schema).properties ?? {});
+  // `from` acts only as a group is added to a destination that has a history. One that is set can always be cleared.
+  const inGroup = (group: string, { from }: Texts) =>
+    Object.keys(groupSchemaOf(schema).properties ?? {}).filter(
+      (each) =>
+        each !== 'from' || from !== undefined || (base?.history && !Object.hasOwn(base.groups, group)),
+    );
   const paths = [
     ...own,
-    ...draft.groups.flatMap(([group]) => inGroup.map((each) => `groups.${group}.${each}`)),
+    ...(draft.history ? inHistory.map((each) => `history.${each}`) : []),
+    ...draft.groups.flatMap(([group, texts]) =>
+      inGroup(group, texts).map((each) => `groups.${group}.${each}`),
+    ),
   ];
   const general = problems.filter((line) => !paths.some((path) => problemOf(line, path)));
+  const deletesHistory = base?.history !== undefined && draft.history === undefined;
+  const replayedTo = draft.groups.filter(
+    ([group, { from }]) => from?.trim() && base && !Object.hasOwn(base.groups, group),
+  );
   const setGroups = (groups: Draft['groups']) => setDraft({ ...draft, groups });
   const isNewGroup = newGroup !== '' && !draft.groups.some(([group]) => group === newGroup);
   function addGroup(): void {
@@ -112,6 +127,33 @@ function Form({ schema, base, onSaved }: Props) {
           onChange={(texts) => setDraft({ ...draft, own: texts })}
         />
       </Panel>
+      <Panel title="History">
+        <div class="body">
+          <label class="check">
+            <input
+              type="checkbox"
+              checked={draft.history !== undefined}
+              onChange={() =>
+                setDraft({
+                  ...draft,
+                  history: draft.history ? undefined : (toDraft(base ?? {}, schema).history ?? {}),
+                })
+              }
+            />
+            Keep released messages and what happened to them, to look up and replay
+          </label>
+        </div>
+        {draft.history && (
+          <Fields
+            schema={historySchemaOf(schema)}
+            names={inHistory}
+            texts={draft.history}
+            prefix="history."
+            problems={problems}
+            onChange={(history) => setDraft({ ...draft, history })}
+          />
+        )}
+      </Panel>
       {draft.groups.map(([group, texts], index) => (
         <Panel
           key={group}
@@ -124,7 +166,7 @@ function Form({ schema, base, onSaved }: Props) {
         >
           <Fields
             schema={groupSchemaOf(schema)}
-            names={inGroup}
+            names={inGroup(group, texts)}
             texts={texts}
             prefix={`groups.${group}.`}
             problems={problems}
@@ -169,11 +211,22 @@ function Form({ schema, base, onSaved }: Props) {
         <Dialog
           title={`${base ? 'Change' : 'Create'} ${name}`}
           verb="Save"
-          isDestructive={force}
+          isDestructive={force || deletesHistory}
           act={() => admin().putDestination(name, settings, options).then(onSaved)}
           onClose={() => setReviewing(false)}
         >
           <Differences items={changes} />
+          {deletesHistory && (
+            <p class="notice bad">
+              The history is deleted for good, and can no longer be looked up or replayed.
+            </p>
+          )}
+          {replayedTo.map(([group]) => (
+            <p key={group} class="notice warn">
+              The new group {group} begins with a replay of the history. Its progress is shown beside the
+              groups.
+            </p>
+          ))}
         </Dialog>
       )}
     </>
@@ -223,7 +276,8 @@ export function Settings({
         <Action label="Delete this destination" title={`Delete ${name}`} isDestructive act={remove}>
           <p>
             It is deleted for good, with its {counted(stats.messages, 'waiting message')} and{' '}
-            {counted(stats.deadLetters, 'dead letter')}. Its topics are no longer captured.
+            {counted(stats.deadLetters, 'dead letter')}. {destination.history && 'Its history goes with it. '}
+            Its topics are no longer captured.
           </p>
         </Action>
       </div>
