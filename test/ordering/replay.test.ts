@@ -371,12 +371,12 @@ describe('a replayed message', () => {
 
   test('has not expired, though the original would have', async () => {
     const kit = await withHistory(nodes);
+    const consumer = await subscribe(a, kit.destination.filter());
     await kit.publisher.publish(kit.destination.topic('k'), 1, { properties: { messageExpiryInterval: 2 } });
     const sentAt = Date.now();
-    await kit.settle(1);
     await eventually(() => Date.now() > sentAt + 2000);
     await kit.replay();
-    expect(told(await restOf(kit))).toEqual(again(1));
+    expect(told(await consumer.inbox.take(2))).toEqual(['1', '1 again']);
   });
 });
 
