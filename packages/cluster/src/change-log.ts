@@ -3,6 +3,7 @@ import {
   type Lane,
   type Lanes,
   type Lease,
+  type Onlooker,
   type Operation,
   type Patience,
   parseStored,
@@ -10,7 +11,7 @@ import {
   type Store,
   StoreUnavailable,
 } from '@seriatim/store';
-import { type Follower, Replica, splitId } from './replica.js';
+import { type Entry, type Follower, Replica, splitId } from './replica.js';
 import {
   type Action,
   FULL,
@@ -84,6 +85,15 @@ const idOf = ({ kind, name }: Reference) => `${kind}\0${name}`;
 const jsonOf = (value: unknown) => (value === undefined ? undefined : JSON.stringify(value));
 /** An owner may have other fields, which are not sent. */
 const fenceOf = ({ name, epoch }: Owner) => ({ name, epoch });
+
+/** The entries of one kind, for one who is no node. */
+export async function storedEntries<Value>(onlooker: Onlooker, kind: string): Promise<Entry<Value>[]> {
+  const entries: Entry<Value>[] = [];
+  const replica = new Replica((question) => onlooker.ask(read, slot, question));
+  replica.followers.set(kind, (entry) => entry && entries.push(entry));
+  await replica.loadSnapshot();
+  return entries;
+}
 
 /**
  * Named entries that are the same on every node. A change is committed to Redis first, and takes effect

@@ -1,4 +1,11 @@
-export type { Audit, Change, ChangeLog, OwnedChange, Owner } from './change-log.js';
+export {
+  type Audit,
+  type Change,
+  type ChangeLog,
+  type OwnedChange,
+  type Owner,
+  storedEntries,
+} from './change-log.js';
 export { Cluster } from './cluster.js';
 export type { JobStatus, RunningJob } from './jobs.js';
 export { reportOf } from './membership.js';

@@ -39,6 +39,7 @@ export {
 export type { Replay } from './inspect/replay-stats.js';
 export { followKey, type KeyProgress } from './inspect/stages.js';
 export { type Survey, surveyStats, TOTALS } from './inspect/stats.js';
+export { type StoredHistory, storedHistories } from './inspect/stored-histories.js';
 export { Intake, type Offer, type Offering, type Publisher } from './intake/intake.js';
 export { OFFER_OUTCOMES, type OfferOutcome } from './intake/outcomes.js';
 export { limits as sequencerLimits } from './limits.js';

@@ -6,6 +6,7 @@ import { evicts, FIRST_FORMAT, FORMAT, FORMAT_KEY, type Info, isTooOld, readInfo
 import { type Connection, connect, nameOf, serversOf } from './connection.js';
 import { librariesOn } from './libraries.js';
 import { limits } from './limits.js';
+import { Onlooker } from './onlooker.js';
 import { isPassing, isReply } from './replies.js';
 import type { StoreOptions } from './store.js';
 
@@ -150,8 +151,12 @@ async function functions(server: Redis): Promise<Judged> {
   }
 }
 
-async function examineServer(server: Redis, address: Address, wanted: number): Promise<[string, Judged][]> {
-  const info = await readInfo(server);
+async function examineServer(
+  server: Redis,
+  info: Info,
+  address: Address,
+  wanted: number,
+): Promise<[string, Judged][]> {
   const [version, policy] = [
     info('valkey_version') || info('redis_version'),
     info('maxmemory_policy') || 'not shown',
@@ -217,18 +222,34 @@ const refused =
   (check: string) =>
   (error: Error): [string, Judged][] => [[check, failed(causeOf(error).detail, mendFor(error))]];
 
-/** Checks that a Redis can keep the promises, and says how to mend what cannot. */
-export async function examine(address: Address, options: StoreOptions): Promise<Finding[]> {
+/**
+ * Checks that a Redis can keep the promises, and says how to mend what cannot.
+ * `examineData` judges what a cluster has stored there, if this version can read it.
+ */
+export async function examine(
+  address: Address,
+  options: StoreOptions,
+  examineData?: (onlooker: Onlooker) => Promise<Finding[]>,
+): Promise<Finding[]> {
   const redis = await connect(address, options);
   try {
     const findings: Finding[] = [];
+    const memoryLimits = new Map<string | undefined, number>();
     for (const each of serversOf(redis)) {
       const server = redis.isCluster ? nameOf(each) : undefined;
-      const judged = await examineServer(each, address, options.replicas ?? 0).catch(refused('information'));
+      const judged = await readInfo(each)
+        .then((info) => {
+          memoryLimits.set(server, Number(info('maxmemory')));
+          return examineServer(each, info, address, options.replicas ?? 0);
+        })
+        .catch(refused('information'));
       findings.push(...judged.map(([check, finding]) => ({ check, server, ...finding })));
     }
     const judged = await examineScripting(redis).catch(refused('scripting'));
-    return [...findings, ...judged.map(([check, finding]) => ({ check, ...finding }))];
+    findings.push(...judged.map(([check, finding]) => ({ check, ...finding })));
+    if (examineData && !findings.some(({ check, verdict }) => check === 'format' && verdict === 'failed'))
+      findings.push(...(await examineData(new Onlooker(redis, memoryLimits))));
+    return findings;
   } finally {
     redis.disconnect();
   }

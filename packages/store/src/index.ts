@@ -10,6 +10,7 @@ export type { Fault } from './lane-health.js';
 export { Lanes } from './lanes.js';
 export { Lease } from './lease.js';
 export { Once } from './once.js';
+export type { Onlooker } from './onlooker.js';
 export { Attached, type Packable, pack, unpack } from './pack.js';
 export {
   findRedisServer,

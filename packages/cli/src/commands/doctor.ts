@@ -1,6 +1,7 @@
 import { examine, type Finding, findRedisServer, parseAddress } from '@seriatim/store';
 import type { Command } from 'commander';
 import { pino } from 'pino';
+import { historyFindings } from '../operate/history-findings.js';
 import { show, table } from '../operate/output.js';
 import { addSettingFlags, loadSettings, type NodeSettings } from '../settings/index.js';
 import { loadCredentials } from '../settings/redis.js';
@@ -10,12 +11,13 @@ const SILENCE_MS = 5000;
 async function findingsFor(settings: NodeSettings): Promise<Finding[]> {
   const { redis, replicas } = settings;
   if (redis !== undefined) {
-    return examine(parseAddress(redis), {
+    const options = {
       ...(await loadCredentials(settings)),
       replicas,
       silenceMs: SILENCE_MS,
       log: pino({ level: 'silent' }),
-    });
+    };
+    return examine(parseAddress(redis), options, historyFindings);
   }
   const { path } = await findRedisServer((line) => process.stderr.write(`${line}\n`));
   return [

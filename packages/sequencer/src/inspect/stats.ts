@@ -141,13 +141,24 @@ async function overviewOrError(partition: Partition): Promise<Overview | Error> 
   }
 }
 
+export function historyIn(parts: Pick<Overview, 'history'>[]): HistoryStats {
+  const histories = parts.flatMap(({ history }) => history ?? []);
+  const sum = (name: keyof HistoryStats) => histories.reduce((total, each) => total + (each[name] ?? 0), 0);
+  const times = histories.flatMap(({ oldestAt }) => oldestAt ?? []);
+  return {
+    bytes: sum('bytes'),
+    messages: sum('messages'),
+    oldestAt: times.length > 0 ? Math.floor(Math.min(...times)) : undefined,
+    givenUpBytes: sum('givenUpBytes'),
+  };
+}
+
 function addUp(destination: Destination, parts: Overview[]): Stats {
   const sum = (read: (part: Overview) => number | undefined) =>
     parts.reduce((total, part) => total + (read(part) ?? 0), 0);
   const inGroups = parts.flatMap(({ groups }) => groups);
   const counters = [...LEVELS, ...TOTALS].map((name) => [name, sum((part) => part.counters[name])]);
   const inState = (state: keyof Overview['keys']) => sum((part) => part.keys[state]);
-  const historyTimes = parts.flatMap(({ history }) => history?.oldestAt ?? []);
   return {
     ...(Object.fromEntries(counters) as Record<Counter, number>),
     held: sum((part) => part.held),
@@ -175,11 +186,6 @@ function addUp(destination: Destination, parts: Overview[]): Stats {
     groups: Object.fromEntries(
       [...destination.feeds].map(([name, feed]) => [name, groupStats(feed, inGroups)]),
     ),
-    history: destination.settings.history && {
-      bytes: sum(({ history }) => history?.bytes),
-      messages: sum(({ history }) => history?.messages),
-      oldestAt: historyTimes.length > 0 ? Math.floor(Math.min(...historyTimes)) : undefined,
-      givenUpBytes: sum(({ history }) => history?.givenUpBytes),
-    },
+    history: destination.settings.history && historyIn(parts),
   };
 }

@@ -14,7 +14,7 @@ import { wire } from './wire.js';
 
 const lua = new URL('../../lua/', import.meta.url);
 const partitionScript = new Bundle(lua, 'partition', { wire });
-const inspectScript = new Bundle(lua, 'inspect', { wire, isReadOnly: true });
+export const inspectScript = new Bundle(lua, 'inspect', { wire, isReadOnly: true });
 const trialScript = new Bundle(lua, 'try-offers', { wire, isReadOnly: true });
 
 const KEYS = [
