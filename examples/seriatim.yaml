@@ -10,5 +10,6 @@ destinations:
     sequence: json:version
     gapTimeout: 30s # how long to wait for a missing version
     onGap: skip # then go on without it
+    history: { keep: 7d, maxBytes: 256MB } # for `seriatim history orders` and `seriatim replay orders`
     groups:
       default: { minQos: 1 } # QoS 0 cannot keep order, so it is refused

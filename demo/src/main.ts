@@ -49,6 +49,7 @@ async function demonstrate(): Promise<void> {
     mode: 'standard',
     key: 'json:orderId',
     sequence: 'json:version',
+    history: {},
   });
 
   // An ordinary subscriber sees arrival order.

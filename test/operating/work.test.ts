@@ -217,6 +217,7 @@ describe('a command', () => {
         SERIATIM_SEQUENCE: '',
         SERIATIM_POSITION: expect.stringMatching(/^\d+$/),
         SERIATIM_ATTEMPT: '1',
+        SERIATIM_REPLAY_OF: '',
         SERIATIM_URL: 'kept',
         SERIATIM_MQTT_URL: urlOf(b),
       },

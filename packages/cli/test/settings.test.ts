@@ -5,6 +5,7 @@ import { SetupError } from '@seriatim/store';
 import { Command } from 'commander';
 import { afterAll, describe, expect, it } from 'vitest';
 import { addSettingFlags, loadSettings } from '../src/settings/index.js';
+import { settingsJsonSchema } from '../src/settings/json-schema.js';
 
 const directory = mkdtempSync(join(tmpdir(), 'seriatim-settings-'));
 afterAll(() => rmSync(directory, { recursive: true }));
@@ -194,4 +195,14 @@ describe('a mistake', () => {
   ])('never shows a password: %j', async (inputs) => {
     expect(await refusal(inputs)).not.toContain('hunter2');
   });
+});
+
+it('gives editors the forms and defaults of history, and of where a new group starts', () => {
+  const { history, groups } = settingsJsonSchema().properties.destinations.additionalProperties.properties;
+  expect(history.properties).toMatchObject({ keep: { default: '7d' }, maxBytes: { default: '1GB' } });
+  expect(history.required).toBeUndefined();
+  expect(groups.additionalProperties.properties.from.anyOf).toMatchObject([
+    { const: 'earliest' },
+    { format: 'date-time' },
+  ]);
 });

@@ -1,4 +1,4 @@
-import { age } from '@seriatim/client/diagnosis';
+import { age, describeReplay } from '@seriatim/client/diagnosis';
 import type { Command } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { show, table } from '../operate/output.js';
@@ -10,9 +10,20 @@ async function groups(name: string | undefined, flags: ApiFlags): Promise<void> 
   const all = destinations.flatMap(({ name: destination, stats }) =>
     Object.entries(stats.groups).map(([group, figures]) => ({ destination, group, ...figures })),
   );
+  const isReplaying = all.some(({ replay }) => replay?.state === 'running');
   show(flags, all, () =>
     table(
-      ['DESTINATION', 'GROUP', 'CONSUMERS', 'IN FLIGHT', 'BACKLOG', 'OLDEST', 'INDEX', 'SHARE'],
+      [
+        'DESTINATION',
+        'GROUP',
+        'CONSUMERS',
+        'IN FLIGHT',
+        'BACKLOG',
+        'OLDEST',
+        'INDEX',
+        'SHARE',
+        ...(isReplaying ? ['REPLAY'] : []),
+      ],
       all.map((each) => [
         each.destination,
         each.paused ? `${each.group} (paused)` : each.group,
@@ -22,6 +33,7 @@ async function groups(name: string | undefined, flags: ApiFlags): Promise<void> 
         each.backlog > 0 ? age(each.oldestMs) : undefined,
         each.performanceIndex,
         each.share,
+        ...(isReplaying ? [each.replay && describeReplay(each.replay)] : []),
       ]),
     ),
   );

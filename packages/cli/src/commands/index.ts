@@ -91,6 +91,16 @@ export const COMMANDS: Entry[] = [
     load: async () => (await import('./dead-letters.js')).deadLettersCommand,
   },
   {
+    name: 'history',
+    description: "show what happened to a destination's messages, or to one key's",
+    load: async () => (await import('./history.js')).historyCommand,
+  },
+  {
+    name: 'replay',
+    description: 'give a group its past messages again, in order; or show or cancel its replay',
+    load: async () => (await import('./replay.js')).replayCommand,
+  },
+  {
     name: 'changes',
     description: 'show who changed what, and when',
     load: async () => (await import('./changes.js')).changesCommand,

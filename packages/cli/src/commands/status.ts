@@ -5,6 +5,8 @@ import {
   causeOf,
   conflictAdvice,
   conflictsIn,
+  describeHistory,
+  describeReplay,
   extentOf,
   faultsOf,
   isFaulty,
@@ -23,10 +25,10 @@ import {
   stuckIn,
   warningsOf,
 } from '@seriatim/client/diagnosis';
-import { milliseconds } from '@seriatim/settings';
-import { type Command, InvalidArgumentError, Option } from 'commander';
+import { type Command, Option } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { printable, shortenReason, show, table } from '../operate/output.js';
+import { durationMs } from '../operate/times.js';
 
 const STUCK_SHOWN = 10;
 /** With --check. */
@@ -43,8 +45,18 @@ export async function destinationsWithStats(api: Admin): Promise<WithStats[]> {
 
 export function destinationTable(destinations: WithStats[]): string {
   if (destinations.length === 0) return 'There are no destinations. Create some with: seriatim apply FILE';
+  const hasHistory = destinations.some(({ stats }) => stats.history);
   return table(
-    ['DESTINATION', 'MODE', 'GROUPS', 'WAITING', 'OLDEST', 'STUCK KEYS', 'DEAD LETTERS'],
+    [
+      'DESTINATION',
+      'MODE',
+      'GROUPS',
+      'WAITING',
+      'OLDEST',
+      'STUCK KEYS',
+      'DEAD LETTERS',
+      ...(hasHistory ? ['HISTORY'] : []),
+    ],
     destinations.map((destination) => {
       const { name, mode, groups, stats } = destination;
       return [
@@ -57,9 +69,22 @@ export function destinationTable(destinations: WithStats[]): string {
         stats.messages > 0 ? age(stats.oldestMs) : undefined,
         stuckIn(destination),
         stats.deadLetters,
+        ...(hasHistory ? [stats.history && describeHistory(stats.history)] : []),
       ];
     }),
   );
+}
+
+/** Nothing, unless a replay is running. */
+function describeReplays(destinations: WithStats[]): string[] {
+  const lines = destinations.flatMap(({ name, stats }) =>
+    Object.entries(stats.groups).flatMap(([group, { replay }]) =>
+      replay?.state === 'running'
+        ? [`The replay to the group ${group} of ${name} is ${describeReplay(replay)}.`]
+        : [],
+    ),
+  );
+  return lines.length > 0 ? [lines.join('\n')] : [];
 }
 
 /** Nothing, in a cluster that has no bridge. */
@@ -134,14 +159,6 @@ function describeWarning(warning: Warning): string {
     .join('\n');
 }
 
-function durationMs(text: string): number {
-  try {
-    return milliseconds(text);
-  } catch (error) {
-    throw error instanceof RangeError ? new InvalidArgumentError(`${error.message}.`) : error;
-  }
-}
-
 async function status(flags: ApiFlags & { check?: boolean; patience: number }): Promise<void> {
   const api = adminFor(flags);
   // In this order, since reading a destination's figures may be what finds a fault.
@@ -173,6 +190,7 @@ async function status(flags: ApiFlags & { check?: boolean; patience: number }): 
       table(['NODE', 'UP', 'CLIENTS', 'WEIGHT'], rows),
       ...describeBridges(bridges),
       destinationTable(destinations),
+      ...describeReplays(destinations),
       advice.join('\n') || 'No key is stuck.',
       ...warnings.map(describeWarning),
     ].join('\n\n');

@@ -3,7 +3,7 @@ import { SetupError } from '@seriatim/store';
 import type { Command } from 'commander';
 import type { IPublishPacket, MqttClient } from 'mqtt';
 import { cannotConnect, type MqttFlags, withMqttFlags } from '../operate/mqtt.js';
-import { printable, wholeNumber } from '../operate/output.js';
+import { note, printable, wholeNumber } from '../operate/output.js';
 
 interface Flags extends MqttFlags {
   count?: number;
@@ -40,6 +40,7 @@ async function connect(flags: Flags): Promise<MqttClient> {
 async function sub(filter: string, flags: Flags): Promise<void> {
   const client = await connect(flags);
   let left = flags.count ?? Number.POSITIVE_INFINITY;
+  let hasSeenReplay = false;
   await new Promise<void>((resolve, reject) => {
     const fail = (cause: string | undefined) =>
       reject(new SetupError(printable(`The subscription ended: ${cause}.`)));
@@ -49,6 +50,10 @@ async function sub(filter: string, flags: Flags): Promise<void> {
     client.on('close', () => fail('the connection closed'));
     client.handleMessage = (packet, done) => {
       if (left-- <= 0) return done(new Error('not wanted'));
+      if (!flags.json && !hasSeenReplay && packet.properties?.userProperties?.['seriatim-replay-of']) {
+        hasSeenReplay = true;
+        note('Replayed messages begin here. With --json, each has the property seriatim-replay-of.');
+      }
       process.stdout.write(`${lineOf(packet, flags)}\n`, (error) => {
         if (error) return resolve();
         const token = packet.properties?.userProperties?.['seriatim-token'];

@@ -91,6 +91,7 @@ export const workCommand = (command: Command) =>
       `
 The command gets the payload on standard input, and the variables SERIATIM_KEY,
 SERIATIM_TOPIC, SERIATIM_SEQUENCE, SERIATIM_POSITION and SERIATIM_ATTEMPT.
+On a replayed message, SERIATIM_REPLAY_OF has its original position.
 Exit code 0 settles the message. Any other refuses it, with the end of standard
 error as the reason.`,
     )

@@ -48,6 +48,11 @@ export function show({ json }: Pick<ApiFlags, 'json'>, value: unknown, text: () 
   process.stdout.write(`${json ? JSON.stringify(value, null, 2) : text()}\n`);
 }
 
+/** A remark for people. It goes to standard error, so that it never mixes with the result. */
+export function note(text: string): void {
+  process.stderr.write(`${printable(text)}\n`);
+}
+
 export function showList<Item>(
   flags: ApiFlags,
   { items, next }: Page<Item>,
@@ -55,7 +60,7 @@ export function showList<Item>(
   text: (items: Item[]) => string,
 ): void {
   show(flags, items, () => (items.length === 0 ? none : text(items)));
-  if (next !== null) process.stderr.write('There may be more. Raise --limit to see them.\n');
+  if (next !== null) note('There may be more. Raise --limit to see them.');
 }
 
 export function wholeNumber(least: number, most?: number): (text: string) => number {

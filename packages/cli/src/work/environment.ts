@@ -2,7 +2,8 @@ import type { Delivery } from '@seriatim/client';
 import { PASSWORD_VARIABLE, URL_VARIABLE, withoutLogin } from '../operate/mqtt.js';
 
 /** The worker's own variables without its login, and the message's. Each of those is always set, so none is inherited. */
-export function environmentFor({ key, topic, sequence, position, attempt }: Delivery): NodeJS.ProcessEnv {
+export function environmentFor(delivery: Delivery): NodeJS.ProcessEnv {
+  const { key, topic, sequence, position, attempt, replayOf } = delivery;
   const { [PASSWORD_VARIABLE]: _, [URL_VARIABLE]: url, ...inherited } = process.env;
   return {
     ...inherited,
@@ -12,5 +13,6 @@ export function environmentFor({ key, topic, sequence, position, attempt }: Deli
     SERIATIM_SEQUENCE: sequence ?? '',
     SERIATIM_POSITION: String(position),
     SERIATIM_ATTEMPT: String(attempt),
+    SERIATIM_REPLAY_OF: String(replayOf ?? ''),
   };
 }
