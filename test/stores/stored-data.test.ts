@@ -6,6 +6,7 @@ import { expect, test } from 'vitest';
 import { FORMAT } from '../../packages/store/src/checks.js';
 import { expectWhole, fill, restore } from './stored-data.js';
 import { expectDevicesWhole, fillDevices } from './stored-devices.js';
+import { expectHistoryWhole, fillHistory } from './stored-history.js';
 
 const FIXTURES = fileURLToPath(new URL('../formats', import.meta.url));
 
@@ -14,7 +15,10 @@ async function expectRestored(snapshot, format) {
   const redis = await restore(snapshot);
   const node = await startNode({ redis });
   await expectWhole(node);
-  if (format >= 2) await expectDevicesWhole(node);
+  if (format >= 2) {
+    await expectDevicesWhole(node);
+    await expectHistoryWhole(node);
+  }
   expect(await redis.client.get('seriatim:format')).toBe(String(format));
 }
 
@@ -25,6 +29,7 @@ test('a backup that is taken while a node runs restores whole', async (context) 
   const redis = await startRedis();
   const node = await startNode({ redis });
   await fillDevices(node);
+  await fillHistory(node);
   await fill(node);
   const backup = process.env.BACKUP_TO ?? join(temporaryDirectory(), 'backup.rdb');
   expect((await run('redis-cli', ['-u', redis.url, '--rdb', backup])).code).toBe(0);
