@@ -67,6 +67,7 @@ async function main(): Promise<void> {
   if (options.memory) print('Memory', await describeMemory(builds));
   if (options.cluster) await runCluster(options, builds);
   if (options.growth.length > 0) print('Growth', await describeGrowth(options.growth));
+  for (const { title, describe } of options.history) print(title, await scoped(() => describe(options.plan)));
   if (options.bridge) print('A bridge', await describeBridge(options.plan.rounds));
   if (options.goals) print('Goals', await describeGoals());
   if (options.failover) print('Failover', await scoped(describeFailover));

@@ -6,6 +6,7 @@ import { mosquitto } from './brokers/mosquitto.js';
 import { natsPipelined, natsStrict } from './brokers/nats.js';
 import { restate } from './brokers/restate.js';
 import { GROWTH } from './cases/growth.js';
+import { HISTORY } from './cases/history/index.js';
 import type { Plan } from './compare.js';
 import { OTHER_WORKLOADS, WINDOWS, WORKLOADS, type Workload } from './workload.js';
 
@@ -29,6 +30,7 @@ const FLAGS = {
   workloads: { type: 'string' },
   peers: { type: 'string' },
   growth: { type: 'string' },
+  history: { type: 'string' },
   against: { type: 'string', multiple: true },
   seconds: { type: 'string', default: '2' },
   messages: { type: 'string' },
@@ -45,11 +47,12 @@ const FLAGS = {
 export const USAGE = `Usage: npm run bench -- [flags]
 A LIST is names with commas between them, "all" or "none". Without flags, everything runs.
 
-  --only LIST          these workloads and nothing else, apart from any --peers or --growth that you name
+  --only LIST          these workloads and nothing else, apart from any --peers, --growth or --history that you name
   --workloads LIST     ${SHAPES.join(',')}
                        and cluster and bridge, which "all" leaves out: the default is all,cluster,bridge
   --peers LIST         ${Object.keys(PEERS).join(',')}
   --growth LIST        ${Object.keys(GROWTH).join(',')}
+  --history LIST       ${Object.keys(HISTORY).join(',')}; --messages sets the size of all but the first
   --against COMMIT     also measures this commit, or the built checkout in this directory; may be repeated
   --seconds ${FLAGS.seconds.default}          the length of a round
   --messages NUMBER    the length of a round in messages instead; slow workloads send a share of them
@@ -111,6 +114,7 @@ export function readOptions(args: string[]) {
     peers: new Map(Object.entries(PEERS).filter(([name]) => peers.includes(name))),
     against: values.against?.filter(Boolean) ?? [],
     growth: pick(GROWTH, readNames('growth', values.growth ?? rest, Object.keys(GROWTH))),
+    history: pick(HISTORY, readNames('history', values.history ?? rest, Object.keys(HISTORY))),
     plan,
     chart: values.chart,
     goals: !isOnly && !values['skip-goals'],

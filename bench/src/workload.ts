@@ -17,6 +17,8 @@ export interface Workload {
   partitions: number;
   /** Seriatim's. The clients are spread over them. */
   nodes: number;
+  /** Seriatim's: more settings for each destination. */
+  settings?: object;
   /** With `--messages`, the share of that number that a round sends. */
   share: number;
   /** The brokers that it is run on, besides Seriatim. */

@@ -9,6 +9,7 @@ import { restate } from '../src/brokers/restate.js';
 import { startSeriatim, THIS_BUILD } from '../src/brokers/seriatim.js';
 import { startThreeShards } from '../src/cases/cluster.js';
 import { GROWTH } from '../src/cases/growth.js';
+import { HISTORY } from '../src/cases/history/index.js';
 import { bytesPerMessage } from '../src/cases/memory.js';
 import { compare } from '../src/compare.js';
 import { measure } from '../src/measure.js';
@@ -86,6 +87,13 @@ test.for(['backlog', 'subscriptions'])('the growth case %s gives a number for ea
   const figures = Object.values(await GROWTH[name].figures(name === 'backlog' ? 10_000 : 1000));
   expect(figures.length).toBeGreaterThan(0);
   for (const figure of figures) expect(figure).toMatch(/^[\d,.]+$/);
+});
+
+test.for(Object.keys(HISTORY))('the history case %s ends each row with a number', async (name) => {
+  const report = await HISTORY[name].describe({ windows: WINDOWS, rounds: 1, seconds: 1, messages: 2000 });
+  const rows = report.split('\n').slice(2);
+  expect(rows.length).toBeGreaterThan(1);
+  for (const row of rows) expect(row).toMatch(/\d[ |]+$/);
 });
 
 test('on a Redis Cluster, every shard holds partitions and is measured', async () => {

@@ -24,11 +24,12 @@ test('without flags everything runs, and --only leaves out all that is not named
     failover: true,
     memory: true,
     growth: { length: 4 },
+    history: { length: 4 },
   });
   expect(read('--only all')).toMatchObject({ workloads: { length: 11 }, memory: true, cluster: false });
   const options = read('--only hot,pool');
   expect(names(options)).toEqual(['hot', 'pool']);
-  expect(options).toMatchObject({ goals: false, failover: false, memory: false, growth: [] });
+  expect(options).toMatchObject({ goals: false, failover: false, memory: false, growth: [], history: [] });
   expect(options.peers.size).toBe(0);
   expect([...read('--only pool --peers mosquitto').peers.keys()]).toEqual(['mosquitto']);
 });

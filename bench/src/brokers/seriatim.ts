@@ -74,6 +74,7 @@ export async function startSeriatim(
       partitions: workload.partitions,
       groups: Object.fromEntries(groups.map((group) => [group, {}])),
       maxBytes: '1GB',
+      ...workload.settings,
     };
     destinations.push(await createDestination(nodes[0] as TestNode, settings));
   }
