@@ -72,3 +72,19 @@ test('a step back delays no retry, gap timeout or paced delivery, and times are 
   const [now] = await redis.client.time();
   expect(Math.abs(Date.parse(at) / 1000 - Number(now))).toBeLessThan(60);
 });
+
+test("a replay's times are those of Redis's clock, whatever the node's says", async (context) => {
+  const { clock, redis } = await onMovableClock(context);
+  clock.step(HOUR);
+  const node = await startNode({ redis, nodeTimeout: '20s' });
+  const destination = await createDestination(node, { history: {} });
+  const { name } = destination;
+  await (await connect(node)).publish(destination.topic('k'), 'kept');
+  const [{ at }] = (await node.api('GET', `/destinations/${name}/history`)).body.items;
+  const replay = (since) => node.api('POST', `/destinations/${name}/groups/default/replay`, { since });
+
+  expect((await replay(new Date(Date.parse(at) + HOUR * 1000))).body.detail).toContain('is in the future');
+  const { body } = await replay(at);
+  expect(body).toMatchObject({ since: at, total: 1 });
+  expect(Date.parse(body.startedAt)).toBeGreaterThanOrEqual(Date.parse(at));
+});

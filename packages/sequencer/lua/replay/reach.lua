@@ -54,10 +54,10 @@ end
 function Reach.count(query)
   local log = call.settings.history and call.counters.history
   if not log then
-    return { count = 0, keysDone = #(query.keys or {}) }
+    return { count = 0, keysDone = #(query.keys or {}), now = call.wall }
   end
   local first = Reach.from(query.since)
-  local answer = { count = 0, keysDone = 0, wholeFrom = Clock.toWall(log.wholeFrom) }
+  local answer = { count = 0, keysDone = 0, now = call.wall, wholeFrom = Clock.toWall(log.wholeFrom) }
   answer.spreadAt = first == log.spreadAt and Clock.toWall(first.time) or nil
   answer.oldestAt = answer.spreadAt or log.oldest and Clock.toWall(math.floor(log.oldest / 1000))
   local from = math.max(query.cursor or 0, first.offset)

@@ -9,6 +9,7 @@ import type { ReplayOrder, ReplayPlan, ReplayRequest } from '../settings/record.
 /** One step of a count in one partition (see lua/replay/reach.lua). Times are in milliseconds since 1970. */
 interface Counted {
   count: number;
+  now: number;
   /** How many of the keys have been counted in full, and where to go on with the next key or with all. */
   keysDone: number;
   cursor?: number | false;
@@ -54,12 +55,18 @@ function warningsOf({ since }: ReplayRequest, counts: Counted[]): string[] {
   ];
 }
 
+export interface Planned {
+  plan: ReplayPlan;
+  /** By Redis's clock, as the history's times are. A node's own may be wrong. */
+  now: number;
+}
+
 /** Counts what a group with these topic filters, or without any, would be given. */
 export async function planReplay(
   destination: Destination,
   request: ReplayRequest,
   filters: readonly string[] | undefined,
-): Promise<ReplayPlan> {
+): Promise<Planned> {
   const keys = request.keys && [...new Set(request.keys)];
   const counts = await Promise.all(
     destination.partitions.map((partition) => {
@@ -68,20 +75,21 @@ export async function planReplay(
     }),
   );
   const times = counts.flatMap(({ oldestAt }) => oldestAt ?? []);
-  return {
+  const plan = {
     since: request.since,
     keys,
     total: counts.reduce((sum, { count }) => sum + count, 0),
     oldestAt: times.length > 0 ? Math.min(...times) : undefined,
     warnings: warningsOf(request, counts),
   };
+  return { plan, now: Math.max(...counts.map(({ now }) => now)) };
 }
 
-export const orderOf = (plan: ReplayPlan, by: string): ReplayOrder => ({
+export const orderOf = ({ plan, now }: Planned, by: string): ReplayOrder => ({
   ...plan,
   id: randomBytes(6).toString('hex'),
   by,
-  startedAt: Date.now(),
+  startedAt: now,
 });
 
 /** The replays with which new groups that have `from` begin, by group. */

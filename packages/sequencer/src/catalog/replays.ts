@@ -6,7 +6,7 @@ import { readGroupParts } from '../inspect/stats.js';
 import { limits } from '../limits.js';
 import { Refusal } from '../refusal.js';
 import { orderFor, type ReplayOrder, type ReplayPlan, type ReplayRequest } from '../settings/record.js';
-import { orderOf, planReplay } from './replay-plan.js';
+import { orderOf, type Planned, planReplay } from './replay-plan.js';
 
 async function progressOf(destination: Destination, group: string, order: ReplayOrder): Promise<Replay> {
   const parts = (await readGroupParts(destination)).filter(({ name }) => name === group);
@@ -32,11 +32,7 @@ export class Replays {
 
   /** Changes nothing. */
   async preview(name: string, group: string, request: ReplayRequest): Promise<ReplayPlan> {
-    const destination = await this.locate(name, group);
-    checkHistory(destination);
-    if (request.since !== 'earliest' && request.since > Date.now() + limits.replayAheadMs)
-      throw new Refusal('invalid', `The time ${new Date(request.since).toISOString()} is in the future.`);
-    return planReplay(destination, request, destination.settings.groups[group]?.topics);
+    return (await this.plan(name, group, request)).plan;
   }
 
   async start(name: string, group: string, request: ReplayRequest, by: string): Promise<Replay> {
@@ -46,7 +42,7 @@ export class Replays {
       const last = orderFor(destination.record, group);
       if (last && (await progressOf(destination, group, last)).state === 'running')
         throw new Refusal('conflict', `The group ${group} has a replay running. Wait for it, or cancel it.`);
-      const order = orderOf(await this.preview(name, group, request), by);
+      const order = orderOf(await this.plan(name, group, request), by);
       const since = order.since === 'earliest' ? order.since : new Date(order.since).toISOString();
       const audit = { by, detail: { replayed: group, since, keys: order.keys?.length } };
       if (await destination.commit(withOrder(destination, group, order), revision, audit))
@@ -70,6 +66,15 @@ export class Replays {
       const record = withOrder(destination, group, { ...order, cancelledBy: by });
       await destination.commit(record, revision, { by, detail: { replayCancelled: group } });
     }
+  }
+
+  private async plan(name: string, group: string, request: ReplayRequest): Promise<Planned> {
+    const destination = await this.locate(name, group);
+    checkHistory(destination);
+    const planned = await planReplay(destination, request, destination.settings.groups[group]?.topics);
+    if (request.since !== 'earliest' && request.since > planned.now + limits.replayAheadMs)
+      throw new Refusal('invalid', `The time ${new Date(request.since).toISOString()} is in the future.`);
+    return planned;
   }
 
   private async locate(name: string, group: string): Promise<Destination> {
