@@ -20,10 +20,23 @@ export interface Verdict {
   stale: number;
   /** Beyond a rate, or too many at once. */
   overpaced: number;
+  /** Missing from a destination's history, or wrong there. */
+  misrecorded: number;
+  /** A replay that was not a rewind. */
+  misreplayed: number;
   examples: string[];
 }
 
-export const VIOLATIONS = ['lost', 'misordered', 'overlapped', 'spurious', 'stale', 'overpaced'] as const;
+export const VIOLATIONS = [
+  'lost',
+  'misordered',
+  'overlapped',
+  'spurious',
+  'stale',
+  'overpaced',
+  'misrecorded',
+  'misreplayed',
+] as const;
 
 class KeyHistory {
   /** By number: the sum of what has happened to it. */
@@ -46,6 +59,8 @@ export class Checker {
     spurious: 0,
     stale: 0,
     overpaced: 0,
+    misrecorded: 0,
+    misreplayed: 0,
   };
   private readonly examples: string[] = [];
   private readonly paces = new Map<string, PaceChecker>();
@@ -94,7 +109,7 @@ export class Checker {
         break;
       case 'started':
         if (!(mark & SENT) || !promises) this.violate('spurious', `${name}: ${number} was never sent`);
-        else this.judgeOrder(name, key, number, promises, event);
+        else if (promises.order !== 'rewound') this.judgeOrder(name, key, number, promises, event);
         for (const work of key.working.keys()) key.working.set(work, true);
         key.working.set(event.work, false);
         break;
@@ -132,11 +147,12 @@ export class Checker {
     key: KeyHistory,
     number: number,
     { order, repeats }: Promises,
-    { late: isLate, position }: { late?: boolean; position?: string },
+    { late: isLate, position, replayOf }: { late?: boolean; position?: string; replayOf?: string },
   ): void {
     const isNext = order === 'strict' ? number === key.highest + 1 : number > key.highest || isLate;
     const wasSettled = ((key.marks[number] ?? 0) & SETTLED) > 0;
-    if (number === key.latest && position !== key.position)
+    if (replayOf !== undefined) this.violate('spurious', `${name}: ${number} came as a replay`);
+    else if (number === key.latest && position !== key.position)
       this.violate('spurious', `${name}: ${number} was stored twice`);
     else if (number === key.latest && repeats) this.counts.repeats++;
     else if (wasSettled && !repeats) this.violate('spurious', `${name}: ${number} came twice`);
@@ -154,7 +170,7 @@ export class Checker {
     key.marks[number] = mark | SETTLED;
   }
 
-  private violate(kind: (typeof VIOLATIONS)[number], example: string): void {
+  violate(kind: (typeof VIOLATIONS)[number], example: string): void {
     this.counts[kind]++;
     if (this.examples.length < EXAMPLES_KEPT) this.examples.push(example);
   }

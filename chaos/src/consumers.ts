@@ -3,6 +3,8 @@ import type { Recorder, Subject } from './history.js';
 import { Link } from './link.js';
 
 const WORK_MS = 2;
+/** Longer, so that a replay is still running when a fault comes. */
+const REPLAYED_WORK_MS = 20;
 
 let lastWork = 0;
 
@@ -49,11 +51,13 @@ export class Worker extends Consumer {
   private readonly working = new Map<number, Subject>();
   private isHung = false;
 
+  /** `stream` is for a destination's second group, whose messages' topics name the first's. */
   constructor(
-    clientId: string,
+    private readonly clientId: string,
     filter: string,
     pickPort: () => number,
     private readonly record: Recorder,
+    private readonly stream?: string,
   ) {
     super(clientId, filter, 1, pickPort);
   }
@@ -66,6 +70,8 @@ export class Worker extends Consumer {
   protected receive(packet: Packet): void {
     if (packet.cmd !== 'publish') return;
     const [subject, work] = [subjectOf(packet), ++lastWork];
+    subject.stream = this.stream ?? subject.stream;
+    const replayOf = propertyOf(packet, 'replay-of');
     this.working.set(work, subject);
     this.record({
       type: 'started',
@@ -74,12 +80,16 @@ export class Worker extends Consumer {
       atMs: performance.now(),
       late: propertyOf(packet, 'late') === 'true',
       position: propertyOf(packet, 'position'),
+      replayOf,
     });
-    setTimeout(() => {
-      if (this.isHung || !this.working.delete(work)) return;
-      this.record({ type: 'settled', ...subject, work });
-      this.link.send({ cmd: 'puback', messageId: packet.messageId, reasonCode: 0 });
-    }, WORK_MS);
+    setTimeout(
+      () => {
+        if (this.isHung || !this.working.delete(work)) return;
+        this.record({ type: 'settled', ...subject, work, worker: this.clientId });
+        this.link.send({ cmd: 'puback', messageId: packet.messageId, reasonCode: 0 });
+      },
+      replayOf ? REPLAYED_WORK_MS : WORK_MS,
+    );
   }
 
   protected override onClose(): void {

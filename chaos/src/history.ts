@@ -5,8 +5,8 @@ export interface Pace {
 
 /** What a stream promises. */
 export interface Promises {
-  /** `strict`: 1 2 3. `sorted`: rising, apart from messages flagged late. */
-  order: 'strict' | 'sorted';
+  /** `strict`: 1 2 3. `sorted`: rising, apart from messages flagged late. `rewound`: see replay-checker.ts. */
+  order: 'strict' | 'sorted' | 'rewound';
   /** Whether a key's latest message may come again. If not, each comes exactly once. */
   repeats: boolean;
   /** Whether only one message of a key may be worked on at a time. */
@@ -27,9 +27,9 @@ export type Event = Subject &
   (
     | { type: 'sent' | 'acknowledged' }
     /** A repeat with another `position` is a second copy, and no redelivery. */
-    | { type: 'started'; work: number; atMs: number; late?: boolean; position?: string }
+    | { type: 'started'; work: number; atMs: number; late?: boolean; position?: string; replayOf?: string }
     /** `cut`: its connection ended first, and the promises then allow another worker to have begun. */
-    | { type: 'settled' | 'cut'; work: number }
+    | { type: 'settled' | 'cut'; work: number; worker?: string }
     /** A read of a value that is overwritten, such as a retained message, begun after `floor` was acknowledged. */
     | { type: 'read'; floor: number }
   );

@@ -2,11 +2,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { eventually, range } from '@seriatim/testkit';
 import { Checker } from './checker.js';
 import { Subscriber, Worker } from './consumers.js';
+import { Historian } from './historian.js';
 import type { Event } from './history.js';
 import type { Link } from './link.js';
 import { Publisher } from './publisher.js';
 import { readRetained, SettingsWriter, testator } from './side-streams.js';
-import { DESTINATIONS, FLOWING_KEYS, LATER_STAGES, PROMISES, PUBLISHING } from './streams.js';
+import { COPIES, DESTINATIONS, FLOWING_KEYS, KEPT, PROMISES, PUBLISHING, REWOUND } from './streams.js';
 import type { World } from './world.js';
 
 const TICK_MS = 20;
@@ -16,6 +17,7 @@ const SHRINKING_MS = 1000;
 /** All the clients of a run, and the checker that hears of what they see. */
 export class Load {
   readonly checker = new Checker(PROMISES);
+  readonly historian: Historian;
   readonly workers: Worker[] = [];
   readonly testators: Link[] = [];
   private readonly subscribers: Subscriber[] = [];
@@ -30,7 +32,9 @@ export class Load {
   private ticker: NodeJS.Timeout | undefined;
   private sideStreams: Promise<unknown> = Promise.resolve();
 
-  constructor(private readonly world: World) {}
+  constructor(private readonly world: World) {
+    this.historian = new Historian(world, this.checker);
+  }
 
   private readonly pickPort = () => this.world.pick(this.world.nodes).port;
 
@@ -42,12 +46,13 @@ export class Load {
       if (status !== 201) throw new Error(`Creating ${name} gave ${JSON.stringify(body)}`);
     }
     // Those of the shared subscription come last, because it has no ackTimeout that would end a hang.
-    for (const filter of [
-      ...Object.keys(DESTINATIONS).map((name) => `$destination/${name}`),
-      '$share/pool/share/#',
-    ]) {
+    for (const [filter, stream] of [
+      ...Object.keys(DESTINATIONS).map((name) => [`$destination/${name}/default`]),
+      [`$destination/${KEPT}/${REWOUND}`, REWOUND],
+      ['$share/pool/share/#'],
+    ] as [string, string?][]) {
       for (const _ of range(1, 3))
-        this.workers.push(new Worker(`worker-${this.workers.length}`, filter, pickPort, record));
+        this.workers.push(new Worker(`worker-${this.workers.length}`, filter, pickPort, record, stream));
     }
     for (const name of ['session', 'wills'])
       this.subscribers.push(new Subscriber(`subscriber-${name}`, `${name}/#`, pickPort, record));
@@ -122,8 +127,9 @@ export class Load {
 
   private record(event: Event): void {
     this.checker.record(event);
-    if (event.stream === 'pipe' && (event.type === 'sent' || event.type === 'acknowledged'))
-      for (const stream of LATER_STAGES) this.checker.record({ ...event, stream });
+    this.historian.witness.record(event);
+    if (event.type === 'sent' || event.type === 'acknowledged')
+      for (const stream of COPIES[event.stream] ?? []) this.checker.record({ ...event, stream });
     if (event.type !== 'settled' || event.stream === 'wills') return;
     const [name, now] = [`${event.stream}/${event.key}`, performance.now()];
     this.longestStallMs = Math.max(this.longestStallMs, now - (this.movedAt.get(name) ?? now));

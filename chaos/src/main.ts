@@ -57,7 +57,17 @@ function report(outcomes: Outcome[]): string {
       ...[seconds[seconds.length >> 1], seconds.at(-1)].map((each) => `${each?.toFixed(1)} s`),
     ];
   });
-  return `${tableOf(['store', 'faults', 'acknowledged', 'repeats', ...VIOLATIONS], totals)}\n\n${tableOf(['fault', 'times', 'median stall', 'longest'], stalls)}`;
+  const history = outcomes.map(({ store, judged }) => [
+    store,
+    judged.events,
+    judged.replays,
+    judged.replayed,
+  ]);
+  return [
+    tableOf(['store', 'faults', 'acknowledged', 'repeats', ...VIOLATIONS], totals),
+    tableOf(['store', 'events in history', 'replays', 'messages replayed'], history),
+    tableOf(['fault', 'times', 'median stall', 'longest'], stalls),
+  ].join('\n\n');
 }
 
 async function main(): Promise<void> {

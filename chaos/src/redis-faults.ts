@@ -124,11 +124,12 @@ export const REDIS_FAULTS: Fault[] = [
     name: 'Redis is out of memory for 1 s',
     stores: STORES,
     uses: ['redis'],
-    async cause(world) {
+    async cause(world, { historian }) {
       const master = await world.pickMaster();
       await master.client.config('SET', 'maxmemory', '1');
       await sleep(1000);
       await setForGood(master, 'maxmemory', '0');
+      historian.witness.redisWasFull();
     },
   },
   {

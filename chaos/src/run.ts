@@ -3,6 +3,7 @@ import { type Random, releaseLater, scoped } from '@seriatim/testkit';
 import type { Verdict } from './checker.js';
 import type { Fault } from './fault.js';
 import { FAULTS } from './faults.js';
+import type { Judged } from './historian.js';
 import { Load } from './load.js';
 import { nameOf, type Setup, World } from './world.js';
 
@@ -27,6 +28,8 @@ export interface Outcome {
   stalls: { faults: string[]; ms: number }[];
   /** The same with no fault, since a key also waits for its publisher. */
   calmMs: number;
+  /** How much of history and replays was judged. */
+  judged: Judged;
 }
 
 const CALM_MS = 300;
@@ -70,17 +73,30 @@ function takeFaults(round: Fault[], count: number): Fault[] {
 
 /** Resolves, once all has healed, with the longest that any key stood still. */
 async function endure(faults: Fault[], world: World, load: Load): Promise<number> {
+  const { historian } = load;
+  const movesClock = faults.some(({ uses }) => uses?.includes('clock'));
+  await historian.prepare(movesClock);
   load.watch();
-  await Promise.all(
-    faults.map(async (fault, index) => {
-      if (index > 0) await sleep(world.random.below(STAGGER_MS));
+  // Half of the replays are running when the first fault comes. The others are asked for in the midst of it,
+  // unless it changes what a time means.
+  const isEarly = world.random.below(2) === 0 || movesClock;
+  if (isEarly) await historian.startReplay();
+  const stagger = () => sleep(world.random.below(STAGGER_MS));
+  await Promise.all([
+    ...faults.map(async (fault, index) => {
+      if (index > 0) await stagger();
       await fault.cause(world, load);
     }),
-  );
+    (isEarly ? Promise.resolve() : stagger().then(() => historian.startReplay()))
+      .then(stagger)
+      .then(() => historian.maybeCancel()),
+  ]);
   await world.topology?.healthy();
   await world.ready();
   await sleep(CALM_MS);
-  return Math.round(await load.flowing());
+  const stallMs = Math.round(await load.flowing());
+  await historian.judgeRound();
+  return stallMs;
 }
 
 /** Causes faults in a seeded order, alone or a few at once, each time after the last have healed. The timing is the machine's. */
@@ -124,10 +140,11 @@ export function runOn(
       say(`${store}: ${names.join(' + ')}; longest stall ${ms} ms`);
     }
     const undrained = await load.drain();
+    const judged = await load.historian.judgeAll();
     const { verdict } = load.checker;
     load.stop();
     await Promise.all(world.nodes.map((node) => node.stop()));
     checkFunctions(world, setup);
-    return { store, verdict, undrained, stalls, calmMs };
+    return { store, verdict, undrained, stalls, calmMs, judged };
   });
 }

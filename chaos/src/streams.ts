@@ -9,7 +9,12 @@ const ORDERED: Promises = { order: 'strict', repeats: true, exclusive: true };
 const ONCE: Promises = { order: 'strict', repeats: false, exclusive: false };
 const PACE = { perSecond: 200, atOnce: 8 };
 /** The stages that follow the stream `pipe`. */
-export const LATER_STAGES = ['pipe-1', 'pipe-2'];
+const LATER_STAGES = ['pipe-1', 'pipe-2'];
+/** The destination that keeps history, and its second group, which is replayed. Each is a stream too. */
+export const KEPT = 'kept';
+export const REWOUND = 'rewound';
+/** By stream: the others that are owed the same messages. */
+export const COPIES: Record<string, string[]> = { pipe: LATER_STAGES, [KEPT]: [REWOUND] };
 
 export const PROMISES: Record<string, Promises> = {
   fifo: ORDERED,
@@ -17,15 +22,18 @@ export const PROMISES: Record<string, Promises> = {
   sorted: { ...ORDERED, order: 'sorted' },
   paced: { ...ORDERED, pace: PACE },
   ...Object.fromEntries(['pipe', ...LATER_STAGES].map((stage) => [stage, ORDERED])),
+  [KEPT]: ORDERED,
+  [REWOUND]: { ...ORDERED, order: 'rewound' },
   share: ORDERED,
   session: ONCE,
   wills: ONCE,
 };
 
+const GROUP = { ackTimeout: `${ACK_TIMEOUT_MS}ms`, maxAttempts: 1000, prefetch: 64 };
 const common = (name: string, group = {}) => ({
   topics: [`${name}/#`],
   key: 'topic:1',
-  groups: { default: { ackTimeout: `${ACK_TIMEOUT_MS}ms`, maxAttempts: 1000, prefetch: 64, ...group } },
+  groups: { default: { ...GROUP, ...group } },
 });
 const BY_ID = { id: 'json:id', dedupWindow: '3m' };
 
@@ -44,6 +52,13 @@ export const DESTINATIONS = {
   'pipe-2': { ...common('pipe-2', { sticky: true }), partitions: 2 },
   'pipe-1': { ...common('pipe-1', { routes: [{ to: 'pipe-2' }] }), partitions: 3 },
   pipe: { ...common('pipe', { routes: [{ to: 'pipe-1' }] }), ...BY_ID, partitions: 2 },
+  [KEPT]: {
+    ...common(KEPT),
+    ...BY_ID,
+    partitions: 2,
+    history: {},
+    groups: { default: GROUP, [REWOUND]: GROUP },
+  },
 };
 
 /** With how many each stream publishes in a second, at a given rate in all. */
@@ -54,6 +69,7 @@ export const PUBLISHING: [Publishing, (rate: number) => number][] = [
   // Half of what it may be given, so that it catches up at full pace after each fault.
   [{ stream: 'paced', keys: 20, qos: 1 }, () => PACE.perSecond / 2],
   [{ stream: 'pipe', keys: 40, qos: 1 }, (rate) => rate * 0.05],
+  [{ stream: KEPT, keys: 10, qos: 1 }, (rate) => rate * 0.05],
   [{ stream: 'share', keys: 20, qos: 2 }, (rate) => rate * 0.06],
   [{ stream: 'session', keys: 20, qos: 2 }, (rate) => rate * 0.06],
   [{ stream: 'retained', keys: 5, qos: 2, retain: true }, (rate) => rate * 0.03],
@@ -61,7 +77,6 @@ export const PUBLISHING: [Publishing, (rate: number) => number][] = [
 
 /** The keys that are settled again and again, at every stage. */
 export const FLOWING_KEYS = PUBLISHING.reduce(
-  (sum, [{ stream, keys, retain }]) =>
-    sum + (retain ? 0 : keys * (stream === 'pipe' ? 1 + LATER_STAGES.length : 1)),
+  (sum, [{ stream, keys, retain }]) => sum + (retain ? 0 : keys * (1 + (COPIES[stream]?.length ?? 0))),
   0,
 );

@@ -17,6 +17,7 @@ function violations(story, promises = ORDERED) {
         atMs: work,
         late: step.includes('late'),
         position: step.includes('copy') ? 'new' : undefined,
+        replayOf: step.includes('replay') ? '1' : undefined,
       });
     if (step.endsWith('(')) open.push([number, { work }]);
     else record(step === '!' ? 'cut' : 'settled', ...(number ? [number, { work }] : open.shift()));
@@ -36,6 +37,7 @@ test.for([
   ['1( 1 ) 2 3', ['overlapped']],
   ['1 2 3 4', ['spurious']],
   ['1 2 2copy 3', ['spurious']],
+  ['1 2 2replay 3', ['spurious']],
 ])('%s is judged %j', ([story, expected]) => {
   expect(violations(story)).toEqual(expected);
 });

@@ -33,10 +33,12 @@ test.for([
     const { code, stdout, stderr } = await run(process.execPath, args, { timeoutMs });
     expect({ code, stderr }).toEqual({ code: 0, stderr: [] });
     expect(stdout).toContainEqual(expect.stringContaining('faults at once)'));
+    // The events in history that were judged, the replays, and the messages that they gave.
+    expect(stdout).toContainEqual(expect.stringMatching(/^\| [a-z, ]+ \| [1-9][\d,]*( \| [\d,]+){2} \|$/));
     expect(stdout).toContainEqual(
       expect.stringMatching(
         new RegExp(
-          `^\\| ${store}(, no functions)? \\| [1-9]\\d* \\| [1-9][\\d,]* \\| [\\d,]+( \\| 0){6} \\|$`,
+          `^\\| ${store}(, no functions)? \\| [1-9]\\d* \\| [1-9][\\d,]* \\| [\\d,]+( \\| 0){8} \\|$`,
         ),
       ),
     );

@@ -1,9 +1,13 @@
 // Promise 5, message by message: whatever a destination accepted was settled by each of its groups, still waits,
 // is a dead letter, or is counted. The broker's counters are believed only for what a client cannot see.
 import { Failure } from './failure.js';
-import { groupIn, matches } from './history.js';
+import { groupIn, isReplayed, matches } from './history.js';
 
 export const about = (items, { identity }) => [...items].filter((item) => item.identity === identity);
+
+/** A message's deliveries, apart from replays. A replay cannot make up for one that was lost. */
+const deliveriesOf = ({ deliveries }, message) =>
+  about(deliveries, message).filter((each) => !isReplayed(each));
 
 /** Whether a destination captured a message, by each version of its settings that the message may have met. */
 export function capturesOf(history, { topic, retain, payload, sentAt, toldAt }) {
@@ -85,7 +89,7 @@ class Audit {
     const target = this.run.destinations[name];
     const { filtered, purged } = target.counters;
     return (
-      about(target.deliveries, message).some((delivery) => delivery.from === from) ||
+      deliveriesOf(target, message).some((delivery) => delivery.from === from) ||
       about([...target.letters.values(), ...(this.waiting[name]?.messages ?? [])], message).length > 0 ||
       wasDropped(target, message) ||
       filtered > 0 ||
@@ -94,7 +98,7 @@ class Audit {
   }
 
   isDoneIn(history, group, message) {
-    const deliveries = about(history.deliveries, message).filter((delivery) => delivery.group === group);
+    const deliveries = deliveriesOf(history, message).filter((delivery) => delivery.group === group);
     const targets = [
       ...deliveries.flatMap((each) => each.acks.flatMap((ack) => successTargets(history, group, ack, each))),
       ...failureTargets(history, group, message),
@@ -127,13 +131,13 @@ class Audit {
     // Once one group has had it, only a purge, or a redrive of a `gap` letter, can have taken it from another.
     const wasDiverted = about(history.letters.values(), message).some(({ reason }) => reason === 'gap');
     const wasReleased =
-      about(history.deliveries, message).length > 0 && !wasDiverted && history.unseenLetters === 0;
+      deliveriesOf(history, message).length > 0 && !wasDiverted && history.unseenLetters === 0;
     return [{ message, groups, causes: wasReleased ? ['purged'] : causesOf(history, message) }];
   }
 
   check(history) {
     const isOwed = (message) =>
-      about(history.deliveries, message).length > 0 ||
+      deliveriesOf(history, message).length > 0 ||
       (message.told === 'accepted' && !capturesOf(history, message).includes(false));
     const missing = [...this.run.messages.values()]
       .filter(isOwed)
@@ -174,8 +178,20 @@ export function checkNothingVanished(run, waiting = {}) {
   for (const history of Object.values(run.destinations)) audit.check(history);
 }
 
-export const show = ({ identity, group, key, position, sequence, from, run, askedAt, at, acks }) => ({
-  ...{ identity, group, key, position, sequence, from, run, askedAt, at, acks },
+export const show = ({
+  identity,
+  group,
+  key,
+  position,
+  replayOf,
+  sequence,
+  from,
+  run,
+  askedAt,
+  at,
+  acks,
+}) => ({
+  ...{ identity, group, key, position, replayOf, sequence, from, run, askedAt, at, acks },
 });
 
 const positionsOf = (deliveries) => new Set(deliveries.map(({ position }) => position)).size;
@@ -219,12 +235,12 @@ function problemWith(run, history, delivery) {
   if (Object.values(properties).flat().includes('forged')) return 'A forged property was delivered';
   if (!from && !capturesOf(history, message).includes(true))
     return 'A message reached a destination that does not capture it';
-  const alike = about(history.deliveries, message).filter(
-    (each) => each.group === group && each.from === from,
-  );
+  const alike = deliveriesOf(history, message).filter((each) => each.group === group && each.from === from);
   const most = from ? mostHandOvers(run, message, from) : mostTakes(run, history, message);
   const redrives = about(history.letters.values(), message).length + history.unseenLetters;
-  if (positionsOf(alike) > most + redrives)
+  // Each replay gives a new position to what is waiting.
+  const moves = history.replaysOf(delivery).filter(({ toldAt }) => toldAt > message.sentAt).length;
+  if (positionsOf(alike) > (most + redrives) * (1 + moves))
     return message.told === 'refused' ? 'A message was refused, and yet taken' : 'A message was taken twice';
 }
 

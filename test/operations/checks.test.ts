@@ -2,8 +2,11 @@
 import { describe, expect, test } from 'vitest';
 import { checkNothingAppeared, checkNothingVanished } from './accounts.js';
 import { now } from './history.js';
+import { checkLookup } from './looking-up.js';
 import { checkOrder } from './order.js';
 import { checkOutcomes } from './outcomes.js';
+import { checkRecords } from './records.js';
+import { checkQuietReplay, checkRewinds } from './rewinds.js';
 import { Run } from './run.js';
 
 /** A run with the destinations `a` and `c`, and the means to make up what its clients saw. */
@@ -128,4 +131,108 @@ test.for([
   checkOutcomes(run);
   Object.assign(run.messages.get(1), told);
   expect(() => checkOutcomes(run)).toThrow(problem);
+});
+
+/** The same with history. Both messages were released and settled, message n at second n. */
+function pretendHistory() {
+  const pretended = pretend({
+    history: { keep: '7d', maxBytes: '1GB' },
+    groups: { g: {}, h: { topics: ['none'] } },
+  });
+  const { run, a, settle } = pretended;
+  const events = [1, 2].flatMap((identity) => {
+    const common = { key: 'k', position: identity, at: new Date(identity * 1000).toISOString() };
+    const release = { type: 'released', ...run.messages.get(identity), ...common };
+    a.released.set(`${identity}/k`, release);
+    settle(identity);
+    return [release, { type: 'settled', group: 'g', ...common }];
+  });
+  const replay = (own) =>
+    a.replayed({ group: 'g', since: 'earliest', askedAt: now(), released: [...a.released.values()], ...own });
+  const again = (identity, position, own) => settle(identity, { position, replayOf: identity, ...own });
+  return { ...pretended, events, replay, again };
+}
+
+// biome-ignore format: a row to a line
+test.for([
+  ['had no replay', [['again', 1, 3]]],
+  ['had no replay', [['replay'], ['again', 1, 3], ['again', 2, 4], ['again', 1, 3, { group: 'h' }]]],
+  ['had no replay', [['replay', { keys: ['l'] }], ['again', 1, 3]]],
+  ['no higher position', [['replay'], ['again', 1, 0.5], ['again', 2, 4]]],
+  ['position of another', [['replay'], ['again', 1, 3, { replayOf: 2 }]]],
+  ['not in the history', [['replay'], ['again', 1, 9, { replayOf: 7 }]]],
+  ['from before the replay', [['replay', { since: '1970-01-01T00:00:02Z' }], ['again', 1, 3], ['again', 2, 4]]],
+  ['out of order', [['replay'], ['again', 2, 3], ['again', 1, 4]]],
+  ['out of order', [['replay'], ['again', 1, 3], ['again', 1, 4], ['again', 2, 5]]],
+  ['one position', [['replay'], ['again', 1, 3], ['again', 2, 3]]],
+  ['left a message out', [['replay'], ['again', 2, 4]]],
+  ['waiting message came before', [['replay'], ['settle', 2, { position: 3 }], ['again', 1, 4]]],
+  ['before the one ahead of it was settled', [['replay'], ['deliver', 1, { position: 3, replayOf: 1 }], ['again', 2, 4]]],
+])('a replay is refused with "%s"', ([problem, steps]) => {
+  const pretended = pretendHistory();
+  for (const [verb, ...given] of steps) pretended[verb](...given);
+  expect(() => [checkRewinds, checkOrder].map((check) => check(pretended.run))).toThrow(problem);
+});
+
+test('a whole replay is accepted, unless its progress is wrong or a message does not say that it is replayed', () => {
+  const { run, a, replay, again, settle } = pretendHistory();
+  const asked = replay();
+  again(1, 3);
+  again(2, 4);
+  for (const check of [checkRewinds, checkOrder, checkNothingAppeared, checkNothingVanished]) check(run);
+  const progress = { state: 'finished', total: 2, replayed: 2, stillWaiting: 0 };
+  checkQuietReplay(a, asked, progress);
+  expect(() => checkQuietReplay(a, asked, { ...progress, total: 3 })).toThrow('progress is wrong');
+  settle(2, { position: 5 });
+  expect(() => checkQuietReplay(a, asked, progress)).toThrow('does not say so');
+});
+
+test('a replay does not make up for a message that was lost', () => {
+  const { run, settle } = pretend();
+  settle(1);
+  settle(2, { position: 3, replayOf: 2 });
+  expect(() => checkNothingVanished(run)).toThrow('not accounted for');
+});
+
+// The events are the release of 1, its settlement, the release of 2 and its settlement.
+// biome-ignore format: a row to a line
+test.for([
+  ['is not in the history', (events) => events.slice(2)],
+  ['has no outcome', (events) => events.slice(0, 3)],
+  ['a message twice', (events) => [events[0], ...events]],
+  ['two outcomes', (events) => [...events, { ...events[3] }]],
+  ['out of order', (events) => [...events.slice(2), ...events.slice(0, 2)]],
+  ['outcome before its release', ([release, settlement, ...rest]) => [settlement, release, ...rest]],
+  ['nobody made', (events) => [...events, { ...events[3], group: 'h' }]],
+  ['nobody made', (events) => [...events, { ...events[3], replayed: true }]],
+  ['nobody published', (events) => events.with(0, { ...events[0], identity: 9 })],
+  ['altered', (events) => events.with(0, { ...events[0], payload: Buffer.from('y') })],
+  ['a counter differ', (events) => [...events, { type: 'duplicate', at: events[3].at }]],
+])('a history is refused with "%s"', ([problem, spoil]) => {
+  const { run, a, events } = pretendHistory();
+  checkRecords(run, a, events);
+  expect(() => checkRecords(run, a, spoil(events))).toThrow(problem);
+});
+
+test('a lookup must give what it selects from the whole history, in order, and no more', () => {
+  const all = ['k', 'l', 'k'].map((key, index) => ({
+    type: 'released',
+    key,
+    position: index,
+    at: `${index}`,
+  }));
+  const check =
+    (query, ...places) =>
+    () =>
+      checkLookup(
+        query,
+        places.map((place) => all[place]),
+        { before: all, after: all },
+      );
+  check({ key: 'k' }, 0, 2)();
+  check({ since: '1', order: 'newest' }, 2, 1)();
+  expect(check({ key: 'k' }, 0)).toThrow('misses an event');
+  expect(check({ key: 'k' }, 2, 0)).toThrow('out of order');
+  expect(check({ key: 'k' }, 0, 1, 2)).toThrow('should not');
+  expect(check({ key: 'k' }, 0, 2, 2)).toThrow('should not');
 });

@@ -45,10 +45,12 @@ export async function putDestination(run, { name, force, dryRun, ifMatch }, wish
       : { topics: [`${name}/#`], ...(mode !== 'fifo' && { sequence: 'json:n' }) };
   const headers = ifMatch && { 'if-match': ifMatch };
   const route = 'PUT /destinations/{name}';
+  const mayReplay = Object.values(wishes.groups ?? {}).some((group) => group?.from);
+  const released = mayReplay ? await run.released(run.destinations[name]) : [];
   const answer = await putWhatIsValid(run, route, { name, force, dryRun }, wishes, fallbacks, headers);
   if (answer.ok && !dryRun) {
     run.wishes[name] = wishes;
-    run.destinations[name].changed(answer.askedAt, answer.body, force);
+    run.destinations[name].changed(answer.askedAt, answer.body, force, released);
   }
   return answer;
 }

@@ -28,6 +28,7 @@ function note(
     ...{
       isLate: Boolean(own('late')),
       from: own('from'),
+      replayOf: own('replay-of') && Number(own('replay-of')),
       run: own('run'),
       token: message.token ?? own('token'),
     },
@@ -178,7 +179,14 @@ export function handleForConnector(run, shown) {
   const message = decode(shown);
   // A job can outlive the run that made it.
   if (!run.messages.has(message.identity)) return {};
-  const delivery = note(run, shown.destination, shown.group, message, 0, (field) => shown[field]);
+  const delivery = note(
+    run,
+    shown.destination,
+    shown.group,
+    message,
+    0,
+    (field) => shown[field === 'replay-of' ? 'replayOf' : field],
+  );
   const outcome = run.connectorAnswers.shift() ?? {};
   if (!outcome.refuses) delivery.acks.push({ at: now(), tag: outcome.tag });
   return outcome;

@@ -77,6 +77,9 @@ async function areJobsDone(run) {
   return run.jobs.length === 0;
 }
 
+const replaysIn = ({ groups }) => Object.values(groups).flatMap(({ replay }) => replay ?? []);
+const isBusy = (stats) => stats.messages > 0 || replaysIn(stats).some(({ state }) => state === 'running');
+
 /** Resolves when two looks in a row find the same counters and no message, so that none was between two stages. */
 export async function untilEmpty(run) {
   for (let [last, movedAt] = ['', performance.now()]; ; ) {
@@ -87,12 +90,12 @@ export async function untilEmpty(run) {
       wereJobsDone,
       all.map(({ messages, accepted, settled }) => [messages, accepted, settled]),
     ]);
-    const isEmpty = wereJobsDone && all.every(({ messages }) => messages === 0);
+    const isEmpty = wereJobsDone && !all.some(isBusy);
     if (look !== last) [last, movedAt] = [look, performance.now()];
     else if (isEmpty) return;
     else if (performance.now() > movedAt + PATIENCE_MS) throw await stuck(run, all);
     for (const [index, history] of existing.entries()) {
-      if (all[index].messages > 0) await unstick(run, history);
+      if (isBusy(all[index])) await unstick(run, history);
       if (all[index].handingOver > 0) await restoreTargets(run, history);
     }
     if (!isEmpty) await sleep(POLL_MS);
@@ -102,7 +105,7 @@ export async function untilEmpty(run) {
 async function stuck(run, all) {
   const details = [];
   for (const [index, { name, settings }] of run.existing.entries()) {
-    if (all[index].messages === 0) continue;
+    if (!isBusy(all[index])) continue;
     details.push(settings, all[index], ...(await run.list('GET /destinations/{name}/keys', { name })));
   }
   for (const id of run.jobs) details.push(await run.insist('GET /jobs/{id}', { id }));

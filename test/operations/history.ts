@@ -25,6 +25,11 @@ export function matches(filters = ['#'], topic) {
 export const groupIn = ({ settings }, group) =>
   settings && Object.hasOwn(settings.groups, group) ? settings.groups[group] : undefined;
 
+export const isReplayed = ({ replayOf }) => replayOf !== undefined;
+
+/** Whether a destination with these settings keeps all that happens in a run. */
+const keepsAll = (settings) => settings?.history?.keep === '7d' && settings.history.maxBytes === '1GB';
+
 export class History {
   /**
    * Each may have been in force from when it was asked for until the next was confirmed. One without `settings`
@@ -39,6 +44,10 @@ export class History {
   purged = new Set();
   /** Moments after which a key's numbers may start again. */
   resets = [];
+  /** Each replay that was started, by a call or by a new group's `from`. */
+  replays = [];
+  /** Every release that the destination's own history ever showed, by position and key. */
+  released = new Map();
   /** Summed over every destination that has had this name. */
   counters = Object.fromEntries(COUNTERS.map((name) => [name, 0]));
   #earlier = { ...this.counters };
@@ -60,12 +69,50 @@ export class History {
     return this.counters.deadLettered - this.letters.size;
   }
 
-  changed(askedAt, settings, isForced) {
+  get keepsAll() {
+    return keepsAll(this.settings);
+  }
+
+  /** Since when the destination's own history has kept everything, in the same partitions. */
+  get keptAllSince() {
+    const isAsNow = ({ settings }) => keepsAll(settings) && settings.partitions === this.settings?.partitions;
+    return this.versions.findLast((version) => !isAsNow(version)).until;
+  }
+
+  /** The replays that could affect a key of a group. */
+  replaysOf({ group, key }) {
+    return this.replays.filter((replay) => replay.group === group && (replay.keys?.includes(key) ?? true));
+  }
+
+  /** Of the releases that were in the history just before a replay was asked for, those that it must give. */
+  owedBy({ group, since, keys, released }) {
+    return released.filter(
+      (event) =>
+        event.sentAt > this.keptAllSince &&
+        event.group === undefined &&
+        (since === 'earliest' || Date.parse(event.at) >= Date.parse(since)) &&
+        (keys?.includes(event.key) ?? true) &&
+        matches(this.settings.groups[group].topics, event.topic),
+    );
+  }
+
+  replayed(asked) {
+    const { released: _, ...replay } = { ...asked, toldAt: now(), owed: this.owedBy(asked) };
+    this.replays.push(replay);
+    return replay;
+  }
+
+  /** `released` is what the history had just before, which a new group's `from` may ask for. */
+  changed(askedAt, settings, isForced, released = []) {
+    const before = this.versions.at(-1);
     const version = { from: askedAt, until: Infinity, settings };
     version.dropped = isForced ? this.groups.filter((group) => !groupIn(version, group)) : [];
     version.isDropped = isForced && !settings;
-    this.versions.at(-1).until = now();
+    before.until = now();
     this.versions.push(version);
+    for (const [group, { from: since }] of Object.entries(settings?.groups ?? {}))
+      if (since && before.settings && !groupIn(before, group))
+        this.replayed({ group, since, askedAt, released });
     if (settings) return;
     this.#earlier = { ...this.counters };
     this.present.clear();

@@ -6,7 +6,7 @@ import { awkwardText, fields, flag, KEYS, key, LARGEST, mostly, onceIn, oneOf, u
 const after = fc.tuple(oneOf(...KEYS), mostly(upTo(4, 1), oneOf(0, LARGEST))).map((parts) => parts.join(':'));
 
 /** Those that only the broker may set. */
-const OWN = ['key', 'sequence', 'position', 'attempt', 'late', 'token', 'run', 'from', 'hops'];
+const OWN = ['key', 'sequence', 'position', 'attempt', 'late', 'token', 'run', 'from', 'hops', 'replay-of'];
 
 /** Shortly before the hour that Berlin's clocks repeated in 2023. */
 export const FIRST_SECOND = Date.parse('2023-10-29T00:59:57Z') / 1000;

@@ -67,6 +67,8 @@ export async function readEverything(run, { name, key, group, limit, search }) {
     run.call('GET /destinations/{name}/keys/{key}/stages', named),
     run.call('GET /destinations/{name}/messages', { ...values, group: groupAt(run, name, group) }),
     run.call('GET /destinations/{name}/dead-letters', { ...values, key: search }),
+    run.call('GET /destinations/{name}/history', { ...values, id: search, payloads: false }),
+    run.call('GET /destinations/{name}/groups/{group}/replay', { name, group: groupAt(run, name, group) }),
     run.call('GET /changes', { limit, order: 'newest' }),
     ...['destinations', 'stats', 'budgets', 'clients', 'retained'].map((list) =>
       run.call(`GET /${list}`, { limit }),

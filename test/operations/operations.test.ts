@@ -9,6 +9,7 @@ import { seededRandom } from '@seriatim/testkit/vitest';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { startConnectors } from './connectors.js';
+import { isReplayed } from './history.js';
 import { Nodes } from './nodes.js';
 import { OPERATIONS, operationOf, ROUTES_LEFT_OUT } from './operations.js';
 import { allowedBy, usedIn } from './schema.js';
@@ -64,8 +65,13 @@ test('random operations break no node or partition, lose nothing, keep order, an
   async function attempt(operations, seed) {
     const run = await tryOperations(bothWays[seed % 2], connectors, operations);
     const counts = [{ runs: 1, operations: operations.length, published: run.messages.size }];
-    for (const { deliveries, counters } of Object.values(run.destinations))
-      counts.push({ delivered: deliveries.length, ...counters });
+    for (const { deliveries, replays, counters } of Object.values(run.destinations))
+      counts.push({
+        delivered: deliveries.length,
+        replays: replays.length,
+        replayed: deliveries.filter(isReplayed).length,
+        ...counters,
+      });
     for (const [name, count] of counts.flatMap(Object.entries))
       if (Number.isFinite(count)) totals[name] = (totals[name] ?? 0) + count;
     return run;

@@ -11,9 +11,11 @@ import {
   putDestination,
 } from './configuring.js';
 import { answer, claim, groupAt, leave, subscribe, useToken } from './consuming.js';
+import { lookUp } from './looking-up.js';
 import { FIRST_SECOND, message } from './messages.js';
 import { onKey, onLetters, readEverything } from './operating.js';
 import { publish, stream } from './publishing.js';
+import { cancelReplay, replay } from './replaying.js';
 import {
   BUDGET_SETTINGS,
   changeOf,
@@ -21,6 +23,7 @@ import {
   GROUP_SETTINGS,
   groupName,
   SHAPE_SETTINGS,
+  since,
   someOf,
 } from './settings.js';
 import * as values from './values.js';
@@ -184,6 +187,26 @@ export const OPERATIONS = {
   reset: [3, { ...aKey, next: onceIn(2, mostly(nextNumber, oneOf(LARGEST, -1))) }, onKey('reset')],
   redrive: [6, letters, onLetters('redrive')],
   purge: [2, letters, onLetters('purge')],
+  replay: [
+    9,
+    {
+      ...inGroup,
+      since: mostly(since, place, 2),
+      keys: onceIn(3, list(aKey.key, 3)),
+      dryRun: flag(10),
+    },
+    replay,
+  ],
+  cancelReplay: [2, inGroup, cancelReplay],
+  lookUp: [
+    3,
+    {
+      name,
+      ...{ key: onceIn(2, place), id: onceIn(4, place), since: onceIn(3, place), until: onceIn(3, upTo(20)) },
+      ...{ order: onceIn(2, oneOf('newest')), limit: oneOf(1000, 1, 3), follows: flag(3) },
+    },
+    lookUp,
+  ],
   keepHistory: [
     1,
     { rules: list(historyRule, 2, 0) },

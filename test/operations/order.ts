@@ -1,12 +1,25 @@
 // Promises 2 and 4, wherever what the clients saw decides them.
 import { failureTargets, mayBeLetter, show, wasDropped } from './accounts.js';
 import { Failure } from './failure.js';
+import { groupIn, isReplayed } from './history.js';
 
 /** Whether the group can have been done with a message without its consumer's acknowledgement. */
 const mayHaveLeft = (history, group, message) =>
   mayBeLetter(history, message) ||
   wasDropped(history, message, group) ||
   failureTargets(history, group, message).length > 0;
+
+/** Whether a replay can have put a waiting message further back, with a new position. */
+const mayHaveMoved = (history, { group, key, askedAt }, { at }) =>
+  history.replaysOf({ group, key }).some((replay) => replay.toldAt > askedAt && replay.askedAt < at);
+
+/** Whether a replayed message can have been dropped unsettled, by a cancellation or with the history. */
+const mayBeCancelled = (history, delivery) =>
+  isReplayed(delivery) &&
+  (history.replaysOf(delivery).some(({ isCancelled }) => isCancelled) ||
+    history
+      .changesSince(delivery.askedAt)
+      .some((version) => !version.settings?.history || !groupIn(version, delivery.group)));
 
 /** The destination's settings, if it has put keys in order in one way, and has never forgotten one, since a moment. */
 function steadySettings(history, since) {
@@ -29,7 +42,17 @@ function problemWith(run, history, first, second) {
   const [earlier, later] = [one, other].map(({ identity }) => run.messages.get(identity));
   const alone = second.filter((delivery) => !delivery.run);
   const isSettledBy = ({ at }) => first.some(({ acks }) => acks.some((ack) => ack.at < at));
-  if (!mayHaveLeft(history, one.group, earlier) && !alone.every(isSettledBy))
+  const comesAgain = history.deliveries.some(
+    (each) =>
+      each.identity === one.identity &&
+      each.group === one.group &&
+      each.position > one.position &&
+      !isReplayed(each) &&
+      mayHaveMoved(history, one, each),
+  );
+  const wasMoved = !isReplayed(one) && comesAgain;
+  const mayBeUnsettled = wasMoved || mayBeCancelled(history, one) || mayHaveLeft(history, one.group, earlier);
+  if (!mayBeUnsettled && !alone.every(isSettledBy))
     return 'A message was delivered before the one ahead of it was settled';
 
   const follows = (repeat, next) =>
@@ -38,6 +61,9 @@ function problemWith(run, history, first, second) {
   if (first.some((repeat) => alone.some((next) => follows(repeat, next))))
     return 'A message was repeated after the next one';
 
+  // The order of replayed messages is checked in rewinds.ts, and that of a moved one at its last position.
+  if (isReplayed(one) || isReplayed(other) || wasMoved) return;
+  if (mayHaveMoved(history, one, other) && mayHaveLeft(history, one.group, earlier)) return;
   if (one.from || other.from || one.isLate || other.isLate) return;
   if (mayBeLetter(history, earlier) || mayBeLetter(history, later)) return;
   const { mode, wrap, sparkplug } = steadySettings(history, Math.min(earlier.sentAt, later.sentAt));
@@ -52,7 +78,7 @@ function problemWith(run, history, first, second) {
     return 'Messages were released out of the order of their numbers';
 }
 
-function groupedBy(items, nameOf) {
+export function groupedBy(items, nameOf) {
   const groups = new Map();
   for (const item of items) groups.set(nameOf(item), [...(groups.get(nameOf(item)) ?? []), item]);
   return [...groups.values()];

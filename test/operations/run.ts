@@ -83,6 +83,26 @@ export class Run {
     return letters;
   }
 
+  /** The destination's own history, as the API shows it. */
+  async events({ name, settings }) {
+    return settings?.history ? this.list('GET /destinations/{name}/history', { name }) : [];
+  }
+
+  /** The same, with the identity of each released message, and when it was published. */
+  async decodedEvents(history) {
+    return (await this.events(history)).map((event) => {
+      if (event.type !== 'released') return event;
+      const release = decode(event);
+      release.sentAt = this.messages.get(release.identity)?.sentAt;
+      history.released.set(`${event.position}/${event.key}`, release);
+      return release;
+    });
+  }
+
+  async released(history) {
+    return (await this.decodedEvents(history)).filter(({ type }) => type === 'released');
+  }
+
   /** Lets work go on while later operations are made. `finishBackground` throws its failure. */
   inBackground(work) {
     const outcome = work.then(

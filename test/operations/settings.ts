@@ -67,6 +67,13 @@ const bullmq = fields({
   backoff: oneOf('1ms', '0s'),
 });
 
+/** Where a replay begins. */
+export const since = mostly(
+  oneOf('earliest'),
+  fc.oneof(oneOf('2023-10-29T02:00:00+01:00', '1970-01-01T00:00:00Z', '9999-01-01T00:00:00Z'), awkwardText),
+  4,
+);
+
 // Each line is [one in how many has the setting, its values].
 export const GROUP_SETTINGS = {
   topics: [8, filters('+/+/x', '+/k/#', '+/+/NDATA/#', '#', 'a/+', 'none')],
@@ -88,6 +95,7 @@ export const GROUP_SETTINGS = {
   routes: [3, fc.array(route, { minLength: 1, maxLength: 3 })],
   webhook: [12, webhook],
   bullmq: [20, bullmq],
+  from: [3, since],
 };
 
 /** The settings that a new destination, group or budget is given. */
@@ -157,6 +165,10 @@ export const DESTINATION_SETTINGS = {
   timeZone: [2, mostly(oneOf('Europe/Berlin', 'UTC', 'Pacific/Apia'), awkwardText)],
   window: [2, duration('10ms', '60ms')],
   buffer: [3, oneOf('50%', '0%', '100%', '0.0001%', '101%')],
+  history: [
+    2,
+    fields({ keep: onceIn(6, duration('30ms', '200ms')), maxBytes: onceIn(6, size('1MB', '2KB')) }),
+  ],
 };
 
 export const BUDGET_SETTINGS = {

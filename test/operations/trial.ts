@@ -8,6 +8,9 @@ import { Failure } from './failure.js';
 import { perform } from './operations.js';
 import { checkOrder } from './order.js';
 import { checkOutcomes } from './outcomes.js';
+import { checkRecords } from './records.js';
+import { progressOf, replayAll } from './replaying.js';
+import { checkQuietReplay, checkRewinds } from './rewinds.js';
 import { decode, Run } from './run.js';
 import { DESTINATIONS } from './values.js';
 
@@ -40,6 +43,19 @@ async function checkWhenDrained(run) {
   checkOrder(run);
   checkNothingAppeared(run);
   checkOutcomes(run);
+  for (const history of run.existing) {
+    const events = await run.decodedEvents(history);
+    if (history.settings.history) checkRecords(run, history, events);
+  }
+  checkRewinds(run);
+}
+
+/** With nothing else going on, a replay must give exactly what the history has. */
+async function checkReplayOfAll(run) {
+  const started = await replayAll(run);
+  if (started.length > 0) await checkWhenDrained(run);
+  for (const [history, replay] of started)
+    checkQuietReplay(history, replay, await progressOf(run, history, replay));
 }
 
 /** With the dead letters purged, a destination must hold nothing, and go without force. */
@@ -69,6 +85,7 @@ async function operateAndCheck(run, operations) {
   await startDraining(run);
   await checkWhenDrained(run);
   if (await redriveAll(run)) await checkWhenDrained(run);
+  await checkReplayOfAll(run);
   for (const history of run.existing) await checkNothingIsLeft(run, history);
 }
 
