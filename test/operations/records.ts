@@ -1,7 +1,7 @@
 // What a destination's history says, against what the clients saw.
 import { about, show, wasDropped } from './accounts.js';
 import { Failure } from './failure.js';
-import { isReplayed } from './history.js';
+import { groupIn, isReplayed } from './history.js';
 import { groupedBy } from './order.js';
 
 /** The events that a counter counts too. */
@@ -31,7 +31,11 @@ function problemWithRelease(run, history, events, release) {
       deliveries.some((each) => each.acks.length > 0 && isReplayed(each) === replayed);
     if (!ofGroup.filter(({ type }) => type === 'settled').every(wasAcknowledged))
       return 'The history has a settlement that nobody made';
-    if (ofGroup.filter((event) => isOutcome(event) && !event.replayed).length > 1)
+    // A message that is settled at its hop limit then becomes a dead letter, or halts its key and is tried again.
+    const mayLoop =
+      release.origin && history.versions.some((version) => groupIn(version, ofGroup[0].group)?.routes);
+    const allButLast = ofGroup.filter((event) => isOutcome(event) && !event.replayed).slice(0, -1);
+    if (allButLast.some(({ type, routedTo }) => !mayLoop || type !== 'settled' || routedTo))
       return 'The history has two outcomes of one message';
   }
 }
