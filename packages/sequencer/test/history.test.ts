@@ -148,3 +148,15 @@ test('a held message keeps its publisher and its wait', async () => {
   await settleAll(partition);
   expect(await partition.stored()).not.toContain('senders');
 });
+
+test('a conflict comes before the dead letter that it causes', async () => {
+  const settings = { mode: 'standard', sequence: 'json:sequence', history: {} };
+  const partition = await VirtualPartition.open(scripts, settings);
+  for (const name of ['one', 'other'])
+    await partition.run(partition.offer([{ key: 'k', sequence: 1, name }]));
+  expect((await eventsOf([partition])).map(({ type }) => type)).toEqual([
+    'released',
+    'conflict',
+    'dead-letter',
+  ]);
+});

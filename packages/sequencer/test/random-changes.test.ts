@@ -11,7 +11,12 @@ const runs = Number(process.env.CHANGE_RUNS ?? 2);
 const { client } = await startRedis({ appendonly: 'no', functions: 'allowed' });
 const variants = [
   await loadScripts(client),
-  await loadScripts(client, { releasesPerCall: 3, sweepPerCall: 3 }),
+  await loadScripts(client, {
+    releasesPerCall: 3,
+    sweepPerCall: 4,
+    historyReadsPerStep: 10,
+    replayedKeysReady: 1,
+  }),
 ];
 const random = seededRandom();
 const pick = (...choices) => choices[random.below(choices.length)];
@@ -36,6 +41,7 @@ function someSettings(way, wrap) {
         },
         ...{ maxMessages: pick(undefined, undefined, 4, 20), priority: pick(undefined, 'json:priority') },
         ...{ maxDeadLetterBytes: pick('64MB', '64MB', '300B'), maxKeys: pick(100, 100, 2) },
+        history: pick(undefined, {}, {}, {}, {}, { maxBytes: '2KB' }, { keep: '50ms' }),
       }),
     );
     if (destinationSettings.safeParse({ topics: ['t'], ...settings }).success) return settings;
@@ -45,7 +51,7 @@ function someSettings(way, wrap) {
 async function trial(way) {
   const partition = await VirtualPartition.open(pick(...variants), someSettings(way));
   const [out, settled] = [[], new Set()];
-  let [names, taken, boot] = [0, 0, 0];
+  let [names, taken, boot, order] = [0, 0, 0, undefined];
 
   async function send(operation) {
     const { results, bodies } = await partition.batch('node', [operation]);
@@ -61,12 +67,14 @@ async function trial(way) {
   async function finish(outcome) {
     const [delivery] = out.splice(random.below(out.length), 1);
     if (!delivery) return;
-    const { key, position, attempt, name } = delivery;
-    if (outcome === 'settled') {
+    const { key, position, attempt, name, replayOf } = delivery;
+    if (outcome === 'settled' && !replayOf) {
       expect(settled).not.toContain(name);
       settled.add(name);
     }
-    await send(reporting('default', [{ key, position, attempt }, outcome]));
+    // A replayed message that became a dead letter would be counted twice.
+    const said = replayOf && outcome === 'refused' ? 'returned' : outcome;
+    await send(reporting('default', [{ key, position, attempt }, said]));
   }
   const steps = {
     async offer() {
@@ -93,6 +101,12 @@ async function trial(way) {
     },
     finish: () => finish(pick('settled', 'settled', 'refused', 'returned')),
     pass: () => partition.pass(random.below(15)),
+    replay() {
+      const since = pick('earliest', partition.now - random.below(50));
+      order = { id: String(partition.revision), since, keys: pick(undefined, undefined, KEYS.slice(1)) };
+      return send(partition.order('default', order));
+    },
+    cancel: () => order && send(partition.order('default', { ...order, cancelledBy: 'operator' })),
     change: () => send(partition.configure(someSettings(way, partition.settings.wrap))),
   };
   for (const _ of range(1, 120))
@@ -106,11 +120,14 @@ async function trial(way) {
         'finish',
         'pass',
         pick('change', 'change', 'reset', 'redrive'),
+        pick('claim', 'finish', 'replay', 'replay', 'cancel'),
       )
     ]();
 
-  await partition.change({ ...someSettings(way, partition.settings.wrap), maxDeadLetterBytes: '64MB' });
-  for (let round = 0; (await partition.counters()).messages > 0; round++) {
+  const last = { ...someSettings(way, partition.settings.wrap), maxDeadLetterBytes: '64MB' };
+  await partition.change(last);
+  const isBusy = ({ messages, groups }) => messages > 0 || groups.default.replay?.state === 'running';
+  for (let round = 0; isBusy(await partition.counters()); round++) {
     expect(round).toBeLessThan(300);
     await claim();
     if (out.length === 0) {
@@ -119,7 +136,9 @@ async function trial(way) {
     }
     while (out.length > 0) await finish('settled');
   }
+  await partition.change({ ...last, history: undefined });
   await partition.pass(2000);
+  await claim();
   const counters = await partition.counters();
   const explained = ['duplicates', 'discarded', 'dropped', 'voided', 'filtered', 'deadLetters'];
   expect(explained.reduce((sum, name) => sum + (counters[name] ?? 0), settled.size)).toBe(taken);

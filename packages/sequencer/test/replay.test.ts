@@ -1,5 +1,7 @@
 import { range, seededRandom, startRedis } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
+import { replayOf } from '../src/inspect/replay-stats.js';
+import { RECORD_KINDS } from '../src/partition/history-records.js';
 import { loadScripts, readRuns, reporting, VirtualPartition } from './virtual-partition.js';
 
 // To search further: REPLAY_RUNS=500 npm test -- packages/sequencer/test/replay.test.ts
@@ -36,7 +38,7 @@ class Expected {
     const isReplayed = this.replayAt < this.done;
     const from = isReplayed ? this.replayAt : this.done;
     const due = this.messages.slice(from, from + run.length);
-    expect(run.map(({ name, replayOf }) => [name, replayOf !== undefined])).toEqual(
+    expect(run.map((each) => [each.name, each.replayOf !== undefined])).toEqual(
       due.map(({ name }) => [name, isReplayed]),
     );
     if (!isReplayed) this.replayAt = Number.POSITIVE_INFINITY;
@@ -200,4 +202,158 @@ test('a group that is removed in a replay leaves nothing behind', async () => {
   await partition.run(partition.order('default', { id: 'two', since: 'earliest', keys: ['k1'] }));
   await partition.change({ groups: { other: {} } });
   expect(await partition.stored()).toEqual(['state']);
+});
+
+test('priorities can be turned on after a replay was cancelled', async () => {
+  const partition = await withSettled(3, {});
+  await partition.run(partition.order('default', { id: 'one', since: 'earliest', cancelledBy: 'operator' }));
+  await partition.change({ history: {}, priority: 'json:priority' });
+  await partition.run(partition.offer([{ key: 'k1', name: 'new' }]));
+  expect(await drain(partition)).toEqual(['new']);
+});
+
+test('a replay reaches the keys that a cancelled one had made ready', async () => {
+  const partition = await withSettled(3, {});
+  await partition.run(partition.order('default', { id: 'one', since: 'earliest', cancelledBy: 'operator' }));
+  await partition.batch('consumer', [
+    partition.order('default', { id: 'two', since: 'earliest' }),
+    ['claim', { group: 'default', room: 10, runLength: 1 }],
+  ]);
+  await partition.catchUp();
+  expect((await drain(partition)).sort()).toEqual([0, 1, 2]);
+  expect((await groupOf(partition)).replay).toMatchObject({ state: 'finished', replayed: 3 });
+});
+
+const NUMBERED = { history: {}, mode: 'standard', sequence: 'json:sequence' };
+
+/** The key `target` is to replay a message with the number 9, and has begun to count from 1 again. */
+async function withEarlierSequence() {
+  const partition = await VirtualPartition.open(scripts, NUMBERED);
+  await partition.run(['reset', 'target', 9]);
+  await partition.run(partition.offer([{ key: 'target', sequence: 9, name: 'old' }]));
+  await drain(partition);
+  await partition.run(['reset', 'target', 1]);
+  await partition.run(partition.order('default', { id: 'one', since: 'earliest' }));
+  return partition;
+}
+
+test.each([
+  ['before', ['target', 'waiter']],
+  ['after', ['waiter', 'target']],
+])('a replayed number does not end the wait for a target that comes %s its waiter', async (_, keys) => {
+  const partition = await withEarlierSequence();
+  for (const key of keys) {
+    const after = key === 'waiter' && { key: 'target', sequence: 1 };
+    await partition.run(partition.offer([{ key, sequence: 1, name: key, after }]));
+  }
+  for (const name of ['old', 'target', 'waiter']) {
+    const claimed = await partition.claim();
+    expect(claimed).toMatchObject([{ name }]);
+    await partition.run(reporting('default', [claimed[0], 'settled']));
+  }
+});
+
+test('a replayed number is not taken for a target that has yet to come', async () => {
+  const partition = await withEarlierSequence();
+  const after = { key: 'target', sequence: 1 };
+  await partition.run(partition.offer([{ key: 'waiter', sequence: 1, name: 'waiter', after }]));
+  expect(await drain(partition)).toEqual(['old']);
+});
+
+test('a message does not wait for a settled target that is being replayed', async () => {
+  const partition = await VirtualPartition.open(scripts, NUMBERED);
+  await partition.run(partition.offer([{ key: 'target', sequence: 1, name: 'target' }]));
+  await drain(partition);
+  await partition.run(partition.order('default', { id: 'one', since: 'earliest' }));
+  const after = { key: 'target', sequence: 1 };
+  await partition.run(partition.offer([{ key: 'waiter', sequence: 1, name: 'waiter', after }]));
+  expect(await partition.claim()).toMatchObject([{ name: 'target' }, { name: 'waiter' }]);
+});
+
+test("a replayed message is no part of its key's share of a crowded destination", async () => {
+  const partition = await withSettled(1, { maxMessages: 10 });
+  const keys = [...range(1, 7).map((each) => `new${each}`), 'k0', 'k0'];
+  expect(await partition.run(partition.offer(keys.map((key) => ({ key, name: key }))))).toEqual([]);
+});
+
+test('large messages of named keys are fed as the group takes them', async () => {
+  const partition = await VirtualPartition.open(await loadScripts(client, { replayedBytes: 25_000 }), {
+    history: {},
+  });
+  const keys = range(1, 20).map((each) => `k${each}`);
+  await partition.run(partition.offer(keys.map((key) => ({ key, name: key, padding: 'x'.repeat(10_000) }))));
+  await drain(partition);
+  await partition.run(partition.order('default', { id: 'one', since: 'earliest', keys }));
+  await partition.pass(1000);
+  expect(await groupOf(partition)).toMatchObject({ backlog: 3 });
+
+  const names = [];
+  for (const _ of range(1, 7)) {
+    names.push(...(await drain(partition)));
+    await partition.pass(1000);
+  }
+  expect(names.sort()).toEqual(keys.sort());
+  expect((await groupOf(partition)).replay).toMatchObject({ state: 'finished', replayed: 20 });
+});
+
+test('a new partition can be sealed at once, although it is told of an old replay', async () => {
+  const partition = await VirtualPartition.open(scripts, { history: {} });
+  const order = partition.order('default', { id: 'old', since: 'earliest' });
+  const { results } = await partition.batch('node', [order, ['seal', partition.revision]]);
+  expect(results[1]).toBe(true);
+});
+
+test('turning history off cures a partition whose history is damaged, and loses nothing that waits', async () => {
+  const partition = await withSettled(100, { history: { keep: '1m' }, maxMessages: 8 });
+  await partition.run(partition.offer([{ key: 'k0', name: 'waiting' }]));
+  await client.del(partition.slot.keys.find((key) => key.endsWith(':marks')));
+  await expect(partition.pass(70_000)).rejects.toThrow('of the history is missing');
+  await partition.change({ maxMessages: 8 });
+  expect(await drain(partition)).toEqual(['waiting']);
+  expect(await partition.stored()).toEqual(['state']);
+});
+
+const eventsOf = async (partition) => {
+  const [{ records }] = await partition.ask(['history', { count: 100, maxBytes: 1 }]);
+  return records.map(({ kind, by }) => [RECORD_KINDS[kind - 1], by]);
+};
+
+test('a cancellation is recorded once, even by a partition that has done its part', async () => {
+  const partition = await withSettled(1, {});
+  await drain(partition);
+  for (const _ of range(1, 2))
+    await partition.run(partition.order('default', { id: 'one', since: 'earliest', cancelledBy: 'ann' }));
+  expect((await eventsOf(partition)).filter(([type]) => type === 'replay-cancelled')).toEqual([
+    ['replay-cancelled', 'ann'],
+  ]);
+});
+
+test('a failed key that a replay frees is put down to its operator', async () => {
+  const settings = { history: {}, groups: { default: { maxAttempts: 1 } } };
+  const partition = await VirtualPartition.open(scripts, settings);
+  await partition.run(partition.offer([{ key: 'k', name: 1 }]));
+  await drain(partition, () => 'refused');
+  await partition.run(partition.order('default', { id: 'one', since: 'earliest', by: 'ann' }));
+  expect((await eventsOf(partition)).at(-1)).toEqual(['retry', 'ann']);
+});
+
+test('a history that starts afresh forgets where its partitions changed', async () => {
+  const partition = await VirtualPartition.open(scripts, { history: {}, partitions: 1 });
+  await partition.batch('node', [
+    partition.offer([{ key: 'k', name: 'forgotten' }]),
+    ...[{}, undefined, {}].map((history) => partition.configure({ history, partitions: 2 })),
+  ]);
+  await partition.run(partition.offer([{ key: 'k', name: 'kept', padding: 'x'.repeat(200) }]));
+  await drain(partition);
+  await partition.run(partition.order('default', { id: 'one', since: 'earliest' }));
+  expect(await drain(partition)).toEqual(['kept']);
+});
+
+test('a replay that gives less than was counted says so', async () => {
+  const partition = await withSettled(2, {});
+  await drain(partition);
+  const { replay } = await groupOf(partition);
+  const warningsAt = (total) => replayOf({ id: 'one', total, warnings: [] }, [replay], 1).warnings;
+  expect(warningsAt(2)).toEqual([]);
+  expect(warningsAt(5)).toEqual([expect.stringContaining('left out 3 messages')]);
 });

@@ -166,11 +166,11 @@ export class VirtualPartition {
   /** One call of the script. */
   async batch(node, operations) {
     const number = (this.batchNumbers.get(node) ?? 0) + 1;
-    this.batchNumbers.set(node, number);
     const args = [pack({ node, number, previous: number - 1, leaseEndsAt: this.now + 1 }), ''];
     args[1] = pack(operations, args);
     const [status, summary, bodies] = await this.call(this.scripts.partition, args);
     if (String(status) !== 'applied') throw new Error(`the batch was ${status}`);
+    this.batchNumbers.set(node, number);
     const [results, , ringsInMs] = unpack(summary);
     this.alarmAt = ringsInMs === false ? Number.POSITIVE_INFINITY : this.now + ringsInMs;
     return { results, bodies: args.concat(bodies) };

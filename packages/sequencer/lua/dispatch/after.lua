@@ -5,6 +5,7 @@
 local Alarm = require("store/alarm")
 local Backlog = require("partition/backlog")
 local Codec = require("store/codec")
+local Copies = require("partition/copies")
 local Groups = require("partition/groups")
 local Hash = require("store/hash")
 local KeyStates = require("partition/key-states")
@@ -41,7 +42,8 @@ end
 local function hasReached(group, key, sequence)
   local field = group.prefix .. key
   local queue = Queue.all:get(field)
-  local last = queue and Queue.read(field, queue, Queue.length(queue) - 1, 1)[1].sequence
+  local last = Copies.othersIn(group, queue) > 0
+    and Queue.read(field, queue, Queue.length(queue) - 1, 1)[1].sequence
   return last and last >= sequence
 end
 
@@ -84,8 +86,10 @@ end
 -- A number that was passed and is not in the group's queue was settled, void, skipped or filtered out.
 -- A head that was redriven from another mode has no number, and the target may be behind it.
 local function isOutOfQueue(group, key, sequence)
-  local queue = Queue.all:get(group.prefix .. key)
-  return not queue or (Queue.sequenceOf(queue) or -1) > sequence
+  local field = group.prefix .. key
+  local queue = Queue.all:get(field)
+  local count = Copies.othersIn(group, queue)
+  return count == 0 or (Queue.read(field, queue, Queue.length(queue) - count, 1)[1].sequence or -1) > sequence
 end
 
 local function register(group, field, change)

@@ -38,7 +38,9 @@ local function take(group, room, share, allowance)
   if group.settings.isRanked then
     -- These were ready before the setting was made.
     for _, key in ipairs(Ready.take(group, Limits.sweepPerCall)) do
-      Ranked.push(group, key)
+      if not Ready.forgetWithdrawal(group, key) then
+        Ranked.push(group, key)
+      end
     end
   elseif not group.state.pools then
     return Ready.take(group, share), {}, share

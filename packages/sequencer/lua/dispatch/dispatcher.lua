@@ -2,6 +2,7 @@
 -- every group that wants them.
 local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
+local Copies = require("partition/copies")
 local Groups = require("partition/groups")
 local Heads = require("dispatch/heads")
 local Journal = require("history/journal")
@@ -101,8 +102,7 @@ end
 -- would wait for the replay.
 function Dispatcher.isDrained(key)
   for _, group in ipairs(call.groups) do
-    local queue = queues:get(group.prefix .. key)
-    if queue and Queue.length(queue) > (group.state.replay and Heads.replayOf(queue) and 1 or 0) then
+    if Copies.othersIn(group, queues:get(group.prefix .. key)) > 0 then
       return false
     end
   end

@@ -2,6 +2,7 @@
 local After = require("dispatch/after")
 local Backlog = require("partition/backlog")
 local Bodies = require("store/bodies")
+local Copies = require("partition/copies")
 local DeadLetters = require("dead-letters/letters")
 local Journal = require("history/journal")
 local Queue = require("partition/queue")
@@ -40,19 +41,12 @@ function Heads.takeMoved()
   return fields
 end
 
--- The serial of the replay that the queue's head is a copy for, or else false or nil.
-function Heads.replayOf(queue)
-  local id, _, flags = Queue.head(queue)
-  local note = Backlog.noteOf(id, flags)
-  return note and note.replay
-end
-
 -- Writes in the history what has become of a delivery of the queue's head.
 function Heads.record(kind, group, key, field, details)
   if call.settings.history and group ~= call.handOverGroup then
     local queue, about = queues:get(field), Journal.aboutHead(group, field)
     local attempt = Queue.attempt(field, queue)
-    details.attempt, details.replayed = attempt > 1 and attempt or nil, Heads.replayOf(queue) and true or nil
+    details.attempt, details.replayed = attempt > 1 and attempt or nil, Copies.replayOf(queue) and true or nil
     about.sender = call.consumer
     Journal.note(kind, key, about, details)
   end

@@ -122,7 +122,9 @@ function Records.seek(isReached)
   local low, high = Blocks.numberAt(log.start) + 1, Blocks.numberAt(log.next)
   while low <= high do
     local middle = math.floor((low + high) / 2)
-    local markOffset, markCount, stamp = unpackFrom(MARK, marks:get(Codec.digits(middle)))
+    local mark = marks:get(Codec.digits(middle))
+      or error(string.format("the mark of the block %d of the history is missing", middle))
+    local markOffset, markCount, stamp = unpackFrom(MARK, mark)
     if isReached(markOffset - 1, stamp) then
       high = middle - 1
     else

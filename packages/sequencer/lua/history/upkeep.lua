@@ -39,7 +39,7 @@ end
 -- It reads nothing, so that it also ends a history that is damaged.
 local function trimAll(log)
   trimTo(log, { offset = log.next, count = log.nextCount })
-  log.wholeFrom, call.records, call.indexed = call.now, nil, nil
+  log.wholeFrom, log.spreadAt, call.records, call.indexed = call.now, nil, nil, nil
 end
 
 local function begin()

@@ -1,5 +1,6 @@
 -- Whether the partition has room for a message.
 local Backlog = require("partition/backlog")
+local Copies = require("partition/copies")
 local KeyStates = require("partition/key-states")
 local Limits = require("partition/limits")
 local Queue = require("partition/queue")
@@ -11,8 +12,7 @@ local Space = {}
 local CROWDED = Limits.crowdedShare
 
 local function queuedIn(group, key)
-  local queue = group and Queue.all:get(group.prefix .. key)
-  return queue and Queue.length(queue) or 0
+  return group and Copies.othersIn(group, Queue.all:get(group.prefix .. key)) or 0
 end
 
 local function backlogOf(key)

@@ -56,6 +56,8 @@ return {
   -- It also waits while so many of its messages, or bytes, are unsettled, as when their keys have failed.
   replayedKeys = 16384,
   replayedBytes = 16 * 1024 * 1024,
+  -- How soon a named key that waits for those bytes looks again.
+  replayPollMs = 200,
   -- The pause between two steps of a replay's search for keys, which leaves Redis time for other work.
   replayRestMs = 5,
   -- Groups with routes get no work while hand-overs have brought the backlog to this many times its limit.

@@ -118,11 +118,6 @@ function Queue.positionOf(queue)
   return position
 end
 
-function Queue.sequenceOf(queue)
-  local _, _, _, sequence = Queue.head(queue)
-  return sequence
-end
-
 -- What is left of a queue without its first message, or false, and then the flags of the next message.
 -- The caller stores it, and sees to the trouble.
 function Queue.rest(field, queue)

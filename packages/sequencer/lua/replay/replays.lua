@@ -1,6 +1,7 @@
 -- Begins, drives and ends the groups' replays. They are ordered in the destination's record, so every node tells
 -- every partition of them, and any node's batch takes the next step. A group's last is its `state.replay`:
 --   id, serial       the order's id, and a number for the partition's own use
+--   by, cancelledBy  the operators
 --   state            "running", "finished" or "cancelled", and `endedAt` when it ended
 --   scanned, upTo    the offsets between which keys are still to be found (see replay/scan). `upTo` and
 --                    `lastPosition` are set at the end of the call that begins it, when that call's records are saved
@@ -15,7 +16,9 @@ local Groups = require("partition/groups")
 local Heads = require("dispatch/heads")
 local Journal = require("history/journal")
 local Limits = require("partition/limits")
+local Queue = require("partition/queue")
 local Reach = require("replay/reach")
+local Records = require("history/records")
 local Rewinds = require("replay/rewinds")
 local Sorted = require("store/sorted")
 local State = require("store/state")
@@ -27,13 +30,23 @@ local Replays = {}
 -- The fields of the keys that are to be looked at in a later call.
 local seeking = Sorted.named("seeking")
 
-local function visitLater(field)
+local function visitLater(field, delayMs)
   call.counters.isSeeking = true
-  Alarm.schedule(seeking, field, call.now)
+  Alarm.schedule(seeking, field, call.now + (delayMs or 0))
+end
+
+-- Keys that are named all join at once, so replay/scan does not keep them to the limit on bytes.
+local function lacksRoom(group, key)
+  local replay = Groups.runningReplay(group)
+  local isFull = replay and replay.scanned == Rewinds.PAST_ALL and replay.copyBytes >= Limits.replayedBytes
+  local rewind = isFull and Rewinds.of(replay, group.prefix .. key)
+  return rewind and not rewind.last and not Queue.all:get(group.prefix .. key)
 end
 
 local function visit(group, key)
-  if not Rewinds.visit(group, key) then
+  if lacksRoom(group, key) then
+    visitLater(group.prefix .. key, Limits.replayPollMs)
+  elseif not Rewinds.visit(group, key) then
     visitLater(group.prefix .. key)
   end
 end
@@ -83,6 +96,7 @@ local function begin(group, order)
   local replay = {
     id = order.id,
     serial = call.counters.lastReplay,
+    by = order.by,
     state = "running",
     -- Keys that are named need not be found.
     scanned = order.keys and Rewinds.PAST_ALL or from,
@@ -100,6 +114,10 @@ local function begin(group, order)
   for _, key in ipairs(order.keys or {}) do
     Rewinds.begin(replay, group.prefix .. key, from)
     visitLater(group.prefix .. key)
+  end
+  -- A partition that was added later is told of old replays too, and must be free to take its seal.
+  if log and replay.keys == 0 and from == Records.ending().offset then
+    conclude(replay, "finished")
   end
   return replay
 end
@@ -119,9 +137,12 @@ function Replays.onConfigured(orders)
       replay = begin(group, order)
       note("replay", group, order, order.by, orders.isFirst)
     end
+    if order.cancelledBy and not replay.cancelledBy then
+      replay.cancelledBy = order.cancelledBy
+      note("replay-cancelled", group, order, order.cancelledBy, orders.isFirst)
+    end
     if replay.state == "running" and order.cancelledBy then
       conclude(replay, "cancelled")
-      note("replay-cancelled", group, order, order.cancelledBy, orders.isFirst)
     elseif replay.state == "running" and not call.settings.history then
       replay.isOvertaken = true
       conclude(replay, "finished")
@@ -149,8 +170,11 @@ function Replays.step()
     clear()
   end
   if call.counters.isSeeking then
-    local fields = seeking:upTo("+inf", Limits.sweepPerCall / 4)
-    call.counters.isSeeking = #fields > 0 or nil
+    local fields, first = seeking:upTo(call.now, Limits.sweepPerCall / 4), seeking:lowest()
+    call.counters.isSeeking = first and true
+    if first then
+      Alarm.set(first)
+    end
     for _, field in ipairs(fields) do
       seeking:remove(field)
     end
@@ -169,6 +193,10 @@ function Replays.admit(group, keys)
     end
     for _, key in ipairs(keys) do
       unsure[key] = not Rewinds.admit(group, key)
+      -- One that had been withdrawn is not made ready again, so no claim would come back to it.
+      if unsure[key] then
+        visitLater(group.prefix .. key)
+      end
     end
   end
   return unsure
@@ -199,9 +227,9 @@ function Replays.finish()
     end
     isRunning = isRunning or replay ~= nil
   end
-  if counters.clearing or counters.isSeeking then
+  if counters.clearing then
     Alarm.set(call.now)
-  elseif not isRunning then
+  elseif not (isRunning or counters.isSeeking) then
     counters.isReplaying = Backlog.endExcuse() or nil
   end
 end

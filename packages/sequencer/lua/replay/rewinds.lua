@@ -7,6 +7,7 @@ local Attempts = require("dispatch/attempts")
 local Backlog = require("partition/backlog")
 local Claims = require("dispatch/claims")
 local Codec = require("store/codec")
+local Copies = require("partition/copies")
 local Effort = require("history/effort")
 local Groups = require("partition/groups")
 local Hash = require("store/hash")
@@ -115,7 +116,9 @@ end
 
 local function finish(group, key, field, replay, rewind)
   rewind.isDone, replay.keys = true, replay.keys - 1
+  call.operator = replay.by
   Attempts.retry(group, key)
+  call.operator = nil
   if replay.scanned >= (rewind.last and rewind.last + 1 or replay.upTo) then
     rewinds:delete(field)
   end
@@ -157,7 +160,7 @@ function Rewinds.visit(group, key)
   if queue and (Claims.owners:get(field) or stateOf(field, queue) == "diverted") then
     return true
   end
-  local serial = queue and Heads.replayOf(queue)
+  local serial = queue and Copies.replayOf(queue)
   if serial and replay and serial == replay.serial then
     return true
   elseif serial then

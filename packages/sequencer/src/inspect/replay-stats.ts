@@ -27,6 +27,11 @@ function overtakenWarning(state: Replay['state'], missed: number): string {
   return `Trimming removed ${what} before the replay got there, so the replay is incomplete.`;
 }
 
+/** No partition sees these causes, since they act before the replay begins or while a message waits. */
+const shortfallWarning = (missed: number) =>
+  `The replay left out ${counted(missed, 'message')} of its count. ` +
+  "Either trimming got there before the replay began, or the group's topics were changed.";
+
 /** `told` has what each of the destination's slots that answered says. One that has yet to hear of the order has not finished. */
 export function replayOf(order: ReplayOrder, told: (ReplayPart | undefined)[], slots: number): Replay {
   const { cancelledBy: _cancelledBy, ...ordered } = order;
@@ -40,11 +45,14 @@ export function replayOf(order: ReplayOrder, told: (ReplayPart | undefined)[], s
   const missed = total - replayed - stillWaiting;
   // A partition knows only that trimming passed the replay. That may have taken nothing of the group's.
   const isOvertaken = missed > 0 && parts.some((part) => part.isOvertaken);
+  const warnings = [...order.warnings];
+  if (isOvertaken) warnings.push(overtakenWarning(state, missed));
+  else if (isFinished && missed > 0) warnings.push(shortfallWarning(missed));
   const endings = parts.flatMap(({ endedAt }) => endedAt ?? []);
   return {
     ...ordered,
     ...{ state, total, replayed, stillWaiting, isOvertaken },
     endedAt: state === 'running' || endings.length === 0 ? undefined : Math.max(...endings),
-    warnings: [...order.warnings, ...(isOvertaken ? [overtakenWarning(state, missed)] : [])],
+    warnings,
   };
 }

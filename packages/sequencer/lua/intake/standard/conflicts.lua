@@ -49,6 +49,8 @@ end
 function Conflicts.take(offer)
   local key, sequence, used = offer.key, offer.sequence, call.counters.deadLetterBytes or 0
   local most = call.settings.maxDeadLetterBytes
+  State.count("conflicts", 1)
+  Events.emit("conflict", key, { sequence = sequence }, offer)
   if used + #offer.body <= most * Limits.conflictShare then
     DeadLetters.add(
       offer.body,
@@ -57,8 +59,6 @@ function Conflicts.take(offer)
   else
     State.count("dropped", 1)
   end
-  State.count("conflicts", 1)
-  Events.emit("conflict", key, { sequence = sequence }, offer)
 
   local list, entry = without(key)
   local count = entry and entry.count + 1 or 1
