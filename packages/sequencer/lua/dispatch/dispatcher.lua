@@ -62,8 +62,9 @@ function Dispatcher.release(key, id, size, sequence, flags, only)
   end
 end
 
--- The same for lists of messages that have no flags, and that every group wants.
-function Dispatcher.releaseAll(keys, ids, sizes, sequences)
+-- The same for lists of messages that have no flags, and that every group wants. For `senders`, see
+-- Journal.releasedAll.
+function Dispatcher.releaseAll(keys, ids, sizes, sequences, senders)
   local groups, singles, before, queueOf, joined =
     call.groups, {}, State.stamp(#keys) - 1, Queue.of, Queue.joined
   local flags = #groups > 1 and Wire.flag.shared or 0
@@ -71,7 +72,7 @@ function Dispatcher.releaseAll(keys, ids, sizes, sequences)
     singles[index] = queueOf(ids[index], sizes[index], flags, sequences[index], before + index)
   end
   if call.settings.history then
-    Journal.releasedAll(keys, ids, sequences, before)
+    Journal.releasedAll(keys, ids, sequences, senders or {}, before)
   end
   if #groups > 1 then
     Bodies.shareAll(ids, #groups)

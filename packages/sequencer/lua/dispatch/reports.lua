@@ -28,7 +28,8 @@ function Reports.take(name, reports)
   end
   local fields, byField = Queue.fetch(group, reports, 1 + Wire.report.key, Wire.report.length)
   local isPlainGroup = not (group.settings.isTimed or call.settings.maxRows or Groups.runningReplay(group))
-  local isRecorded, returned = call.settings.history and group ~= call.handOverGroup, {}
+  local record, returned =
+    call.settings.history and group ~= call.handOverGroup and Journal.settling(group), {}
   local settled, ready, ownIds, ownBytes, sharedIds, sharedSizes = {}, {}, {}, 0, {}, {}
   for index = 1, #fields do
     local at, field = 1 + (index - 1) * Wire.report.length, fields[index]
@@ -41,8 +42,8 @@ function Reports.take(name, reports)
       returned[#returned + 1], call.consumer = isReturned and key or nil, nil
     elseif position == reports[at + Wire.report.position] then
       settled[#settled + 1] = field
-      if isRecorded then
-        Journal.settled(group, key, id, sequence, position, reports[at + Wire.report.consumer])
+      if record then
+        record(key, id, sequence, position, reports[at + Wire.report.consumer])
       end
       if flags < Wire.flag.shared then
         ownIds[#ownIds + 1], ownBytes = id, ownBytes + size

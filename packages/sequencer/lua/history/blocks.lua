@@ -56,6 +56,31 @@ function Blocks.read(offset, length)
   return string.sub(text, at, at + length - 1)
 end
 
+-- Makes full blocks of a list of strings, from this number on, and returns what is left over. Lua hashes each string
+-- that it makes, so the list is not first joined as a whole.
+local function fill(number, parts)
+  local first, room = 1, BYTES
+  for index = 1, #parts do
+    local part = parts[index]
+    if #part < room then
+      room = room - #part
+    else
+      parts[index] = string.sub(part, 1, room)
+      full:add(Codec.digits(number), table.concat(parts, "", first, index))
+      local whole = math.floor((#part - room) / BYTES)
+      for more = 1, whole do
+        full:add(
+          Codec.digits(number + more),
+          string.sub(part, room + (more - 1) * BYTES + 1, room + more * BYTES)
+        )
+      end
+      parts[index] = string.sub(part, room + whole * BYTES + 1)
+      number, first, room = number + whole + 1, index, BYTES - #parts[index]
+    end
+  end
+  return table.concat(parts, "", first)
+end
+
 -- Adds a list of strings, which brings the log to the offset `next`. Once in a call, after all reads.
 function Blocks.append(parts, next)
   local log = call.counters.history
@@ -64,12 +89,7 @@ function Blocks.append(parts, next)
     Writes.later("APPEND", call.keys.openBlock, table.concat(parts))
   else
     table.insert(parts, 1, block(open))
-    local text = table.concat(parts)
-    for number = open, last - 1 do
-      local at = (number - open) * BYTES
-      full:add(Codec.digits(number), string.sub(text, at + 1, at + BYTES))
-    end
-    Writes.later("SET", call.keys.openBlock, string.sub(text, (last - open) * BYTES + 1))
+    Writes.later("SET", call.keys.openBlock, fill(open, parts))
   end
   log.next = next
 end

@@ -6,6 +6,7 @@
 local Effort = require("history/effort")
 local Hash = require("store/hash")
 local Limits = require("partition/limits")
+local Recent = require("history/recent")
 local call = require("store/call")
 
 local Index = {}
@@ -24,6 +25,12 @@ local HEADER, HEADER_BYTES = ">I4I4", 8
 -- What Redis spends on a field of a hash.
 local FIELD_BYTES = 64
 
+-- By count, the format of a tail with so many more entries.
+local TAIL_AND_ENTRIES = {}
+for count = 1, PAGE_ENTRIES do
+  TAIL_AND_ENTRIES[count] = "c0" .. string.rep(ENTRY, count)
+end
+
 -- The name's bucket, and its even print there. Ids have buckets of their own, so no bucket lists a record twice.
 local function hashOf(name)
   local digest = redis.sha1hex(name)
@@ -35,43 +42,54 @@ local function pageField(bucket, number)
   return bucket .. pack(">I4", number)
 end
 
-function Index.nameOfId(id)
-  return "\0" .. id
-end
-
--- The entry waits in `call.indexed` until it is saved.
-function Index.add(name, offset, isReleased)
-  local added = call.indexed or { buckets = {}, entries = {} }
-  local bucket, print = hashOf(name)
-  local count = #added.buckets + 1
-  added.buckets[count] = bucket
-  added.entries[count] = pack(ENTRY, isReleased and print + 1 or print, offset % OFFSETS)
-  call.indexed = added
-end
-
--- The most that saving this call's entries can add.
-function Index.addedBytes()
-  return call.indexed and #call.indexed.entries * (ENTRY_BYTES + FIELD_BYTES) or 0
-end
-
-function Index.save()
-  local log, buckets, entries = call.counters.history, call.indexed.buckets, call.indexed.entries
-  local byBucket, fields = tails:fetch(buckets), 0
-  for index = 1, #buckets do
-    local bucket = buckets[index]
-    local tail = byBucket[bucket]
-    if not tail then
-      tail, fields, log.tails = pack(HEADER, 0, 0), fields + 1, log.tails + 1
+-- The recent records' entries, as a list for each bucket of their prints and offsets, and a list of those buckets.
+local function takeRecent(start)
+  local prints, listsByName, lists, buckets = {}, {}, {}, {}
+  Recent.takeAll(function(names, spots)
+    for index = spots[#spots] < 2 * start and #names + 1 or 1, #names do
+      local name, spot = names[index], spots[index]
+      local list = listsByName[name]
+      if not list then
+        local bucket, print = hashOf(name)
+        if not lists[bucket] then
+          lists[bucket], buckets[#buckets + 1] = {}, bucket
+        end
+        list = lists[bucket]
+        listsByName[name], prints[name] = list, print
+      end
+      local count, bit = #list, spot % 2
+      list[count + 1], list[count + 2] = prints[name] + bit, (spot - bit) / 2 % OFFSETS
     end
-    tail = tail .. entries[index]
+  end)
+  return lists, buckets
+end
+
+-- Returns the tail with a list's entries added, and how many pages that has filled.
+local function extended(bucket, tail, list)
+  local at, filled = 1, 0
+  while at < #list do
+    local count = math.min(PAGE_ENTRIES - (#tail - HEADER_BYTES) / ENTRY_BYTES, (#list - at + 1) / 2)
+    tail, at = pack(TAIL_AND_ENTRIES[count], tail, unpack(list, at, at + 2 * count - 1)), at + 2 * count
     if #tail == HEADER_BYTES + PAGE_BYTES then
       local firstPage, nextPage = unpackFrom(HEADER, tail)
       pages:set(pageField(bucket, nextPage), sub(tail, HEADER_BYTES + 1))
-      tail, fields = pack(HEADER, firstPage, nextPage + 1), fields + 1
+      tail, filled = pack(HEADER, firstPage, nextPage + 1), filled + 1
     end
-    byBucket[bucket] = tail
   end
-  log.indexBytes = log.indexBytes + #entries * ENTRY_BYTES + fields * FIELD_BYTES
+  return tail, filled
+end
+
+-- Takes in all that history/recent has.
+function Index.absorb()
+  local log = call.counters.history
+  local lists, buckets = takeRecent(log.start)
+  local byBucket = tails:fetch(buckets)
+  for _, bucket in ipairs(buckets) do
+    local isNew = byBucket[bucket] and 0 or 1
+    local tail, filled = extended(bucket, byBucket[bucket] or pack(HEADER, 0, 0), lists[bucket])
+    byBucket[bucket], log.tails = tail, log.tails + isNew
+    log.indexBytes = log.indexBytes + #lists[bucket] / 2 * ENTRY_BYTES + (isNew + filled) * FIELD_BYTES
+  end
 end
 
 -- The print and the offset of a page's entry, from 1.
@@ -112,10 +130,7 @@ local function pageFrom(page, low, high, least)
   return low
 end
 
--- Calls `visit(offset, isReleased)` for the name's records from the offset `from` to before `to`, and rarely for one
--- of another name. It goes backwards if `isBackward`. It stops when `visit` declines a record by returning false,
--- or when the effort is spent. Returns the `from` and `to` of what is left.
-function Index.walk(name, from, to, isBackward, visit)
+local function walkBucket(name, from, to, isBackward, visit)
   local bucket, wanted = hashOf(name)
   local page, firstPage, lastPage = open(bucket)
   local step, marker = isBackward and -1 or 1, sub(pack(">I4", wanted), 1, 3)
@@ -139,6 +154,36 @@ function Index.walk(name, from, to, isBackward, visit)
       break
     elseif beyond and beyond >= from and beyond < to and Effort.isSpent() then
       return leftAt(beyond)
+    end
+  end
+  return to, to
+end
+
+local function walkRecent(name, from, to, isBackward, visit)
+  local spots = Recent.spotsOf(name)
+  for index = isBackward and #spots or 1, isBackward and 1 or #spots, isBackward and -1 or 1 do
+    local offset = math.floor(spots[index] / 2)
+    if offset >= from and offset < to and not visit(offset, spots[index] % 2 == 1) then
+      return isBackward and from or offset, isBackward and offset + 1 or to
+    end
+  end
+  return to, to
+end
+
+-- Calls `visit(offset, isReleased)` for the name's records from the offset `from` to before `to`, and rarely for one
+-- of another name. It goes backwards if `isBackward`. It stops when `visit` declines a record by returning false,
+-- or when the effort is spent. Returns the `from` and `to` of what is left.
+function Index.walk(name, from, to, isBackward, visit)
+  local recent = call.counters.history.recent
+  local middle = recent and math.min(math.max(from, recent.from), to) or to
+  local stretches = { { walkBucket, from, middle }, { walkRecent, middle, to } }
+  for index = 1, 2 do
+    local walk, first, last = unpack(stretches[isBackward and 3 - index or index])
+    if first < last then
+      first, last = walk(name, first, last, isBackward, visit)
+    end
+    if first < last then
+      return isBackward and from or first, isBackward and last or to
     end
   end
   return to, to

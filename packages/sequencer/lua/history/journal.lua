@@ -1,13 +1,15 @@
 -- Writes down what happens in a partition whose destination keeps history, and does nothing in any other.
 -- An operation may set `call.operator` or `call.consumer` while it runs, to say on whose word it acts.
 local Bodies = require("store/bodies")
-local Index = require("history/index")
 local Queue = require("partition/queue")
+local Recent = require("history/recent")
 local Records = require("history/records")
 local Senders = require("history/senders")
 local call = require("store/call")
 
 local Journal = {}
+
+local byte = string.byte
 
 local KINDS = {}
 for index, name in ipairs(Wire.recordKinds) do
@@ -22,16 +24,21 @@ end
 local function add(kind, stamp, facts, body, key, producerId)
   local offset = Records.add(kind, stamp, facts, body)
   if key then
-    Index.add(key, offset, kind == Wire.recordKind.released)
+    Recent.add(key, offset, kind == Wire.recordKind.released)
   end
   if producerId then
-    Index.add(Index.nameOfId(producerId), offset)
+    Recent.add(Recent.nameOfId(producerId), offset)
   end
+end
+
+-- A body starts with its topic.
+local function topicOf(body)
+  return (struct.unpack(">I2c0", body))
 end
 
 local function addRelease(kind, key, id, sequence, position, rare)
   local body, clientId, producerId = Bodies.get(id), Senders.take(id)
-  local shortKey = struct.unpack(">I2c0", body) == key or key
+  local shortKey = topicOf(body) == key or key
   local facts = { shortKey, sequence or false, clientId, Bodies.ageMs(id), producerId, rare }
   add(kind, position, facts, body, key, producerId)
 end
@@ -50,13 +57,30 @@ function Journal.released(key, message, group)
   addRelease(kind, key, message.id, message.sequence, message.position, next(rare) and rare or nil)
 end
 
--- The same for lists of messages that have no flags. Their positions follow `before`.
-function Journal.releasedAll(keys, ids, sequences, before)
+-- The same for lists of messages that have no flags. Their positions follow `before`. `senders` has the sender of
+-- each that came with this call, and none for one that was held.
+function Journal.releasedAll(keys, ids, sequences, senders, before)
+  local args, places, added = call.args, call.bodies.places, Recent.added()
+  local names, spots = added.names, added.spots
   for index = 1, call.counters.history.hasSenders and #ids or 0 do
-    Senders.want(ids[index])
+    if not senders[index] then
+      Senders.want(ids[index])
+    end
   end
   for index = 1, #keys do
-    addRelease(Wire.recordKind.released, keys[index], ids[index], sequences[index], before + index)
+    local key, id, sender = keys[index], ids[index], senders[index]
+    if sender and type(sender) == "string" then
+      local body, count = args[places[id] + 1], #names + 1
+      local shortKey = byte(body, 2) == #key % 256 and topicOf(body) == key or key
+      names[count] = key
+      spots[count] = 2 * Records.addRelease(before + index, shortKey, sequences[index] or false, sender, body)
+        + 1
+    else
+      if sender then
+        Senders.add(id, sender)
+      end
+      addRelease(Wire.recordKind.released, key, id, sequences[index], before + index)
+    end
   end
 end
 
@@ -64,11 +88,20 @@ local function producerIdOf(id)
   return call.settings.history.hasIds and (select(2, Senders.split(Senders.of(id))))
 end
 
--- A message that was settled at its first attempt, with nothing unusual about it.
-function Journal.settled(group, key, id, sequence, position, consumer)
-  local stamp = present()
-  local facts = { key, sequence, consumer or false, stamp - position, group.name }
-  add(Wire.recordKind.settled, stamp, facts, nil, key, producerIdOf(id))
+-- Returns a function that records the group's settlements at the first attempt, with nothing unusual about them.
+function Journal.settling(group)
+  local added, hasIds, name, addSettlement =
+    Recent.added(), call.settings.history.hasIds, group.name, Records.addSettlement
+  local names, spots, counters, micros = added.names, added.spots, call.counters, call.micros
+  return function(key, id, sequence, position, consumer)
+    local stamp, count = counters.stamp > micros and counters.stamp or micros, #names + 1
+    local offset = addSettlement(stamp, key, sequence, consumer or false, stamp - position, name)
+    names[count], spots[count] = key, 2 * offset
+    local producerId = hasIds and producerIdOf(id)
+    if producerId then
+      Recent.add(Recent.nameOfId(producerId), offset)
+    end
+  end
 end
 
 -- Any event. `about` has whichever of `sequence`, `position`, `group`, `sender` and `producerId` apply, and

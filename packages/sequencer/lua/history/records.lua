@@ -29,31 +29,111 @@ local function hasBody(kind)
   return kind == Wire.recordKind.released or kind == Wire.recordKind.restored
 end
 
-local function begin()
+local function begin(stamp)
   local log = call.counters.history
   local cut = (Blocks.numberAt(log.next) + 1) * Blocks.BYTES
-  call.records = { parts = {}, length = 0, next = log.next, count = log.nextCount, cut = cut, marks = {} }
+  call.records = {
+    parts = {},
+    length = 0,
+    next = log.next,
+    count = log.nextCount,
+    cut = cut,
+    marks = {},
+    firstStamp = stamp,
+  }
   return call.records
 end
 
--- Returns the record's offset. It waits in `call.records` until it is saved.
-function Records.add(kind, stamp, facts, body)
-  local added, packed = call.records or begin(), cmsgpack.pack(facts)
-  local parts, length, offset = added.parts, added.length, added.next
+-- Adds a record that is given as the string that it begins with, and its body if it has one. Returns its offset.
+-- It waits in `call.records` until it is saved.
+local function append(kind, stamp, text, body)
+  local added = call.records or begin(stamp)
+  local parts, length, offset = added.parts, added.length + 1, added.next
+  local next = offset + #text
+  parts[length] = text
   if body then
-    parts[length + 1], parts[length + 2] = pack(WITH_BODY, kind, stamp, #packed, #body, packed), body
-    added.length, added.next = length + 2, offset + HEAD_BYTES + LENGTH_BYTES + #packed + #body
-    added.count = added.count + (kind == Wire.recordKind.released and 1 or 0)
-  else
-    parts[length + 1] = pack(WITHOUT_BODY, kind, stamp, #packed, packed)
-    added.length, added.next = length + 1, offset + HEAD_BYTES + #packed
+    length, next = length + 1, next + #body
+    parts[length], added.count = body, kind == Wire.recordKind.released and added.count + 1 or added.count
   end
-  added.firstStamp = added.firstStamp or stamp
-  while added.next >= added.cut do
-    added.marks[added.cut / Blocks.BYTES] = pack(MARK, added.next, added.count, stamp)
+  added.length, added.next = length, next
+  while next >= added.cut do
+    added.marks[added.cut / Blocks.BYTES] = pack(MARK, next, added.count, stamp)
     added.cut = added.cut + Blocks.BYTES
   end
   return offset
+end
+
+-- Returns the record's offset.
+function Records.add(kind, stamp, facts, body)
+  local packed = cmsgpack.pack(facts)
+  local text = body and pack(WITH_BODY, kind, stamp, #packed, #body, packed)
+    or pack(WITHOUT_BODY, kind, stamp, #packed, packed)
+  return append(kind, stamp, text, body)
+end
+
+-- Nearly all records are of the next two kinds. Their facts are packed by hand, in the same step as their heads,
+-- which halves what they cost. These are MessagePack's bytes for that.
+local LIST_OF_FOUR, LIST_OF_FIVE, SHORT_TEXT, SHORT_TEXT_BYTES, FOUR_BYTES = 0x94, 0x95, 0xa0, 32, 0xce
+local FALSE, TRUE = "\194", 0xc3
+local PLAIN_RELEASE, PLAIN_SETTLEMENT = HEAD .. "I4BBc0c0c0B", HEAD .. "BBc0c0c0BI4c0"
+
+-- Packs what it is indexed by, once.
+local PACKING = {
+  __index = function(packed, value)
+    packed[value] = cmsgpack.pack(value)
+    return packed[value]
+  end,
+}
+
+local function packing()
+  call.packed = setmetatable({ [false] = FALSE }, PACKING)
+  return call.packed
+end
+
+-- A message without an id, which is released as it comes. `key` is true if it is the topic.
+function Records.addRelease(stamp, key, sequence, clientId, body)
+  local text = key == true and "" or key
+  if #text >= SHORT_TEXT_BYTES then
+    return Records.add(Wire.recordKind.released, stamp, { key, sequence, clientId, 0 }, body)
+  end
+  local packed = call.packed or packing()
+  local number, client, keyHead =
+    packed[sequence], packed[clientId], key == true and TRUE or SHORT_TEXT + #text
+  local kind, factBytes = Wire.recordKind.released, 3 + #text + #number + #client
+  return append(
+    kind,
+    stamp,
+    pack(PLAIN_RELEASE, kind, stamp, factBytes, #body, LIST_OF_FOUR, keyHead, text, number, client, 0),
+    body
+  )
+end
+
+-- A settlement at the first attempt.
+function Records.addSettlement(stamp, key, sequence, clientId, span, groupName)
+  if #key >= SHORT_TEXT_BYTES or span >= 2 ^ 32 then
+    return Records.add(Wire.recordKind.settled, stamp, { key, sequence, clientId, span, groupName })
+  end
+  local packed = call.packed or packing()
+  local number, client, group = packed[sequence], packed[clientId], packed[groupName]
+  local kind, factBytes = Wire.recordKind.settled, 7 + #key + #number + #client + #group
+  return append(
+    kind,
+    stamp,
+    pack(
+      PLAIN_SETTLEMENT,
+      kind,
+      stamp,
+      factBytes,
+      LIST_OF_FIVE,
+      SHORT_TEXT + #key,
+      key,
+      number,
+      client,
+      FOUR_BYTES,
+      span,
+      group
+    )
+  )
 end
 
 -- The place after all records, with those of this call.

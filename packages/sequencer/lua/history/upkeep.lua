@@ -1,5 +1,5 @@
 -- Begins and ends a partition's history, saves what a call has added, and trims the oldest records.
--- `counters.history` has what history/blocks, records, index and senders describe, and:
+-- `counters.history` has what history/blocks, records, index, recent and senders describe, and:
 --   oldest        the stamp of the first record, if there is one
 --   wholeFrom     the time from which nothing is missing, in milliseconds
 --   givenUpBytes  what was trimmed because Redis was full
@@ -10,6 +10,7 @@ local Index = require("history/index")
 local Limits = require("partition/limits")
 local Mail = require("store/mail")
 local Memory = require("store/memory")
+local Recent = require("history/recent")
 local Records = require("history/records")
 local Senders = require("history/senders")
 local Writes = require("store/writes")
@@ -24,7 +25,7 @@ local LAG_SHARE, LONGEST_LAG_MS = 1 / 20, 10 * 1000
 local SHED_SHARE, LEAST_SHED_BYTES = 1 / 16, 256 * 1024
 
 function Upkeep.bytes(log)
-  return log.next - log.start + log.indexBytes
+  return log.next - log.start + log.indexBytes + (log.recent and log.recent.bytes or 0)
 end
 
 local function trimTo(log, place)
@@ -39,7 +40,8 @@ end
 -- It reads nothing, so that it also ends a history that is damaged.
 local function trimAll(log)
   trimTo(log, { offset = log.next, count = log.nextCount })
-  log.wholeFrom, log.spreadAt, call.records, call.indexed = call.now, nil, nil, nil
+  log.wholeFrom, log.spreadAt, call.records = call.now, nil, nil
+  Recent.forget()
 end
 
 local function begin()
@@ -112,7 +114,7 @@ local function trim(log, settings)
     trimTo(log, Records.seekTime(call.now - settings.keepMs))
   end
   local bytes = Upkeep.bytes(log)
-  local excess = bytes + Records.ending().offset - log.next + Index.addedBytes() - settings.maxBytes
+  local excess = bytes + Records.ending().offset - log.next - settings.maxBytes
   -- While the index is being swept, it is not known how much is too much.
   if excess > 0 and log.oldest and not log.sweepLeft then
     local spare = math.min(settings.maxBytes * SPARE_SHARE, MOST_SPARE_BYTES)
@@ -125,6 +127,7 @@ end
 -- Deletes all that is left of a history without records.
 local function wipe(log)
   local keys = call.keys
+  Recent.forget()
   Writes.later("UNLINK", keys.blocks, keys.openBlock, keys.marks, keys.indexTails, keys.indexPages)
   local number = math.ceil(log.next / Blocks.BYTES)
   log.start, log.next, log.firstBlock = number * Blocks.BYTES, number * Blocks.BYTES, number
@@ -144,6 +147,22 @@ local function deleteTrimmed(log)
   end
 end
 
+local function index(log, settings)
+  local recent = log.recent or { count = 0, bytes = 0, since = call.now }
+  local count, dueAt =
+    recent.count + (call.named and #call.named.names or 0), recent.since + Limits.unindexedMs
+  if
+    count >= Limits.unindexedRecords
+    or call.now >= dueAt
+    or recent.bytes > settings.maxBytes * SPARE_SHARE
+  then
+    return Index.absorb()
+  elseif call.named then
+    Recent.save()
+  end
+  Alarm.set(dueAt)
+end
+
 -- At the end of a call on a partition that has history.
 function Upkeep.finish()
   local log, settings = call.counters.history, call.settings.history
@@ -158,8 +177,9 @@ function Upkeep.finish()
   if call.records then
     Records.save()
   end
-  if call.indexed then
-    Index.save()
+  call.named = call.named and #call.named.names > 0 and call.named or nil
+  if call.named or log.recent then
+    index(log, settings)
   end
   Senders.save()
 

@@ -4,6 +4,7 @@ local Bodies = require("store/bodies")
 local Clock = require("store/clock")
 local Effort = require("history/effort")
 local Index = require("history/index")
+local Recent = require("history/recent")
 local Records = require("history/records")
 local Upkeep = require("history/upkeep")
 local call = require("store/call")
@@ -93,7 +94,7 @@ function History.look(query)
   end
 
   Effort.begin()
-  local name, leftFrom, leftTo = query.id and Index.nameOfId(query.id) or query.key, from, to
+  local name, leftFrom, leftTo = query.id and Recent.nameOfId(query.id) or query.key, from, to
   if from < to and name then
     leftFrom, leftTo = Index.walk(name, from, to, query.isBackward, visit)
   elseif from < to then

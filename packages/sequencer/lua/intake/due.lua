@@ -38,12 +38,16 @@ local function others(taken, count)
 end
 
 -- The same lists, in which each offer is followed by the held messages that it frees.
-local function withFreed(freed, keys, ids, sizes, sequences)
+local function withFreed(freed, keys, ids, sizes, sequences, senders)
   local allKeys, allIds, allSizes, allSequences, at = {}, {}, {}, {}, 0
+  local allSenders = senders and {}
   for place = 1, #keys do
     local key, message = keys[place], freed[place]
     at = at + 1
     allKeys[at], allIds[at], allSizes[at], allSequences[at] = key, ids[place], sizes[place], sequences[place]
+    if senders then
+      allSenders[at] = senders[place]
+    end
     while message do
       at = at + 1
       allKeys[at], allIds[at], allSizes[at], allSequences[at] =
@@ -51,7 +55,7 @@ local function withFreed(freed, keys, ids, sizes, sequences)
       message = message.frees
     end
   end
-  return allKeys, allIds, allSizes, allSequences
+  return allKeys, allIds, allSizes, allSequences, allSenders
 end
 
 -- Releases the offers that are due. Returns the indexes of the others, in order.
@@ -67,12 +71,12 @@ function Due.release(mode, lot)
     senders = senders and pick(senders, due)
   end
   if #keys > 0 then
-    local ids, sizes = Backlog.addAll(bodies, senders)
+    local ids, sizes = Backlog.addAll(bodies)
     if freed then
-      Dispatcher.releaseAll(withFreed(freed, keys, ids, sizes, sequences))
+      Dispatcher.releaseAll(withFreed(freed, keys, ids, sizes, sequences, senders))
       goOn()
     else
-      Dispatcher.releaseAll(keys, ids, sizes, sequences)
+      Dispatcher.releaseAll(keys, ids, sizes, sequences, senders)
     end
   end
   return #keys == count and {} or others(due, count)

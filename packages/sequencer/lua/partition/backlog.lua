@@ -46,18 +46,14 @@ function Backlog.add(offer, flags)
   return id, flags
 end
 
--- Accepts offers that have no note, by their bodies' places, and their senders if history is kept. Returns their ids
--- and their sizes.
-function Backlog.addAll(places, senders)
+-- Accepts offers that have no note, by their bodies' places. Returns their ids and their sizes.
+function Backlog.addAll(places)
   local counters, bytes, ids, sizes = call.counters, 0, Bodies.addAll(places)
   for index = 1, #sizes do
     bytes = bytes + sizes[index]
   end
   counters.messages, counters.bytes = counters.messages + #ids, counters.bytes + bytes
   counters.accepted = (counters.accepted or 0) + #ids
-  for index = 1, senders and #ids or 0 do
-    Senders.add(ids[index], senders[index])
-  end
   return ids, sizes
 end
 

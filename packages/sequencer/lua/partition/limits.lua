@@ -49,7 +49,10 @@ return {
   historyReadsPerStep = 2048,
   -- Blocks of the history that one call deletes.
   blocksPerCall = 256,
-  indexSweepsPerTurnover = 4,
+  -- How many of the latest records, and for how long, may wait to be taken into the index (see history/recent).
+  unindexedRecords = 8192,
+  unindexedMs = 1000,
+  indexSweepsPerTurnover = 2,
   -- A replay makes keys ready until so many are, or this share of what the backlog could hold.
   replayedKeysReady = 1024,
   replayShare = 0.25,

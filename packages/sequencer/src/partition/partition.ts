@@ -35,7 +35,7 @@ const KEYS = [
     'failed',
   ],
   ...['blocked', 'stalled', 'waiters', 'awaited', 'unblocking', 'diverting'],
-  ...['blocks', 'openBlock', 'marks', 'indexTails', 'indexPages', 'senders'],
+  ...['blocks', 'openBlock', 'marks', 'indexTails', 'indexPages', 'recent', 'senders'],
   ...['rewinds', 'seeking', 'withdrawn'],
 ];
 
