@@ -6,9 +6,9 @@ import { ratio, rounded, table, withSpread } from '../../report/markdown.js';
 import { POOL } from '../../workload.js';
 import { AMPLE, passThrough, startPool, statsOf } from './destination.js';
 
-const LIMIT = { maxBytes: '2MB' };
+const LIMIT = { maxBytes: '32MB' };
 /** Their payloads alone are more than the limit. */
-const MESSAGES_PAST_LIMIT = 20_000;
+const MESSAGES_PAST_LIMIT = 300_000;
 
 export async function describePoolWithHistory(plan: Plan): Promise<string> {
   const pools = [

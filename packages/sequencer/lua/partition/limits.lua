@@ -50,7 +50,7 @@ return {
   -- Blocks of the history that one call deletes.
   blocksPerCall = 256,
   -- How many of the latest records, and for how long, may wait to be taken into the index (see history/recent).
-  unindexedRecords = 8192,
+  unindexedRecords = 16384,
   unindexedMs = 1000,
   indexSweepsPerTurnover = 2,
   -- A replay makes keys ready until so many are, or this share of what the backlog could hold.
