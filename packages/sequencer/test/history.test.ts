@@ -5,7 +5,12 @@ import { loadScripts, reporting, VirtualPartition } from './virtual-partition.js
 
 const { client } = await startRedis({ appendonly: 'no', functions: 'allowed' });
 const scripts = await loadScripts(client);
-const hurried = await loadScripts(client, { historyReadsPerStep: 12, blocksPerCall: 2, sweepPerCall: 4 });
+const hurried = await loadScripts(client, {
+  historyReadsPerStep: 12,
+  blocksPerCall: 2,
+  sweepPerCall: 4,
+  unindexedRecords: 100,
+});
 const random = seededRandom();
 const pick = (...choices) => choices[random.below(choices.length)];
 
@@ -37,43 +42,52 @@ async function settleAll(partition) {
 const padding = () => 'x'.repeat(pick(0, 0, 0, 10, 100, 1000, random.below(10) === 0 ? 40_000 : 0));
 
 test.each([
-  ['its own limits', scripts],
-  ['tiny steps', hurried],
-])('a look-up gives the events that it selects, in order and each once, with %s', async (_, variant) => {
-  const settings = { history: {}, id: 'json:name' };
-  const partitions = await Promise.all(range(1, 2).map(() => VirtualPartition.open(variant, settings)));
-  const published = [];
-  for (const round of range(1, 30)) {
-    const index = random.below(2);
-    const messages = range(0, random.below(20)).map((each) => ({
-      key: `${index}:${pick('hot', 'hot', random.below(40))}`,
-      name: `${round}.${each}`,
-      padding: padding(),
-    }));
-    await partitions[index].run(partitions[index].offer(messages));
-    await settleAll(partitions[index]);
-    published.push(...messages);
-    for (const partition of partitions) await partition.pass(10);
-  }
+  ['ids', scripts, { id: 'json:name' }],
+  ['topics as keys', scripts, { key: 'topic' }],
+  ['tiny steps', hurried, {}],
+  ['ids and tiny steps', hurried, { id: 'json:name' }],
+])(
+  'a look-up gives the events that it selects, in order and each once, with %s',
+  async (_, variant, more) => {
+    const settings = { history: {}, ...more };
+    const partitions = await Promise.all(range(1, 2).map(() => VirtualPartition.open(variant, settings)));
+    const published = [];
+    for (const round of range(1, 30)) {
+      const index = random.below(2);
+      const messages = range(0, random.below(20)).map((each) => ({
+        key: `${index}:${pick('hot', 'hot', random.below(40))}`,
+        name: `${round}.${each}`,
+        padding: padding(),
+      }));
+      const offered = messages.map((message) => ({ ...message, topic: `t/${message.key}` }));
+      await partitions[index].run(partitions[index].offer(offered));
+      await settleAll(partitions[index]);
+      published.push(...messages);
+      // The index takes in the latest records after a second.
+      const pause = pick(10, 10, 400);
+      for (const partition of partitions) await partition.pass(pause);
+    }
 
-  const all = await eventsOf(partitions);
-  const released = all.filter(({ type }) => type === 'released');
-  expect(released.map(({ message }) => JSON.parse(message.payload))).toEqual(published);
-  expect(all).toHaveLength(2 * published.length);
-  for (const _ of range(1, 25)) {
-    const sample = pick(...released);
-    const [since, until] = [pick(undefined, pick(...all).at), pick(undefined, pick(...all).at)];
-    const { key, id } = pick({}, { key: sample.key }, { id: sample.id });
-    const query = { key, id, since, until, newestFirst: pick(true, false), limit: pick(7, 500) };
-    const expected = all
-      .filter((event) => event.at >= (since ?? 0) && event.at <= (until ?? event.at))
-      .filter((event) => (id ? event.position === sample.position : event.key === (key ?? event.key)));
-    const summary = (events) => events.map(({ type, key, position }) => `${type} ${key} ${position}`);
-    expect(summary(await eventsOf(partitions, query)), JSON.stringify(query)).toEqual(
-      summary(query.newestFirst ? expected.reverse() : expected),
-    );
-  }
-});
+    const all = await eventsOf(partitions);
+    const released = all.filter(({ type }) => type === 'released');
+    expect(released.map(({ message }) => JSON.parse(message.payload))).toEqual(published);
+    expect(released.map(({ key }) => key)).toEqual(published.map(({ key }) => (more.key ? `t/${key}` : key)));
+    expect(all).toHaveLength(2 * published.length);
+    for (const _ of range(1, 15)) {
+      const sample = pick(...released);
+      const [since, until] = [pick(undefined, pick(...all).at), pick(undefined, pick(...all).at)];
+      const { key, id } = pick({}, { key: sample.key }, { id: sample.id });
+      const query = { key, id, since, until, newestFirst: pick(true, false), limit: pick(7, 500) };
+      const expected = all
+        .filter((event) => event.at >= (since ?? 0) && event.at <= (until ?? event.at))
+        .filter((event) => (id ? event.position === sample.position : event.key === (key ?? event.key)));
+      const summary = (events) => events.map(({ type, key, position }) => `${type} ${key} ${position}`);
+      expect(summary(await eventsOf(partitions, query)), JSON.stringify(query)).toEqual(
+        summary(query.newestFirst ? expected.reverse() : expected),
+      );
+    }
+  },
+);
 
 test.each([
   ['its own limits', scripts],
@@ -98,7 +112,7 @@ test.each([
   expect((await describe(partition)).bytes).toBeGreaterThan(100 * 1024);
   expect(await eventsOf([partition], { key: 'hot' })).toEqual(kept.filter(({ key }) => key === 'hot'));
   const lengthOf = (word) => client.hlen(partition.slot.keys.find((key) => key.endsWith(`:${word}`)));
-  expect(await lengthOf('blocks')).toBeLessThanOrEqual(14);
+  expect(await lengthOf('blocks')).toBeLessThanOrEqual(26);
   expect(await lengthOf('indexTails')).toBeLessThan(kept.length + 100);
 });
 

@@ -28,8 +28,8 @@ function Reports.take(name, reports)
   end
   local fields, byField = Queue.fetch(group, reports, 1 + Wire.report.key, Wire.report.length)
   local isPlainGroup = not (group.settings.isTimed or call.settings.maxRows or Groups.runningReplay(group))
-  local record, returned =
-    call.settings.history and group ~= call.handOverGroup and Journal.settling(group), {}
+  local isRecorded, returned = call.settings.history and group ~= call.handOverGroup, {}
+  local recorded = isRecorded and { keys = {}, ids = {}, sequences = {}, positions = {}, consumers = {} }
   local settled, ready, ownIds, ownBytes, sharedIds, sharedSizes = {}, {}, {}, 0, {}, {}
   for index = 1, #fields do
     local at, field = 1 + (index - 1) * Wire.report.length, fields[index]
@@ -42,8 +42,10 @@ function Reports.take(name, reports)
       returned[#returned + 1], call.consumer = isReturned and key or nil, nil
     elseif position == reports[at + Wire.report.position] then
       settled[#settled + 1] = field
-      if record then
-        record(key, id, sequence, position, reports[at + Wire.report.consumer])
+      if recorded then
+        local count = #settled
+        recorded.keys[count], recorded.ids[count], recorded.sequences[count] = key, id, sequence
+        recorded.positions[count], recorded.consumers[count] = position, reports[at + Wire.report.consumer]
       end
       if flags < Wire.flag.shared then
         ownIds[#ownIds + 1], ownBytes = id, ownBytes + size
@@ -59,6 +61,9 @@ function Reports.take(name, reports)
         After.stir(key)
       end
     end
+  end
+  if recorded then
+    Journal.settledAll(group, recorded)
   end
   Claims.releaseAll(group, settled)
   Backlog.releaseAll(ownIds, ownBytes)

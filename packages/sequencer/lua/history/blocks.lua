@@ -10,10 +10,10 @@ local Writes = require("store/writes")
 local call = require("store/call")
 
 -- With the 6 bytes that Redis adds to a string, a block fills a size that its allocator has.
-local Blocks = { BYTES = 16 * 1024 - 6 }
+local Blocks = { BYTES = 8 * 1024 - 6 }
 
 local BYTES = Blocks.BYTES
-local EFFORT_OF_BLOCK = 8
+local EFFORT_OF_BLOCK = 4
 
 local full = Hash.named("blocks")
 

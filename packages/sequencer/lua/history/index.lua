@@ -15,7 +15,7 @@ local pack, unpackFrom, sub = struct.pack, struct.unpack, string.sub
 
 local tails, pages = Hash.named("indexTails"), Hash.named("indexPages")
 
--- An entry has an offset's last 5 bytes, which is enough for a terabyte in one partition.
+-- An entry has only an offset's last 5 bytes, which is enough for a terabyte in one partition.
 local ENTRY, ENTRY_BYTES, OFFSETS = ">I4I5", 9, 2 ^ 40
 -- A page and Redis's header fit in 256 bytes.
 local PAGE_ENTRIES = 27
@@ -42,23 +42,32 @@ local function pageField(bucket, number)
   return bucket .. pack(">I4", number)
 end
 
--- The recent records' entries, as a list for each bucket of their prints and offsets, and a list of those buckets.
+-- Lua doubles a list each time that it fills, which for these would cost as much as all the rest.
+local ROOM = {}
+for place = 1, 48 do
+  ROOM[place] = 1
+end
+
+-- The recent records' entries, as a list for each bucket, and a list of those buckets. A bucket's list has the place
+-- of its last value, and then each entry's print and offset.
 local function takeRecent(start)
   local prints, listsByName, lists, buckets = {}, {}, {}, {}
-  Recent.takeAll(function(names, spots)
-    for index = spots[#spots] < 2 * start and #names + 1 or 1, #names do
-      local name, spot = names[index], spots[index]
+  Recent.takeAll(function(names, spot)
+    local bit = spot % 2
+    local before = (spot - bit) / 2 - 1
+    for index = math.max(1, start - before), #names do
+      local name = names[index]
       local list = listsByName[name]
       if not list then
         local bucket, print = hashOf(name)
         if not lists[bucket] then
-          lists[bucket], buckets[#buckets + 1] = {}, bucket
+          lists[bucket], buckets[#buckets + 1] = { unpack(ROOM) }, bucket
         end
         list = lists[bucket]
         listsByName[name], prints[name] = list, print
       end
-      local count, bit = #list, spot % 2
-      list[count + 1], list[count + 2] = prints[name] + bit, (spot - bit) / 2 % OFFSETS
+      local last = list[1]
+      list[1], list[last + 1], list[last + 2] = last + 2, prints[name] + bit, before + index
     end
   end)
   return lists, buckets
@@ -66,9 +75,9 @@ end
 
 -- Returns the tail with a list's entries added, and how many pages that has filled.
 local function extended(bucket, tail, list)
-  local at, filled = 1, 0
-  while at < #list do
-    local count = math.min(PAGE_ENTRIES - (#tail - HEADER_BYTES) / ENTRY_BYTES, (#list - at + 1) / 2)
+  local at, filled = 2, 0
+  while at < list[1] do
+    local count = math.min(PAGE_ENTRIES - (#tail - HEADER_BYTES) / ENTRY_BYTES, (list[1] - at + 1) / 2)
     tail, at = pack(TAIL_AND_ENTRIES[count], tail, unpack(list, at, at + 2 * count - 1)), at + 2 * count
     if #tail == HEADER_BYTES + PAGE_BYTES then
       local firstPage, nextPage = unpackFrom(HEADER, tail)
@@ -88,7 +97,9 @@ function Index.absorb()
     local isNew = byBucket[bucket] and 0 or 1
     local tail, filled = extended(bucket, byBucket[bucket] or pack(HEADER, 0, 0), lists[bucket])
     byBucket[bucket], log.tails = tail, log.tails + isNew
-    log.indexBytes = log.indexBytes + #lists[bucket] / 2 * ENTRY_BYTES + (isNew + filled) * FIELD_BYTES
+    log.indexBytes = log.indexBytes
+      + (lists[bucket][1] - 1) / 2 * ENTRY_BYTES
+      + (isNew + filled) * FIELD_BYTES
   end
 end
 

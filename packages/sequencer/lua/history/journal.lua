@@ -1,5 +1,6 @@
 -- Writes down what happens in a partition whose destination keeps history, and does nothing in any other.
 -- An operation may set `call.operator` or `call.consumer` while it runs, to say on whose word it acts.
+local Blocks = require("history/blocks")
 local Bodies = require("store/bodies")
 local Queue = require("partition/queue")
 local Recent = require("history/recent")
@@ -8,8 +9,6 @@ local Senders = require("history/senders")
 local call = require("store/call")
 
 local Journal = {}
-
-local byte = string.byte
 
 local KINDS = {}
 for index, name in ipairs(Wire.recordKinds) do
@@ -24,21 +23,17 @@ end
 local function add(kind, stamp, facts, body, key, producerId)
   local offset = Records.add(kind, stamp, facts, body)
   if key then
-    Recent.add(key, offset, kind == Wire.recordKind.released)
+    Recent.add({ key }, offset, kind == Wire.recordKind.released)
   end
   if producerId then
-    Recent.add(Recent.nameOfId(producerId), offset)
+    Recent.add({ Recent.nameOfId(producerId) }, offset)
   end
-end
-
--- A body starts with its topic.
-local function topicOf(body)
-  return (struct.unpack(">I2c0", body))
 end
 
 local function addRelease(kind, key, id, sequence, position, rare)
   local body, clientId, producerId = Bodies.get(id), Senders.take(id)
-  local shortKey = topicOf(body) == key or key
+  -- A body starts with its topic.
+  local shortKey = struct.unpack(">I2c0", body) == key or key
   local facts = { shortKey, sequence or false, clientId, Bodies.ageMs(id), producerId, rare }
   add(kind, position, facts, body, key, producerId)
 end
@@ -57,50 +52,102 @@ function Journal.released(key, message, group)
   addRelease(kind, key, message.id, message.sequence, message.position, next(rare) and rare or nil)
 end
 
--- The same for lists of messages that have no flags. Their positions follow `before`. `senders` has the sender of
+-- Adds records for lists of keys and facts (see Records.addSheaf). `producerIds` is given to index them by those too.
+local function addSheaves(kind, stamp, keys, facts, bodies, producerIds)
+  local last = 0
+  while last < #keys do
+    local first = last + 1
+    -- Trimming takes a sheaf's bodies together, so large ones come in small sheaves.
+    local count = bodies and math.ceil(2 * Blocks.BYTES / #bodies[first]) or Records.SHEAF
+    last = math.min(last + math.min(count, Records.SHEAF), #keys)
+    local offset = Records.addSheaf(kind, bodies and stamp + first - 1 or stamp, first, last, facts, bodies)
+    Recent.add({ unpack(keys, first, last) }, offset, bodies ~= nil)
+    for index = first, producerIds and last or 0 do
+      if producerIds[index] then
+        Recent.add({ Recent.nameOfId(producerIds[index]) }, offset + index - first)
+      end
+    end
+  end
+end
+
+-- The same for lists of messages that have no flags. Their positions follow `before`. `senders` has the client id of
 -- each that came with this call, and none for one that was held.
 function Journal.releasedAll(keys, ids, sequences, senders, before)
-  local args, places, added = call.args, call.bodies.places, Recent.added()
-  local names, spots = added.names, added.spots
   for index = 1, call.counters.history.hasSenders and #ids or 0 do
     if not senders[index] then
       Senders.want(ids[index])
     end
   end
-  for index = 1, #keys do
-    local key, id, sender = keys[index], ids[index], senders[index]
-    if sender and type(sender) == "string" then
-      local body, count = args[places[id] + 1], #names + 1
-      local shortKey = byte(body, 2) == #key % 256 and topicOf(body) == key or key
-      names[count] = key
-      spots[count] = 2 * Records.addRelease(before + index, shortKey, sequences[index] or false, sender, body)
-        + 1
-    else
-      if sender then
-        Senders.add(id, sender)
+  -- A sheaf is not worth its head for one record, and messages with ids come one by one anyway.
+  if #keys == 1 or call.settings.history.hasIds then
+    for index, id in ipairs(ids) do
+      if senders[index] then
+        Senders.add(id, senders[index])
       end
-      addRelease(Wire.recordKind.released, key, id, sequences[index], before + index)
+      addRelease(Wire.recordKind.released, keys[index], id, sequences[index], before + index)
+    end
+    return
+  end
+
+  local args, places, bodies, heldMs = call.args, call.bodies.places, {}, nil
+  for index = 1, #ids do
+    local id = ids[index]
+    if senders[index] then
+      bodies[index] = args[places[id] + 1]
+    else
+      heldMs = heldMs or {}
+      bodies[index], senders[index], heldMs[index] = Bodies.get(id), (Senders.take(id)), Bodies.ageMs(id)
     end
   end
+  for index = 1, heldMs and #ids or 0 do
+    heldMs[index] = heldMs[index] or 0
+  end
+  local facts = {
+    call.settings.history.isKeyTopic or keys,
+    sequences[1] and sequences or false,
+    senders,
+    heldMs or 0,
+    false,
+  }
+  addSheaves(Wire.recordKind.released, before + 1, keys, facts, bodies)
 end
 
 local function producerIdOf(id)
   return call.settings.history.hasIds and (select(2, Senders.split(Senders.of(id))))
 end
 
--- Returns a function that records the group's settlements at the first attempt, with nothing unusual about them.
-function Journal.settling(group)
-  local added, hasIds, name, addSettlement =
-    Recent.added(), call.settings.history.hasIds, group.name, Records.addSettlement
-  local names, spots, counters, micros = added.names, added.spots, call.counters, call.micros
-  return function(key, id, sequence, position, consumer)
-    local stamp, count = counters.stamp > micros and counters.stamp or micros, #names + 1
-    local offset = addSettlement(stamp, key, sequence, consumer or false, stamp - position, name)
-    names[count], spots[count] = key, 2 * offset
-    local producerId = hasIds and producerIdOf(id)
-    if producerId then
-      Recent.add(Recent.nameOfId(producerId), offset)
-    end
+local function producerIdsOf(ids)
+  local producerIds = {}
+  for _, id in ipairs(ids) do
+    Senders.want(id)
+  end
+  for index, id in ipairs(ids) do
+    producerIds[index] = producerIdOf(id)
+  end
+  return producerIds
+end
+
+-- Settlements at the first attempt, with nothing unusual about them. `settled` has a list of their `keys`, `ids`,
+-- `sequences`, `positions` and `consumers`.
+function Journal.settledAll(group, settled)
+  local keys, sequences, consumers, spans, stamp =
+    settled.keys, settled.sequences, settled.consumers, settled.positions, present()
+  for index = 1, #spans do
+    spans[index] = stamp - spans[index]
+  end
+  local producerIds = call.settings.history.hasIds and producerIdsOf(settled.ids)
+  if #keys == 1 then
+    local facts = { keys[1], sequences[1], consumers[1], spans[1], group.name }
+    add(Wire.recordKind.settled, stamp, facts, nil, keys[1], producerIds and producerIds[1])
+  else
+    addSheaves(
+      Wire.recordKind.settled,
+      stamp,
+      keys,
+      { keys, sequences, consumers, spans, group.name },
+      nil,
+      producerIds
+    )
   end
 end
 

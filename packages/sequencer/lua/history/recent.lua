@@ -1,6 +1,6 @@
 -- The names of the latest records, which history/index has yet to take in. Adding to a bucket costs far more than a
--- record does, so it is put off until a bucket gets several at once. Meanwhile each call appends two packed lists:
--- the names, and for each its **spot**, which is twice its record's offset, plus 1 for a released message.
+-- record does, so it is put off until a bucket gets several at once. Meanwhile each call appends a packed list. In it,
+-- each list of names follows the **spot** of the first: twice its record's offset, plus 1 for a released message.
 -- `counters.history.recent` is { from = the first offset, count, bytes, since }, or nil if there are none.
 local Writes = require("store/writes")
 local call = require("store/call")
@@ -11,24 +11,20 @@ function Recent.nameOfId(id)
   return "\0" .. id
 end
 
--- The lists that this call adds to, in `call.named`.
-function Recent.added()
-  call.named = call.named or { names = {}, spots = {} }
-  return call.named
-end
-
-function Recent.add(name, offset, isReleased)
-  local added = Recent.added()
-  local count = #added.names + 1
-  added.names[count], added.spots[count] = name, offset * 2 + (isReleased and 1 or 0)
+-- A list of the names of records at offsets that follow each other. It waits in `call.named` until it is saved.
+function Recent.add(names, offset, isReleased)
+  local added = call.named or { list = {}, count = 0 }
+  local list = added.list
+  list[#list + 1], list[#list + 2] = offset * 2 + (isReleased and 1 or 0), names
+  call.named, added.count = added, added.count + #names
 end
 
 function Recent.save()
   local log, added = call.counters.history, call.named
-  local packed = cmsgpack.pack(added.names, added.spots)
+  local packed = cmsgpack.pack(added.list)
   local recent = log.recent
-    or { from = math.floor(added.spots[1] / 2), count = 0, bytes = 0, since = call.now }
-  recent.count, recent.bytes, log.recent = recent.count + #added.names, recent.bytes + #packed, recent
+    or { from = math.floor(added.list[1] / 2), count = 0, bytes = 0, since = call.now }
+  recent.count, recent.bytes, log.recent = recent.count + added.count, recent.bytes + #packed, recent
   Writes.later("APPEND", call.keys.recent, packed)
 end
 
@@ -41,14 +37,20 @@ local function stored()
   return call.recent
 end
 
--- Calls `visit(names, spots)` for the lists of each earlier call, in order.
+local function eachIn(list, visit)
+  for index = 1, #list, 2 do
+    visit(list[index + 1], list[index])
+  end
+end
+
+-- Calls `visit(names, spot)` for what earlier calls have added, in order.
 local function each(visit)
   local text = stored()
   local at = text == "" and -1 or 0
   while at ~= -1 do
-    local names, spots
-    at, names, spots = cmsgpack.unpack_limit(text, 2, at)
-    visit(names, spots)
+    local list
+    at, list = cmsgpack.unpack_one(text, at)
+    eachIn(list, visit)
   end
 end
 
@@ -56,7 +58,7 @@ end
 function Recent.takeAll(visit)
   each(visit)
   if call.named then
-    visit(call.named.names, call.named.spots)
+    eachIn(call.named.list, visit)
   end
   Recent.forget()
 end
@@ -73,10 +75,10 @@ end
 function Recent.spotsOf(name)
   if not call.recentByName and string.find(stored(), name, 1, true) then
     local byName = {}
-    each(function(names, spots)
+    each(function(names, spot)
       for index = 1, #names do
         local own = byName[names[index]] or {}
-        byName[names[index]], own[#own + 1] = own, spots[index]
+        byName[names[index]], own[#own + 1] = own, spot + 2 * (index - 1)
       end
     end)
     call.recentByName = byName

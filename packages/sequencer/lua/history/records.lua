@@ -6,6 +6,8 @@
 -- Of a released message, the span is how long it was held in milliseconds, the name is its producer's id, and the
 -- key is true if it is the topic. Of any other, the span is how far its stamp is past its message's position, and
 -- the name is a group's.
+-- Usual releases and settlements come many at a time, and cost half as much as a **sheaf**: a byte for each, which
+-- gives it an offset of its own, then one head, a packed list of each fact, and the bodies.
 -- A **place** is { offset, count }: where a record begins, and how many messages had been released before it. In
 -- `counters.history`, `startCount` and `nextCount` go with `start` and `next`.
 local Blocks = require("history/blocks")
@@ -14,12 +16,21 @@ local Effort = require("history/effort")
 local Hash = require("store/hash")
 local call = require("store/call")
 
-local Records = {}
+-- The most records in a sheaf.
+local Records = { SHEAF = 64 }
 
 local pack, unpackFrom = struct.pack, struct.unpack
 
 local HEAD, HEAD_BYTES, LENGTH_BYTES = ">BI7I3", 11, 4
 local WITHOUT_BODY, WITH_BODY = HEAD .. "c0", HEAD .. "I4c0"
+
+-- A sheaf's kind, count and first stamp, and the lengths of its facts and of its bodies.
+local SHEAF, SHEAF_BYTES, EFFORT_OF_SHEAF = ">BBI7I3I5", 17, 8
+-- A first byte above this is no kind. It says how far it is to the head of a sheaf.
+local POINTER, POINTERS = 128, ""
+for distance = 1, Records.SHEAF do
+  POINTERS = string.char(POINTER + distance) .. POINTERS
+end
 
 -- By block: the first place in it or after it, and the stamp of the record before that place.
 local marks = Hash.named("marks")
@@ -34,7 +45,6 @@ local function begin(stamp)
   local cut = (Blocks.numberAt(log.next) + 1) * Blocks.BYTES
   call.records = {
     parts = {},
-    length = 0,
     next = log.next,
     count = log.nextCount,
     cut = cut,
@@ -44,96 +54,50 @@ local function begin(stamp)
   return call.records
 end
 
--- Adds a record that is given as the string that it begins with, and its body if it has one. Returns its offset.
--- It waits in `call.records` until it is saved.
-local function append(kind, stamp, text, body)
-  local added = call.records or begin(stamp)
-  local parts, length, offset = added.parts, added.length + 1, added.next
-  local next = offset + #text
-  parts[length] = text
-  if body then
-    length, next = length + 1, next + #body
-    parts[length], added.count = body, kind == Wire.recordKind.released and added.count + 1 or added.count
-  end
-  added.length, added.next = length, next
-  while next >= added.cut do
-    added.marks[added.cut / Blocks.BYTES] = pack(MARK, next, added.count, stamp)
+-- Notes that the strings which were just added to the parts have so many bytes, and so many released messages.
+-- `stamp` is that of their last record. Returns the offset of their first.
+local function grow(added, bytes, count, stamp)
+  local offset = added.next
+  added.next, added.count = offset + bytes, added.count + count
+  while added.next >= added.cut do
+    added.marks[added.cut / Blocks.BYTES] = pack(MARK, added.next, added.count, stamp)
     added.cut = added.cut + Blocks.BYTES
   end
   return offset
 end
 
--- Returns the record's offset.
+-- Returns the record's offset. It waits in `call.records` until it is saved.
 function Records.add(kind, stamp, facts, body)
-  local packed = cmsgpack.pack(facts)
+  local added, packed = call.records or begin(stamp), cmsgpack.pack(facts)
   local text = body and pack(WITH_BODY, kind, stamp, #packed, #body, packed)
     or pack(WITHOUT_BODY, kind, stamp, #packed, packed)
-  return append(kind, stamp, text, body)
+  local parts = added.parts
+  parts[#parts + 1] = text
+  parts[#parts + 1] = body
+  return grow(added, #text + (body and #body or 0), kind == Wire.recordKind.released and 1 or 0, stamp)
 end
 
--- Nearly all records are of the next two kinds. Their facts are packed by hand, in the same step as their heads,
--- which halves what they cost. These are MessagePack's bytes for that.
-local LIST_OF_FOUR, LIST_OF_FIVE, SHORT_TEXT, SHORT_TEXT_BYTES, FOUR_BYTES = 0x94, 0x95, 0xa0, 32, 0xce
-local FALSE, TRUE = "\194", 0xc3
-local PLAIN_RELEASE, PLAIN_SETTLEMENT = HEAD .. "I4BBc0c0c0B", HEAD .. "BBc0c0c0BI4c0"
-
--- Packs what it is indexed by, once.
-local PACKING = {
-  __index = function(packed, value)
-    packed[value] = cmsgpack.pack(value)
-    return packed[value]
-  end,
-}
-
-local function packing()
-  call.packed = setmetatable({ [false] = FALSE }, PACKING)
-  return call.packed
-end
-
--- A message without an id, which is released as it comes. `key` is true if it is the topic.
-function Records.addRelease(stamp, key, sequence, clientId, body)
-  local text = key == true and "" or key
-  if #text >= SHORT_TEXT_BYTES then
-    return Records.add(Wire.recordKind.released, stamp, { key, sequence, clientId, 0 }, body)
+-- Adds a sheaf of the records from the place `first` to `last` of some lists. Each of the five `facts` is such a
+-- list, or a value for all. Released messages have `bodies`. Returns the first one's offset, which the others' follow.
+function Records.addSheaf(kind, stamp, first, last, facts, bodies)
+  local added, count, columns, bodyBytes = call.records or begin(stamp), last - first + 1, {}, 0
+  for index, fact in ipairs(facts) do
+    columns[index] = type(fact) == "table" and { unpack(fact, first, last) } or fact
   end
-  local packed = call.packed or packing()
-  local number, client, keyHead =
-    packed[sequence], packed[clientId], key == true and TRUE or SHORT_TEXT + #text
-  local kind, factBytes = Wire.recordKind.released, 3 + #text + #number + #client
-  return append(
-    kind,
-    stamp,
-    pack(PLAIN_RELEASE, kind, stamp, factBytes, #body, LIST_OF_FOUR, keyHead, text, number, client, 0),
-    body
-  )
-end
-
--- A settlement at the first attempt.
-function Records.addSettlement(stamp, key, sequence, clientId, span, groupName)
-  if #key >= SHORT_TEXT_BYTES or span >= 2 ^ 32 then
-    return Records.add(Wire.recordKind.settled, stamp, { key, sequence, clientId, span, groupName })
+  local parts = added.parts
+  local at = #parts + 1
+  parts[at] = ""
+  if bodies then
+    local sizes = { unpack(bodies, first, last) }
+    for index = 1, count do
+      local body = sizes[index]
+      parts[at + index], sizes[index], bodyBytes = body, #body, bodyBytes + #body
+    end
+    columns[#facts + 1] = sizes
   end
-  local packed = call.packed or packing()
-  local number, client, group = packed[sequence], packed[clientId], packed[groupName]
-  local kind, factBytes = Wire.recordKind.settled, 7 + #key + #number + #client + #group
-  return append(
-    kind,
-    stamp,
-    pack(
-      PLAIN_SETTLEMENT,
-      kind,
-      stamp,
-      factBytes,
-      LIST_OF_FIVE,
-      SHORT_TEXT + #key,
-      key,
-      number,
-      client,
-      FOUR_BYTES,
-      span,
-      group
-    )
-  )
+  local packed = cmsgpack.pack(columns)
+  parts[at] = string.sub(POINTERS, -count) .. pack(SHEAF, kind, count, stamp, #packed, bodyBytes) .. packed
+  return grow(added, #parts[at] + bodyBytes, bodies and count or 0, bodies and stamp + count - 1 or stamp)
 end
 
 -- The place after all records, with those of this call.
@@ -156,17 +120,62 @@ function Records.deleteBlock(number)
   marks:delete(Codec.digits(number))
 end
 
--- Returns the record's kind and stamp, the next record's offset, and the offset and length of its facts.
+-- The sheaf whose head is at this offset, which `call.sheaves` keeps.
+local function sheafAt(offset)
+  call.sheaves = call.sheaves or {}
+  if not call.sheaves[offset] then
+    local kind, count, stamp, factBytes, bodyBytes = unpackFrom(SHEAF, Blocks.view(offset, SHEAF_BYTES))
+    local factsAt = offset + SHEAF_BYTES
+    call.sheaves[offset] = {
+      kind = kind,
+      count = count,
+      stamp = stamp,
+      factsAt = factsAt,
+      bodiesAt = factsAt + factBytes,
+      ending = factsAt + factBytes + bodyBytes,
+    }
+  end
+  return call.sheaves[offset]
+end
+
+-- Returns the record's kind and stamp, and the next record's offset. Then come its sheaf and its place there, or
+-- else the offset and length of its facts.
 function Records.head(offset)
   local length = math.min(HEAD_BYTES + LENGTH_BYTES, call.counters.history.next - offset)
   local text, from = Blocks.view(offset, length)
   local kind, stamp, factBytes, at = unpackFrom(HEAD, text, from)
+  Effort.spend(1)
+  if kind > POINTER then
+    local distance = kind - POINTER
+    local sheaf = sheafAt(offset + distance)
+    local place = sheaf.count - distance + 1
+    stamp = hasBody(sheaf.kind) and sheaf.stamp + place - 1 or sheaf.stamp
+    return sheaf.kind, stamp, distance > 1 and offset + 1 or sheaf.ending, sheaf, place
+  end
   local factsAt, bodyBytes = offset + HEAD_BYTES, 0
   if hasBody(kind) then
     factsAt, bodyBytes = factsAt + LENGTH_BYTES, unpackFrom(">I4", text, at)
   end
-  Effort.spend(1)
   return kind, stamp, factsAt + factBytes + bodyBytes, factsAt, factBytes
+end
+
+-- Returns one record's facts, and the offset and length of its body.
+local function factsIn(sheaf, place)
+  if not sheaf.columns then
+    sheaf.columns = cmsgpack.unpack(Blocks.read(sheaf.factsAt, sheaf.bodiesAt - sheaf.factsAt))
+    Effort.spend(EFFORT_OF_SHEAF)
+  end
+  local facts, sizes, bodyAt = {}, sheaf.columns[6], sheaf.bodiesAt
+  for index = 1, 5 do
+    facts[index] = sheaf.columns[index]
+    if type(facts[index]) == "table" then
+      facts[index] = facts[index][place]
+    end
+  end
+  for index = 1, sizes and place - 1 or 0 do
+    bodyAt = bodyAt + sizes[index]
+  end
+  return facts, bodyAt, sizes and sizes[place]
 end
 
 -- A body starts with its topic.
@@ -175,18 +184,25 @@ function Records.topicOf(record)
 end
 
 function Records.bodyOf(record)
-  return Blocks.read(record.bodyAt, record.ending - record.bodyAt)
+  return Blocks.read(record.bodyAt, record.bodyBytes)
 end
 
 -- The record at an offset, without its body. What it does not have is false or nil.
 function Records.read(offset)
-  local kind, stamp, next, factsAt, factBytes = Records.head(offset)
-  local key, sequence, clientId, span, name, rare = unpack(cmsgpack.unpack(Blocks.read(factsAt, factBytes)))
+  local kind, stamp, next, where, which = Records.head(offset)
+  local facts, bodyAt, bodyBytes
+  if type(where) == "table" then
+    facts, bodyAt, bodyBytes = factsIn(where, which)
+  else
+    facts, bodyAt, bodyBytes = cmsgpack.unpack(Blocks.read(where, which)), where + which, next - where - which
+  end
+  local key, sequence, clientId, span, name, rare = unpack(facts, 1, 6)
   local record = rare or {}
-  record.kind, record.stamp, record.offset, record.ending = kind, stamp, offset, next
+  record.kind, record.stamp, record.offset = kind, stamp, offset
   record.key, record.sequence, record.clientId = key, sequence, clientId
   if hasBody(kind) then
-    record.position, record.heldMs, record.id, record.bodyAt = stamp, span, name, factsAt + factBytes
+    record.position, record.heldMs, record.id, record.bodyAt, record.bodyBytes =
+      stamp, span, name, bodyAt, bodyBytes
     record.key = key == true and Records.topicOf(record) or key
   else
     record.position, record.group = span and stamp - span, name

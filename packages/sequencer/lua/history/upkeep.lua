@@ -150,7 +150,7 @@ end
 local function index(log, settings)
   local recent = log.recent or { count = 0, bytes = 0, since = call.now }
   local count, dueAt =
-    recent.count + (call.named and #call.named.names or 0), recent.since + Limits.unindexedMs
+    recent.count + (call.named and call.named.count or 0), recent.since + Limits.unindexedMs
   if
     count >= Limits.unindexedRecords
     or call.now >= dueAt
@@ -177,7 +177,6 @@ function Upkeep.finish()
   if call.records then
     Records.save()
   end
-  call.named = call.named and #call.named.names > 0 and call.named or nil
   if call.named or log.recent then
     index(log, settings)
   end

@@ -48,7 +48,7 @@ return {
   -- Records and pages of the index that one step of a look-up or a replay reads (see history/effort).
   historyReadsPerStep = 2048,
   -- Blocks of the history that one call deletes.
-  blocksPerCall = 256,
+  blocksPerCall = 512,
   -- How many of the latest records, and for how long, may wait to be taken into the index (see history/recent).
   unindexedRecords = 16384,
   unindexedMs = 1000,

@@ -32,10 +32,11 @@ return function(group, replay, visit)
   while replay.scanned < replay.upTo and not Effort.isSpent() do
     local offset = replay.scanned
     local kind, _, next = Records.head(offset)
-    local key = kind == Wire.recordKind.released and Records.read(offset).key
+    local record = kind == Wire.recordKind.released and Records.read(offset)
+    local key = record and record.key
     local rewind = key and Rewinds.of(replay, group.prefix .. key)
-    if key and not rewind and not hasRoom(group, replay, next - offset) then
-      replay.waitsWith = next - offset
+    if key and not rewind and not hasRoom(group, replay, record.bodyBytes) then
+      replay.waitsWith = record.bodyBytes
       return
     end
     replay.scanned = next

@@ -113,6 +113,7 @@ export function unrepairedPartitionSettings(
       maxBytes: share(bytes(history.maxBytes)),
       partitions: settings.partitions,
       hasIds: settings.id !== undefined,
+      isKeyTopic: settings.key === 'topic' && !sparkplug,
     },
     groups: [
       ...groups.map(([name, group]) => ({
