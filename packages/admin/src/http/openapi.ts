@@ -12,7 +12,8 @@ const content = (schema: z.ZodType, type = 'application/json') => ({
   [type]: { schema: jsonSchema(schema) },
 });
 
-function operation({ method, path, summary, query, body, result, statuses = [result ? 200 : 204] }: Route) {
+function operation(route: Route) {
+  const { method, path, allow, summary, query, body, result, statuses = [result ? 200 : 204] } = route;
   const inPath = [...path.matchAll(/\{(\w+)\}/g)].map(([, name]) => ({
     name,
     in: 'path',
@@ -33,6 +34,7 @@ function operation({ method, path, summary, query, body, result, statuses = [res
       letter.toUpperCase(),
     ),
     summary,
+    'x-allow': allow,
     parameters: [...inPath, ...inQuery],
     requestBody: body && { required: !body.safeParse(undefined).success, content: content(body) },
     responses: { ...Object.fromEntries(successes), default: { $ref: '#/components/responses/problem' } },

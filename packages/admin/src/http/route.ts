@@ -26,6 +26,11 @@ interface Definition<
 > {
   method: 'GET' | 'PUT' | 'POST' | 'DELETE';
   path: Path;
+  /**
+   * The lowest role that may call it. `user` is anyone who has signed in, with a role or without, so such a route
+   * must apply the access rules itself.
+   */
+  allow: 'user' | 'viewer' | 'operator' | 'admin';
   summary: string;
   query?: Query;
   body?: Body;

@@ -25,6 +25,7 @@ export const accessRoutes = [
   route({
     method: 'GET',
     path: '/users',
+    allow: 'viewer',
     summary: 'List the users',
     query: paging,
     result: listOf(user),
@@ -41,6 +42,7 @@ export const accessRoutes = [
   route({
     method: 'PUT',
     path: '/users/{name}',
+    allow: 'admin',
     summary: 'Create a user, set its password, or disable it; what is left out stays',
     body: userChange,
     result: changedUser,
@@ -67,6 +69,7 @@ export const accessRoutes = [
   route({
     method: 'DELETE',
     path: '/users/{name}',
+    allow: 'admin',
     summary: 'Delete a user, and close its connections',
     async handle({ access, params, by }) {
       if (!(await access.registry.update(params.name, () => undefined, by)))
@@ -76,6 +79,7 @@ export const accessRoutes = [
   route({
     method: 'POST',
     path: '/users/import',
+    allow: 'admin',
     summary: "Take the users of a Mosquitto password file, and replace the rules with an ACL file's",
     body: mosquittoFiles,
     result: importCounts,
@@ -94,6 +98,7 @@ export const accessRoutes = [
   route({
     method: 'GET',
     path: '/rules',
+    allow: 'viewer',
     summary: 'Read the access rules',
     result: rules,
     async handle({ cluster, access }) {
@@ -104,6 +109,7 @@ export const accessRoutes = [
   route({
     method: 'PUT',
     path: '/rules',
+    allow: 'admin',
     summary: 'Replace the access rules',
     body: rules,
     result: rules,

@@ -7,6 +7,7 @@ export const bridgeRoutes = [
   route({
     method: 'GET',
     path: '/bridges',
+    allow: 'viewer',
     summary: 'List the bridges from other brokers, each with its state',
     query: paging,
     result: listOf(bridge),

@@ -10,6 +10,7 @@ export const budgetRoutes = [
   route({
     method: 'GET',
     path: '/budgets',
+    allow: 'viewer',
     summary: "List the budgets, each with its groups' shares",
     query: paging,
     result: listOf(budget),
@@ -23,6 +24,7 @@ export const budgetRoutes = [
   route({
     method: 'GET',
     path: '/budgets/{name}',
+    allow: 'viewer',
     summary: 'Read one budget',
     result: budget,
     handle: async ({ catalog: { budgets }, params }) => budgets.describe(await budgets.get(params.name)),
@@ -30,6 +32,7 @@ export const budgetRoutes = [
   route({
     method: 'PUT',
     path: '/budgets/{name}',
+    allow: 'admin',
     summary: 'Create or change a budget',
     query: budgetChangeQuery,
     body: budgetSettings,
@@ -46,6 +49,7 @@ export const budgetRoutes = [
   route({
     method: 'DELETE',
     path: '/budgets/{name}',
+    allow: 'admin',
     summary: 'Delete a budget that no group uses',
     query: budgetChangeQuery,
     handle: ({ catalog, params, query, by }) => catalog.budgets.delete(params.name, { ...query, by }),

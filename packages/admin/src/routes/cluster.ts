@@ -22,6 +22,7 @@ export const clusterRoutes = [
   route({
     method: 'GET',
     path: '/nodes',
+    allow: 'viewer',
     summary: 'List the nodes that hold a lease',
     query: paging,
     result: listOf(node),
@@ -50,6 +51,7 @@ export const clusterRoutes = [
   route({
     method: 'GET',
     path: '/warnings',
+    allow: 'viewer',
     summary: 'List what looks wrong to any node, each with its cure',
     query: paging,
     result: listOf(warning),
@@ -65,6 +67,7 @@ export const clusterRoutes = [
   route({
     method: 'GET',
     path: '/clients',
+    allow: 'viewer',
     summary: 'List the sessions of the whole cluster, connected or not',
     query: clientsQuery,
     result: listOf(client),
@@ -74,6 +77,7 @@ export const clusterRoutes = [
   route({
     method: 'GET',
     path: '/subscriptions',
+    allow: 'viewer',
     summary: "List a session's subscriptions",
     query: subscriptionsQuery,
     result: listOf(subscription),
@@ -86,6 +90,7 @@ export const clusterRoutes = [
   route({
     method: 'GET',
     path: '/retained',
+    allow: 'viewer',
     summary: 'List the retained messages that match a filter',
     query: retainedQuery,
     result: listOf(message),
@@ -95,6 +100,7 @@ export const clusterRoutes = [
   route({
     method: 'DELETE',
     path: '/clients/{clientId}',
+    allow: 'admin',
     summary: 'Disconnect a client, and discard its session with its queue',
     async handle({ broker, params }) {
       if (!(await broker.directory.end(params.clientId)))
@@ -104,6 +110,7 @@ export const clusterRoutes = [
   route({
     method: 'GET',
     path: '/changes',
+    allow: 'viewer',
     summary: 'List who changed what and when',
     query: changesQuery,
     result: listOf(change),
@@ -119,6 +126,7 @@ export const clusterRoutes = [
   route({
     method: 'GET',
     path: '/retained-history',
+    allow: 'viewer',
     summary: 'Read which topics keep a history of their retained messages',
     result: history,
     handle: async ({ broker }) => ({ rules: await broker.historyRules.get() }),
@@ -126,6 +134,7 @@ export const clusterRoutes = [
   route({
     method: 'PUT',
     path: '/retained-history',
+    allow: 'admin',
     summary: 'Replace those rules',
     body: history,
     result: history,

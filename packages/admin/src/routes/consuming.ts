@@ -49,6 +49,7 @@ export const consumingRoutes = [
   route({
     method: 'GET',
     path: '/destinations/{name}/messages',
+    allow: 'viewer',
     summary: 'Browse waiting messages without consuming them',
     query: waitingQuery,
     result: listOf(waiting),
@@ -60,6 +61,7 @@ export const consumingRoutes = [
   route({
     method: 'POST',
     path: '/destinations/{name}/claim',
+    allow: 'user',
     summary: "Claim ready messages, each of a different key, for the group's ackTimeout",
     body: claim,
     result: listOf(claimed),
@@ -79,6 +81,7 @@ export const consumingRoutes = [
   route({
     method: 'POST',
     path: '/ack',
+    allow: 'user',
     summary: 'Settle a message by its token',
     body: acknowledged,
     handle: ({ body, ...backend }) =>
@@ -90,6 +93,7 @@ export const consumingRoutes = [
   route({
     method: 'POST',
     path: '/nack',
+    allow: 'user',
     summary: 'Refuse a message by its token, which uses an attempt',
     body: refused,
     handle: ({ body, ...backend }) =>
@@ -98,6 +102,7 @@ export const consumingRoutes = [
   route({
     method: 'POST',
     path: '/extend',
+    allow: 'user',
     summary: "Start a token's ackTimeout again",
     body: answered,
     handle: ({ body, ...backend }) => answer(backend, body.token, backend.by, 'extended'),

@@ -9,6 +9,7 @@ const actionRoute = (action: 'redrive' | 'purge', summary: string) =>
   route({
     method: 'POST',
     path: `/destinations/{name}/dead-letters/${action}`,
+    allow: action === 'redrive' ? 'operator' : 'admin',
     summary: `${summary}; many become a job`,
     body: SELECTIONS[action].prefault({}),
     result: progress,
@@ -24,6 +25,7 @@ export const deadLetterRoutes = [
   route({
     method: 'GET',
     path: '/destinations/{name}/dead-letters',
+    allow: 'viewer',
     summary: "List dead letters, each key's in order",
     query: lettersQuery,
     result: listOf(letter),
@@ -41,6 +43,7 @@ export const deadLetterRoutes = [
   route({
     method: 'GET',
     path: '/jobs/{id}',
+    allow: 'viewer',
     summary: 'Read how far a redrive or purge has come',
     result: progress,
     handle: ({ letters, params }) => letters.progress(params.id),

@@ -51,6 +51,7 @@ const pauseRoute = (verb: 'pause' | 'resume', summary: string) =>
   route({
     method: 'POST',
     path: `/destinations/{name}/groups/{group}/${verb}`,
+    allow: 'operator',
     summary,
     handle: ({ catalog, params, by }) => catalog.setPaused(params.name, params.group, verb === 'pause', by),
   });
@@ -59,6 +60,7 @@ export const destinationRoutes = [
   route({
     method: 'GET',
     path: '/destinations',
+    allow: 'viewer',
     summary: 'List the destinations',
     query: paging,
     result: listOf(destination),
@@ -67,6 +69,7 @@ export const destinationRoutes = [
   route({
     method: 'GET',
     path: '/destinations/{name}',
+    allow: 'viewer',
     summary: "Read a destination's settings; its ETag is its revision",
     result: destination,
     handle: async ({ catalog, params, reply }) => showWithTag(reply, await catalog.get(params.name)),
@@ -74,6 +77,7 @@ export const destinationRoutes = [
   route({
     method: 'PUT',
     path: '/destinations/{name}',
+    allow: 'admin',
     summary: 'Create or change a destination; If-Match guards a change',
     query: destinationChangeQuery,
     body: settingsBody,
@@ -89,6 +93,7 @@ export const destinationRoutes = [
   route({
     method: 'DELETE',
     path: '/destinations/{name}',
+    allow: 'admin',
     summary: 'Delete a destination; one that holds messages needs force',
     query: destinationChangeQuery,
     handle: ({ catalog, params, query, by, request }) =>
@@ -99,6 +104,7 @@ export const destinationRoutes = [
   route({
     method: 'GET',
     path: '/destinations/{name}/stats',
+    allow: 'viewer',
     summary: 'Read what a destination holds, and what it has done',
     result: stats,
     handle: async ({ catalog, params }) => showStats(await catalog.get(params.name)),
@@ -106,6 +112,7 @@ export const destinationRoutes = [
   route({
     method: 'GET',
     path: '/stats',
+    allow: 'viewer',
     summary: 'List the same for every destination',
     query: paging,
     result: listOf(destinationSummary),

@@ -20,6 +20,7 @@ export const historyRoutes = [
   route({
     method: 'GET',
     path: '/destinations/{name}/history',
+    allow: 'viewer',
     summary: "List what happened to a destination's messages, in order of time",
     query: historyQuery,
     result: historyPage,

@@ -40,6 +40,7 @@ export const keyRoutes = [
   route({
     method: 'GET',
     path: '/destinations/{name}/keys',
+    allow: 'viewer',
     summary: 'List the keys that a destination holds or remembers anything of',
     query: keysQuery,
     result: listOf(keyDescription),
@@ -52,6 +53,7 @@ export const keyRoutes = [
   route({
     method: 'GET',
     path: '/destinations/{name}/keys/{key}',
+    allow: 'viewer',
     summary: "Read a key's state",
     query: keyQuery,
     result: keyDescription,
@@ -60,6 +62,7 @@ export const keyRoutes = [
   route({
     method: 'GET',
     path: '/destinations/{name}/keys/{key}/stages',
+    allow: 'viewer',
     summary: "Follow a key through the destination's routes, and estimate its finish",
     query: keyQuery,
     result: keyProgress,
@@ -71,6 +74,7 @@ export const keyRoutes = [
   route({
     method: 'POST',
     path: '/destinations/{name}/keys/{key}/skip',
+    allow: 'operator',
     summary: "Skip a key's gap, or with a group its failed message, which becomes a dead letter",
     query: keyInGroupQuery,
     result: skippedKey,
@@ -83,6 +87,7 @@ export const keyRoutes = [
   route({
     method: 'POST',
     path: '/destinations/{name}/keys/{key}/retry',
+    allow: 'operator',
     summary: "Try a key's failed message again, in one group or in all",
     query: keyInGroupQuery,
     result: retriedKey,
@@ -95,6 +100,7 @@ export const keyRoutes = [
   route({
     method: 'POST',
     path: '/destinations/{name}/keys/{key}/reset',
+    allow: 'operator',
     summary:
       'Let a key start again, or set its next number: in best-effort mode, the lowest that is not late',
     query: resetQuery,

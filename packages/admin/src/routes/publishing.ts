@@ -21,6 +21,7 @@ export const publishingRoutes = [
   route({
     method: 'POST',
     path: '/publish',
+    allow: 'user',
     summary: 'Publish a message, or an array of them in order, at QoS 1',
     body: publication,
     result: publishResults,

@@ -31,6 +31,7 @@ export const replayRoutes = [
   route({
     method: 'POST',
     path: PATH,
+    allow: 'operator',
     summary: 'Rewind a group to a time in the history; a dry run gives only the plan',
     query: replayQuery,
     body: replayRequest,
@@ -46,6 +47,7 @@ export const replayRoutes = [
   route({
     method: 'GET',
     path: PATH,
+    allow: 'viewer',
     summary: "Read how far a group's running or last replay has come",
     result: replay,
     handle: async ({ catalog, params }) => showReplay(await catalog.replays.get(params.name, params.group)),
@@ -53,6 +55,7 @@ export const replayRoutes = [
   route({
     method: 'DELETE',
     path: PATH,
+    allow: 'operator',
     summary: 'Cancel a replay; each key goes on with what was waiting',
     result: replay,
     handle: async ({ catalog, params, by }) =>
