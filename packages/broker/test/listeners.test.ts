@@ -13,7 +13,7 @@ import {
 } from '@seriatim/testkit/vitest';
 import { describe, expect, test } from 'vitest';
 import { WebSocket } from 'ws';
-import { Certificates, httpService, Listener, mqttService } from '../src/listeners/index.js';
+import { asksForMqtt, Certificates, httpService, Listener, mqttService } from '../src/listeners/index.js';
 
 const host = '127.0.0.1';
 const authority = await createAuthority();
@@ -33,7 +33,7 @@ async function open({ http = false, clientCertificates = undefined, files = own,
   };
   const state = { broker: { accept } };
   const currentBroker = () => state.broker;
-  const web = createServer((request, response) => request.pipe(response));
+  const web = createServer({ shouldUpgradeCallback: asksForMqtt }, (request, response) => request.pipe(response));
   const isAllowed = (request) => !request.headers.origin;
   const service = http
     ? httpService(web, { currentBroker, isAllowed, maxPacketBytes: 100 })

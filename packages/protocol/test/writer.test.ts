@@ -250,8 +250,10 @@ describe('a long payload', () => {
   });
 
   test('is not copied, unless at QoS 0 it would keep a much larger buffer alive', () => {
+    // From version 24 on, Node.js would take a buffer of this size from its pool.
+    const alone = Message.read(Buffer.alloc(long.bytes.length, long.bytes));
     const amongOthers = Message.read(bytes(long.bytes, Buffer.alloc(100_000)).subarray(0, long.bytes.length));
-    expect([0, 1].map((qos) => isSentInPlace(long, qos))).toEqual([true, true]);
+    expect([0, 1].map((qos) => isSentInPlace(alone, qos))).toEqual([true, true]);
     expect([0, 1].map((qos) => isSentInPlace(amongOthers, qos))).toEqual([false, true]);
   });
 });
