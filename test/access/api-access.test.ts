@@ -1,7 +1,8 @@
 import { request } from 'node:http';
 import { startCluster } from '@seriatim/testkit/vitest';
 import { expect, test } from 'vitest';
-import { guard, isRequestAllowed } from '../../packages/admin/src/http/guard.js';
+import { isRequestAllowed } from '../../packages/admin/src/http/guard.js';
+import { signIn } from '../../packages/admin/src/http/sign-in.js';
 
 const FRIEND = 'https://ops.example.test';
 const cluster = await startCluster({ nodes: 1, args: ['--allowed-origins', FRIEND] });
@@ -76,11 +77,17 @@ test('an open node that others can reach answers to any name, but not to a page 
   expect([isAllowed({ origin }), isAllowed({ 'user-agent': 'Mozilla/5.0' })]).toEqual([false, false]);
 });
 
-test('a node that others can reach keeps its API closed until it has a token', async () => {
-  const { fastify } = await import('fastify');
-  const server = fastify().addHook('onRequest', (asked, reply) =>
-    guard(asked, reply, { host: '0.0.0.0', allowAnonymous: false, allowedOrigins: [] }),
-  );
-  const { statusCode, body } = await server.get('/', async () => 'open').inject('/');
-  expect([statusCode, body]).toEqual([403, expect.stringContaining('adminToken')]);
+test('a node that others can reach keeps its API closed until it has a token, or someone has a role', async () => {
+  const settings = { host: '0.0.0.0', allowAnonymous: false, allowedOrigins: [] };
+  const callWith = (access) => signIn({ headers: {} }, settings, () => ({ access }));
+  await expect(callWith({ hasRoles: false })).rejects.toMatchObject({
+    status: 403,
+    message: expect.stringContaining('adminToken'),
+  });
+  await expect(callWith({ hasRoles: true })).rejects.toMatchObject({ status: 401 });
+});
+
+test('an open node ignores any login', async () => {
+  const { body } = await open.api('GET', '/me', undefined, { authorization: `Basic ${btoa('ann:wrong')}` });
+  expect(body).toEqual({ user: null, role: 'admin', via: 'open' });
 });

@@ -3,6 +3,7 @@ import { ProtocolError, Reason } from '@seriatim/protocol';
 import { GuardedHooks, type Hooks, type Login } from './hooks.js';
 import { Identity } from './identity.js';
 import { type JwtCheck, looksLikeJwt } from './jwt.js';
+import { PasswordGate } from './password-gate.js';
 import { decoyFor, isPassword, type Verifier } from './passwords.js';
 import { Registry } from './registry.js';
 import { userName } from './rules.js';
@@ -27,7 +28,8 @@ export interface Exchange {
 export class Access {
   readonly registry: Registry;
   readonly hooks: GuardedHooks;
-  private readonly listeners: (() => void)[] = [];
+  private readonly listeners = new Set<() => void>();
+  private readonly gate = new PasswordGate();
 
   constructor(
     cluster: Cluster,
@@ -39,9 +41,15 @@ export class Access {
     });
   }
 
-  /** Calls `listener` after each change to a user or to the rules. */
-  onChange(listener: () => void): void {
-    this.listeners.push(listener);
+  /** Calls `listener` after each change to a user or to the rules, until the returned function is called. */
+  onChange(listener: () => void): () => void {
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
+  }
+
+  /** Whether anyone could sign in with a role. */
+  get hasRoles(): boolean {
+    return this.registry.roleCount > 0 || this.settings.jwt?.givesRoles === true;
   }
 
   async authenticate(login: Login): Promise<Identity> {
@@ -50,6 +58,14 @@ export class Access {
     throw identity.user === undefined
       ? new ProtocolError(Reason.notAuthorized, 'a login is required')
       : badLogin();
+  }
+
+  /** For a call to the API, which brings its login every time and is never anonymous. */
+  async authenticateCall(login: Login): Promise<{ identity: Identity; isJwt: boolean }> {
+    const identity = await this.prove(login, this.gate);
+    if (identity.user === undefined || identity.isRevoked) throw badLogin();
+    const { password } = login;
+    return { identity, isJwt: Boolean(this.settings.jwt && password && looksLikeJwt(password)) };
   }
 
   challenge(method: string, login: Login): Exchange {
@@ -99,7 +115,7 @@ export class Access {
     return this.hasOutsideUsers || this.registry.loginSecret !== undefined;
   }
 
-  private async prove(login: Login): Promise<Identity> {
+  private async prove(login: Login, gate?: PasswordGate): Promise<Identity> {
     const { clientId, username, password, certificateName } = login;
     const { settings } = this;
     const vouched = await this.hooks.userOf(login);
@@ -109,17 +125,25 @@ export class Access {
       return new Identity(this, certificateName, clientId, () => true);
     }
     if (settings.jwt && password && looksLikeJwt(password)) {
-      const { user, expiresAt } = await settings.jwt.verify(password);
-      return new Identity(this, user, clientId, () => true, expiresAt);
+      const { user, expiresAt, role } = await settings.jwt.verify(password);
+      return new Identity(this, user, clientId, () => true, expiresAt, role);
     }
     // Where nothing could check a name, it is ignored, and earns no rule and no session.
     if (!username || !this.hasLogins) return this.anonymous(clientId);
     const verifier = this.verifierOf(username);
     const given = password ?? Buffer.alloc(0);
-    if (await isPassword(verifier, given)) return this.withPassword(username, clientId, verifier);
-    // Mosquitto's hashes are quick, and a quick refusal would show that the user exists.
-    if (verifier.form !== 'scram-sha-256') await isPassword(this.decoyFor(username), given);
+    const check = () => this.isPasswordOf(username, verifier, given);
+    const attempt = { user: username, verifier, password: given, address: login.address ?? '' };
+    if (await (gate ? gate.check(attempt, check) : check()))
+      return this.withPassword(username, clientId, verifier);
     throw badLogin();
+  }
+
+  private async isPasswordOf(user: string, verifier: Verifier, given: Buffer): Promise<boolean> {
+    if (await isPassword(verifier, given)) return true;
+    // Mosquitto's hashes are quick, and a quick refusal would show that the user exists.
+    if (verifier.form !== 'scram-sha-256') await isPassword(this.decoyFor(user), given);
+    return false;
   }
 
   private anonymous(clientId: string): Identity {

@@ -1,6 +1,7 @@
 import type { AccessRequest, GuardedHooks } from './hooks.js';
 import { Permissions } from './permissions.js';
 import type { Registry } from './registry.js';
+import type { Role } from './roles.js';
 
 /** Who a client is. It always answers by the rules of the moment. */
 export class Identity {
@@ -14,7 +15,14 @@ export class Identity {
     private readonly isStillValid: () => boolean,
     /** When its token ends, in milliseconds since 1970. */
     readonly expiresAt?: number,
+    private readonly claimedRole?: Role,
   ) {}
+
+  /** The role that the cluster has for its user comes before one that its token claims. */
+  get role(): Role | undefined {
+    if (this.user === undefined) return undefined;
+    return this.access.registry.users.get(this.user)?.value.role ?? this.claimedRole;
+  }
 
   get isRevoked(): boolean {
     return (

@@ -1,6 +1,7 @@
 import { ProtocolError, Reason } from '@seriatim/protocol';
 import { errors, type JWTPayload, jwtVerify } from 'jose';
 import { type KeyFinder, readKeys } from './jwt-keys.js';
+import { highestRoleIn, type Role } from './roles.js';
 import { userName } from './rules.js';
 
 export interface JwtSettings {
@@ -10,6 +11,8 @@ export interface JwtSettings {
   keys?: string;
   issuer?: string;
   audience?: string;
+  /** The claim that holds a role or a list of roles. Without it, no claim gives a role. */
+  roleClaim?: string;
 }
 
 const SHARED = ['HS256', 'HS384', 'HS512'];
@@ -30,6 +33,10 @@ const PUBLIC = [
 export const looksLikeJwt = (password: Buffer) =>
   /^eyJ[\w-]+\.[\w-]+\.[\w-]*$/.test(password.toString('latin1'));
 
+/** A claim's own name may have dots, as a URL does. Otherwise they lead into nested claims. */
+const claimIn = (payload: JWTPayload, name: string) =>
+  payload[name] ?? name.split('.').reduce<unknown>((within, step) => Object(within)[step], payload);
+
 /** Checks tokens against keys that the operator gave. It never fetches any. */
 export class JwtCheck {
   private readonly findKeys: KeyFinder;
@@ -40,8 +47,12 @@ export class JwtCheck {
     this.findKeys = secret === undefined ? readKeys(keys) : async () => [Buffer.from(secret)];
   }
 
+  get givesRoles(): boolean {
+    return this.settings.roleClaim !== undefined;
+  }
+
   /** The token's subject is the user. */
-  async verify(token: Buffer): Promise<{ user: string; expiresAt: number | undefined }> {
+  async verify(token: Buffer): Promise<{ user: string; expiresAt: number | undefined; role?: Role }> {
     const refuse = (cause: string) => new ProtocolError(Reason.badUserNameOrPassword, `the token ${cause}`);
     // Whatever a stranger's token makes the library throw is that stranger's mistake.
     const payload = await this.claimsOf(token.toString('latin1')).catch((error) => {
@@ -54,7 +65,12 @@ export class JwtCheck {
     });
     const user = userName.safeParse(payload.sub);
     if (!user.success) throw refuse('has no usable sub');
-    return { user: user.data, expiresAt: payload.exp === undefined ? undefined : payload.exp * 1000 };
+    const { roleClaim } = this.settings;
+    return {
+      user: user.data,
+      expiresAt: payload.exp === undefined ? undefined : payload.exp * 1000,
+      role: roleClaim === undefined ? undefined : highestRoleIn(claimIn(payload, roleClaim)),
+    };
   }
 
   private async claimsOf(token: string): Promise<JWTPayload> {

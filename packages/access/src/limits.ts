@@ -7,6 +7,13 @@ export const limits = {
   hashesAtOnce: 2,
   /** Logins that wait to be checked. Beyond it, a client is told that the server is busy. */
   waitingLogins: 1000,
+  /** Different passwords from callers of the API that wait to be checked. Beyond these, a caller gets 429. */
+  waitingApiLogins: 64,
+  waitingApiLoginsPerAddress: 16,
+  /** After a wrong password from the API, the next check waits this long. */
+  restAfterWrongPasswordMs: 100,
+  /** Guesses at one user's password that may be turned away before the right one must wait in line too. */
+  freeGuesses: 100,
   rules: 100_000,
   nameBytes: 256,
 } as const;

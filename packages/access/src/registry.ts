@@ -2,17 +2,21 @@ import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Cluster, Entry } from '@seriatim/cluster';
 import type { Verifier } from './passwords.js';
+import type { Role, UserSettings } from './roles.js';
 import { type Rule, RuleBook } from './rules.js';
 
 const USER = 'user';
 const RULES = { kind: 'rules', name: 'all' };
 /** Made with the first user, and never removed: deleting the last user must not open the door to everyone. */
 const LOGINS = { kind: 'logins', name: 'required' };
+/** The first release would drop a user's role when it changed that user. */
+const ROLES = { what: 'roles', format: 2 };
 
 export interface User {
   verifier?: Verifier;
   /** Nobody gets in under this name, with a token or a certificate either. */
   disabled?: true;
+  role?: Role;
 }
 
 /** The users and rules, as the change log has them. */
@@ -22,6 +26,8 @@ export class Registry {
   book: RuleBook | undefined;
   /** Set once the cluster has had a user. It is the same on every node, and secret. */
   loginSecret: string | undefined;
+  /** How many users have a role. */
+  roleCount = 0;
   private rulesRevision = 0;
 
   constructor(
@@ -32,6 +38,7 @@ export class Registry {
     changes.follow<User>(USER, (entry, previous) => {
       if (previous) this.users.delete(previous.name);
       if (entry) this.users.set(entry.name, entry);
+      this.roleCount += (entry?.value.role ? 1 : 0) - (previous?.value.role ? 1 : 0);
       onChange();
     });
     changes.follow<Rule[]>(RULES.kind, (entry) => {
@@ -57,8 +64,11 @@ export class Registry {
       const current = this.users.get(name);
       const next = change(current?.value);
       if (JSON.stringify(next) === JSON.stringify(current?.value)) return current?.value;
+      const isNewRole = next !== undefined && next.role !== current?.value.role;
+      if (isNewRole && next.role) await this.cluster.upgrade.admit([ROLES]);
       if (next?.verifier) await this.requireLogins();
-      if (!(await changes.swap({ kind: USER, name }, next, current?.revision ?? 0, { by }))) continue;
+      const audit = { by, detail: isNewRole ? { role: next.role ?? null } : undefined };
+      if (!(await changes.swap({ kind: USER, name }, next, current?.revision ?? 0, audit))) continue;
       // Every login reads the log first. Only the connections that are there already need telling.
       if (current || next?.disabled) await this.cluster.everyNodeCaughtUp();
       return current?.value;
@@ -79,7 +89,10 @@ export class Registry {
   }
 
   /** Takes from a node's files what the cluster has never had, so that a stale file undoes no change. */
-  async seed(users: Map<string, Verifier> | undefined, rules: Rule[] | undefined, by: string): Promise<void> {
+  async seed(
+    { users, roles, rules }: { users?: Map<string, Verifier>; roles?: UserSettings; rules?: Rule[] },
+    by: string,
+  ): Promise<void> {
     const { changes, log } = this.cluster;
     if (rules && !this.book)
       await changes.swap(RULES, rules, 'never', { by, detail: { rules: rules.length } });
@@ -88,13 +101,29 @@ export class Registry {
         "this node's rules differ from the cluster's, which stand; use seriatim users import or seriatim apply",
       );
     }
-    if (!users) return;
-    await this.requireLogins();
-    const unknown = [...users].filter(([name]) => !this.users.has(name));
+    await this.seedUsers(users, new Map(Object.entries(roles ?? {})), by);
+  }
+
+  private async seedUsers(
+    passwords: Map<string, Verifier> | undefined,
+    roles: Map<string, { role?: Role }>,
+    by: string,
+  ): Promise<void> {
+    const { changes, upgrade, log } = this.cluster;
+    const unknown = [...new Set([...(passwords?.keys() ?? []), ...roles.keys()])]
+      .filter((name) => !this.users.has(name))
+      .map((name) => ({ name, verifier: passwords?.get(name), role: roles.get(name)?.role }))
+      .filter(({ verifier, role }) => verifier || role);
+    if (unknown.some(({ role }) => role)) await upgrade.admit([ROLES]);
+    if (passwords) await this.requireLogins();
     await Promise.all(
-      unknown.map(([name, verifier]) => changes.swap({ kind: USER, name }, { verifier }, 'never', { by })),
+      unknown.map(({ name, ...user }) =>
+        changes.swap({ kind: USER, name }, user, 'never', { by, detail: user.role && { role: user.role } }),
+      ),
     );
-    const differing = [...users].filter(
+    if ([...roles].some(([name, { role }]) => this.users.get(name)?.value.role !== role))
+      log.warn("roles in the settings file differ from the cluster's, which stand; use seriatim apply");
+    const differing = [...(passwords ?? [])].filter(
       ([name, { hash }]) => this.users.get(name)?.value.verifier?.hash !== hash,
     ).length;
     if (differing > 0)

@@ -9,6 +9,7 @@ import { readJsonBodies } from './http/json-body.js';
 import { openApiDocument } from './http/openapi.js';
 import { handleError, sendProblem } from './http/problems.js';
 import { serve } from './http/route.js';
+import { signIn } from './http/sign-in.js';
 import { metricsOf } from './metrics.js';
 import { accessRoutes } from './routes/access.js';
 import { bridgeRoutes } from './routes/bridges.js';
@@ -77,10 +78,16 @@ export function createAdminServer(
   server.register(
     async (api) => {
       api.addHook('onRequest', (request, reply) => guard(request, reply, settings));
+      api.decorateRequest('caller');
+      // This comes before the body is read. A route that does not say who may call it is for admins.
+      api.addHook('onRequest', async (request) => {
+        request.caller = await signIn(request, settings, backend);
+        request.caller.require(request.routeOptions.config.allow ?? 'admin');
+      });
       // The guard answers these.
       api.options('/*', () => undefined);
       serve(api, ROUTES, backend);
-      api.get('/openapi.json', async () => openApiDocument(ROUTES));
+      api.get('/openapi.json', { config: { allow: 'viewer' } }, async () => openApiDocument(ROUTES));
     },
     { prefix: '/api/v1' },
   );

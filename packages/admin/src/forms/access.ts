@@ -1,4 +1,4 @@
-import { ruleSettings } from '@seriatim/access';
+import { role, ruleSettings } from '@seriatim/access';
 import { z } from 'zod';
 
 const LONGEST_PASSWORD = 1024;
@@ -7,14 +7,24 @@ export const user = z.object({
   name: z.string(),
   password: z.string().nullable().describe('how it is hashed, if it has one'),
   disabled: z.boolean(),
+  role: role.optional(),
 });
 export type User = z.input<typeof user>;
 
 export const userChange = z.strictObject({
   password: z.string().min(1).max(LONGEST_PASSWORD).optional(),
   disabled: z.boolean().optional(),
+  role: role.nullable().optional().describe('null takes its role away'),
 });
 export type UserChange = z.input<typeof userChange>;
+
+export const me = z.object({
+  user: z.string().nullable().describe('null for the admin token, and where the API is open'),
+  role: role.nullable(),
+  via: z.enum(['password', 'jwt', 'admin-token', 'open']),
+});
+/** Who makes a call, as the node sees it. */
+export type Me = z.input<typeof me>;
 
 export const changedUser = z.object({ name: z.string(), created: z.boolean() });
 export type ChangedUser = z.input<typeof changedUser>;

@@ -80,6 +80,8 @@ export const change = z.object({
 export type Change = z.input<typeof change> & {
   detail?: {
     changed?: string[];
+    /** A user's new role. */
+    role?: string | null;
     paused?: string;
     resumed?: string;
     /** The group, with where its replay began and for how many keys. */

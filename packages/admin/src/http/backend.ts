@@ -2,6 +2,7 @@ import type { Access } from '@seriatim/access';
 import type { Bridges, Broker } from '@seriatim/broker';
 import type { Cluster } from '@seriatim/cluster';
 import type { Catalog, LetterJobs, Sequencer } from '@seriatim/sequencer';
+import { StoreUnavailable } from '@seriatim/store';
 
 /** What the API works on: the parts of the node's current incarnation. */
 export interface Backend {
@@ -20,3 +21,10 @@ export interface Backend {
 
 /** Gives the backend, or throws `StoreUnavailable` while the node has none. */
 export type CurrentBackend = () => Backend;
+
+/** Without Redis, calls would pile up, with their bodies, for as long as the lease lasts. */
+export function connected(backend: CurrentBackend): Backend {
+  const parts = backend();
+  if (!parts.cluster.store.isConnected) throw new StoreUnavailable('it cannot reach Redis');
+  return parts;
+}

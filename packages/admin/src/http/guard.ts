@@ -1,4 +1,3 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
 import { isLoopback } from '@seriatim/settings';
@@ -36,20 +35,13 @@ export function isRequestAllowed(
   return source !== null && source.host === URL.parse(`${source.protocol}//${headers.host}`)?.host;
 }
 
-const digest = (text: string) => createHash('sha256').update(text).digest();
-
-function hasToken({ headers }: FastifyRequest, token: string): boolean {
-  const given = /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1] ?? '';
-  return timingSafeEqual(digest(given), digest(token));
-}
-
-/** Runs before every API route. It answers the requests that may not go on. */
+/** Runs before every API route. It answers preflights, and the requests of web pages that are not allowed. */
 export async function guard(
   request: FastifyRequest,
   reply: FastifyReply,
   settings: GuardSettings,
 ): Promise<FastifyReply | undefined> {
-  const { adminToken, allowAnonymous, host, allowedOrigins } = settings;
+  const { allowedOrigins } = settings;
   const { origin } = request.headers;
   if (!isRequestAllowed(request.raw, settings)) {
     return sendProblem(reply, 403, NOT_ALLOWED);
@@ -72,16 +64,6 @@ export async function guard(
       )
       .code(204)
       .send();
-  }
-  if (adminToken !== undefined && !hasToken(request, adminToken)) {
-    return sendProblem(reply.header('www-authenticate', 'Bearer'), 401, 'This call needs the admin token.');
-  }
-  if (adminToken === undefined && !allowAnonymous && !isLoopback(host)) {
-    return sendProblem(
-      reply,
-      403,
-      'The API is closed, because this node can be reached from elsewhere. Set adminToken.',
-    );
   }
   return undefined;
 }

@@ -47,12 +47,21 @@ export function openApiDocument(routes: Route[]): object {
     paths[each.path] = { ...paths[each.path], [each.method.toLowerCase()]: operation(each) };
   return {
     openapi: '3.1.0',
-    info: { title: 'Seriatim', version: '1' },
+    info: {
+      title: 'Seriatim',
+      version: '1',
+      description:
+        "An operation's x-allow is the lowest role that may call it: viewer, operator or admin. With user, no role is needed.",
+    },
     servers: [{ url: '/api/v1' }],
-    security: [{ adminToken: [] }, {}],
+    security: [{ adminToken: [] }, { password: [] }, { jwt: [] }, {}],
     paths,
     components: {
-      securitySchemes: { adminToken: { type: 'http', scheme: 'bearer' } },
+      securitySchemes: {
+        adminToken: { type: 'http', scheme: 'bearer' },
+        password: { type: 'http', scheme: 'basic' },
+        jwt: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' },
+      },
       responses: {
         problem: {
           description: 'An RFC 9457 problem',

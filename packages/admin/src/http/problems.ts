@@ -9,6 +9,18 @@ import type { z } from 'zod';
 
 const STATUS = { invalid: 400, 'not-found': 404, conflict: 409, stale: 412 } as const;
 
+/** The caller is not known (401), may not do this (403), or must try its login again later (429). */
+export class Denial extends Error {
+  override readonly name = 'Denial';
+
+  constructor(
+    readonly status: 401 | 403 | 429,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
 /** Checks a part of a request, or refuses it with its first few problems named. */
 export function parse<Schema extends z.ZodType>(
   schema: Schema,
@@ -38,6 +50,12 @@ export function handleError(
   request: FastifyRequest,
   reply: FastifyReply,
 ): FastifyReply {
+  if (error instanceof Denial) {
+    // A challenge that named Basic would make a browser open its own dialog over the console.
+    if (error.status === 401) reply.header('www-authenticate', 'Bearer');
+    if (error.status === 429) reply.header('retry-after', 1);
+    return sendProblem(reply, error.status, error.message);
+  }
   if (error instanceof Refusal) return sendProblem(reply, STATUS[error.kind], error.message);
   if (error instanceof UpgradeUnfinished) return sendProblem(reply, 409, error.message);
   if (error instanceof ScriptError || error instanceof DamagedMessage)

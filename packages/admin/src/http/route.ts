@@ -1,8 +1,17 @@
-import { StoreUnavailable } from '@seriatim/store';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import type { Backend, CurrentBackend } from './backend.js';
+import { type Backend, type CurrentBackend, connected } from './backend.js';
+import type { Allowed, Caller } from './caller.js';
 import { parse } from './problems.js';
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    caller: Caller;
+  }
+  interface FastifyContextConfig {
+    allow?: Allowed;
+  }
+}
 
 type ParamsOf<Path> = Path extends `${string}{${infer Name}}${infer Rest}`
   ? Record<Name, string> & ParamsOf<Rest>
@@ -12,6 +21,7 @@ interface Call<Params, Query, Body> extends Omit<Backend, 'assertReady'> {
   params: Params;
   query: Query;
   body: Body;
+  caller: Caller;
   /** Who asks, for the history of changes. */
   by: string;
   request: FastifyRequest;
@@ -30,7 +40,7 @@ interface Definition<
    * The lowest role that may call it. `user` is anyone who has signed in, with a role or without, so such a route
    * must apply the access rules itself.
    */
-  allow: 'user' | 'viewer' | 'operator' | 'admin';
+  allow: Allowed;
   summary: string;
   query?: Query;
   body?: Body;
@@ -58,8 +68,9 @@ export function route<
 const NO_QUERY = z.strictObject({});
 const LONGEST_NAME = 100;
 
-/** The API has one token, so a name is the caller's own word. The address is not. */
-function callerOf({ headers, ip }: FastifyRequest): string {
+/** Without a user, a name is the caller's own word. Such a name loses its brackets, so it cannot pass for verified. */
+function signatureOf({ caller, headers, ip }: FastifyRequest): string {
+  if (caller.user !== undefined) return `${caller.user} (verified) at ${ip}`;
   const name = String(headers['seriatim-user'] ?? '')
     .replace(/[^\w.@ -]/g, '')
     .slice(0, LONGEST_NAME);
@@ -67,24 +78,26 @@ function callerOf({ headers, ip }: FastifyRequest): string {
 }
 
 export function serve(api: FastifyInstance, routes: Route[], backend: CurrentBackend): void {
-  for (const { method, path, query = NO_QUERY, body, result, handle } of routes) {
+  for (const { method, path, allow, query = NO_QUERY, body, result, handle } of routes) {
     api.route({
       method,
       url: path.replace(/\{(\w+)\}/g, ':$1'),
+      config: { allow },
       handler: async (request, reply) => {
+        const { caller } = request;
+        // A right may have been taken away while the body arrived.
+        caller.require(allow);
         const given = {
           params: request.params,
           query: parse(query, request.query),
           // Every PUT gives settings. The text of a message or a reason becomes UTF-8, as in any MQTT client.
           body: body && parse(body, request.body, { allowIllFormed: method !== 'PUT' }),
         };
-        const parts = backend();
-        // Otherwise calls would pile up, with their bodies, for as long as the lease lasts.
-        if (!parts.cluster.store.isConnected) throw new StoreUnavailable('it cannot reach Redis');
         const answer = await handle({
-          ...parts,
+          ...connected(backend),
           ...given,
-          by: callerOf(request),
+          caller,
+          by: signatureOf(request),
           request,
           reply,
         } as never);

@@ -1,7 +1,7 @@
 import { FileMistake, hashPassword, readAclFile, readPasswordFile, userName } from '@seriatim/access';
 import { Refusal } from '@seriatim/sequencer';
 import { z } from 'zod';
-import { changedUser, importCounts, mosquittoFiles, rules, user, userChange } from '../forms/access.js';
+import { changedUser, importCounts, me, mosquittoFiles, rules, user, userChange } from '../forms/access.js';
 import { listOf, paging } from '../forms/common.js';
 import { parse } from '../http/problems.js';
 import { route } from '../http/route.js';
@@ -24,6 +24,14 @@ function read<Content>(
 export const accessRoutes = [
   route({
     method: 'GET',
+    path: '/me',
+    allow: 'user',
+    summary: 'Read who is calling, and with which role',
+    result: me,
+    handle: async ({ caller: { user = null, role = null, via } }) => ({ user, role, via }),
+  }),
+  route({
+    method: 'GET',
     path: '/users',
     allow: 'viewer',
     summary: 'List the users',
@@ -35,6 +43,7 @@ export const accessRoutes = [
         name,
         password: value.verifier?.form ?? null,
         disabled: value.disabled === true,
+        role: value.role,
       }));
       return pageOf(users, ({ name }) => name, query);
     },
@@ -43,7 +52,7 @@ export const accessRoutes = [
     method: 'PUT',
     path: '/users/{name}',
     allow: 'admin',
-    summary: 'Create a user, set its password, or disable it; what is left out stays',
+    summary: 'Create a user, set its password or role, or disable it; what is left out stays',
     body: userChange,
     result: changedUser,
     statuses: [200, 201],
@@ -53,11 +62,12 @@ export const accessRoutes = [
       const before = await access.registry.update(
         name,
         (current) => {
-          if (!current && !verifier && !body.disabled)
-            throw new Refusal('not-found', 'There is no such user. Give a password to create one.');
+          if (!current && !verifier && !body.disabled && !body.role)
+            throw new Refusal('not-found', 'There is no such user. Give a password or a role to create one.');
           return {
             verifier: verifier ?? current?.verifier,
             disabled: (body.disabled ?? current?.disabled) || undefined,
+            role: body.role === undefined ? current?.role : (body.role ?? undefined),
           };
         },
         by,
@@ -89,7 +99,11 @@ export const accessRoutes = [
       if (imported) await registry.setRules(imported, by);
       await Promise.all(
         users.map(([name, verifier]) =>
-          registry.update(name, (current) => ({ verifier, disabled: current?.disabled }), by),
+          registry.update(
+            name,
+            (current) => ({ verifier, disabled: current?.disabled, role: current?.role }),
+            by,
+          ),
         ),
       );
       return { users: users.length, rules: imported?.length ?? 0 };

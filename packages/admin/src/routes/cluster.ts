@@ -17,6 +17,7 @@ import { message } from '../forms/messages.js';
 import { route } from '../http/route.js';
 import { showMessage } from './messages.js';
 import { pageOf, showPage } from './pages.js';
+import { settingsFor } from './secrets.js';
 
 export const clusterRoutes = [
   route({
@@ -114,12 +115,17 @@ export const clusterRoutes = [
     summary: 'List who changed what and when',
     query: changesQuery,
     result: listOf(change),
-    async handle({ cluster, query }) {
+    async handle({ cluster, query, caller }) {
       const { since = 0, cursor, order, limit } = query;
       const found = await (order === 'oldest'
         ? cluster.changes.history(cursor ?? since, limit + 1)
         : cluster.changes.history(since, limit + 1, cursor ?? Number.MAX_SAFE_INTEGER));
-      const items = found.slice(0, query.limit);
+      const items = found.slice(0, query.limit).map((each) => {
+        const settings = each.detail?.settings;
+        return settings
+          ? { ...each, detail: { ...each.detail, settings: settingsFor(caller, settings) } }
+          : each;
+      });
       return { items, next: found.length > items.length ? String(items.at(-1)?.revision) : null };
     },
   }),

@@ -1,3 +1,5 @@
+import type { Identity } from '@seriatim/access';
+import { mayConsumeGroup } from '@seriatim/broker';
 import {
   browse,
   deliveryProperties,
@@ -21,6 +23,7 @@ import {
   waitingQuery,
 } from '../forms/consuming.js';
 import type { Backend } from '../http/backend.js';
+import type { Caller } from '../http/caller.js';
 import { route } from '../http/route.js';
 import { showMessage, toBytes } from './messages.js';
 import { showPage } from './pages.js';
@@ -33,12 +36,15 @@ function showClaim(delivery: Pulled): ClaimedMessage {
 }
 
 async function answer(
-  { cluster, sequencer }: Pick<Backend, 'cluster' | 'sequencer'>,
-  token: string,
+  { cluster, sequencer, caller }: Pick<Backend, 'cluster' | 'sequencer'> & { caller: Caller },
+  text: string,
   ...said: Parameters<Token['answer']>
 ): Promise<void> {
   await cluster.changes.catchUp();
-  if (!(await Token.read(sequencer, token)?.answer(...said)))
+  const token = Token.read(sequencer, text);
+  if (token)
+    caller.requireRight("answer for this token's group", (identity) => mayConsumeGroup(identity, token.feed));
+  if (!(await token?.answer(...said)))
     throw new Refusal(
       'conflict',
       'The token is stale: its message was settled, or has gone to another consumer.',
@@ -65,16 +71,30 @@ export const consumingRoutes = [
     summary: "Claim ready messages, each of a different key, for the group's ackTimeout",
     body: claim,
     result: listOf(claimed),
-    async handle({ catalog, params, body, reply }) {
+    async handle({ catalog, sequencer, access, caller, params, body, reply }) {
       const gone = new AbortController();
       reply.raw.once('close', () => gone.abort());
+      const name = `$destination/${params.name}/${body.group}`;
+      // As over MQTT, one who has no right to a group does not learn whether it exists.
+      const mayJoin = (identity: Identity) => {
+        const known = sequencer.destinations.get(params.name)?.feeds.get(body.group);
+        return known ? mayConsumeGroup(identity, known) : identity.mayConsume(name, ['#']);
+      };
+      caller.requireRight(`consume from ${name}`, mayJoin);
       const feed = (await catalog.get(params.name)).feeds.get(body.group);
       if (!feed) throw new Refusal('not-found', `The destination ${params.name} has no such group.`);
+      const review = () => caller.may(mayJoin) || gone.abort();
+      const stopReviewing = access.onChange(review);
+      review();
       const pulled = await pull(feed, {
         max: body.max,
-        waitMs: milliseconds(body.wait),
+        waitMs: Math.min(
+          milliseconds(body.wait),
+          (caller.expiresAt ?? Number.POSITIVE_INFINITY) - Date.now(),
+        ),
         signal: gone.signal,
-      });
+      }).finally(stopReviewing);
+      caller.requireRight(`consume from ${name}`, mayJoin);
       return { items: pulled.map(showClaim), next: null };
     },
   }),

@@ -14,6 +14,7 @@ import { parse } from '../http/problems.js';
 import { route } from '../http/route.js';
 import { pageOf } from './pages.js';
 import { showReplay } from './replays.js';
+import { settingsFor } from './secrets.js';
 import { showTime } from './times.js';
 
 const show = ({ name, revision, settings }: Destination) => ({ name, revision, ...settings });
@@ -64,7 +65,12 @@ export const destinationRoutes = [
     summary: 'List the destinations',
     query: paging,
     result: listOf(destination),
-    handle: async ({ catalog, query }) => pageOf((await catalog.list()).map(show), ({ name }) => name, query),
+    handle: async ({ catalog, query, caller }) =>
+      pageOf(
+        (await catalog.list()).map((each) => settingsFor(caller, show(each))),
+        ({ name }) => name,
+        query,
+      ),
   }),
   route({
     method: 'GET',
@@ -72,7 +78,8 @@ export const destinationRoutes = [
     allow: 'viewer',
     summary: "Read a destination's settings; its ETag is its revision",
     result: destination,
-    handle: async ({ catalog, params, reply }) => showWithTag(reply, await catalog.get(params.name)),
+    handle: async ({ catalog, params, reply, caller }) =>
+      settingsFor(caller, showWithTag(reply, await catalog.get(params.name))),
   }),
   route({
     method: 'PUT',

@@ -1,6 +1,7 @@
 import { encodeUserProperties, Message } from '@seriatim/protocol';
 import type { z } from 'zod';
 import { publication, type published, publishResults } from '../forms/publishing.js';
+import { HTTP_CLIENT_ID } from '../http/caller.js';
 import { sendProblem } from '../http/problems.js';
 import { route } from '../http/route.js';
 import { toBytes } from './messages.js';
@@ -25,8 +26,12 @@ export const publishingRoutes = [
     summary: 'Publish a message, or an array of them in order, at QoS 1',
     body: publication,
     result: publishResults,
-    async handle({ broker, body, reply }) {
-      const results = await broker.publish([body].flat().map(toMessage), 'http');
+    async handle({ broker, body, reply, caller }) {
+      const messages = [body].flat();
+      // All are judged first, since publishing only some would leave holes in their order.
+      for (const { topic } of messages)
+        caller.requireRight(`publish on ${topic}`, (identity) => identity.mayPublish(topic));
+      const results = await broker.publish(messages.map(toMessage), HTTP_CLIENT_ID);
       const refused = results.findIndex(({ status }) => status === 'refused');
       const at = refused >= 0 ? refused : results.findIndex(({ status }) => status !== 'stored');
       const first = results[at];

@@ -35,6 +35,7 @@ async function exportSettings(flags: ApiFlags): Promise<void> {
   const api = adminFor(flags);
   const [items, history] = [await api.destinations().all(), await api.retainedHistory()];
   const budgets = await api.budgets().all();
+  const withRoles = (await api.users().all()).filter(({ role }) => role);
   const settings = {
     budgets:
       budgets.length > 0
@@ -43,6 +44,10 @@ async function exportSettings(flags: ApiFlags): Promise<void> {
     destinations: Object.fromEntries(items.map((each) => [each.name, settingsOf(each)])),
     retainedHistory: history.length > 0 ? history : undefined,
     rules: (await api.rules()) ?? undefined,
+    users:
+      withRoles.length > 0
+        ? Object.fromEntries(withRoles.map(({ name, role }) => [name, { role }]))
+        : undefined,
   };
   show(flags, settings, () => stringify(settings).trimEnd());
 }

@@ -1,10 +1,10 @@
 import { createInterface } from 'node:readline/promises';
 import { Writable } from 'node:stream';
-import { readAclFile, readPasswordFile } from '@seriatim/access';
+import { type Role, readAclFile, readPasswordFile, role } from '@seriatim/access';
 import type { Admin } from '@seriatim/client';
 import { counted } from '@seriatim/settings';
 import { SetupError } from '@seriatim/store';
-import { Command } from 'commander';
+import { Argument, Command, Option } from 'commander';
 import { readWith } from '../node/access-setup.js';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { printable, show, showList, table } from '../operate/output.js';
@@ -27,8 +27,13 @@ async function list(flags: ApiFlags): Promise<void> {
   const found = await adminFor(flags).users().take();
   showList(flags, found, 'There are no users.', (users) =>
     table(
-      ['USER', 'PASSWORD', 'STATE'],
-      users.map(({ name, password, disabled }) => [name, password, disabled ? 'disabled' : 'enabled']),
+      ['USER', 'PASSWORD', 'STATE', 'ROLE'],
+      users.map(({ name, password, disabled, role }) => [
+        name,
+        password,
+        disabled ? 'disabled' : 'enabled',
+        role ?? null,
+      ]),
     ),
   );
 }
@@ -50,17 +55,49 @@ async function importFiles(flags: ApiFlags & { passwordFile?: string; aclFile?: 
   );
 }
 
+const ROLE_CHOICES = [...role.options, 'none'];
+type RoleChoice = Role | 'none';
+
+async function putWithRole(api: Admin, name: string, choice: RoleChoice | undefined, password?: string) {
+  const isOpen = choice !== undefined && (await api.me()).via === 'open';
+  const changed = await api.putUser(name, { password, role: choice === 'none' ? null : choice });
+  if (isOpen)
+    process.stderr.write(
+      "This node's API is open to everyone, so roles bind nobody until it has --admin-token.\n",
+    );
+  return changed;
+}
+
+async function setRole(name: string, choice: RoleChoice, flags: ApiFlags): Promise<void> {
+  const changed = await putWithRole(adminFor(flags), name, choice);
+  const note = changed.created ? ' The name was not known before, and has no password.' : '';
+  show(
+    flags,
+    changed,
+    () => `${printable(name)} has ${choice === 'none' ? 'no role' : `the role ${choice}`}.${note}`,
+  );
+}
+
+async function showMe(flags: ApiFlags): Promise<void> {
+  const me = await adminFor(flags).me();
+  show(flags, me, () => {
+    if (me.user !== null)
+      return `You are ${printable(me.user)}, with ${me.role ? `the role ${me.role}` : 'no role'}.`;
+    return `${me.via === 'open' ? "This node's API is open" : 'You have the admin token'}, so you may do everything.`;
+  });
+}
+
 const onUser = (
   verb: string,
   description: string,
   done: string,
-  act: (api: Admin, name: string) => Promise<{ created: boolean }>,
+  act: (api: Admin, name: string, flags: { role?: RoleChoice }) => Promise<{ created: boolean }>,
 ) =>
   withApiFlags(new Command(verb))
     .description(description)
     .argument('<name>')
-    .action(async (name: string, flags: ApiFlags) => {
-      const { created } = await act(adminFor(flags), name);
+    .action(async (name: string, flags: ApiFlags & { role?: RoleChoice }) => {
+      const { created } = await act(adminFor(flags), name, flags);
       show(
         flags,
         { name, created },
@@ -76,9 +113,17 @@ export const usersCommand = (command: Command) =>
         'set',
         'create one or change its password, which is read from standard input',
         'Set the password of',
-        async (api, name) => api.putUser(name, { password: await readPassword() }),
-      ),
+        async (api, name, flags) => putWithRole(api, name, flags.role, await readPassword()),
+      ).addOption(new Option('--role <role>', 'set its role too').choices(ROLE_CHOICES)),
     )
+    .addCommand(
+      withApiFlags(new Command('role'))
+        .description('set what one may do in the API and the console')
+        .argument('<name>')
+        .addArgument(new Argument('<role>').choices(ROLE_CHOICES))
+        .action(setRole),
+    )
+    .addCommand(withApiFlags(new Command('me')).description('show who you are signed in as').action(showMe))
     .addCommand(
       onUser('disable', 'shut a name out, with a token or certificate too', 'Disabled', (api, name) =>
         api.putUser(name, { disabled: true }),

@@ -6,6 +6,7 @@ import {
   type Rule,
   readAclFile,
   readPasswordFile,
+  type UserSettings,
   type Verifier,
 } from '@seriatim/access';
 import { isLoopback } from '@seriatim/settings';
@@ -17,6 +18,7 @@ import { mistake } from '../settings/mistake.js';
 export interface AccessSetup {
   settings: AccessSettings;
   users: Map<string, Verifier> | undefined;
+  roles: UserSettings | undefined;
   rules: Rule[] | undefined;
 }
 
@@ -37,12 +39,13 @@ async function jwtCheck({
   jwtKeyFile,
   jwtIssuer: issuer,
   jwtAudience: audience,
+  jwtRoleClaim: roleClaim,
 }: NodeSettings): Promise<JwtCheck | undefined> {
   const keys = await readWith((text) => text, jwtKeyFile, '--jwt-key-file');
   try {
     return secret === undefined && keys === undefined
       ? undefined
-      : new JwtCheck({ secret, keys, issuer, audience });
+      : new JwtCheck({ secret, keys, issuer, audience, roleClaim });
   } catch {
     // The library's own words may quote the file.
     throw mistake(`--jwt-key-file ${jwtKeyFile}`, 'is neither a PEM public key nor a JSON Web Key Set');
@@ -60,6 +63,7 @@ export async function loadAccess(settings: NodeSettings, hooks: Hooks = {}): Pro
       hooks,
     },
     users: await readWith(readPasswordFile, settings.passwordFile, '--password-file'),
+    roles: settings.users,
     rules: settings.rules ?? (await readWith(readAclFile, settings.aclFile, '--acl-file')),
   };
 }

@@ -70,7 +70,7 @@ export class Incarnation implements Backend {
     const by = `the settings of ${id}`;
     const credentials = await bullmqCredentials(settings);
     await this.cluster.join();
-    await this.access.registry.seed(access.users, access.rules, by);
+    await this.access.registry.seed(access, by);
     await this.broker.historyRules.seed(settings.retainedHistory ?? [], by);
     await seedCatalog(this.catalog, settings, by);
     await this.broker.start();

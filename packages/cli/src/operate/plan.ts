@@ -98,6 +98,21 @@ async function planRules<Rules>(
   return differences.length > 0 ? [{ action: 'change', kind, name: '', differences, run }] : [];
 }
 
+/** Users that the file does not name stay as they are. */
+async function planRoles(api: Admin, users: ClusterSettings['users']): Promise<Step[]> {
+  if (users === undefined) return [];
+  const existing = new Map((await api.users().all()).map((each) => [each.name, each]));
+  const { user: self } = await api.me();
+  const steps = Object.entries(users).flatMap(([name, { role }]): Step[] => {
+    const differences = differencesOf({ role: existing.get(name)?.role }, { role });
+    const run = async (dryRun: boolean) => dryRun || api.putUser(name, { role: role ?? null });
+    const action = existing.has(name) ? 'change' : 'create';
+    return differences.length > 0 ? [{ action, kind: 'user', name, differences, run }] : [];
+  });
+  // An admin who gives up that role can take no step after it.
+  return steps.sort((a, b) => Number(a.name === self) - Number(b.name === self));
+}
+
 export async function plan(api: Admin, settings: ClusterSettings, flags: PlanOptions): Promise<Step[]> {
   return [
     ...(await planCatalog(api, settings, flags)),
@@ -113,5 +128,6 @@ export async function plan(api: Admin, settings: ClusterSettings, flags: PlanOpt
       () => api.rules(),
       (rules) => api.putRules(rules),
     )),
+    ...(await planRoles(api, settings.users)),
   ];
 }

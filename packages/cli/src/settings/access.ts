@@ -1,4 +1,4 @@
-import { ruleSettings } from '@seriatim/access';
+import { ruleSettings, userSettings } from '@seriatim/access';
 import { z } from 'zod';
 
 const SHORTEST_SECRET = 32;
@@ -18,7 +18,7 @@ export const accessSettings = {
     .string()
     .regex(/^[\x21-\x7e]+$/, 'must be printable ASCII without spaces')
     .optional()
-    .describe('the token that calls to the API must carry'),
+    .describe('the token that allows every call to the API'),
   allowedOrigins: z
     .union([z.string(), z.array(z.string())])
     .transform((given) => (typeof given === 'string' ? given.split(',') : given).map((each) => each.trim()))
@@ -30,6 +30,7 @@ export const accessSettings = {
     .describe('a Mosquitto password file, whose users are created if they are new'),
   aclFile: path.optional().describe('a Mosquitto ACL file, which gives a new cluster its rules'),
   rules: ruleSettings.optional().describe('the same, written out'),
+  users: userSettings.optional().describe('the roles of users, who are created if they are new'),
   jwtSecret: z
     .string()
     .min(SHORTEST_SECRET, `must have at least ${SHORTEST_SECRET} characters`)
@@ -38,6 +39,11 @@ export const accessSettings = {
   jwtKeyFile: path.optional().describe('or their public keys: a PEM file or a JSON Web Key Set'),
   jwtIssuer: z.string().optional().describe('the issuer that a token must name'),
   jwtAudience: z.string().optional().describe('the audience that a token must name'),
+  jwtRoleClaim: z
+    .string()
+    .min(1, 'is empty; name a claim')
+    .optional()
+    .describe("the claim that gives a token's role in the API"),
   certificateIdentity: z.boolean().default(false).describe("a client certificate's common name is the user"),
 };
 
@@ -57,7 +63,7 @@ export function* accessConflicts(given: Given): Generator<[setting: string, mess
   const hasJwt = given.jwtSecret !== undefined || given.jwtKeyFile !== undefined;
   if (given.rules && given.aclFile) yield ['aclFile', 'cannot go with rules; keep one'];
   if (given.jwtSecret && given.jwtKeyFile) yield ['jwtKeyFile', 'cannot go with jwtSecret; keep one'];
-  for (const name of ['jwtIssuer', 'jwtAudience'] as const)
+  for (const name of ['jwtIssuer', 'jwtAudience', 'jwtRoleClaim'] as const)
     if (given[name] && !hasJwt) yield [name, 'needs jwtSecret or jwtKeyFile'];
   if (given.certificateIdentity && given.tlsClientCerts === 'none')
     yield ['certificateIdentity', 'needs tlsClientCerts to be optional or required'];

@@ -9,7 +9,10 @@ import { type Environment, readVariables } from './variables.js';
 export { addSettingFlags } from './flags.js';
 export type { NodeSettings } from './schema.js';
 
-export type ClusterSettings = Pick<NodeSettings, 'destinations' | 'budgets' | 'retainedHistory' | 'rules'>;
+export type ClusterSettings = Pick<
+  NodeSettings,
+  'destinations' | 'budgets' | 'retainedHistory' | 'rules' | 'users'
+>;
 
 interface Inputs {
   /** What commander's `opts()` gives. Options that are not settings are ignored. */

@@ -248,6 +248,11 @@ export class Admin {
     return listing(this.#http, '/changes', query);
   }
 
+  /** Who the node takes this caller for, and its role. */
+  me(): Promise<Api.Me> {
+    return this.#http.call('GET', '/me');
+  }
+
   users(): Listing<Api.User> {
     return listing(this.#http, '/users');
   }

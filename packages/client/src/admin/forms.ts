@@ -1,5 +1,5 @@
 // What the API takes and gives, under the library's public names. /api/v1/openapi.json describes each field.
-export type { Rule as AccessRule } from '@seriatim/access';
+export type { Role, Rule as AccessRule } from '@seriatim/access';
 export type {
   BridgeDescription,
   Change,
@@ -14,6 +14,7 @@ export type {
   HistoryRule,
   HistoryStats,
   LetterFilter,
+  Me,
   NewMessage,
   NodeDescription,
   Page,

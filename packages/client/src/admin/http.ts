@@ -1,10 +1,12 @@
 export interface AdminOptions {
   /** Any node's HTTP address. By default, `http://127.0.0.1:8080`. */
   url?: string;
-  /** The admin token. */
+  /** The admin token, or a user's JWT. */
   token?: string;
-  /** Who acts, for the history of changes. */
+  /** Who acts, for the history of changes. Only with `password` does the node verify it. */
   user?: string;
+  /** Signs in as `user`, in place of a token. */
+  password?: string;
   /** For each call. Two minutes by default. */
   timeoutMs?: number;
 }
@@ -57,22 +59,32 @@ function endingOf(timeoutMs: number, given: AbortSignal | undefined) {
   };
 }
 
+/** RFC 7617, in UTF-8. */
+function basicLogin(user: string | undefined, password: string): string {
+  if (!user || user.includes(':'))
+    throw new TypeError('user must be given with a password, and can have no colon.');
+  return `Basic ${btoa(String.fromCharCode(...new TextEncoder().encode(`${user}:${password}`)))}`;
+}
+
 export class Http {
   private readonly base: URL;
   private readonly headers: Record<string, string> = {};
   private readonly timeoutMs: number;
 
-  constructor({ url = DEFAULT_URL, token, user, timeoutMs = DEFAULT_TIMEOUT_MS }: AdminOptions) {
+  constructor({ url = DEFAULT_URL, token, user, password, timeoutMs = DEFAULT_TIMEOUT_MS }: AdminOptions) {
     const whole = url.includes('://') ? url : `http://${url}`;
     const base = URL.canParse(whole) ? new URL(whole) : undefined;
     if (!base || !/^https?:$/.test(base.protocol) || base.username || base.password)
       throw new TypeError(`url must be a node's HTTP address, such as ${DEFAULT_URL}.`);
     if (token !== undefined && !/^[\x21-\x7e]+$/.test(token))
       throw new TypeError('token must be printable ASCII without spaces.');
+    if (token !== undefined && password !== undefined)
+      throw new TypeError('token cannot go with a password.');
     this.base = base;
     this.timeoutMs = timeoutMs;
     if (token !== undefined) this.headers.authorization = `Bearer ${token}`;
-    if (user) this.headers['seriatim-user'] = user.replace(/[^\w.@ -]/g, '');
+    if (password !== undefined) this.headers.authorization = basicLogin(user, password);
+    else if (user) this.headers['seriatim-user'] = user.replace(/[^\w.@ -]/g, '');
   }
 
   async call<Result>(

@@ -13,6 +13,7 @@ export function summaryOf(detail: Change['detail'] = {}): string {
   if (replayed)
     return `replayed ${keys ? `${counted(keys, 'key')} ` : ''}to ${replayed} ${startOfReplay(since)}`;
   if (replayCancelled) return `cancelled the replay to ${replayCancelled}`;
+  if (detail.role !== undefined) return detail.role ? `role ${detail.role}` : 'no role';
   if (move) return `moved ${describeMove(move)}`;
   if (paused || resumed) return paused ? `paused ${paused}` : `resumed ${resumed}`;
   return changed?.join(', ') ?? '';
