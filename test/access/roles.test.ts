@@ -1,17 +1,23 @@
+import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { createAdmin } from '@seriatim/client';
 import { seriatim, startCluster, temporaryDirectory, uniqueName } from '@seriatim/testkit/vitest';
 import { SignJWT } from 'jose';
-import { expect, test } from 'vitest';
+import { afterAll, expect, test } from 'vitest';
 
 const jwtSecret = 'a secret of more than thirty-two characters';
 const PASSWORD = 'pässword: long';
 const ROLES = ['none', 'viewer', 'operator', 'admin'];
+const webhook = createServer((_request, response) => response.end()).listen(0, '127.0.0.1');
+await once(webhook, 'listening');
+afterAll(() => void webhook.close());
+const webhookHost = `127.0.0.1:${webhook.address().port}`;
 const cluster = await startCluster({
   settings: {
     ...{ adminToken: 'the-token', jwtSecret, jwtRoleClaim: 'realm.roles' },
-    ...{ webhookHosts: ['127.0.0.1'], webhookSecret: `whsec_${'a'.repeat(32)}` },
+    ...{ webhookHosts: [webhookHost], webhookSecret: `whsec_${'a'.repeat(32)}` },
     users: { viewer: { role: 'viewer' }, operator: { role: 'operator' }, admin: { role: 'admin' } },
   },
 });
@@ -65,13 +71,14 @@ test('every route lets in the roles that it should, by password and by JWT, and 
     const route = `${method} ${path}`;
     const usual = method === 'GET' ? 'viewer' : 'admin';
     expect(allow, route).toBe(Object.keys(EXCEPTIONS).find((each) => EXCEPTIONS[each].test(route)) ?? usual);
-    for (const { name, rank, headers } of callers) {
+    const calls = callers.map(async ({ name, rank, headers }) => {
       // Nothing has this name and no body has this field, so a call that is let in changes nothing.
       const body = /PUT|POST/.test(method) ? { unknown: true } : undefined;
       const { status } = await b.api(method, path.replace(/\{\w+\}/g, 'missing'), body, headers);
       const expected = rank < 0 ? [401] : rank < ROLES.indexOf(allow) ? [403] : [200, 400, 404];
       expect(expected, `${route} for ${name}`).toContain(status);
-    }
+    });
+    await Promise.all(calls);
   }
 });
 
@@ -166,7 +173,7 @@ test('changes and history name the verified user, which a header cannot forge', 
 });
 
 test("only an admin sees a webhook's path, and nobody a hash", async () => {
-  const url = `${urlOf(a)}/hook/s3cret?key=s3cret`;
+  const url = `http://${webhookHost}/hook/s3cret?key=s3cret`;
   const name = await newDestination({ groups: { default: { webhook: { url } } } });
   const readAll = (api) =>
     Promise.all([api.destination(name), api.destinations().all(), api.changes().all()]);

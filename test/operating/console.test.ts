@@ -308,13 +308,32 @@ test('try it holds what comes early, and then releases it in order', async () =>
   );
 });
 
-test('signs in with the token, and says when another node or its own is lost', async () => {
+test('signs in with a password or the token, follows a role, and says when another node or its own is lost', async () => {
   const [own, other] = (await startCluster({ settings: { adminToken: 'secret' } })).nodes;
   await page.setViewportSize({ width: 360, height: 700 });
   await page.goto(urlOf(own));
+  const root = (...call) => own.api(...call, { authorization: 'Bearer secret' });
+  await root('PUT', '/users/ann', { password: 'hers', role: 'viewer' });
+  await root('PUT', '/destinations/jobs', { topics: ['jobs/#'] });
+  await page.getByLabel('User name').fill('ann');
+  await page.getByLabel('Password').fill('hers');
+  await page.keyboard.press('Enter');
+  await page.getByText('ann · viewer').waitFor();
+  await page.getByText(other.id).waitFor();
+  expect(await page.getByRole('link', { name: 'New destination' }).count()).toBe(0);
+  await page.goto(urlOf(own, 'destinations/jobs/settings'));
+  await page.getByText('Only an admin can change them.').waitFor();
+  await page.goto(urlOf(own, 'destinations/jobs'));
+  await page.getByRole('button', { name: 'Pause', disabled: true }).waitFor();
+  await root('PUT', '/users/ann', { role: 'operator' });
+  await page.getByRole('button', { name: 'Pause', disabled: false }).waitFor();
+  await root('PUT', '/users/ann', { password: 'another' });
+  await page.getByRole('heading', { name: 'Sign in' }).waitFor();
+
+  await page.goto(urlOf(own));
   await page.getByLabel('Admin token').fill('wrong');
   await page.keyboard.press('Enter');
-  await page.getByText('That is not the admin token.').waitFor();
+  await page.getByText('That is not the admin token or a valid JWT.').waitFor();
   await page.getByLabel('Admin token').fill('secret');
   await page.keyboard.press('Enter');
   await page.getByText(other.id).waitFor();

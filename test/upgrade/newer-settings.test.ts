@@ -68,6 +68,11 @@ test('each newer setting is refused while an old node lives, and nothing is stor
   expect((await seeding.finished()).code).not.toBe(0);
   expect(seeding.stderr.join('\n')).toMatch(/Finish the upgrade.*old-node/);
 
+  expect(await node.api('PUT', '/users/ann', { role: 'viewer' })).toMatchObject({
+    status: 409,
+    body: { detail: expect.stringMatching(/before you use roles.*old-node/) },
+  });
+
   expect((await old.api('GET', '/destinations')).body.items).toEqual([known.body]);
   expect(await redis.client.get('seriatim:format')).toBe('1');
 });

@@ -1,9 +1,11 @@
 import { useEffect, useRef, useState } from 'preact/hooks';
 import icon from './icon.svg';
+import { Needs } from './parts/needs.js';
 import { Empty } from './parts/panel.js';
 import { href, useLocation } from './state/location.js';
-import { needsToken, outage, setToken, token } from './state/session.js';
+import { needsLogin, outage } from './state/session.js';
 import { useShared } from './state/shared-state.js';
+import { Account } from './views/account.js';
 import { Changes } from './views/changes.js';
 import { Clients } from './views/clients.js';
 import { DestinationView } from './views/destination.js';
@@ -18,12 +20,25 @@ const SECTIONS = [
   { path: 'clients', title: 'Clients', View: Clients },
   { path: 'retained', title: 'Retained', View: Retained },
   { path: 'changes', title: 'Changes', View: Changes },
-  { path: 'try', title: 'Try it', View: TryIt },
+  {
+    path: 'try',
+    title: 'Try it',
+    View: () => (
+      <Needs least="admin">
+        <TryIt />
+      </Needs>
+    ),
+  },
 ];
 
 function View({ path: [first = '', name, tab] }: { path: string[] }) {
   if (first === 'destinations' && name) return <DestinationView key={name} name={name} tab={tab} />;
-  if (first === 'new') return <NewDestination />;
+  if (first === 'new')
+    return (
+      <Needs least="admin">
+        <NewDestination />
+      </Needs>
+    );
   const section = SECTIONS.find(({ path }) => path === first);
   if (section) return <section.View />;
   return (
@@ -55,7 +70,7 @@ function ThemeChoice() {
 
 export function App() {
   const { path } = useLocation();
-  const [isSignedOut, hasToken, lost] = [useShared(needsToken), useShared(token), useShared(outage)];
+  const [isSignedOut, lost] = [useShared(needsLogin), useShared(outage)];
   const main = useRef<HTMLElement>(null);
   const place = path.slice(0, 2).join('/');
   const shown = useRef(place);
@@ -82,11 +97,7 @@ export function App() {
           ))}
         </nav>
         <ThemeChoice />
-        {hasToken && (
-          <button type="button" class="quiet" onClick={() => setToken(undefined)}>
-            Sign out
-          </button>
-        )}
+        <Account />
       </header>
       <main ref={main} tabIndex={-1}>
         {lost && (

@@ -1,5 +1,7 @@
+import type { Role } from '@seriatim/client/admin';
 import type { ComponentChildren } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
+import { useRole } from '../state/session.js';
 import { Problem } from './panel.js';
 
 interface Props {
@@ -54,12 +56,26 @@ export function Dialog(props: Props & { onClose(): void }) {
   );
 }
 
+interface ActionProps extends Props {
+  label: string;
+  isPrimary?: boolean;
+  /** The lowest role that may `act`. By default, admin. */
+  needs?: Role;
+}
+
 /** A button that says what it will do before it does it. */
-export function Action({ label, isPrimary, ...dialog }: Props & { label: string; isPrimary?: boolean }) {
+export function Action({ label, isPrimary, needs = 'admin', ...dialog }: ActionProps) {
+  const isDenied = !useRole(needs) && dialog.act !== undefined;
   const [isOpen, setOpen] = useState(false);
   return (
     <>
-      <button type="button" class={isPrimary ? 'primary' : undefined} onClick={() => setOpen(true)}>
+      <button
+        type="button"
+        class={isPrimary ? 'primary' : undefined}
+        disabled={isDenied}
+        title={isDenied ? `This needs the role ${needs}.` : undefined}
+        onClick={() => setOpen(true)}
+      >
         {label}
       </button>
       {isOpen && <Dialog verb={label} {...dialog} onClose={() => setOpen(false)} />}

@@ -1,6 +1,6 @@
 import { ApiError } from '@seriatim/client/admin';
 import { useEffect, useState } from 'preact/hooks';
-import { needsToken, outage } from './session.js';
+import { needsLogin, outage } from './session.js';
 
 const PERIOD_MS = 2000;
 /** A node that is not ready, or a balancer that has none. */
@@ -33,7 +33,7 @@ export function usePoll<Data>(
       } catch (error) {
         const isOutage = error instanceof ApiError && UNAVAILABLE.includes(error.status);
         outage.set(isOutage ? error.message : undefined);
-        if (error instanceof ApiError && error.status === 401) needsToken.set(true);
+        if (error instanceof ApiError && error.status === 401) needsLogin.set(true);
         else if (isCurrent && !isOutage) setState({ name, error: error as Error });
       } finally {
         if (isCurrent) timer = window.setTimeout(poll, periodMs);

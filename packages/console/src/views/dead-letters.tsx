@@ -54,6 +54,7 @@ export function DeadLetters({ name, total }: { name: string; total: number }) {
       <Action
         label={`Redrive${suffix}`}
         title={`Redrive ${which}`}
+        needs="operator"
         act={() => admin().redrive(name, selection).then(setJob)}
       >
         <p>

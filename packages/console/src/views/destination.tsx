@@ -7,9 +7,11 @@ import {
   count,
   describeSource,
   STUCK,
+  settingsOf,
 } from '@seriatim/client/diagnosis';
 import { Faults } from '../parts/faults.js';
 import { Choice, Search } from '../parts/filters.js';
+import { Needs } from '../parts/needs.js';
 import { Badge, Figures, Loaded, Panel, Text } from '../parts/panel.js';
 import { type Column, PagedTable, usePages } from '../parts/table.js';
 import { href, keyHref, useLocation } from '../state/location.js';
@@ -98,7 +100,22 @@ function Tab({
     );
   if (tab === 'history') return <HistoryTab destination={destination} stats={stats} />;
   if (tab === 'dead-letters') return <DeadLetters name={destination.name} total={stats.deadLetters} />;
-  if (tab === 'settings') return <Settings destination={destination} stats={stats} onSaved={refresh} />;
+  if (tab === 'settings')
+    return (
+      <Needs
+        least="admin"
+        otherwise={
+          <Panel title="Settings">
+            <div class="body">
+              <p class="muted">Only an admin can change them.</p>
+              <pre>{JSON.stringify(settingsOf(destination), null, 2)}</pre>
+            </div>
+          </Panel>
+        }
+      >
+        <Settings destination={destination} stats={stats} onSaved={refresh} />
+      </Needs>
+    );
   return (
     <>
       <Figures

@@ -67,7 +67,7 @@ export function Groups({ destination, stats, onChanged }: Props) {
         {destination.history && (
           <ReplayAction destination={destination} group={name} stats={stats} onStarted={onChanged} />
         )}
-        <Action label={label} title={`${label} ${name}`} act={act}>
+        <Action needs="operator" label={label} title={`${label} ${name}`} act={act}>
           <p>
             {paused
               ? 'Its consumers are given what has waited, in order.'

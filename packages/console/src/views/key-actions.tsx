@@ -25,6 +25,7 @@ function Reset({ destination, described: { key, next: current }, onDone }: Props
   const [from, to] = mode === 'best-effort' || wrap || sparkplug ? [0, 0] : [current ?? 0, next ?? 0];
   return (
     <Action
+      needs="operator"
       label="Reset"
       title="Reset this key"
       isDestructive
@@ -62,6 +63,7 @@ export function KeyActions(props: Props) {
     <>
       {gap && (
         <Action
+          needs="operator"
           label="Skip the gap"
           title={`Skip ${describeGap(gap, { inWords: true })}`}
           isPrimary={state === 'timed-out'}
@@ -78,6 +80,7 @@ export function KeyActions(props: Props) {
         if (after)
           return (
             <Action
+              needs="operator"
               key={group}
               label={`Skip the wait${suffix(group)}`}
               title="Skip the wait"
@@ -92,6 +95,7 @@ export function KeyActions(props: Props) {
         return (
           isFailing(progress) && [
             <Action
+              needs="operator"
               key={`retry ${group}`}
               label={`Retry${suffix(group)}`}
               title="Retry the message"
@@ -104,6 +108,7 @@ export function KeyActions(props: Props) {
               </p>
             </Action>,
             <Action
+              needs="operator"
               key={`skip ${group}`}
               label={`Skip the message${suffix(group)}`}
               title="Skip the message"

@@ -14,6 +14,7 @@ import {
 import { Chart } from '../parts/chart.js';
 import { Faults } from '../parts/faults.js';
 import { KEY_COLUMNS } from '../parts/key-columns.js';
+import { Needs } from '../parts/needs.js';
 import { Badge, Figures, Loaded, Panel } from '../parts/panel.js';
 import { type Column, Table } from '../parts/table.js';
 import { readCluster, type SeenNode, samples } from '../state/cluster-reading.js';
@@ -177,9 +178,11 @@ function Cluster({
       <Panel
         title="Destinations"
         actions={
-          <a class="button" href={href('new')}>
-            New destination
-          </a>
+          <Needs least="admin" otherwise={null}>
+            <a class="button" href={href('new')}>
+              New destination
+            </a>
+          </Needs>
         }
       >
         <Table

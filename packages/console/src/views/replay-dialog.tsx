@@ -4,7 +4,7 @@ import { useEffect, useState } from 'preact/hooks';
 import { Dialog } from '../parts/dialog.js';
 import { moment } from '../parts/moment.js';
 import { Notices, Problem, Text } from '../parts/panel.js';
-import { admin } from '../state/session.js';
+import { admin, useRole } from '../state/session.js';
 
 const TYPING_MS = 250;
 const HOUR_MS = 3_600_000;
@@ -167,11 +167,17 @@ function ReplayDialog({
 
 /** A button that counts what a replay would give before it begins one. */
 export function ReplayAction(props: Props) {
+  const isDenied = !useRole('operator');
   const isDisabled = props.group !== undefined && isReplaying(props.stats, props.group);
   const [isOpen, setOpen] = useState(false);
   return (
     <>
-      <button type="button" disabled={isDisabled} onClick={() => setOpen(true)}>
+      <button
+        type="button"
+        disabled={isDisabled || isDenied}
+        title={isDenied ? 'This needs the role operator.' : undefined}
+        onClick={() => setOpen(true)}
+      >
         Replay
       </button>
       {isOpen && <ReplayDialog {...props} onClose={() => setOpen(false)} />}

@@ -47,6 +47,7 @@ function Progress({ name, stats, group, replay, onChanged }: Props & { group: st
         {isRunning && (
           <span class="row tight">
             <Action
+              needs="operator"
               label="Cancel the replay"
               title={`Cancel the replay to ${group}`}
               dismissal="Let it go on"

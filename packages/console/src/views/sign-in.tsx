@@ -1,40 +1,59 @@
 import { ApiError } from '@seriatim/client/admin';
 import { useState } from 'preact/hooks';
 import { Problem } from '../parts/panel.js';
-import { adminWith, setToken } from '../state/session.js';
+import { adminWith, type Login, setLogin } from '../state/session.js';
 
 export function SignIn() {
-  const [text, setText] = useState('');
   const [problem, setProblem] = useState<string>();
-  async function submit(event: Event): Promise<void> {
-    event.preventDefault();
-    try {
-      await adminWith(text.trim()).nodes().page();
-      setToken(text.trim());
-    } catch (error) {
-      const isOurs = error instanceof ApiError && error.status !== 401;
-      setProblem(isOurs ? error.message : 'That is not the admin token.');
-    }
-  }
+  const submitting =
+    (read: (field: (name: string) => string) => Login, refusal: string) => async (event: Event) => {
+      event.preventDefault();
+      const fields = new FormData(event.currentTarget as HTMLFormElement);
+      const login = read((name) => String(fields.get(name)));
+      try {
+        // Any role may read this, so a user without one is told so here.
+        await adminWith(login).nodes().page();
+        setLogin(login);
+      } catch (error) {
+        if (!(error instanceof ApiError) || error.status === 401) setProblem(refusal);
+        else setProblem(error.message);
+      }
+    };
   return (
-    <form class="panel sign-in" onSubmit={submit}>
+    <div class="panel sign-in">
       <h1>Sign in</h1>
-      <label>
-        Admin token
-        <input
-          type="password"
-          required
-          value={text}
-          onInput={(event) => setText(event.currentTarget.value)}
-        />
-      </label>
-      <p class="muted">
-        It is the node's <code>adminToken</code> setting. This tab keeps it until it is closed.
-      </p>
       <Problem>{problem}</Problem>
-      <button type="submit" class="primary">
-        Sign in
-      </button>
-    </form>
+      <form
+        onSubmit={submitting(
+          (field) => ({ user: field('user'), password: field('password') }),
+          'The user name or the password is wrong.',
+        )}
+      >
+        <label>
+          User name
+          <input name="user" required autocomplete="username" autocapitalize="none" />
+        </label>
+        <label>
+          Password
+          <input name="password" type="password" required autocomplete="current-password" />
+        </label>
+        <button type="submit" class="primary">
+          Sign in
+        </button>
+      </form>
+      <form
+        onSubmit={submitting(
+          (field) => ({ token: field('token').trim() }),
+          'That is not the admin token or a valid JWT.',
+        )}
+      >
+        <label>
+          Admin token or JWT
+          <input name="token" type="password" required autocomplete="off" />
+        </label>
+        <button type="submit">Use the token</button>
+      </form>
+      <p class="muted">This tab keeps your login until you sign out or close it.</p>
+    </div>
   );
 }
