@@ -33,7 +33,10 @@ function credentialsIn(header: string): Credentials | undefined {
 function rethrowForHttp(error: unknown): never {
   if (!(error instanceof ProtocolError)) throw error;
   if (error.reasonCode === Reason.serverUnavailable) throw new StoreUnavailable(error.message);
-  throw new Denial(error.reasonCode === Reason.serverBusy ? 429 : 401, `The login was refused: ${error.message}.`);
+  throw new Denial(
+    error.reasonCode === Reason.serverBusy ? 429 : 401,
+    `The login was refused: ${error.message}.`,
+  );
 }
 
 /** Finds out who makes a call, or throws a `Denial`. */
