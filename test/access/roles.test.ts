@@ -53,6 +53,7 @@ const EXCEPTIONS = {
   user: /^(GET \/me|POST \/(publish|ack|nack|extend|destinations\/\{name\}\/claim))$/,
   viewer: /^POST .*\/preview$/,
   operator: /^(POST .*\/(skip|retry|reset|redrive|replay|pause|resume)|DELETE .*\/replay)$/,
+  admin: /^GET \/samples$/,
 };
 
 test('every route lets in the roles that it should, by password and by JWT, and no others', async () => {

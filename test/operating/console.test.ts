@@ -209,27 +209,19 @@ test('edits a destination: names a mistake, shows the difference, and saves', as
   });
 });
 
-test('creates a destination', async () => {
-  await page.goto(urlOf(a, 'new'));
-  await page.getByLabel('name', { exact: true }).fill('made');
-  await page.getByLabel('topics').first().fill('made/a\nmade/b');
-  await button('Review changes').click();
-  await button('Save').click();
-  await page.getByRole('heading', { name: 'made', exact: true }).waitFor();
-  expect((await b.api('GET', '/destinations/made')).body.topics).toEqual(['made/a', 'made/b']);
-});
-
 /** Fills in the form of a new destination, saves it, and gives what another node then has. */
 async function createInForm(name, fields) {
   await page.goto(urlOf(a, 'new'));
-  for (const [label, text] of Object.entries({ name, ...fields })) {
-    const field = page.getByLabel(label, { exact: true }).first();
+  const { mode = 'sparkplug', sparkplug: _, ...others } = fields;
+  await page.locator(`[type=radio][value=${mode}]`).check();
+  await page.locator('summary', { hasText: 'Advanced settings' }).click();
+  for (const [id, text] of Object.entries({ name, ...others })) {
+    const field = page.locator(`#${id}`);
     await ((await field.evaluate(({ tagName }) => tagName === 'SELECT'))
       ? field.selectOption(text)
       : field.fill(text));
   }
-  await button('Review changes').click();
-  await button('Save').click();
+  await button('Create destination').click();
   await page.getByRole('heading', { name, exact: true }).waitFor();
   return (await b.api('GET', `/destinations/${name}`)).body;
 }

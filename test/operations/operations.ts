@@ -215,6 +215,7 @@ export const OPERATIONS = {
   read: [2, { ...aKey, group: place, limit: oneOf(1, 100), search: onceIn(2, awkwardText) }, readEverything],
 };
 
+const READS = 'it reads the message in its body, and changes nothing';
 const ACCESS = 'it changes who may connect, and no message that is stored';
 
 /** The writing routes that no run calls, with the reason. */
@@ -223,6 +224,8 @@ export const ROUTES_LEFT_OUT = {
   'DELETE /users/{name}': ACCESS,
   'POST /users/import': ACCESS,
   'PUT /rules': ACCESS,
+  'POST /preview': READS,
+  'POST /destinations/{name}/preview': READS,
 };
 
 /** An operation of one kind, on either node. `fixed` takes the place of some of its fields. */

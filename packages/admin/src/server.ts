@@ -20,6 +20,7 @@ import { deadLetterRoutes } from './routes/dead-letters.js';
 import { destinationRoutes } from './routes/destinations.js';
 import { historyRoutes } from './routes/history.js';
 import { keyRoutes } from './routes/keys.js';
+import { previewRoutes } from './routes/previews.js';
 import { publishingRoutes } from './routes/publishing.js';
 import { replayRoutes } from './routes/replays.js';
 
@@ -32,6 +33,7 @@ const ROUTES = [
   ...historyRoutes,
   ...replayRoutes,
   ...publishingRoutes,
+  ...previewRoutes,
   ...clusterRoutes,
   ...bridgeRoutes,
   ...accessRoutes,

@@ -17,6 +17,7 @@ import { Retained } from './retained/retained.js';
 import { KeyEvents } from './routing/key-events.js';
 import { Live } from './routing/live.js';
 import { Routes } from './routing/routes.js';
+import { Samples } from './routing/samples.js';
 import { type PublishResult, ServerPublisher } from './routing/server-publisher.js';
 import { Waves } from './routing/waves.js';
 import { publishWill } from './routing/wills.js';
@@ -32,6 +33,7 @@ export class Broker {
   readonly directory: Directory;
   readonly historyRules: HistoryRules;
   readonly retained: Pick<Retained, 'list'>;
+  readonly samples = new Samples();
   private readonly live: Live;
   private readonly statistics: Statistics;
   private readonly publisher: ServerPublisher;
@@ -68,6 +70,7 @@ export class Broker {
       settings,
       traffic,
       warnings,
+      samples: this.samples,
     });
 
     this.directory = new Directory(cluster, sessions);

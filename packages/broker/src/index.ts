@@ -6,3 +6,4 @@ export { mayConsumeGroup } from './connections/outbound/memberships.js';
 export type { BrokerSettings } from './limits.js';
 export * from './listeners/index.js';
 export { retainedHistorySettings } from './retained/history-rules.js';
+export { clearsRetained } from './retained/retained.js';

@@ -44,6 +44,12 @@ export const limits = {
   waveBytes: 4 * 1024 * 1024,
   /** A wave ends with the message that brings what destinations have inflated to this. */
   waveInflatedBytes: 256 * 1024,
+  /** The filters whose latest messages a node keeps as samples, and for how long after it was last asked for them. */
+  sampledFilters: 16,
+  samplingMs: 30_000,
+  samplesPerFilter: 10,
+  /** A larger message is not kept as a sample. */
+  sampleBytes: 64 * 1024,
   /** Entries that one call adds to sessions' queues. */
   enqueuesPerCall: 2048,
   /** Unsent bytes above which a connection gets no more deliveries from groups. */

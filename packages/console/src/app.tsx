@@ -9,9 +9,9 @@ import { Account } from './views/account.js';
 import { Changes } from './views/changes.js';
 import { Clients } from './views/clients.js';
 import { DestinationView } from './views/destination.js';
+import { NewDestination } from './views/new-destination/index.js';
 import { Overview } from './views/overview.js';
 import { Retained } from './views/retained.js';
-import { NewDestination } from './views/settings.js';
 import { SignIn } from './views/sign-in.js';
 import { TryIt } from './views/try-it.js';
 

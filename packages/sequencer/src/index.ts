@@ -42,6 +42,7 @@ export { type Survey, surveyStats, TOTALS } from './inspect/stats.js';
 export { type StoredHistory, storedHistories } from './inspect/stored-histories.js';
 export { Intake, type Offer, type Offering, type Publisher } from './intake/intake.js';
 export { OFFER_OUTCOMES, type OfferOutcome } from './intake/outcomes.js';
+export { type Preview, previewMessage } from './intake/preview.js';
 export { limits as sequencerLimits } from './limits.js';
 export { HISTORY_EVENT_TYPES } from './partition/history-records.js';
 export type { KeyEvent } from './partition/partition.js';

@@ -10,5 +10,6 @@ export type * from './destinations.js';
 export type * from './history.js';
 export type * from './keys.js';
 export type * from './messages.js';
+export type * from './previews.js';
 export type * from './publishing.js';
 export type * from './replays.js';

@@ -1,6 +1,8 @@
 import { isUtf8 } from 'node:buffer';
-import type { Message } from '@seriatim/protocol';
+import { encodeUserProperties, Message } from '@seriatim/protocol';
+import type { z } from 'zod';
 import type { GivenPayload, StoredMessage } from '../forms/messages.js';
+import type { published } from '../forms/publishing.js';
 
 export function showMessage(shown: Message): StoredMessage {
   const { topic, payload } = shown;
@@ -19,4 +21,16 @@ export function toBytes(given: GivenPayload): Buffer {
     typeof given.payload === 'string' ? given.payload : JSON.stringify(given.payload),
     given.encoding,
   );
+}
+
+export function toMessage(given: z.output<typeof published>): Message {
+  const { topic, retain, expirySeconds, properties } = given;
+  return Message.from({
+    ...{ topic, retain, expirySeconds },
+    qos: 1,
+    payload: toBytes(given),
+    properties: encodeUserProperties(
+      Object.entries(properties).map(([name, value]) => [name, String(value)]),
+    ),
+  });
 }

@@ -1,22 +1,8 @@
-import { encodeUserProperties, Message } from '@seriatim/protocol';
-import type { z } from 'zod';
-import { publication, type published, publishResults } from '../forms/publishing.js';
+import { publication, publishResults } from '../forms/publishing.js';
 import { HTTP_CLIENT_ID } from '../http/caller.js';
 import { sendProblem } from '../http/problems.js';
 import { route } from '../http/route.js';
-import { toBytes } from './messages.js';
-
-function toMessage(given: z.output<typeof published>): Message {
-  const { topic, retain, expirySeconds, properties } = given;
-  return Message.from({
-    ...{ topic, retain, expirySeconds },
-    qos: 1,
-    payload: toBytes(given),
-    properties: encodeUserProperties(
-      Object.entries(properties).map(([name, value]) => [name, String(value)]),
-    ),
-  });
-}
+import { toMessage } from './messages.js';
 
 export const publishingRoutes = [
   route({

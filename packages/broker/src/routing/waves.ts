@@ -8,6 +8,7 @@ import { ignoredProperties } from '../warnings/ignored-properties.js';
 import { noRoomIn, REDIS_FULL } from '../warnings/over-limit.js';
 import { type FanOutServices, fanOut } from './fan-out.js';
 import type { Publication } from './publication.js';
+import type { Samples } from './samples.js';
 import { type Begin, Stage } from './stage.js';
 
 type Waits = Wait<Publication>[];
@@ -18,6 +19,7 @@ interface WaveServices extends FanOutServices {
   readonly changes: ChangeLog;
   readonly warnings: Warnings;
   readonly retained: Pick<Retained, 'store'>;
+  readonly samples: Samples;
 }
 
 /**
@@ -80,7 +82,7 @@ export class Waves {
   }
 
   private capture(wave: readonly Publication[], endAfter: (count: number) => void): Waits | Promise<Waits> {
-    const { lanes, sequencer, traffic, warnings } = this.services;
+    const { lanes, sequencer, traffic, warnings, samples } = this.services;
     const { relief } = lanes;
     if (relief) {
       // History is being given up. If publishers went on meanwhile, they could fill Redis faster than that empties it.
@@ -89,6 +91,7 @@ export class Waves {
     }
     const intake = new Intake<Publication>(() => traffic.dropped++);
     const answers: Waits = [];
+    const { isListening } = samples;
     let count = 0;
     for (const publication of wave) {
       count++;
@@ -99,6 +102,7 @@ export class Waves {
       if (publication.followsRefusal && !this.refuse(publication, 'its earlier will is still refused'))
         continue;
       if (clearsRetained(message)) continue;
+      if (isListening) samples.note(message, publisher.clientId);
       if (lanes.isFull) {
         warnings.note(REDIS_FULL, publisher.clientId);
         if (!this.refuse(publication, 'Redis is out of memory')) continue;

@@ -41,6 +41,12 @@ export const COMMANDS: Entry[] = [
     load: async () => (await import('./destinations.js')).destinationsCommand,
   },
   {
+    name: 'preview',
+    description:
+      'show the key and number that would be read from a message, or why not; nothing is published',
+    load: async () => (await import('./preview.js')).previewCommand,
+  },
+  {
     name: 'keys',
     description: "list a destination's keys, or explain one",
     load: async () => (await import('./keys.js')).keysCommand,

@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Admin, ApiError, type NewMessage, type PublishResult } from '@seriatim/client';
 import { SetupError } from '@seriatim/store';
-import { type Command, InvalidArgumentError, Option } from 'commander';
+import { type Command, Option } from 'commander';
 import { type ApiFlags, adminFor, withAdvice, withApiFlags } from '../operate/api.js';
 import { type InputOptions, type Numbered, placeIn, readMessages } from '../operate/input.js';
 import { Progress, show } from '../operate/output.js';
+import { addProperty } from '../operate/properties.js';
 import { Tally } from '../operate/tally.js';
 import { UsageError } from '../operate/usage-error.js';
 
@@ -16,12 +17,6 @@ const PATIENCE_MS = 60_000;
 
 type Flags = ApiFlags &
   InputOptions & { file?: string; property: Record<string, string>; retain?: boolean; dryRun?: boolean };
-
-function addProperty(text: string, properties: Record<string, string>): Record<string, string> {
-  const divide = text.indexOf('=');
-  if (divide < 1) throw new InvalidArgumentError('It must be NAME=VALUE.');
-  return { ...properties, [text.slice(0, divide)]: text.slice(divide + 1) };
-}
 
 async function messagesOf(topic: string | undefined, payloads: string[], flags: Flags): Promise<Numbered[]> {
   const { file, property, retain } = flags;

@@ -80,8 +80,8 @@ export async function loadSettings(inputs: Inputs): Promise<NodeSettings> {
 }
 
 /** A file's settings for the whole cluster. What only a node's flags or variables could complete is not asked for. */
-export async function loadClusterSettings(path: string): Promise<ClusterSettings> {
-  const file = await readSettingsFile(path, 'apply');
+export async function loadClusterSettings(path: string, origin = 'apply'): Promise<ClusterSettings> {
+  const file = await readSettingsFile(path, origin);
   const result = explain(z.strictObject(nodeSettings.shape), valuesOf(file));
   if (result.ok) return result.value;
   throw refusal(result.problems[0] ?? { path: [], message: 'are not valid' }, new Map(), file);

@@ -65,6 +65,22 @@ export class Admin {
     return this.#http.call('DELETE', at(name), guarded(options));
   }
 
+  /** What would be read from a message, by the destination of that name or by one with those settings. Nothing changes. */
+  preview(
+    destination: string | Api.DestinationInput,
+    message: Api.NewMessage,
+    { clientId }: Pick<Forms.PreviewRequest, 'clientId'> = {},
+  ): Promise<Api.Preview> {
+    return typeof destination === 'string'
+      ? this.#http.call('POST', at(destination, '/preview'), { body: { message, clientId } })
+      : this.#http.call('POST', '/preview', { body: { settings: destination, message, clientId } });
+  }
+
+  /** The latest messages that the node has seen on a filter, newest first. It listens only for a while after each call. */
+  async samples(filter: string): Promise<Api.Sample[]> {
+    return (await this.#http.call<Api.Page<Api.Sample>>('GET', '/samples', { query: { filter } })).items;
+  }
+
   /** Gives a group nothing new. Its messages wait. */
   pause(destination: string, { group = 'default' }: { group?: string } = {}): Promise<void> {
     return this.#http.call('POST', at(destination, `/groups/${step(group)}/pause`));

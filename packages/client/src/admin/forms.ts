@@ -23,6 +23,7 @@ export type {
   Replay,
   ReplayPlan,
   ReplayRequest,
+  Sample,
   SkippedKey,
   SlotFault,
   Stats,
@@ -41,6 +42,7 @@ export type {
   KeyProgress,
   KeyState,
   LetterProgress as Job,
+  Preview,
 } from '@seriatim/sequencer';
 
 export interface ChangeOptions {

@@ -40,7 +40,9 @@ export function Fields({ schema, names, texts, prefix, problems, onChange }: Pro
             <label for={id}>{name}</label>
             {choices && (
               <select {...control}>
-                <option value="">(default)</option>
+                <option value="">
+                  {form.default === undefined ? '(default)' : `(default: ${form.default})`}
+                </option>
                 {choices.map((each) => (
                   <option key={each}>{each}</option>
                 ))}

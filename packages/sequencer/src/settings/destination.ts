@@ -36,33 +36,46 @@ const when = z.strictObject({ when: sourceFor(compileFlag) });
 const highestNumber = count.max(2 ** 48 - 1);
 
 export const groupSettings = z.strictObject({
-  topics: filters.optional().describe('the group is given only these'),
-  ack: z.enum(['puback', 'explicit']).default('puback').describe('whether PUBACK or a token settles'),
+  topics: filters.optional().describe('topic filters; the group is given only the messages that match one'),
+  ack: z
+    .enum(['puback', 'explicit'])
+    .default('puback')
+    .describe("what marks a message as done: the consumer's PUBACK, or an explicit answer with its token"),
   minQos: z
     .int()
     .min(0)
     .max(1)
     .optional()
     .describe('with 1, a subscription at QoS 0 is refused, since it cannot keep order'),
-  ackTimeout: span.default('60s').describe("how long a delivery may be its consumer's oldest unsettled one"),
+  ackTimeout: span
+    .default('60s')
+    .describe('how long a consumer may take over its oldest unanswered message, before that attempt fails'),
   prefetch: count
     .max(limits.unsettledPerConsumer)
     .default(32)
-    .describe('the window of a consumer that states none'),
+    .describe('how many unanswered messages a consumer may have, unless it asks for another number'),
   inFlightPerKey: count
     .max(limits.longestRun)
     .default(1)
-    .describe("how many of a key's messages go out together"),
-  maxAttempts: count.default(10).describe('for each message'),
-  backoff: duration.default('1s').describe("a key's first wait after a refusal"),
+    .describe("how many of one key's messages a consumer is sent at once"),
+  maxAttempts: count
+    .default(10)
+    .describe('how many attempts at a message may fail, before onFailure applies'),
+  backoff: duration
+    .default('1s')
+    .describe('how long a key waits after a consumer first refuses its message; later waits are longer'),
   onFailure: z
     .enum(['halt', 'dead-letter'])
     .default('halt')
-    .describe('what happens when attempts are used up'),
+    .describe('when a message has used up its attempts: halt its key, or make it a dead letter and go on'),
   from: groupStart.optional().describe('where in the history a new group begins: earliest, or a time'),
   ...workloadSettings,
-  webhook: webhookSettings.optional().describe('delivers by HTTP, in place of consumers'),
-  bullmq: bullmqSettings.optional().describe('delivers as BullMQ jobs, in place of consumers'),
+  webhook: webhookSettings
+    .optional()
+    .describe('delivers by HTTP, in place of consumers, such as {"url": "https://example.com/hook"}'),
+  bullmq: bullmqSettings
+    .optional()
+    .describe('delivers as BullMQ jobs, in place of consumers, such as {"queue": "orders"}'),
 });
 
 const written = z.strictObject({
@@ -71,20 +84,33 @@ const written = z.strictObject({
     .boolean()
     .optional()
     .describe('orders Sparkplug B, and sets the topics, mode, key and numbering for it'),
-  mode: z.enum(['fifo', 'standard', 'best-effort']).default('fifo').describe('how a key is put in order'),
+  mode: z
+    .enum(['fifo', 'standard', 'best-effort'])
+    .default('fifo')
+    .describe(
+      "how a key's messages are ordered: fifo by arrival, standard strictly by number, best-effort by sorting within a window",
+    ),
   key: z
     .union([...sourceForms(compileKey), z.array(sourceFor(compileKey)).min(1).max(limits.partsPerKey)])
     .default('topic')
-    .describe('the source of the key'),
-  sequence: anySource.optional().describe('the source of the sequence number'),
+    .describe("where a message's key is, such as json:orderId or topic:1"),
+  sequence: anySource
+    .optional()
+    .describe("where a message's number is, such as json:version or property:seq"),
   partitions: count
     .max(limits.partitionsPerDestination)
     .default(1)
-    .describe('spreads keys over Redis Cluster shards'),
-  maxBytes: size.default('256MB').describe('the limit on the backlog'),
-  maxMessages: count.optional().describe('the same, as a count'),
-  maxKeys: count.default(10_000_000).describe('the limit on keys whose number is remembered'),
-  maxDeadLetterBytes: size.default('64MB').describe('the limit on dead letters'),
+    .describe('how many parts the keys are spread over, to use several shards of a Redis Cluster'),
+  maxBytes: size
+    .default('256MB')
+    .describe('the most bytes of messages that may wait; beyond it, publishers are refused'),
+  maxMessages: count.optional().describe('the most messages that may wait; no limit unless given'),
+  maxKeys: count
+    .default(10_000_000)
+    .describe('the most keys whose number is remembered; beyond it, a new key is refused'),
+  maxDeadLetterBytes: size
+    .default('64MB')
+    .describe('the most bytes of dead letters, which are the messages that were set aside'),
   history: historySettings
     .optional()
     .describe('keeps released messages and what happened to them, for replays'),
@@ -98,19 +124,27 @@ const written = z.strictObject({
     .meta({ maxProperties: limits.groupsPerDestination })
     .prefault({ default: {} })
     .describe('each gets every message and has its own progress'),
-  id: sourceFor(compileOptionalText).optional().describe("the source of a producer's message id"),
+  id: sourceFor(compileOptionalText)
+    .optional()
+    .describe("where a message's id is, such as json:eventId; a message that repeats an id is dropped"),
   idScope: z
     .enum(['partition', 'key'])
     .optional()
-    .describe('within what an id is unique; the partition unless given'),
+    .describe(
+      'whether an id is unique among all the keys of a partition, or only within its key; partition unless given',
+    ),
   onInvalid: z
     .enum(['dead-letter', 'discard'])
     .optional()
-    .describe('for a message whose sources cannot be read; dead-letter unless given'),
-  dedupWindow: span.default('5m').describe('how long an id, or the end of a key, is remembered'),
+    .describe('what happens to a message whose key or number cannot be read; dead-letter unless given'),
+  dedupWindow: span
+    .default('5m')
+    .describe("how long a message's id, or the end of a key, is remembered in order to drop duplicates"),
   priority: sourceFor(compilePriority)
     .optional()
-    .describe("the source of a message's priority, from 0 to 9; higher goes first"),
+    .describe(
+      "where a message's priority is, such as property:priority; it is from 0 to 9, and higher goes first",
+    ),
   ageing: span
     .refine((text) => milliseconds(text) <= limits.longestAgeingMs, 'must be at most 24h')
     .optional()
@@ -118,56 +152,83 @@ const written = z.strictObject({
   maxHops: count
     .max(limits.mostHops)
     .optional()
-    .describe('a message that was handed over this often is routed no further; 16 unless given'),
-  stamp: z.boolean().optional().describe("fifo: number each key's messages"),
+    .describe('how often routes may pass a message from one destination to the next; 16 unless given'),
+  stamp: z.boolean().optional().describe("whether fifo mode gives each key's messages consecutive numbers"),
   start: z
     .union([sequenceNumber, z.strictObject({ wait: span }), when])
     .optional()
-    .describe("a key's first number"),
-  increment: count.optional().describe('the step between numbers'),
+    .describe(
+      'the first number of each key: 1 unless given. In standard mode, {"wait": "2s"} takes the lowest seen in that time',
+    ),
+  increment: count.optional().describe("the step from a key's number to its next; 1 unless given"),
   wrap: z
     .union([highestNumber, z.strictObject({ after: highestNumber, to: sequenceNumber })])
     .optional()
-    .describe('standard: the highest number, after which the numbers begin again'),
-  epoch: sourceFor(compileEpoch).optional().describe('standard: the source of a boot or session id'),
+    .describe('the highest number of a counter that then begins again at 0, such as 65535'),
+  epoch: sourceFor(compileEpoch)
+    .optional()
+    .describe(
+      "where a device's boot or session id is, such as json:bootId; a new value starts a new sequence",
+    ),
   onRestart: z
     .enum(['dead-letter', 'follow'])
     .optional()
-    .describe('standard: for a used number with other content; dead-letter unless given'),
+    .describe(
+      'when a used number comes again with other content: make it a dead letter, which is the default, or follow it as a new sequence',
+    ),
   previous: sourceFor(compileOptionalSequence)
     .optional()
-    .describe("standard: the source of the predecessor's number"),
+    .describe(
+      'where a message names the number before its own, such as json:prev, if the numbers have holes',
+    ),
   end: z
     .union([sequenceNumber, when, z.strictObject({ idle: span })])
     .optional()
-    .describe('when a key is forgotten'),
+    .describe('when a key is forgotten and may start again, such as {"idle": "1h"}; never unless given'),
   release: z
     .enum(['each', 'complete'])
     .optional()
-    .describe('standard: whether a sequence waits until it is whole'),
-  gapTimeout: span.optional().describe('standard: how long a message may wait behind a gap'),
-  onGap: z.enum(['halt', 'skip', 'dead-letter']).optional().describe('standard: what happens then'),
+    .describe(
+      'whether to deliver each message in its turn, or only once its sequence is complete, which needs end',
+    ),
+  gapTimeout: span
+    .optional()
+    .describe(
+      'how long to wait for a missing number, such as 30s; for ever unless given, or 2s with sparkplug',
+    ),
+  onGap: z
+    .enum(['halt', 'skip', 'dead-letter'])
+    .optional()
+    .describe(
+      'when a missing number has not come within gapTimeout: halt the key, skip the number, or make its messages dead letters; halt unless given, or skip with sparkplug',
+    ),
   onLate: z
     .enum(['dead-letter', 'deliver', 'discard'])
     .optional()
-    .describe('for a message whose turn has passed'),
+    .describe(
+      'what happens to a message that arrives after its turn has passed; dead-letter unless given, or deliver in best-effort mode',
+    ),
   sequenceType: z
     .enum(['number', 'datetime', 'timestamp'])
     .optional()
-    .describe('best-effort: what is sorted'),
+    .describe('what is sorted: a number, an ISO 8601 datetime, or a timestamp, which may also be Unix time'),
   timeZone: checked(timeZoneProblem)
     .optional()
-    .describe('best-effort: the zone of datetimes without an offset, such as Europe/Berlin'),
-  window: span.optional().describe('best-effort: how long messages are collected'),
+    .describe('the time zone of datetimes that have no offset, such as Europe/Berlin'),
+  window: span
+    .optional()
+    .describe("how long a key's messages are collected before they are sorted; 1s unless given"),
   buffer: z
     .string()
     .regex(/^(100|\d{1,2}(\.\d{1,20})?)%$/, 'must be a share from 0% to 100%, such as 10%')
     .optional()
-    .describe('best-effort: extra time in which only lower messages join'),
+    .describe(
+      'extra time after the window, as a share of it such as 10%, in which only lower numbers still join',
+    ),
   maxRows: count
     .max(limits.mostRows)
     .optional()
-    .describe('best-effort: release this many at a time, with no window'),
+    .describe("sorts and releases a key's messages this many at a time, in place of a window"),
 });
 
 export type DestinationSettings = z.output<typeof written>;

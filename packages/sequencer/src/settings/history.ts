@@ -3,7 +3,9 @@ import { z } from 'zod';
 
 export const historySettings = z.strictObject({
   keep: span.default('7d').describe('how long events are kept'),
-  maxBytes: size.default('1GB').describe('the limit on its size'),
+  maxBytes: size
+    .default('1GB')
+    .describe('the most bytes of history; beyond it, the oldest events are deleted'),
 });
 
 const NO_START = 'must be earliest, or a time with its offset, such as 2026-05-01T08:00:00Z';

@@ -66,28 +66,39 @@ export const workloadSettings = {
     .min(limits.lowestRate, `must be at least ${limits.lowestRate} a second; to stop a group, pause it`)
     .max(limits.highestRate)
     .optional()
-    .describe('messages a second in the whole cluster, evenly paced'),
+    .describe('the most messages that the group is given in a second, evenly paced over the whole cluster'),
   maxInFlight: z
     .int()
     .min(1, 'must be at least 1; to stop a group, pause it')
     .optional()
-    .describe('unsettled messages at once in the whole cluster'),
-  sticky: z.boolean().optional().describe('a key stays with its consumer for as long as that one does'),
+    .describe("the most unanswered messages that all the group's consumers may have together"),
+  sticky: z
+    .boolean()
+    .optional()
+    .describe('whether a key stays with one consumer for as long as that consumer is there'),
   preferLocal: z
     .boolean()
     .optional()
-    .describe("the publishing node's consumers go first while they have room"),
-  goal: span.optional().describe('the delay to stay within, from being accepted to being settled'),
+    .describe('whether consumers on the node where a message was published go first, while they have room'),
+  goal: span
+    .optional()
+    .describe("the delay to stay within, from a message's arrival until it is done, such as 5s"),
   importance: z
     .int()
     .min(1)
     .max(5)
     .optional()
-    .describe('in a budget, the higher meets its goal first; 3 unless given'),
-  budget: destinationName.optional().describe('the budget of concurrency that it shares with other groups'),
+    .describe(
+      'from 1 to 5: in a budget, the group with the higher importance meets its goal first; 3 unless given',
+    ),
+  budget: destinationName
+    .optional()
+    .describe('the name of a budget, which limits the unanswered messages of several groups together'),
   routes: routes
     .optional()
-    .describe('where a message goes next, by its outcome; the first that fits is taken'),
+    .describe(
+      'the destination that a message goes to next, by its outcome, such as [{"on": "success", "to": "shipping"}]',
+    ),
 };
 
 export const DEFAULT_IMPORTANCE = 3;
