@@ -33,7 +33,9 @@ async function open({ http = false, clientCertificates = undefined, files = own,
   };
   const state = { broker: { accept } };
   const currentBroker = () => state.broker;
-  const web = createServer({ shouldUpgradeCallback: asksForMqtt }, (request, response) => request.pipe(response));
+  const web = createServer({ shouldUpgradeCallback: asksForMqtt }, (request, response) =>
+    request.pipe(response),
+  );
   const isAllowed = (request) => !request.headers.origin;
   const service = http
     ? httpService(web, { currentBroker, isAllowed, maxPacketBytes: 100 })
