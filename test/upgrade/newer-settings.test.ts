@@ -42,6 +42,9 @@ const EXAMPLES = {
   'sequenceType: timestamp': { ...BY_TIME, sequenceType: 'timestamp' },
   firstOf: { ...NUMBERED, end: { when: { firstOf: ['json:last'] } } },
   'the setting minQos': { groups: { default: { minQos: 1 } } },
+  'the setting history': { history: { keep: '1h' } },
+  // It needs history, which is the first to be refused.
+  'the setting from': { history: { keep: '1h' }, groups: { default: { from: 'earliest' } } },
   'a protobuf source': { key: ['topic', 'protobuf:1'] },
   'a cbor source': { id: 'cbor:id' },
   'a msgpack source': { priority: 'msgpack:p' },
@@ -59,7 +62,8 @@ test('each newer setting is refused while an old node lives, and nothing is stor
   const known = await put(node, 'known', { sparkplug: false });
 
   for (const [what, settings] of Object.entries(EXAMPLES)) {
-    const detail = expect.stringMatching(`Finish the upgrade before you use ${what}\\..*old-node`);
+    const named = settings.history ? 'the setting history' : what;
+    const detail = expect.stringMatching(`Finish the upgrade before you use ${named}\\..*old-node`);
     for (const [name, query] of [['known'], ['fresh'], ['fresh', '?dryRun=true']])
       expect(await put(node, name, settings, query)).toMatchObject({ status: 409, body: { detail } });
   }
