@@ -105,5 +105,6 @@ test('streams that are joined, split and corrupted at random never harm a node',
   await (await connect(a, { protocolVersion: 4 })).publish('bystander', 'still here');
   expect(await bystander.texts(1)).toEqual(['still here']);
   // A damaged packet may be over a limit, or ask for something unwise, and the node warns of that.
-  expect([...a.logs, ...b.logs].filter(({ level, warning }) => level >= 40 && !warning)).toEqual([]);
+  const isExpected = ({ warning, event, leftOut }) => warning || event === 'dead-letter' || leftOut;
+  expect([...a.logs, ...b.logs].filter((line) => line.level >= 40 && !isExpected(line))).toEqual([]);
 });

@@ -32,6 +32,20 @@ const cellsOf = (name) =>
     .getByRole('listitem')
     .evaluateAll((cells) => cells.map((cell) => cell.ariaLabel));
 
+test('counts the keys that match the filters, and then skips them together', async () => {
+  const orders = await createDestination(a, { ...NUMBERED, gapTimeout: '20ms' });
+  const publisher = await connect(a);
+  for (const key of ['eu-1', 'eu-2', 'us-1']) await publisher.publishAll(orders.topic(key), numbered(2));
+  await orders.until('us-1', 'timed-out');
+  await page.goto(urlOf(a, `destinations/${orders.name}?state=timed-out&search=eu-`));
+  await button('Skip matching').click();
+  expect(await button('Retry matching').count()).toBe(0);
+  await button('Skip 2 keys', dialog()).waitFor();
+  await button('Skip 2 keys', dialog()).click();
+  await page.getByText('Skipped 2 keys.').waitFor();
+  expect(await orders.list('keys', { state: 'timed-out' })).toMatchObject([{ key: 'us-1' }]);
+});
+
 test('finds a timed-out key and skips its gap by keyboard, and the consumer gets the rest', async () => {
   const orders = await createDestination(a, { ...NUMBERED, gapTimeout: '100ms' });
   const consumer = await subscribe(b, orders.filter());

@@ -29,6 +29,14 @@ export const onKey =
     if (ok && verb === 'reset') run.destinations[name].resets.push(now());
   };
 
+export const onKeys =
+  (verb) =>
+  async (run, { name, dryRun, group, ...selection }) => {
+    if (group !== undefined) selection.group = groupAt(run, name, group);
+    const { ok, body } = await run.call(`POST /destinations/{name}/${verb}`, { name, dryRun }, selection);
+    if (ok && body.id !== undefined) run.jobs.push(body.id);
+  };
+
 const isSelected = (letter, { ids, all: _, ...filter }) =>
   (ids?.includes(letter.id) ?? true) &&
   Object.entries(filter).every(([field, value]) => letter[field] === value);

@@ -13,7 +13,7 @@ import {
 import { answer, claim, groupAt, leave, subscribe, useToken } from './consuming.js';
 import { lookUp } from './looking-up.js';
 import { FIRST_SECOND, message } from './messages.js';
-import { onKey, onLetters, readEverything } from './operating.js';
+import { onKey, onKeys, onLetters, readEverything } from './operating.js';
 import { publish, stream } from './publishing.js';
 import { cancelReplay, replay } from './replaying.js';
 import {
@@ -67,6 +67,14 @@ const nextNumber = mostly(
   upTo(8).map((seconds) => (FIRST_SECOND + seconds) * 1e6),
   3,
 );
+const someKeys = {
+  name,
+  state: onceIn(2, oneOf('failed', 'retrying', 'timed-out', 'waiting')),
+  group: onceIn(3, place),
+  search: onceIn(4, mostly(values.key, awkwardText)),
+  all: onceIn(2, oneOf(true)),
+  dryRun: flag(6),
+};
 const letters = {
   name,
   which: place,
@@ -184,6 +192,8 @@ export const OPERATIONS = {
   ],
   skip: [4, { ...aKey, group: onceIn(2, place) }, onKey('skip')],
   retry: [2, { ...aKey, group: onceIn(2, place) }, onKey('retry')],
+  skipKeys: [2, someKeys, onKeys('skip')],
+  retryKeys: [2, someKeys, onKeys('retry')],
   reset: [3, { ...aKey, next: onceIn(2, mostly(nextNumber, oneOf(LARGEST, -1))) }, onKey('reset')],
   redrive: [6, letters, onLetters('redrive')],
   purge: [2, letters, onLetters('purge')],

@@ -19,7 +19,9 @@ import { consumingRoutes } from './routes/consuming.js';
 import { deadLetterRoutes } from './routes/dead-letters.js';
 import { destinationRoutes } from './routes/destinations.js';
 import { historyRoutes } from './routes/history.js';
+import { jobRoutes } from './routes/jobs.js';
 import { keyRoutes } from './routes/keys.js';
+import { mendingRoutes } from './routes/mending.js';
 import { previewRoutes } from './routes/previews.js';
 import { publishingRoutes } from './routes/publishing.js';
 import { replayRoutes } from './routes/replays.js';
@@ -27,9 +29,11 @@ import { replayRoutes } from './routes/replays.js';
 const ROUTES = [
   ...destinationRoutes,
   ...keyRoutes,
+  ...mendingRoutes,
   ...budgetRoutes,
   ...consumingRoutes,
   ...deadLetterRoutes,
+  ...jobRoutes,
   ...historyRoutes,
   ...replayRoutes,
   ...publishingRoutes,

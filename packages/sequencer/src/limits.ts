@@ -28,6 +28,17 @@ export const limits = {
   redrivePatienceMs: 10 * 60 * 1000,
   /** How long a partition remembers that it took a dead letter of another. */
   redriveMarkMs: 60 * 60 * 1000,
+  /** A retry or skip of more keys than this becomes a job. */
+  keysAtOnce: 1000,
+  keysMendedPerStep: 100,
+  /** How long such a job may take, and so how long a partition remembers the keys that it has acted on. */
+  mendingMs: 60 * 60 * 1000,
+  /** In each period, a node logs so many lines about keys: for one destination and type of event, and in all. */
+  keyLogPeriodMs: 10_000,
+  keyLogLinesOfAKind: 10,
+  keyLogLines: 100,
+  /** The destinations and types of event that are named where lines were left out. */
+  keyLogKindsNamed: 10,
   keysPerReplay: 1000,
   /** How far in the future a replay may begin, since clocks differ. */
   replayAheadMs: 60 * 1000,

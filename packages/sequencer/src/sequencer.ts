@@ -3,6 +3,7 @@ import { FilterTree, overlaps } from '@seriatim/protocol';
 import { DESTINATION, Destination } from './destination.js';
 import type { Feed } from './dispatch/feed.js';
 import { Shedding } from './history/shedding.js';
+import { KeyLog } from './key-log.js';
 import { type KeyEvent, partitionSlot } from './partition/partition.js';
 import { destinationSettings } from './settings/destination.js';
 import type { DestinationRecord } from './settings/record.js';
@@ -45,6 +46,9 @@ export class Sequencer {
       for (const listener of this.listeners) listener(entry && this.destinations.get(entry.name));
     });
     this.budgets = new Budgets(cluster, this);
+    const keyLog = new KeyLog(cluster.log);
+    this.onKeyEvent(({ name }, event) => keyLog.write(name, event));
+    cluster.lease.onEnd(() => keyLog.endPeriod());
     const shedding = new Shedding(cluster, this.destinations);
     cluster.lanes.relieveWith((server) => shedding.relieve(server));
     cluster.housekeeping.afterCrash(() => this.dropOrphans());

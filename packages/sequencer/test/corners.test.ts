@@ -118,3 +118,18 @@ test('a message that no group wants is never written', async () => {
   await partition.run(partition.offer([{ key: 'k', topic: 't/a' }]));
   expect([(await partition.counters()).filtered, await deletions()]).toEqual([1, before]);
 });
+
+test('a job of skips acts on a key once, counts a repeated step alike, and stops when its time is up', async () => {
+  const gappy = ['a', 'b'].flatMap((key) => [2, 4].map((sequence) => ({ key, sequence })));
+  const partition = await openStandard({}, ...gappy);
+  const skip = async (step, ...keys) =>
+    (await partition.batch('node', [['mend', keys, { action: 'skip', job: 'job', step }]])).results[0];
+  await partition.run(['beginMending', 'job', 1000]);
+  expect(await skip(0, 'a')).toEqual([1, 0]);
+  expect(await skip(0, 'a')).toEqual([1, 0]);
+  await partition.pass(999);
+  expect(await skip(1, 'a', 'b')).toEqual([1, 0]);
+  await partition.pass(1);
+  expect(await skip(2, 'a', 'b')).toBe(false);
+  expect(await partition.counters()).toMatchObject({ skipped: 2 });
+});

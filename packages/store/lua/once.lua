@@ -13,6 +13,12 @@ function Once.isMarked(id)
   return expiresAt and expiresAt > call.now
 end
 
+-- When a mark runs out, or false if there is none.
+function Once.endOf(id)
+  local expiresAt = marks:score(id)
+  return expiresAt and expiresAt > call.now and expiresAt
+end
+
 function Once.mark(id, forMs)
   Alarm.schedule(marks, id, call.now + forMs)
 end

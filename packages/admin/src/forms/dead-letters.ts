@@ -1,8 +1,7 @@
-import { LETTER_REASONS, type LetterProgress } from '@seriatim/sequencer';
+import { LETTER_REASONS } from '@seriatim/sequencer';
 import { z } from 'zod';
 import { type Filter, paging, sequenceTime } from './common.js';
 import { message } from './messages.js';
-import { mirrorOf } from './mirror.js';
 
 const MOST_IDS = 1000;
 
@@ -23,20 +22,6 @@ export const letter = message.extend({
   at: z.string(),
 });
 export type DeadLetter = z.input<typeof letter>;
-
-export const progress = mirrorOf<LetterProgress>()(
-  z.object({
-    id: z.string().optional().describe('set if it runs as a job'),
-    action: z.enum(['redrive', 'purge']),
-    destination: z.string(),
-    state: z.enum(['waiting', 'running', 'completed', 'failed']),
-    total: z.int().describe('at most this many are selected'),
-    done: z.int(),
-    left: z.int().describe('letters that could not be redriven, and stay'),
-    problem: z.string().optional(),
-    error: z.string().optional(),
-  }),
-);
 
 const selection = z.strictObject({
   ...filter,

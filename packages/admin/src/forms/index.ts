@@ -9,6 +9,7 @@ export type * from './dead-letters.js';
 export type * from './destinations.js';
 export type * from './history.js';
 export type * from './keys.js';
+export type * from './mending.js';
 export type * from './messages.js';
 export type * from './previews.js';
 export type * from './publishing.js';

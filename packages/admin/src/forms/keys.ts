@@ -10,6 +10,10 @@ export const keyDescription = mirrorOf<KeyDescription>()(
   z.object({
     key: z.string(),
     state,
+    unknown: z
+      .literal(true)
+      .optional()
+      .describe('nothing of it is waiting or remembered, as when it was never seen'),
     next: z.int().optional(),
     held: z.int(),
     gap: gap.optional(),

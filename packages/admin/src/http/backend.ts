@@ -1,7 +1,7 @@
 import type { Access } from '@seriatim/access';
 import type { Bridges, Broker } from '@seriatim/broker';
 import type { Cluster } from '@seriatim/cluster';
-import type { Catalog, LetterJobs, Sequencer } from '@seriatim/sequencer';
+import type { Catalog, KeyJobs, LetterJobs, Sequencer } from '@seriatim/sequencer';
 import { StoreUnavailable } from '@seriatim/store';
 
 /** What the API works on: the parts of the node's current incarnation. */
@@ -10,6 +10,7 @@ export interface Backend {
   sequencer: Sequencer;
   catalog: Catalog;
   letters: LetterJobs;
+  keyJobs: KeyJobs;
   access: Access;
   broker: Broker;
   bridges: Pick<Bridges, 'describe' | 'own'>;

@@ -1,7 +1,9 @@
 import { listDeadLetters } from '@seriatim/sequencer';
 import { listOf } from '../forms/common.js';
-import { letter, lettersQuery, progress, SELECTIONS } from '../forms/dead-letters.js';
+import { letter, lettersQuery, SELECTIONS } from '../forms/dead-letters.js';
+import { progress } from '../forms/jobs.js';
 import { route } from '../http/route.js';
+import { showStarted } from './jobs.js';
 import { showMessage } from './messages.js';
 import { showPage } from './pages.js';
 
@@ -15,9 +17,7 @@ const actionRoute = (action: 'redrive' | 'purge', summary: string) =>
     result: progress,
     statuses: [200, 202],
     async handle({ letters, params, body: { all: _all, ...selected }, reply, by }) {
-      const started = await letters.start(params.name, action, selected, by);
-      if (started.id !== undefined) reply.code(202).header('location', `/api/v1/jobs/${started.id}`);
-      return started;
+      return showStarted(await letters.start(params.name, action, selected, by), reply);
     },
   });
 
@@ -40,12 +40,4 @@ export const deadLetterRoutes = [
   }),
   actionRoute('redrive', 'Put dead letters back, in their order'),
   actionRoute('purge', 'Delete dead letters'),
-  route({
-    method: 'GET',
-    path: '/jobs/{id}',
-    allow: 'viewer',
-    summary: 'Read how far a redrive or purge has come',
-    result: progress,
-    handle: ({ letters, params }) => letters.progress(params.id),
-  }),
 ];

@@ -1,24 +1,12 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { DeadLetter } from '@seriatim/client';
-import { isRunning } from '@seriatim/client/diagnosis';
 import { LETTER_REASONS } from '@seriatim/sequencer';
 import { counted } from '@seriatim/settings';
 import { SetupError } from '@seriatim/store';
 import { Command, Option } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
-import {
-  Progress,
-  printable,
-  shorten,
-  shortenReason,
-  show,
-  showList,
-  table,
-  wholeNumber,
-} from '../operate/output.js';
+import { followJob } from '../operate/follow-job.js';
+import { printable, shorten, shortenReason, show, showList, table, wholeNumber } from '../operate/output.js';
 import { UsageError } from '../operate/usage-error.js';
-
-const POLL_MS = 200;
 
 type Flags = ApiFlags & {
   reason?: DeadLetter['reason'];
@@ -55,17 +43,7 @@ async function act(action: 'redrive' | 'purge', destination: string, flags: Flag
     throw new UsageError('Purged dead letters are gone for good. Say which, or confirm with --all.');
   }
   const api = adminFor(flags);
-  const progress = new Progress();
-  const selection = { reason, key, group, ids, all };
-  let job = await api[action](destination, selection);
-  while (isRunning(job)) {
-    progress.update(
-      printable(`Job ${job.id}: ${job.done} of at most ${job.total}${job.problem ? `; ${job.problem}` : ''}`),
-    );
-    await sleep(POLL_MS);
-    job = await api.job(String(job.id));
-  }
-  progress.end();
+  const job = await followJob(api, await api[action](destination, { reason, key, group, ids, all }));
   show(flags, job, () => `${action === 'purge' ? 'Purged' : 'Redrove'} ${job.done}.`);
   if (job.error) throw new SetupError(printable(job.error));
   if (job.left > 0)

@@ -52,14 +52,19 @@ export const COMMANDS: Entry[] = [
     load: async () => (await import('./keys.js')).keysCommand,
   },
   {
+    name: 'messages',
+    description: 'show the messages that are waiting, with their payloads, and consume none',
+    load: async () => (await import('./messages.js')).messagesCommand,
+  },
+  {
     name: 'skip',
-    description: "skip a key's gap, or with --group its failed message",
-    load: async () => (await import('./keys.js')).skipCommand,
+    description: "skip a key's gap, or with --group its failed message; or do so for many keys",
+    load: async () => (await import('./mending.js')).skipCommand,
   },
   {
     name: 'retry',
-    description: "try a key's failed message again",
-    load: async () => (await import('./keys.js')).retryCommand,
+    description: "try a key's failed message again, or those of many keys",
+    load: async () => (await import('./mending.js')).retryCommand,
   },
   {
     name: 'reset',

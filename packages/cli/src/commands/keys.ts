@@ -6,7 +6,6 @@ import {
   conflictAdvice,
   conflictsIn,
   describeConflict,
-  describeGap,
   describeReset,
   type PlacedConflict,
   remedyFor,
@@ -16,7 +15,7 @@ import { type Command, Option } from 'commander';
 import { type ApiFlags, adminFor, withApiFlags } from '../operate/api.js';
 import { printable, shorten, shortenReason, show, showList, table, wholeNumber } from '../operate/output.js';
 
-type KeyFlags = ApiFlags & { group?: string; next?: number };
+type KeyFlags = ApiFlags & { next?: number };
 
 type ShownKey = KeyDescription & { conflict?: PlacedConflict };
 
@@ -32,6 +31,10 @@ const whyOf = (key: ShownKey) =>
     .join('; ');
 
 function describe(destination: string, key: ShownKey): string {
+  if (key.unknown && !key.conflict)
+    return printable(
+      `${key.key} is not known to ${destination}: it was never seen, or it has nothing waiting and has been forgotten.`,
+    );
   const facts = [
     `${key.key} is ${key.state}`,
     causeOf(key, shortenReason),
@@ -84,21 +87,6 @@ async function keys(
   );
 }
 
-async function skip(destination: string, key: string, flags: KeyFlags): Promise<void> {
-  const answer = await adminFor(flags).skip(destination, key, flags);
-  const { skipped, state } = answer;
-  const what =
-    skipped.groups.length > 0
-      ? `what held the key up in group ${skipped.groups.join(', ')}`
-      : describeGap(skipped);
-  show(flags, answer, () => `Skipped ${what}. The key is now ${state}.`);
-}
-
-async function retry(destination: string, key: string, flags: KeyFlags): Promise<void> {
-  const answer = await adminFor(flags).retry(destination, key, flags);
-  show(flags, answer, () => `Retrying in ${answer.retried.join(', ')}. The key is now ${answer.state}.`);
-}
-
 async function reset(destination: string, key: string, flags: KeyFlags): Promise<void> {
   const api = adminFor(flags);
   const settings = await api.destination(destination);
@@ -107,8 +95,6 @@ async function reset(destination: string, key: string, flags: KeyFlags): Promise
   const next = flags.next === undefined || settings.mode === 'best-effort' ? flags.next : answer.next;
   show(flags, answer, () => `${describeReset(settings, next)} The key is now ${answer.state}.`);
 }
-
-const onKey = (command: Command) => withApiFlags(command).argument('<destination>').argument('<key>');
 
 export const keysCommand = (command: Command) =>
   withApiFlags(command)
@@ -119,14 +105,10 @@ export const keysCommand = (command: Command) =>
     .option('--limit <count>', 'at most this many', wholeNumber(1), 100)
     .action(keys);
 
-export const skipCommand = (command: Command) =>
-  onKey(command).option('--group <group>', "make this group's failed message a dead letter").action(skip);
-
-export const retryCommand = (command: Command) =>
-  onKey(command).option('--group <group>', 'only in this group').action(retry);
-
 export const resetCommand = (command: Command) =>
-  onKey(command)
+  withApiFlags(command)
+    .argument('<destination>')
+    .argument('<key>')
     .option(
       '--next <number>',
       'the next number, or in best-effort mode the lowest that is not late; without it, the key starts again',

@@ -4,7 +4,14 @@ import { type BridgeSetup, type Bridges, Broker } from '@seriatim/broker';
 import { Cluster } from '@seriatim/cluster';
 import { Connectors } from '@seriatim/connectors';
 import { Gateway, type GatewayPort } from '@seriatim/gateway';
-import { BudgetController, Catalog, LetterJobs, publishRebirths, Sequencer } from '@seriatim/sequencer';
+import {
+  BudgetController,
+  Catalog,
+  KeyJobs,
+  LetterJobs,
+  publishRebirths,
+  Sequencer,
+} from '@seriatim/sequencer';
 import { milliseconds } from '@seriatim/settings';
 import { type Logger, type Store, StoreUnavailable } from '@seriatim/store';
 import type { NodeSettings } from '../settings/index.js';
@@ -30,6 +37,7 @@ export class Incarnation implements Backend {
   readonly sequencer: Sequencer;
   readonly catalog: Catalog;
   readonly letters: LetterJobs;
+  readonly keyJobs: KeyJobs;
   readonly access: Access;
   readonly broker: Broker;
   readonly bridges: Bridges;
@@ -55,6 +63,7 @@ export class Incarnation implements Backend {
     this.connectors = new Connectors(this.cluster, this.sequencer, settings);
     this.catalog = new Catalog(this.cluster, this.sequencer, (each) => this.connectors.vet(each));
     this.letters = new LetterJobs(this.cluster, this.catalog);
+    this.keyJobs = new KeyJobs(this.cluster, this.catalog);
     this.access = new Access(this.cluster, access.settings);
     this.broker = new Broker(this.cluster, this.sequencer, this.access, brokerSettings(settings));
     this.bridges = this.broker.bridgesFor(this.cluster, setup.bridges);

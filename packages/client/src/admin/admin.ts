@@ -170,6 +170,29 @@ export class Admin {
     return this.#onKey('POST', destination, '/retry', { key, group });
   }
 
+  /** Counts the keys that `retryKeys` would act on, and changes nothing. */
+  previewRetry(destination: string, selection: Api.KeySelection): Promise<Forms.KeyCount> {
+    return this.#http.call('POST', at(destination, '/retry'), { query: { dryRun: true }, body: selection });
+  }
+
+  /**
+   * Retries every selected key once. Without a filter it needs `all`. Many keys become a job that is still running
+   * when this resolves. Follow it with `job`.
+   */
+  retryKeys(destination: string, selection: Api.KeySelection): Promise<Api.Job> {
+    return this.#http.call('POST', at(destination, '/retry'), { body: selection });
+  }
+
+  /** Counts the keys that `skipKeys` would act on, and changes nothing. */
+  previewSkip(destination: string, selection: Api.KeySelection): Promise<Forms.KeyCount> {
+    return this.#http.call('POST', at(destination, '/skip'), { query: { dryRun: true }, body: selection });
+  }
+
+  /** Like `retryKeys`, but it skips gaps and waits, and makes failed messages dead letters. */
+  skipKeys(destination: string, selection: Api.KeySelection): Promise<Api.Job> {
+    return this.#http.call('POST', at(destination, '/skip'), { body: selection });
+  }
+
   /** Sets the key's next number, or without one lets it start again. In best-effort mode, `next` is the lowest that is not late. */
   reset(destination: string, key: string, { next }: Forms.Reset = {}): Promise<Api.KeyDescription> {
     return this.#onKey('POST', destination, '/reset', { key }, { next });

@@ -13,6 +13,7 @@ export type {
   HistoryPage,
   HistoryRule,
   HistoryStats,
+  KeySelection,
   LetterFilter,
   Me,
   NewMessage,
@@ -38,10 +39,10 @@ export type {
   BudgetInput,
   DestinationInput,
   DestinationSettings,
+  JobProgress as Job,
   KeyDescription,
   KeyProgress,
   KeyState,
-  LetterProgress as Job,
   Preview,
 } from '@seriatim/sequencer';
 

@@ -1,13 +1,13 @@
 import type { DeadLetter, Job } from '@seriatim/client/admin';
-import { count, counted, isRunning, since } from '@seriatim/client/diagnosis';
-import { useEffect, useState } from 'preact/hooks';
+import { counted, since } from '@seriatim/client/diagnosis';
+import { useState } from 'preact/hooks';
 import { Action } from '../parts/dialog.js';
 import { Choice, Search } from '../parts/filters.js';
-import { Panel, Problem, Text } from '../parts/panel.js';
+import { JobProgress } from '../parts/job-progress.js';
+import { Panel, Text } from '../parts/panel.js';
 import { Payload } from '../parts/payload.js';
 import { type Column, PagedTable, usePages } from '../parts/table.js';
 import { keyHref, useLocation } from '../state/location.js';
-import { usePoll } from '../state/polling.js';
 import { admin } from '../state/session.js';
 
 const REASONS: DeadLetter['reason'][] = [
@@ -20,27 +20,6 @@ const REASONS: DeadLetter['reason'][] = [
   'expired',
   'looped',
 ];
-
-function Progress({ started, onEnd }: { started: Job; onEnd(): void }) {
-  const { id } = started;
-  const { data: job = started, error } = usePoll(
-    async () => (id ? admin().job(id) : started),
-    [started],
-    500,
-  );
-  useEffect(onEnd, [isRunning(job), started]);
-  if (error) return <Problem>{error.message}</Problem>;
-  const [doing, done] = job.action === 'purge' ? ['Purging', 'Purged'] : ['Redriving', 'Redrove'];
-  return (
-    <p class={`notice ${job.error || job.left > 0 ? 'warn' : 'good'}`} role="status">
-      {isRunning(job)
-        ? `${doing}: ${count(job.done)} of at most ${count(job.total)}.`
-        : `${done} ${counted(job.done, 'dead letter')}.`}{' '}
-      {job.left > 0 && `${count(job.left)} could not be redriven.`} <bdi>{job.error ?? job.problem}</bdi>
-      {isRunning(job) && <progress aria-label={doing} max={job.total} value={job.done} />}
-    </p>
-  );
-}
 
 export function DeadLetters({ name, total }: { name: string; total: number }) {
   const { key, reason } = useLocation().query;
@@ -107,7 +86,7 @@ export function DeadLetters({ name, total }: { name: string; total: number }) {
     : actions(`all ${counted(total, 'dead letter')}`, ' all', { all: true });
   return (
     <>
-      {job && <Progress started={job} onEnd={pages.refresh} />}
+      {job && <JobProgress started={job} onEnd={pages.refresh} />}
       <Panel
         title="Dead letters"
         actions={

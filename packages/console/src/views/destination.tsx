@@ -1,4 +1,4 @@
-import type { Destination, KeyDescription, KeyState, Stats } from '@seriatim/client/admin';
+import type { Destination, Job, KeyDescription, KeyState, Stats } from '@seriatim/client/admin';
 import {
   age,
   backlogOf,
@@ -9,8 +9,10 @@ import {
   STUCK,
   settingsOf,
 } from '@seriatim/client/diagnosis';
+import { useState } from 'preact/hooks';
 import { Faults } from '../parts/faults.js';
 import { Choice, Search } from '../parts/filters.js';
+import { JobProgress } from '../parts/job-progress.js';
 import { Needs } from '../parts/needs.js';
 import { Badge, Figures, Loaded, Panel, Text } from '../parts/panel.js';
 import { type Column, PagedTable, usePages } from '../parts/table.js';
@@ -22,6 +24,7 @@ import { DeadLetters } from './dead-letters.js';
 import { Groups } from './groups.js';
 import { HistorySummary, HistoryTab } from './history.js';
 import { KeyView } from './key.js';
+import { MendKeys } from './mend-keys.js';
 import { Settings } from './settings.js';
 
 const STATES: KeyState[] = [...STUCK, 'retrying', 'waiting', 'processing', 'ready', 'idle'];
@@ -32,7 +35,8 @@ const TABS = {
   settings: 'Settings',
 };
 
-function Keys({ name }: { name: string }) {
+function Keys({ name, groups }: { name: string; groups: string[] }) {
+  const [job, setJob] = useState<Job>();
   const { search, state } = useLocation().query;
   const pages = usePages(() => admin().keys(name, { search, state: state as KeyState }), [search, state]);
   const columns: Column<KeyDescription>[] = [
@@ -54,10 +58,18 @@ function Keys({ name }: { name: string }) {
     <>
       <Search name="search" label="Search keys" />
       <Choice name="state" any="Any state" among={STATES} />
+      <Needs least="operator" otherwise={null}>
+        <MendKeys name={name} groups={groups} state={state} search={search} onStarted={setJob} />
+      </Needs>
     </>
   );
   return (
     <Panel title="Keys" actions={filters}>
+      {job && (
+        <div class="body">
+          <JobProgress started={job} onEnd={pages.refresh} />
+        </div>
+      )}
       {search && (
         <p class="body muted">
           A page searches a part of the keys. If you know the whole key,{' '}
@@ -129,7 +141,7 @@ function Tab({
       <Conflicts of={conflicts} destinations={[destination]} />
       <Groups destination={destination} stats={stats} onChanged={refresh} />
       <HistorySummary destination={destination} stats={stats} />
-      <Keys name={destination.name} />
+      <Keys name={destination.name} groups={Object.keys(destination.groups)} />
     </>
   );
 }

@@ -1,19 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Cluster, JobStatus, RunningJob } from '@seriatim/cluster';
+import type { Cluster, RunningJob } from '@seriatim/cluster';
 import type { Catalog } from '../catalog/catalog.js';
+import { type JobProgress, tooManyJobs } from '../job-progress.js';
 import { limits } from '../limits.js';
 import { Refusal } from '../refusal.js';
 import { beginLetterWork, type LetterSelection, type LetterWork, stepLetterWork } from './letter-work.js';
 
 const JOB = 'dead-letters';
-
-/** How a redrive or purge stands. Only one that became a job has an `id`. */
-export interface LetterProgress
-  extends Pick<LetterWork, 'action' | 'destination' | 'total' | 'done' | 'left' | 'problem'> {
-  id?: string;
-  state: JobStatus['state'];
-  error?: string;
-}
 
 function progressOf({ action, destination, total, done, left, problem, isBlocked }: LetterWork) {
   return {
@@ -40,7 +33,7 @@ export class LetterJobs {
     action: LetterWork['action'],
     selection: LetterSelection,
     by: string,
-  ): Promise<LetterProgress> {
+  ): Promise<JobProgress> {
     const destination = await this.catalog.get(name);
     let work = await beginLetterWork(destination, action, selection, by);
     if (work.total > limits.lettersAtOnce) await this.cluster.jobs.makeRoom();
@@ -51,12 +44,11 @@ export class LetterJobs {
     }
     if (work.ranges.length === 0) return { ...progressOf(work), state: 'completed' };
     const id = await this.cluster.jobs.add(JOB, work);
-    if (id === undefined)
-      throw new Refusal('conflict', 'Too many jobs are waiting. Try again when some have finished.');
+    if (id === undefined) throw tooManyJobs();
     return { id, ...progressOf(work), state: 'waiting' };
   }
 
-  async progress(id: string): Promise<LetterProgress> {
+  async progress(id: string): Promise<JobProgress> {
     const job = await this.cluster.jobs.get(id);
     if (job?.name !== JOB)
       throw new Refusal('not-found', 'There is no such job. Only the last 100 are kept.');

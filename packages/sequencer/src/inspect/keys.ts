@@ -42,6 +42,8 @@ export interface GroupProgress {
 export interface KeyDescription {
   key: string;
   state: KeyState;
+  /** Set if nothing of it is waiting or remembered: it was never seen, or has been forgotten. Its state is `idle`. */
+  unknown?: true;
   /** The sequence number that it needs, or will stamp, next. */
   next?: number;
   held: number;
@@ -73,6 +75,7 @@ export function toDescription(destination: Destination, stored: StoredKey): KeyD
   return {
     key,
     state: KEY_STATES.find((state) => states.includes(state)) ?? 'idle',
+    unknown: (!stored.isRemembered && states.every((state) => state === 'idle')) || undefined,
     next,
     held,
     gap: gap && { from: gap.from, to: gap.to },
