@@ -93,7 +93,12 @@ export function createAdminServer(
       // The guard answers these.
       api.options('/*', () => undefined);
       serve(api, ROUTES, backend);
-      api.get('/openapi.json', { config: { allow: 'viewer' } }, async () => openApiDocument(ROUTES));
+      // The node serves nobody else while it makes the document, so it does that only once.
+      let document: object | undefined;
+      api.get('/openapi.json', { config: { allow: 'viewer' } }, async () => {
+        document ??= openApiDocument(ROUTES);
+        return document;
+      });
     },
     { prefix: '/api/v1' },
   );
