@@ -44,6 +44,8 @@ test('counts the keys that match the filters, and then skips them together', asy
   await button('Skip 2 keys', dialog()).click();
   await page.getByText('Skipped 2 keys.').waitFor();
   expect(await orders.list('keys', { state: 'timed-out' })).toMatchObject([{ key: 'us-1' }]);
+  // The other tests count the stuck keys of the whole cluster.
+  await a.api('DELETE', `${orders.path}?force`);
 });
 
 test('finds a timed-out key and skips its gap by keyboard, and the consumer gets the rest', async () => {
