@@ -1,11 +1,14 @@
-FROM node:22-bookworm-slim AS build
+# Both stages start from BASE, which needs Node.js and npm on its PATH.
+ARG BASE=node:22-bookworm-slim
+
+FROM ${BASE} AS build
 WORKDIR /source
 COPY . .
 # Installing builds it too.
 RUN npm ci --no-audit --no-fund
 RUN node scripts/stage.js /app
 
-FROM node:22-bookworm-slim
+FROM ${BASE}
 WORKDIR /app
 COPY --from=build /app .
 ENV NODE_ENV=production SERIATIM_HOST=0.0.0.0
