@@ -136,3 +136,67 @@ test('a pattern gives each client its own topics, and a client id cannot widen i
     expect(await client.next('puback')).toMatchObject({ reasonCode });
   }
 });
+
+const check = (query) => a.api('GET', `/rules/check?${new URLSearchParams(query)}`);
+
+test('a check names the rule that decides, and a real client meets the same answer', async () => {
+  const orders = await createDestination(a, { topics: ['eu/#', 'us/#'], groups: { one: {}, two: {} } });
+  const rules = [
+    { user: 'ann', topic: 'eu/#' },
+    { user: 'ann', topic: 'us/#', access: 'read' },
+    { user: 'ann', topic: orders.filter('two'), access: 'deny' },
+    { topic: 'devices/%u/%c/#' },
+    { topic: 'devices/+/%c/keys', access: 'deny' },
+  ];
+  expect((await b.api('PUT', '/rules', { rules })).status).toBe(200);
+  for (const [clientId, action, topic, allowed, decidedBy, numbers] of [
+    ['c', 'publish', 'eu/1', true, 'rule', [1]],
+    ['c', 'publish', 'us/1', false, 'no-grant', []],
+    ['c', 'publish', 'devices/ann/c/state', true, 'rule', [4]],
+    ['d', 'publish', 'devices/ann/c/state', false, 'no-grant', []],
+    ['c', 'publish', 'devices/ann/c/keys', false, 'rule', [5]],
+    ['c/d', 'publish', 'devices/ann/c/d/state', false, 'rule', [5]],
+    ['c', 'publish', '$SYS/x', false, 'reserved', []],
+    ['c', 'subscribe', '+/1', true, 'rule', [1]],
+    ['c', 'subscribe', '$queue/us/1', true, 'rule', [2]],
+    ['c', 'subscribe', '$share/g/+/1', false, 'no-grant', []],
+    ['c', 'subscribe', orders.filter('one'), true, 'rule', [1, 2]],
+    ['c', 'subscribe', `$share/${orders.name}:two/#`, false, 'rule', [3]],
+  ]) {
+    const { body } = await check({ user: 'ann', clientId, action, topic });
+    const named = numbers.map((number) => ({ ...rules[number - 1], number }));
+    expect(body, topic).toMatchObject({ allowed, decidedBy, rules: named });
+    const client = await connect(b, { ...ann, clientId });
+    const attempt = action === 'publish' ? client.publish(topic, 'x') : client.subscribe(topic);
+    const outcome = await attempt.then(
+      () => 'allowed',
+      (error) => error.message,
+    );
+    expect(outcome, topic).toMatch(allowed ? /^allowed$/ : /Not authorized/);
+    await client.end();
+  }
+  expect((await check({ user: 'ann', action: 'receive', topic: 'us/1' })).body.reason).toBe(
+    'Rule 2 grants it.',
+  );
+});
+
+test('a check says when a login or the lack of rules decides, and refuses a bad topic', async () => {
+  await a.api('PUT', '/rules', { rules: null });
+  await a.api('PUT', '/users/former', { password: 'secret', disabled: true });
+  const answerTo = async (who) => (await check({ ...who, action: 'subscribe', topic: 't' })).body;
+  expect(await answerTo({ user: 'ann' })).toMatchObject({ allowed: true, decidedBy: 'no-rules' });
+  expect(await answerTo({ user: 'former' })).toMatchObject({
+    allowed: false,
+    reason: 'The user is disabled.',
+  });
+  expect(await answerTo({ user: 'nobody' })).toMatchObject({
+    allowed: false,
+    reason: 'There is no such user.',
+  });
+  expect(await answerTo({})).toMatchObject({ allowed: false, decidedBy: 'login' });
+  for (const [action, topic] of Object.entries({ publish: 'a/#', subscribe: 'a/#/b' }))
+    expect((await check({ action, topic })).body).toMatchObject({
+      status: 400,
+      detail: expect.stringMatching(/^topic: /),
+    });
+});

@@ -297,8 +297,9 @@ test('markup in a key, topic, payload, client id or filter stays text', async ()
   await page.goto(urlOf(a, 'retained'));
   await shows(page);
   await page.goto(urlOf(a, 'clients'));
-  await page.getByRole('row', { name: markup }).getByRole('button', { name: 'Subscriptions' }).click();
-  await shows(dialog());
+  await page.getByRole('link', { name: markup }).click();
+  await shows(page.getByRole('heading', { level: 1 }));
+  await shows(page.getByRole('region', { name: 'Subscriptions' }));
 });
 
 test('try it holds what comes early, and then releases it in order', async () => {

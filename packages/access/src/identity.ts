@@ -1,10 +1,12 @@
 import type { AccessRequest, GuardedHooks } from './hooks.js';
-import { Permissions } from './permissions.js';
+import { Permissions, type Verdict } from './permissions.js';
 import type { Registry } from './registry.js';
 import type { Role } from './roles.js';
 
 /** Who a client is. It always answers by the rules of the moment. */
 export class Identity {
+  /** What the rules said to the latest question, for explaining its answer. Undefined where there are no rules. */
+  latestVerdict: Verdict | undefined;
   private cached: Permissions | undefined;
 
   constructor(
@@ -32,25 +34,30 @@ export class Identity {
   }
 
   mayPublish(topic: string): boolean {
-    return (this.permissions?.allows('write', topic) ?? true) && this.hookAllows('publish', topic);
+    return this.rulesAllow(this.permissions?.onTopic('write', topic)) && this.hookAllows('publish', topic);
   }
 
   mayReceive(topic: string): boolean {
-    return (this.permissions?.allows('read', topic) ?? true) && this.hookAllows('receive', topic);
+    return this.rulesAllow(this.permissions?.onTopic('read', topic)) && this.hookAllows('receive', topic);
   }
 
   /** False only if nothing that the filter matches could be received. */
   maySubscribe(filter: string): boolean {
-    return (this.permissions?.allowsFilter(filter) ?? true) && this.hookAllows('subscribe', filter);
+    return this.rulesAllow(this.permissions?.onFilter(filter)) && this.hookAllows('subscribe', filter);
   }
 
   /** For a shared subscription, which has no name here, or a group: `$destination/DESTINATION/GROUP`. */
   mayConsume(name: string | undefined, filters: readonly string[]): boolean {
     const topics = name === undefined ? filters : [name];
     return (
-      (this.permissions?.allowsGroup(name, filters) ?? true) &&
+      this.rulesAllow(this.permissions?.onGroup(name, filters)) &&
       topics.every((topic) => this.hookAllows('consume', topic))
     );
+  }
+
+  private rulesAllow(verdict: Verdict | undefined): boolean {
+    this.latestVerdict = verdict;
+    return verdict?.isAllowed ?? true;
   }
 
   private hookAllows(action: AccessRequest['action'], topic: string): boolean {

@@ -47,9 +47,9 @@ describe('filters', () => {
     });
     const property = fc.property(fc.array(rule, { maxLength: 4 }), filter, (rules, levels) => {
       const allowed = new Permissions(new RuleBook(rules), 'u', 'c');
-      const readable = matched(levels).map((topic) => allowed.allows('read', topic));
-      if (allowed.allowsGroup(undefined, [levels.join('/')])) expect(readable).not.toContain(false);
-      if (!allowed.allowsFilter(levels.join('/'))) expect(readable).not.toContain(true);
+      const readable = matched(levels).map((topic) => allowed.onTopic('read', topic).isAllowed);
+      if (allowed.onGroup(undefined, [levels.join('/')]).isAllowed) expect(readable).not.toContain(false);
+      if (!allowed.onFilter(levels.join('/')).isAllowed) expect(readable).not.toContain(true);
     });
     fc.assert(property, { seed, numRuns: 2000 });
   });
@@ -60,38 +60,44 @@ describe('a Mosquitto ACL file', () => {
     '# first\r\ntopic read public/#\r\nuser ann\r\ntopic shop/#\r\ntopic deny shop/secret\r\ntopic write with space\r\npattern read devices/%c/%u';
 
   test('gives the first rules to anonymous clients, the next to their user, and patterns to everyone', () => {
-    expect(permissions(ACL, undefined).allows('read', 'public/x')).toBe(true);
-    expect(permissions(ACL, undefined).allows('write', 'public/x')).toBe(false);
+    expect(permissions(ACL, undefined).onTopic('read', 'public/x').isAllowed).toBe(true);
+    expect(permissions(ACL, undefined).onTopic('write', 'public/x').isAllowed).toBe(false);
     const ann = permissions(ACL, 'ann');
     expect(
-      ['public/x', 'shop/x', 'shop/secret', 'devices/c/ann'].map((topic) => ann.allows('read', topic)),
+      ['public/x', 'shop/x', 'shop/secret', 'devices/c/ann'].map(
+        (topic) => ann.onTopic('read', topic).isAllowed,
+      ),
     ).toEqual([false, true, false, true]);
-    expect(ann.allows('write', 'with space')).toBe(true);
+    expect(ann.onTopic('write', 'with space').isAllowed).toBe(true);
   });
 
   test.for(['+', '#', 'a/b', '$SYS'])('the name %s widens no pattern, and escapes none', (name) => {
     const widened = permissions('pattern %c/#\npattern %u/#', name, name);
-    for (const topic of ['x/y', 'a/b/c', '$SYS/x']) expect(widened.allows('read', topic)).toBe(false);
-    expect(permissions('pattern #\npattern deny %c/#', 'u', name).allows('write', 'a/b/c')).toBe(false);
+    for (const topic of ['x/y', 'a/b/c', '$SYS/x'])
+      expect(widened.onTopic('read', topic).isAllowed).toBe(false);
+    expect(permissions('pattern #\npattern deny %c/#', 'u', name).onTopic('write', 'a/b/c').isAllowed).toBe(
+      false,
+    );
     const member = permissions('user u\ntopic #\npattern deny %c/#\npattern deny $destination/d', 'u', name);
-    expect(member.allowsGroup('$destination/d/default', ['t'])).toBe(false);
+    expect(member.onGroup('$destination/d/default', ['t']).isAllowed).toBe(false);
   });
 
   test('a denial holds however a group is spelt', () => {
     expect(
-      permissions('pattern #\npattern deny $destination/d', 'u').allowsGroup('$destination/d/default', [
-        't/#',
-      ]),
+      permissions('pattern #\npattern deny $destination/d', 'u').onGroup('$destination/d/default', ['t/#'])
+        .isAllowed,
     ).toBe(false);
     expect(
-      permissions('pattern $destination/#\npattern deny t/x', 'u').allowsGroup('$destination/d/g', ['t/#']),
+      permissions('pattern $destination/#\npattern deny t/x', 'u').onGroup('$destination/d/g', ['t/#'])
+        .isAllowed,
     ).toBe(false);
     expect(
-      permissions('user u\ntopic #\npattern deny $share/g/t/#', 'u').allowsGroup('$destination/d/g', ['t/x']),
+      permissions('user u\ntopic #\npattern deny $share/g/t/#', 'u').onGroup('$destination/d/g', ['t/x'])
+        .isAllowed,
     ).toBe(false);
-    expect(permissions('pattern read $destination/d/g', 'u').allowsGroup('$destination/d/g', ['t/#'])).toBe(
-      true,
-    );
+    expect(
+      permissions('pattern read $destination/d/g', 'u').onGroup('$destination/d/g', ['t/#']).isAllowed,
+    ).toBe(true);
   });
 
   test.for(['topic dney x', 'topic a#', 'user', 'allow x'])('refuses "%s", and names its line', (line) => {

@@ -14,4 +14,7 @@ return {
   -- One message may overshoot.
   retainedBytesPerPage = 1024 * 1024,
   retainedSeeksPerPage = 512,
+  -- How much of a session's queue an operator is shown.
+  queuedShown = 20,
+  queuedBytesShown = 256 * 1024,
 }

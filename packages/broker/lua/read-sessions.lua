@@ -3,6 +3,7 @@ local Annex = require("sessions/annex")
 local Clock = require("store/clock")
 local Codec = require("store/codec")
 local Questions = require("store/questions")
+local Queue = require("sessions/queue")
 local Records = require("sessions/records")
 local call = require("store/call")
 
@@ -37,6 +38,17 @@ function questions.step(cursor, search)
     fields[#fields + 1] = string.find(step[2][index - 1], search, 1, true) and step[2][index] or nil
   end
   return { found = describe(fields), next = step[1] ~= "0" and step[1] }
+end
+
+-- Returns a Found (see src/sessions/wire.ts), or false.
+function questions.find(clientId)
+  local field = redis.call("HGET", call.keys.clients, clientId)
+  if not field then
+    return false
+  end
+  local found = describe({ field })[1]
+  found.id, found.queue = Codec.number(field), Queue.peek(field, Records.all:get(field))
+  return found
 end
 
 function questions.idOf(clientId)

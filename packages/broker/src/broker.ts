@@ -3,12 +3,14 @@ import type { Access } from '@seriatim/access';
 import type { Cluster } from '@seriatim/cluster';
 import type { Message } from '@seriatim/protocol';
 import type { Sequencer } from '@seriatim/sequencer';
+import { type AccessAnswer, type AccessQuestion, checkAccess } from './access-check.js';
 import { Adapter } from './adapter.js';
 import { Bridges } from './bridges/bridges.js';
 import type { BridgeSetup } from './bridges/settings.js';
 import { Clients } from './connections/clients.js';
 import { drain } from './connections/drain.js';
 import { Handshake, type HandshakeServices } from './connections/handshake.js';
+import { type ConnectionDescription, Inquiries } from './connections/inquiries.js';
 import { Flusher } from './connections/wire/flusher.js';
 import type { Transport } from './connections/wire/transport.js';
 import { type BrokerSettings, limits } from './limits.js';
@@ -22,7 +24,7 @@ import { type PublishResult, ServerPublisher } from './routing/server-publisher.
 import { Waves } from './routing/waves.js';
 import { publishWill } from './routing/wills.js';
 import { Chores } from './sessions/chores.js';
-import { Directory } from './sessions/directory.js';
+import { Directory, type SessionDescription } from './sessions/directory.js';
 import { Sessions } from './sessions/sessions.js';
 import { Statistics } from './statistics/statistics.js';
 import { Traffic } from './statistics/traffic.js';
@@ -35,6 +37,7 @@ export class Broker {
   readonly retained: Pick<Retained, 'list'>;
   readonly samples = new Samples();
   private readonly live: Live;
+  private readonly inquiries: Inquiries;
   private readonly statistics: Statistics;
   private readonly publisher: ServerPublisher;
   /** What all connections share. */
@@ -77,6 +80,7 @@ export class Broker {
     this.historyRules = retained.historyRules;
     this.retained = retained;
     this.live = live;
+    this.inquiries = new Inquiries(cluster, sessions);
     this.statistics = statistics;
     this.publisher = new ServerPublisher(waves, lease, settings, warnings);
     this.services = {
@@ -106,7 +110,7 @@ export class Broker {
   }
 
   async start(): Promise<void> {
-    await this.live.start();
+    await Promise.all([this.live.start(), this.inquiries.start()]);
     this.statistics.start();
   }
 
@@ -136,6 +140,21 @@ export class Broker {
   /** Publishes messages that come by another way than MQTT, in order. Resolves when Redis holds them. */
   publish(messages: readonly Message[], clientId: string): Promise<PublishResult[]> {
     return this.publisher.publishForApi(messages, clientId);
+  }
+
+  /** A client of any node. Undefined if the client id has no session. */
+  async describeClient(
+    clientId: string,
+  ): Promise<(SessionDescription & { connection?: ConnectionDescription }) | undefined> {
+    const found = await this.directory.find(clientId);
+    if (!found) return undefined;
+    const { id, incarnation, session } = found;
+    return { ...session, connection: incarnation ? await this.inquiries.about(id, incarnation) : undefined };
+  }
+
+  /** Whether the users and rules, as this node has them, would let a client do something. */
+  checkAccess(question: AccessQuestion): AccessAnswer {
+    return checkAccess(this.services, question);
   }
 
   /** Sends every client away within `withinMs`, and resolves when Redis knows. */

@@ -61,6 +61,9 @@ export const limits = {
   drainStepMs: 20,
   /** How many of one client's subscriptions are warned of. */
   warningsPerClient: 20,
+  /** How long a node waits for another to describe a connection, and how many unsettled deliveries that lists. */
+  inquiryMs: 2000,
+  unsettledShown: 50,
   /** How long a closed connection may take to accept its last bytes. */
   lingerMs: 1000,
   /** The bridges in one node's settings, and the filters of each. */

@@ -12,13 +12,17 @@ import { DestinationView } from './views/destination.js';
 import { NewDestination } from './views/new-destination/index.js';
 import { Overview } from './views/overview.js';
 import { Retained } from './views/retained.js';
+import { Rules } from './views/rules.js';
 import { SignIn } from './views/sign-in.js';
 import { TryIt } from './views/try-it.js';
+import { Users } from './views/users.js';
 
 const SECTIONS = [
   { path: '', title: 'Overview', View: Overview },
   { path: 'clients', title: 'Clients', View: Clients },
   { path: 'retained', title: 'Retained', View: Retained },
+  { path: 'users', title: 'Users', View: Users },
+  { path: 'rules', title: 'Rules', View: Rules },
   { path: 'changes', title: 'Changes', View: Changes },
   {
     path: 'try',

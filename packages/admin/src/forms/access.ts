@@ -1,4 +1,4 @@
-import { role, ruleSettings } from '@seriatim/access';
+import { role, ruleSettings, userName } from '@seriatim/access';
 import { z } from 'zod';
 
 const LONGEST_PASSWORD = 1024;
@@ -38,3 +38,21 @@ export const importCounts = z.object({ users: z.int(), rules: z.int() });
 export type ImportCounts = z.input<typeof importCounts>;
 
 export const rules = z.strictObject({ rules: ruleSettings.nullable().describe('null allows everything') });
+
+export const accessQuestion = z.strictObject({
+  user: userName.optional().describe('without it, a client that has no login'),
+  clientId: z.string().min(1).default('any-client').describe('for patterns with %c'),
+  action: z.enum(['publish', 'subscribe', 'receive']),
+  topic: z.string().describe('for subscribe, any filter, shared subscription or group'),
+});
+export type AccessQuestion = z.input<typeof accessQuestion>;
+
+export const accessAnswer = z.object({
+  allowed: z.boolean(),
+  decidedBy: z.enum(['rule', 'no-grant', 'no-rules', 'login', 'reserved', 'hook']),
+  reason: z.string(),
+  rules: z
+    .array(ruleSettings.element.safeExtend({ number: z.int().describe('its place in the list, from 1') }))
+    .describe("the rule that decides; several if each grants some of a group's topics"),
+});
+export type AccessAnswer = z.input<typeof accessAnswer>;

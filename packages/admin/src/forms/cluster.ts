@@ -5,6 +5,7 @@ import type { BudgetDescription } from '@seriatim/sequencer';
 import { checked } from '@seriatim/settings';
 import { z } from 'zod';
 import { type Filter, paging } from './common.js';
+import { message } from './messages.js';
 
 const slotFault = z.object({
   slot: z.string(),
@@ -53,6 +54,37 @@ export const client = z.object({
   expiresAt: z.string().optional(),
 });
 export type ClientDescription = z.input<typeof client>;
+
+const unsettledDelivery = z.object({
+  destination: z
+    .string()
+    .optional()
+    .describe('absent, with group and key, for a standard shared subscription'),
+  group: z.string().optional(),
+  key: z.string().optional(),
+  sequence: z.string().optional(),
+  topic: z.string(),
+  attempt: z.int(),
+});
+
+export const clientDetails = client.extend({
+  queue: z
+    .array(
+      message.extend({ ageMs: z.number(), sent: z.boolean().describe('sent, and not yet acknowledged') }),
+    )
+    .describe('the start of its queue'),
+  connection: z
+    .object({
+      address: z.string().optional(),
+      protocol: z.string().describe('MQTT 3.1, MQTT 3.1.1, MQTT 5 or MQTT-SN'),
+      connectedAt: z.string(),
+      unsettledCount: z.int().describe('deliveries from groups and shared subscriptions'),
+      unsettled: z.array(unsettledDelivery).describe('the first of those, group by group'),
+    })
+    .optional()
+    .describe('absent if it is offline, or if its node does not answer'),
+});
+export type ClientDetails = z.input<typeof clientDetails>;
 
 export const clientsQuery = paging.extend({
   search: z.string().optional().describe('only client ids that contain this'),

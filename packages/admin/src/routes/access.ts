@@ -1,7 +1,17 @@
 import { FileMistake, hashPassword, readAclFile, readPasswordFile, userName } from '@seriatim/access';
 import { Refusal } from '@seriatim/sequencer';
 import { z } from 'zod';
-import { changedUser, importCounts, me, mosquittoFiles, rules, user, userChange } from '../forms/access.js';
+import {
+  accessAnswer,
+  accessQuestion,
+  changedUser,
+  importCounts,
+  me,
+  mosquittoFiles,
+  rules,
+  user,
+  userChange,
+} from '../forms/access.js';
 import { listOf, paging } from '../forms/common.js';
 import { parse } from '../http/problems.js';
 import { route } from '../http/route.js';
@@ -118,6 +128,18 @@ export const accessRoutes = [
     async handle({ cluster, access }) {
       await cluster.changes.catchUp();
       return { rules: access.registry.book?.rules ?? null };
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/rules/check',
+    allow: 'viewer',
+    summary: 'Ask whether a user may use a topic, and which rule decides',
+    query: accessQuestion,
+    result: accessAnswer,
+    async handle({ cluster, broker, query }) {
+      await cluster.changes.catchUp();
+      return broker.checkAccess(query);
     },
   }),
   route({

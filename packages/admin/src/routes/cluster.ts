@@ -4,6 +4,7 @@ import {
   change,
   changesQuery,
   client,
+  clientDetails,
   clientsQuery,
   history,
   node,
@@ -74,6 +75,19 @@ export const clusterRoutes = [
     result: listOf(client),
     handle: async ({ broker, query }) =>
       showPage(await broker.directory.list(query.cursor, query.limit, query.search), (each) => each),
+  }),
+  route({
+    method: 'GET',
+    path: '/clients/{clientId}',
+    allow: 'viewer',
+    summary: 'Read a session, with its connection, its queue and its unsettled deliveries',
+    result: clientDetails,
+    async handle({ broker, params }) {
+      const found = await broker.describeClient(params.clientId);
+      if (!found) throw new Refusal('not-found', 'That client id has no session.');
+      const queue = found.queue.map(({ message: queued, ...rest }) => ({ ...showMessage(queued), ...rest }));
+      return { ...found, queue };
+    },
   }),
   route({
     method: 'GET',

@@ -120,6 +120,25 @@ function Queue.tail(id)
   return session and session.tail or 0
 end
 
+-- For an operator: the first few entries, with their bodies attached. It changes nothing.
+function Queue.peek(field, session)
+  local shown, bytes = {}, 0
+  local last = math.min(session.tail, session.head + Limits.queuedShown) - 1
+  for number = session.head, last do
+    entries:want(nameOf(field, number))
+  end
+  for number = session.head, last do
+    local entry = entries:get(nameOf(field, number))
+    if entry and bytes < Limits.queuedBytesShown then
+      local id, size = unpackEntry(ENTRY, entry)
+      shown[#shown + 1] =
+        { body = Bodies.attach(id), ageMs = Bodies.ageMs(id), isSent = number < session.sent }
+      bytes = bytes + size
+    end
+  end
+  return shown
+end
+
 -- Drops up to `count` entries of an ended session. Returns how many numbers that covered.
 function Queue.purge(field, session, count)
   local first, last = session.head, math.min(session.tail, session.head + count) - 1

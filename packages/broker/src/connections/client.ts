@@ -53,6 +53,7 @@ export class Client implements Peer, SessionHolder {
   readonly id: string;
   readonly version: Version;
   readonly isBridge: boolean;
+  readonly connectedAt = Date.now();
   readonly transport: Transport;
   readonly receiveMaximum: number | undefined;
   readonly authenticationMethod: string | undefined;

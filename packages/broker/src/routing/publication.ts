@@ -106,7 +106,7 @@ export class Publication implements Offer {
   /** Turns it down unless the identity may publish it. Returns whether it may. */
   authorize(identity: Identity): boolean {
     const { topic } = this.message;
-    if (!isReserved(topic) && !identity.isRevoked && identity.mayPublish(topic)) return true;
+    if (mayPublish(identity, topic)) return true;
     this.isRouted = false;
     const reason = asksForDelay(topic)
       ? "EMQX's $delayed is not supported"
@@ -114,6 +114,10 @@ export class Publication implements Offer {
     this.problem = { code: Reason.notAuthorized, reason };
     return false;
   }
+}
+
+export function mayPublish(identity: Identity, topic: string): boolean {
+  return !isReserved(topic) && !identity.isRevoked && identity.mayPublish(topic);
 }
 
 let lastPublisher = 0;

@@ -1,12 +1,15 @@
 import type { Cluster } from '@seriatim/cluster';
-import type { QoS } from '@seriatim/protocol';
+import { Message, type QoS } from '@seriatim/protocol';
 import { type Page, readCursor, writeCursor } from '@seriatim/sequencer';
 import { Bundle } from '@seriatim/store';
 import { z } from 'zod';
 import type { Sessions } from './sessions.js';
-import type { Listed } from './wire.js';
+import { type Found, type Listed, wire } from './wire.js';
 
-const script = new Bundle(new URL('../../lua/', import.meta.url), 'read-sessions', { isReadOnly: true });
+const script = new Bundle(new URL('../../lua/', import.meta.url), 'read-sessions', {
+  isReadOnly: true,
+  wire,
+});
 
 const STEPS_PER_PAGE = 100;
 
@@ -20,6 +23,11 @@ export interface ClientDescription {
   queuedBytes: number;
   /** When its session ends, if it is offline. */
   expiresAt?: string;
+}
+
+export interface SessionDescription extends ClientDescription {
+  /** The start of its queue. A message that was `sent` stays there until it is acknowledged. */
+  queue: { message: Message; ageMs: number; sent: boolean }[];
 }
 
 interface SubscriptionDescription {
@@ -64,6 +72,21 @@ export class Directory {
       if (++steps >= STEPS_PER_PAGE) return { items, next: writeCursor([shard, step, after]) };
     }
     return { items, next: undefined };
+  }
+
+  /** A session, with its id and the incarnation that has its connection. Undefined if the client id has none. */
+  async find(
+    clientId: string,
+  ): Promise<{ id: number; incarnation: string | false; session: SessionDescription } | undefined> {
+    const { slot } = this.sessions.shardFor(clientId).lane.options;
+    const [found, bodies] = await this.cluster.store.ask<Found | false>(script, slot, ['find', clientId]);
+    if (!found) return undefined;
+    const queue = found.queue.map(({ body, ageMs, isSent }) => ({
+      message: Message.read(bodies[body] as Buffer),
+      ageMs,
+      sent: isSent,
+    }));
+    return { id: found.id, incarnation: found.incarnation, session: { ...this.describe(found), queue } };
   }
 
   /** Undefined if the client id has no session. */

@@ -123,6 +123,12 @@ export interface Listed {
   expiresAt: number | false;
 }
 
+/** A session with the start of its queue. A `body` is a place among the answer's bodies. */
+export interface Found extends Listed {
+  id: number;
+  queue: { body: number; ageMs: number; isSent: boolean }[];
+}
+
 export const wire = {
   forEver: FOR_EVER,
   sessionShards: limits.sessionShards,

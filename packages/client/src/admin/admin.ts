@@ -269,6 +269,10 @@ export class Admin {
     return listing(this.#http, '/clients', query);
   }
 
+  client(clientId: string): Promise<Api.ClientDetails> {
+    return this.#http.call('GET', `/clients/${step(clientId)}`);
+  }
+
   subscriptions(clientId: string): Listing<Api.Subscription> {
     return listing(this.#http, '/subscriptions', { clientId });
   }
@@ -317,6 +321,11 @@ export class Admin {
 
   async putRules(rules: Api.AccessRule[] | null): Promise<void> {
     await this.#http.call('PUT', '/rules', { body: { rules } });
+  }
+
+  /** Whether a user may use a topic, and which rule decides. */
+  checkAccess(query: Api.AccessQuestion): Promise<Api.AccessAnswer> {
+    return this.#http.call('GET', '/rules/check', { query });
   }
 
   async retainedHistory(): Promise<Api.HistoryRule[]> {

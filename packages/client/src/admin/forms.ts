@@ -1,10 +1,13 @@
 // What the API takes and gives, under the library's public names. /api/v1/openapi.json describes each field.
 export type { Role, Rule as AccessRule } from '@seriatim/access';
 export type {
+  AccessAnswer,
+  AccessQuestion,
   BridgeDescription,
   Change,
   ClaimedMessage,
   ClientDescription,
+  ClientDetails,
   DeadLetter,
   Destination,
   DestinationSummary,

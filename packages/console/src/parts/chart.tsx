@@ -8,7 +8,8 @@ const compact = new Intl.NumberFormat('en', { notation: 'compact' });
 interface Props {
   /** In seconds since 1970. */
   times: number[];
-  lines: [label: string, values: number[]][];
+  /** A value is null where it is not known. */
+  lines: [label: string, values: (number | null)[]][];
 }
 
 /** A canvas cannot use the theme's variables, so they are read off an element at each drawing. */
@@ -18,6 +19,14 @@ function colour(element: HTMLElement, name: string): () => string {
     return getComputedStyle(element).outlineColor;
   };
 }
+
+const timeRange = (first: number, last: number): uPlot.Range.MinMax => [
+  first,
+  Math.max(last, first + SHORTEST_SECONDS),
+];
+
+const figure = (value: number | null | undefined) =>
+  typeof value === 'number' ? compact.format(Math.round(value)) : '–';
 
 export function Chart({ times, lines }: Props) {
   const box = useRef<HTMLDivElement>(null);
@@ -35,7 +44,7 @@ export function Chart({ times, lines }: Props) {
       legend: { show: false },
       cursor: { show: false },
       scales: {
-        x: { range: (_, first, last) => [Math.min(first, last - SHORTEST_SECONDS), last] },
+        x: { range: ({ data: [times] }) => timeRange(times[0] ?? 0, times[times.length - 1] ?? 0) },
         y: { range: (_, _least, most) => [0, Math.max(4, most * 1.15)] },
       },
       axes: [
@@ -52,7 +61,11 @@ export function Chart({ times, lines }: Props) {
         ...lines.map((_, index) => ({
           stroke: colour(element, `--series-${index}`),
           width: 2,
-          points: { show: false },
+          // One reading makes no line.
+          points: {
+            show: ({ data }: uPlot) => data[0].length <= 2,
+            fill: colour(element, `--series-${index}`),
+          },
         })),
       ],
     };
@@ -71,7 +84,7 @@ export function Chart({ times, lines }: Props) {
       <p class="row">
         {lines.map(([label, values], index) => (
           <span key={label} class={`legend series-${index}`}>
-            {label} <strong>{compact.format(Math.round(values.at(-1) ?? 0))}</strong>
+            {label} <strong>{figure(values.at(-1))}</strong>
           </span>
         ))}
       </p>

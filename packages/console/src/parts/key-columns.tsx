@@ -12,5 +12,5 @@ export const KEY_COLUMNS: Column<{ destination: string; key: string }>[] = [
       </a>
     ),
   ],
-  ['Destination', ({ destination }) => destination],
+  ['Destination', ({ destination }) => <span class="name">{destination}</span>],
 ];

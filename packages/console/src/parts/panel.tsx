@@ -65,22 +65,36 @@ export function Figures({ of }: { of: [label: string, value: string, isBad?: boo
 }
 
 const TONES: Record<string, string[]> = {
-  bad: ['failed', 'timed-out', 'diverted', 'gone', 'down', 'deleted'],
+  bad: ['failed', 'timed-out', 'diverted', 'gone', 'down', 'deleted', 'disabled', 'deny'],
   warn: ['retrying', 'waiting', 'not ready', 'holding', 'cancelled'],
   busy: ['processing', 'ready', 'changed', 'connecting', 'running'],
-  good: ['up', 'connected', 'created', 'finished'],
+  good: ['up', 'connected', 'created', 'finished', 'enabled'],
 };
 
 export function Badge({ children: word }: { children: string }) {
   return (
-    <span class={`badge ${Object.keys(TONES).find((tone) => TONES[tone]?.includes(word)) ?? ''}`}>
+    <span class={`badge ${Object.keys(TONES).find((tone) => TONES[tone]?.includes(word)) ?? 'plain'}`}>
       {word}
     </span>
   );
 }
 
-/** Users' text. It is isolated, so that right-to-left marks in it cannot rearrange what is around it. */
-export const Text = ({ children }: { children: string }) => <bdi class="text">{children}</bdi>;
+const MOST_BREAKS = 40;
+
+/**
+ * Users' text. It is isolated, so that right-to-left marks in it cannot rearrange what is around it.
+ * Where it must wrap, it does so between the levels of a topic or the parts of a key.
+ */
+export function Text({ children }: { children: string }) {
+  const parts = children.split(/(?<=[/:_])/, MOST_BREAKS);
+  const rest = children.slice(parts.join('').length);
+  return (
+    <bdi class="text">
+      {parts.flatMap((part, index) => (index > 0 ? [<wbr key={index} />, part] : part))}
+      {rest}
+    </bdi>
+  );
+}
 
 /** A performance index: the delay as a share of its goal. */
 export const Index = ({ of }: { of: number | undefined }) =>

@@ -1,7 +1,8 @@
-import type { Destination, KeyDescription, WaitingMessage } from '@seriatim/client/admin';
+import type { DeadLetter, Destination, KeyDescription, WaitingMessage } from '@seriatim/client/admin';
 
 const KINDS = {
   settled: 'settled or skipped',
+  dead: 'dead letter',
   flying: 'in flight',
   failed: 'failed',
   queued: 'queued',
@@ -22,6 +23,8 @@ interface Props {
   group: string;
   /** The start of the key's messages, as that group has them. */
   messages: WaitingMessage[];
+  /** The key's dead letters. */
+  letters?: DeadLetter[];
 }
 
 const range = (from: number, to: number) => (from === to ? `${from}` : `${from}–${to}`);
@@ -41,29 +44,50 @@ function moved(number: number, by: number, destination: Props['destination']): n
   return plain < turn.to && number >= turn.to ? plain + size : plain;
 }
 
-function settledBefore(first: number, destination: Props['destination']): Cell[] {
-  const { start, increment = 1, previous } = destination;
-  // Circular numbers do not say how many laps lie behind them.
-  if (turnOf(destination)) return first === start ? [] : [['settled', '…']];
-  // Where the start is not known, or the numbers have holes, only the fact can be shown.
-  if (typeof start !== 'number' || previous) return first === start ? [] : [['settled', `<${first}`]];
-  const steps = Math.floor((first - start) / increment);
-  const numberAt = (step: number) => start + step * increment;
-  const from = steps > SETTLED_SHOWN + 1 ? steps - SETTLED_SHOWN : 0;
-  const last = Array.from(
-    { length: Math.max(0, steps - from) },
-    (_, index): Cell => ['settled', `${numberAt(from + index)}`],
-  );
-  return from > 0 ? [['settled', range(start, numberAt(from - 1))], ...last] : last;
+/** The numbers that a group has dead letters of, lowest first. A conflict's number was used by another message. */
+function deadIn(group: string, letters: DeadLetter[]): number[] {
+  const numbers = letters
+    .filter((letter) => (letter.group ?? group) === group && !['conflict', 'invalid'].includes(letter.reason))
+    .flatMap(({ sequence }) => sequence ?? []);
+  return [...new Set(numbers)].sort((a, b) => a - b);
 }
 
-export function cellsOf({ destination, described, group, messages }: Props): Cell[] {
+function settledBefore(first: number, destination: Props['destination'], dead: number[]): Cell[] {
+  const { start, increment = 1, previous } = destination;
+  const deadCell = (number: number): Cell => ['dead', `${number}`];
+  // Circular numbers do not say how many laps lie behind them.
+  if (turnOf(destination)) return first === start ? [] : [['settled', '…'], ...dead.map(deadCell)];
+  const passed = dead.filter((number) => number < first);
+  // Where the start is not known, or the numbers have holes, only the fact can be shown.
+  if (typeof start !== 'number' || previous)
+    return first === start
+      ? []
+      : [['settled', passed.length > 0 ? '…' : `<${first}`], ...passed.map(deadCell)];
+  const cells: Cell[] = [];
+  let from = start;
+  for (const number of passed.filter((each) => each >= start)) {
+    if (number > from) cells.push(['settled', range(from, number - increment)]);
+    cells.push(deadCell(number));
+    from = number + increment;
+  }
+  const steps = Math.floor((first - from) / increment);
+  const numberAt = (step: number) => from + step * increment;
+  const folded = steps > SETTLED_SHOWN + 1 ? steps - SETTLED_SHOWN : 0;
+  if (folded > 0) cells.push(['settled', range(from, numberAt(folded - 1))]);
+  for (let step = folded; step < steps; step++) cells.push(['settled', `${numberAt(step)}`]);
+  return cells;
+}
+
+export function cellsOf({ destination, described, group, messages, letters = [] }: Props): Cell[] {
   const { mode, increment = 1, previous, sequenceType } = destination;
   const state = described.groups[group]?.state;
   const head =
     state === 'processing' ? 'flying' : state === 'failed' || state === 'retrying' ? 'failed' : 'queued';
   const first = messages[0]?.state === 'released' ? messages[0].sequence : described.next;
-  const cells = first === undefined || mode === 'best-effort' ? [] : settledBefore(first, destination);
+  const cells =
+    first === undefined || mode === 'best-effort'
+      ? []
+      : settledBefore(first, destination, deadIn(group, letters));
   let expected = mode === 'standard' ? described.next : undefined;
   for (const [index, { sequence, state: place }] of messages.entries()) {
     if (place === 'held' && sequence !== undefined && mode === 'standard') {

@@ -22,7 +22,9 @@ const GONE_SHOWN_MS = 10 * 60 * 1000;
 
 export type SeenNode = NodeDescription & { seenAt: number; isGone: boolean };
 
-export const samples: { time: number; accepted: number; settled: number; backlog: number }[] = [];
+/** The first has no rates, since a rate takes two readings. */
+export const samples: { time: number; accepted: number | null; settled: number | null; backlog: number }[] =
+  [];
 let previous: { time: number; destinations: Map<string, DestinationSummary> } | undefined;
 let seenNodes: SeenNode[] = [];
 
@@ -30,14 +32,15 @@ function sample(destinations: DestinationSummary[]): void {
   const time = Date.now() / 1000;
   const before = previous;
   previous = { time, destinations: new Map(destinations.map((each) => [each.name, each])) };
-  if (!before) return;
   const rateOf = (total: 'accepted' | 'settled') =>
-    destinations.reduce(
-      (sum, { name, stats }) =>
-        sum + Math.max(0, stats[total] - (before.destinations.get(name)?.stats ?? stats)[total]),
-      0,
-    ) /
-    (time - before.time);
+    before
+      ? destinations.reduce(
+          (sum, { name, stats }) =>
+            sum + Math.max(0, stats[total] - (before.destinations.get(name)?.stats ?? stats)[total]),
+          0,
+        ) /
+        (time - before.time)
+      : null;
   const backlog = destinations.reduce((sum, { stats }) => sum + stats.messages, 0);
   if (
     samples.push({ time, accepted: rateOf('accepted'), settled: rateOf('settled'), backlog }) > SAMPLES_KEPT

@@ -20,6 +20,8 @@ export function href(path: string, query: Query = {}): string {
 
 export const keyHref = (destination: string, key: string) => href(`destinations/${destination}/key`, { key });
 
+export const clientHref = (id: string) => href('clients', { id });
+
 /** For filters, which should not each add to the browser's history. */
 export function setQuery(changes: Query): void {
   const { path, query } = parse(location.hash);

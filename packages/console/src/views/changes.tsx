@@ -13,7 +13,13 @@ function What({ action, kind, name, detail }: Change) {
   return (
     <span>
       <Badge>{action}</Badge> {kind}{' '}
-      {isLinked ? <a href={href(`destinations/${name}`)}>{name}</a> : <Text>{name}</Text>}
+      {isLinked ? (
+        <a class="in-text" href={href(`destinations/${name}`)}>
+          {name}
+        </a>
+      ) : (
+        <Text>{name}</Text>
+      )}
       {summary && <span class="muted">: {summary}</span>}
     </span>
   );

@@ -1,55 +1,33 @@
-import type { ClientDescription, Subscription } from '@seriatim/client/admin';
-import { count, counted } from '@seriatim/client/diagnosis';
-import { Action } from '../parts/dialog.js';
+import type { ClientDescription } from '@seriatim/client/admin';
+import { count } from '@seriatim/client/diagnosis';
 import { Search } from '../parts/filters.js';
-import { Badge, Loaded, Panel, Text } from '../parts/panel.js';
-import { type Column, PagedTable, Table, usePages } from '../parts/table.js';
-import { useLocation } from '../state/location.js';
-import { usePoll } from '../state/polling.js';
+import { Badge, Panel, Text } from '../parts/panel.js';
+import { type Column, PagedTable, usePages } from '../parts/table.js';
+import { clientHref, useLocation } from '../state/location.js';
 import { admin } from '../state/session.js';
+import { ClientView, EndSession } from './client.js';
 
-const SUBSCRIPTIONS: Column<Subscription>[] = [
-  ['Filter', ({ filter }) => <Text>{filter}</Text>],
-  ['QoS', ({ qos }) => qos, 'number'],
-];
-
-function Subscriptions({ clientId }: { clientId: string }) {
-  return (
-    <Loaded from={usePoll(() => admin().subscriptions(clientId).all(), [clientId])}>
-      {(items) => (
-        <Table items={items} columns={SUBSCRIPTIONS} id={({ filter }) => filter} empty="It has none." />
-      )}
-    </Loaded>
-  );
-}
-
-export function Clients() {
+function ClientList() {
   const { search } = useLocation().query;
   const pages = usePages(() => admin().clients({ search }), [search]);
   const columns: Column<ClientDescription>[] = [
-    ['Client', ({ clientId }) => <Text>{clientId}</Text>],
+    [
+      'Client',
+      ({ clientId }) => (
+        <a href={clientHref(clientId)}>
+          <Text>{clientId}</Text>
+        </a>
+      ),
+    ],
     ['User', ({ user }) => (user ? <Text>{user}</Text> : '–')],
     ['State', ({ connected }) => <Badge>{connected ? 'connected' : 'offline'}</Badge>],
     ['Node', ({ node }) => node ?? '–'],
     ['Queued', ({ queued }) => count(queued), 'number'],
     [
-      'Actions',
-      ({ clientId, queued }) => (
+      'Action',
+      (client) => (
         <span class="row tight">
-          <Action label="Subscriptions" title="Subscriptions">
-            <Subscriptions clientId={clientId} />
-          </Action>
-          <Action
-            label="End"
-            title="End this session"
-            isDestructive
-            act={async () => admin().deleteClient(clientId).then(pages.refresh)}
-          >
-            <p>
-              <Text>{clientId}</Text> is disconnected. Its subscriptions and its{' '}
-              {counted(queued, 'queued message')} are discarded.
-            </p>
-          </Action>
+          <EndSession client={client} onEnded={pages.refresh} />
         </span>
       ),
       'number',
@@ -68,4 +46,9 @@ export function Clients() {
       </Panel>
     </>
   );
+}
+
+export function Clients() {
+  const { id } = useLocation().query;
+  return id ? <ClientView key={id} clientId={id} /> : <ClientList />;
 }

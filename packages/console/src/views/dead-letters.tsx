@@ -62,7 +62,9 @@ export function DeadLetters({ name, total }: { name: string; total: number }) {
             <a href={keyHref(name, letter.key)}>
               <Text>{letter.key}</Text>
             </a>{' '}
-            <span class="muted">{letter.sequenceTime ?? letter.sequence}</span>
+            {letter.sequence !== undefined && (
+              <span class="muted">{letter.sequenceTime ?? `number ${letter.sequence}`}</span>
+            )}
           </>
         ),
     ],

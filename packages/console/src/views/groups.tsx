@@ -86,7 +86,7 @@ export function Groups({ destination, stats, onChanged }: Props) {
         </span>
       ),
     ],
-    ['Delivers to', (group) => <code>{targetOf(group)}</code>],
+    ['Delivers to', (group) => <Text>{targetOf(group)}</Text>],
     ['Limits', limitsOf],
     [
       'Consumers',

@@ -1,6 +1,7 @@
 import type { Destination, KeyDescription, Stats, WaitingMessage } from '@seriatim/client/admin';
 import { age, counted, describeGap, type PlacedConflict, since } from '@seriatim/client/diagnosis';
-import { Badge, Loaded, Panel, Text } from '../parts/panel.js';
+import { useEffect } from 'preact/hooks';
+import { Badge, Loaded, Panel, Problem, Text } from '../parts/panel.js';
 import { Payload } from '../parts/payload.js';
 import { cellsOf, Legend, Strip } from '../parts/sequence.js';
 import { type Column, Table } from '../parts/table.js';
@@ -16,6 +17,9 @@ import { Stages } from './stages.js';
 import { Timeline } from './timeline.js';
 
 const MESSAGES_SHOWN = 40;
+const LETTERS_MARKED = 50;
+/** Finding a key's dead letters takes a search, so it is repeated seldom unless their count changes. */
+const LETTERS_PERIOD_MS = 10_000;
 
 const MESSAGES: Column<WaitingMessage>[] = [
   ['Number', ({ sequence, sequenceTime }) => sequenceTime ?? sequence ?? '–'],
@@ -94,6 +98,16 @@ interface Props {
 
 export function KeyView({ destination, stats, name, conflicts, onChanged }: Props) {
   const polled = usePoll(() => readKey(destination, name), [name, destination.revision], 1000);
+  const letters = usePoll(
+    () => admin().deadLetters(destination.name, { key: name }).page({ limit: LETTERS_MARKED }),
+    [name],
+    LETTERS_PERIOD_MS,
+  );
+  useEffect(letters.refresh, [stats.deadLetters]);
+  function refresh(): void {
+    polled.refresh();
+    letters.refresh();
+  }
   return (
     <Loaded from={polled}>
       {({ described, pages }) => (
@@ -103,7 +117,7 @@ export function KeyView({ destination, stats, name, conflicts, onChanged }: Prop
               <Text>{name}</Text> <Badge>{described.state}</Badge>
             </h2>
             <div class="row">
-              <KeyActions destination={destination} described={described} onDone={polled.refresh} />
+              <KeyActions destination={destination} described={described} onDone={refresh} />
               {destination.history && (
                 <ReplayAction destination={destination} stats={stats} onlyKey={name} onStarted={onChanged} />
               )}
@@ -120,11 +134,21 @@ export function KeyView({ destination, stats, name, conflicts, onChanged }: Prop
                 </h3>
                 <Strip
                   label={`Sequence of ${group}`}
-                  cells={cellsOf({ destination, described, group, messages: items })}
+                  cells={cellsOf({
+                    destination,
+                    described,
+                    group,
+                    messages: items,
+                    letters: letters.data?.items,
+                  })}
                 />
                 {described.groups[group] && <Trouble progress={described.groups[group]} />}
               </div>
             ))}
+            <Problem>{letters.error?.message}</Problem>
+            {letters.data?.next && (
+              <p class="body muted">There are too many dead letters to mark them all here.</p>
+            )}
             <footer>
               <Legend />
             </footer>

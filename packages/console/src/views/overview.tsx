@@ -27,12 +27,23 @@ import { BudgetPanel } from './budgets.js';
 import { Conflicts } from './conflicts.js';
 import { Warnings } from './warnings.js';
 
-const groupsThat = (
-  { stats }: DestinationSummary,
-  test: (group: DestinationSummary['stats']['groups'][string]) => boolean,
-) => Object.values(stats.groups).filter(test).length;
-const unattended = (each: DestinationSummary) =>
-  groupsThat(each, ({ backlog, consumers, inFlight }) => backlog > 0 && consumers + inFlight === 0);
+type GroupTest = (group: DestinationSummary['stats']['groups'][string]) => boolean;
+
+const groupsThat = ({ stats }: DestinationSummary, test: GroupTest) =>
+  Object.values(stats.groups).filter(test).length;
+const isUnattended: GroupTest = ({ backlog, consumers, inFlight }) =>
+  backlog > 0 && consumers + inFlight === 0;
+const unattended = (each: DestinationSummary) => groupsThat(each, isUnattended);
+
+/** It says which groups it is about, unless that is all of them. */
+function GroupBadge({ of, test, words }: { of: DestinationSummary; test: GroupTest; words: string }) {
+  const groups = Object.entries(of.stats.groups);
+  const names = groups.filter(([, group]) => test(group)).map(([name]) => name);
+  if (names.length === 0) return null;
+  const which = names.length === 1 ? names[0] : `${names.length} of ${groups.length} groups`;
+  return <span class="badge warn">{names.length === groups.length ? words : `${which}: ${words}`}</span>;
+}
+
 const linked = (value: number, to: string) =>
   value > 0 ? (
     <a class="bad" href={to}>
@@ -53,13 +64,13 @@ const DESTINATIONS: Column<DestinationSummary>[] = [
   [
     'Name',
     (each) => (
-      <>
-        <a href={href(`destinations/${each.name}`)}>{each.name}</a>{' '}
-        {each.stats.conflicting.length > 0 && <span class="badge warn">conflicts</span>}{' '}
-        {isFaulty(each) && <span class="badge bad">faulty</span>}{' '}
-        {unattended(each) > 0 && <span class="badge warn">no consumer</span>}{' '}
-        {groupsThat(each, ({ paused }) => paused) > 0 && <span class="badge warn">paused</span>}
-      </>
+      <span class="row">
+        <a href={href(`destinations/${each.name}`)}>{each.name}</a>
+        {each.stats.conflicting.length > 0 && <span class="badge warn">conflicts</span>}
+        {isFaulty(each) && <span class="badge bad">faulty</span>}
+        <GroupBadge of={each} test={isUnattended} words="no consumer" />
+        <GroupBadge of={each} test={({ paused }) => paused} words="paused" />
+      </span>
     ),
   ],
   ['Mode', ({ mode }) => mode],

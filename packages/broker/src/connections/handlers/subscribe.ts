@@ -59,14 +59,14 @@ const NOT_ALLOWED: Failure = {
 const NO_ROOM: Failure = { code: Reason.quotaExceeded, reason: 'Redis is out of memory', limit: 'maxmemory' };
 
 /** A share whose name only looks like `DESTINATION:GROUP` is a plain one. */
-function resolve(sequencer: Sequencer, filter: string): Target {
+export function resolve(sequencer: Sequencer, filter: string): Target {
   const target = parseFilter(filter);
   const named = groupNamedBy(target);
   return named && sequencer.destinations.has(named.destination) ? named : target;
 }
 
 /** The rules come before the question whether a group exists, so that a stranger cannot learn the names. */
-function isAllowed(
+export function isAllowed(
   identity: Identity,
   sequencer: Sequencer,
   target: Exclude<Target, { kind: 'invalid' }>,

@@ -144,6 +144,11 @@ export class Memberships {
     return [...this.consumers.values(), ...this.stopped].every((consumer) => consumer.isIdle);
   }
 
+  /** Group by group, oldest first. */
+  get unsettled(): Delivery[] {
+    return [...this.consumers.values(), ...this.stopped].flatMap((consumer) => consumer.window);
+  }
+
   onPing(): void {
     this.warnings.onPing();
   }
