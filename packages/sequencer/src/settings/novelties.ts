@@ -74,7 +74,7 @@ export const NEWER_SETTINGS: NewerSetting[] = [
   {
     what: 'the setting from',
     format: 2,
-    paths: ['groups.*.from', 'groups.*.from=earliest'],
+    paths: ['groups.*.from'],
     isUsed: ({ groups }) => Object.values(groups).some(({ from }) => from !== undefined),
   },
   ...['protobuf', 'cbor', 'msgpack', 'bytes'].map(sourceKind),
