@@ -115,8 +115,7 @@ end
 
 -- Whether nothing waits for one of the group's claimed messages to be settled.
 local function isCaughtUp(group)
-  return group.state.backlog == group.state.claimed
-    and not (group.settings.isTimed or call.settings.maxRows or Groups.runningReplay(group))
+  return group.state.backlog == group.state.claimed and Groups.settlesPlainly(group)
 end
 
 -- Claims up to `room` deliveries for the calling node, in runs of at most `runLength` (see Claim and Claimed in

@@ -27,8 +27,8 @@ function Reports.take(name, reports)
     return
   end
   local fields, byField = Queue.fetch(group, reports, 1 + Wire.report.key, Wire.report.length)
-  local isPlainGroup = not (group.settings.isTimed or call.settings.maxRows or Groups.runningReplay(group))
-  local isRecorded, returned = call.settings.history and group ~= call.handOverGroup, {}
+  local isPlainGroup, returned = Groups.settlesPlainly(group), {}
+  local isRecorded = call.settings.history and group ~= call.handOverGroup
   local recorded = isRecorded and { keys = {}, ids = {}, sequences = {}, positions = {}, consumers = {} }
   local settled, ready, ownIds, ownBytes, sharedIds, sharedSizes = {}, {}, {}, 0, {}, {}
   for index = 1, #fields do

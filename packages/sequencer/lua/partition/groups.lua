@@ -90,6 +90,11 @@ function Groups.runningReplay(group)
   return replay and replay.state == "running" and replay or nil
 end
 
+-- Whether a settlement in the group only takes its message off. In any other it is timed, or lets more be queued.
+function Groups.settlesPlainly(group)
+  return not (group.settings.isTimed or call.settings.maxRows or Groups.runningReplay(group))
+end
+
 -- The first group that was removed and not yet swept away, or nil.
 function Groups.firstRemoved()
   local state = (call.counters.removedGroups or {})[1]
